@@ -1,0 +1,82 @@
+"""Turning stored samples into what a viewer shows."""
+
+import io
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from glmimaging.io.record import ImageFile
+
+# For each EXIF or TIFF orientation: swap rows and columns, then flip rows, then flip columns.
+_ORIENTATIONS = {
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (True, True, False),
+}
+
+
+def white_level(samples: np.ndarray) -> float:
+    """The value of white, or of full opacity."""
+    return np.iinfo(samples.dtype).max if samples.dtype.kind in "iu" else 1.0
+
+
+def upright(image: ImageFile, orientation: int | None) -> ImageFile:
+    """Apply an EXIF or TIFF orientation to the last two spatial axes."""
+    if orientation not in _ORIENTATIONS:
+        return image
+    swap, flip_rows, flip_columns = _ORIENTATIONS[orientation]
+    rows, columns = (-2, -1) if image.channel_axis is None else (-3, -2)
+    data, geometry = image.data, image.geometry
+    if swap:
+        data = data.swapaxes(rows, columns)
+        if geometry is not None:
+            *depth, height, width = geometry.spacing
+            geometry = replace(geometry, spacing=(*depth, width, height))
+    data = np.flip(data, [rows] * flip_rows + [columns] * flip_columns)
+    return replace(image, data=data, geometry=geometry)
+
+
+def over_white(samples: np.ndarray, path: Path, *, premultiplied: bool = False) -> np.ndarray:
+    """Remove the last sample, the opacity, by laying the picture on a white page."""
+    colour, alpha = samples[..., :-1], samples[..., -1:]
+    white = white_level(samples)
+    if (alpha == white).all():
+        return colour
+    warnings.warn(f"{path} has transparent pixels; they are read as on a white page", stacklevel=2)
+    opacity = alpha / np.float32(white)
+    blend = (colour if premultiplied else colour * opacity) + white * (1 - opacity)
+    if samples.dtype.kind in "iu":
+        blend = np.minimum(np.rint(blend), white)
+    return blend.astype(samples.dtype)
+
+
+def from_cmyk(inks: np.ndarray, profile: bytes | None) -> np.ndarray:
+    """RGB of CMYK samples, through the file's colour profile where it has one."""
+    if profile and inks.dtype == np.uint8:
+        from PIL import Image, ImageCms
+
+        strip = Image.frombytes("CMYK", (inks.shape[-2], inks[..., 0, 0].size), inks.tobytes())
+        shown = ImageCms.profileToProfile(
+            strip, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB"
+        )
+        return np.asarray(shown).reshape(*inks.shape[:-1], 3)
+    white = white_level(inks)
+    rgb = (white - inks[..., :3]) * (1 - inks[..., 3:] / white)
+    return (np.rint(rgb) if inks.dtype.kind in "iu" else rgb).astype(inks.dtype)
+
+
+def grey_if_neutral(image: ImageFile) -> ImageFile:
+    """One channel for a grey picture stored as colour, whose copies are no further evidence."""
+    if image.channel_axis is None:
+        return image
+    first = image.data[..., 0]
+    others = np.moveaxis(image.data, -1, 0)[1:]
+    if all(np.array_equal(first, other, equal_nan=True) for other in others):
+        return replace(image, data=first, channel_axis=None)
+    return image

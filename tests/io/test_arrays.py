@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from PIL import Image
+
+from glmimaging.io.arrays import read_angles, read_array, read_kernel, read_mask
+
+TABLE = [[0.5, -1.25, 3], [4, 0.005, 6]]
+MASK = np.add.outer(np.arange(32), np.arange(40)) > 25
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "numbers.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "numbers.csv"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,-1.25,3\n4,0.005,6",
+        "\ufeff0,5;-1,25;3\r\n4;0,005;6\r\n;;\r\n",
+        "sep=;\rleft;middle;right\r0,5;-1,25;3\r4;5E-03;6\r",
+        '"0,5","-1,25",3\n4,"0,005",6\n',
+        "# from the bench; 2024\n 0.5  −1.25 3\n\n 4    .005  6  # last row\n",
+        "0,5 -1,25 3\n4 0,005 6\n",
+        "0,5\t-1,25\t3\t\n4\t0,005\t6\t\n",
+        "Kernel 2 x 3,,,\n,,,\n,c1,c2,c3\n,1/2, -5/4, 3\n,4, 1/200, 6\n",
+        ",0,1,2\n0,0.5,-1.25,3\n1,4,0.005,6\n",
+        "[[ 0.5 -1.25 3. ]\n [ 4. 0.005 6. ]]",
+    ],
+)
+def test_a_table_however_it_is_typed(saved, text):
+    np.testing.assert_array_equal(read_array(saved(text)), TABLE)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Winkel (°)\n0\n22,5\n45\n",
+        "0,0\n22,5\n45,0\n",
+        "0;22,5;45",
+        "angle,remark\n0,checked\n22.5,\n45,twice\n",
+        "0°, 22.5°, 45°",
+        "view,angle\n1,0\n2,22.5\n3,45\n",
+    ],
+)
+def test_angles_however_they_are_typed(saved, text, encoding):
+    np.testing.assert_array_equal(read_angles(saved(text, encoding)), [0, 22.5, 45])
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    table=arrays(
+        float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(-9, 9)
+    ),
+    marks=st.sampled_from([",.", ";,", ";.", "\t,", "\t.", " .", " ,"]),
+    header=st.booleans(),
+)
+def test_any_table_survives_any_locale(tmp_path_factory, table, marks, header):
+    delimiter, decimal = marks
+    rows = [[repr(value).replace(".", decimal) for value in row] for row in table.tolist()]
+    lines = [delimiter.join(row) for row in [["col"] * table.shape[1]] * header + rows]
+    path = tmp_path_factory.getbasetemp() / "locale.csv"
+    path.write_text("\n".join(lines))
+    np.testing.assert_array_equal(read_array(path), table)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,2,3\n4,5\n", "line 2 has 2 values"),
+        ("1,,3\n4,5,6\n", "line 1 has 2 values"),
+        ("0.1,O.2\n0.3,0.4\n", "line 1: 'O.2' is not a number"),
+        ("nan\n1\n2\n", "line 1: 'nan'"),
+        ("1\n#DIV/0!\n2\n", "line 2"),
+        ("angle\nn/a\n1\n", "line 2: 'n/a'"),
+        ("angle\nabout 0\n1\n", "line 2: 'about 0'"),
+        ("a,b\n1.5,\n2.5,\n", "line 2 has 1 values"),
+        ("1.5;2,5\n", "one decimal mark"),
+        ("0,1,2\n0.5,0.1,0.2\n", "numbers of the columns"),
+        ("0,5\n1,5\n2,5\n", "decimal comma, or a row number"),
+        ("5,2.5\n7,3.5\n", "one row or one column"),
+        ("angles\n", "no numbers"),
+        ("PK\x03\x04", "save the sheet as CSV"),
+    ],
+)
+def test_what_is_unclear_is_refused(saved, text, cause):
+    with pytest.raises(ValueError, match=rf"numbers\.csv: .*{cause}"):
+        read_angles(saved(text))
+
+
+def test_kernels_sum_to_one(saved):
+    np.testing.assert_array_equal(read_kernel(saved("1,1\n1,1")), np.full((2, 2), 0.25))
+    np.testing.assert_array_equal(read_kernel(saved("0,25\n0,5\n0,25")), [[0.25], [0.5], [0.25]])
+    with pytest.raises(ValueError, match="positive sum"):
+        read_kernel(saved("1 -1"))
+
+
+@pytest.mark.parametrize("values", [MASK, MASK.astype(np.uint8), MASK * np.uint8(255)])
+def test_masks_may_be_boolean_or_end_at_1_or_255(tmp_path, values):
+    Image.fromarray(values).save(tmp_path / "m.png")
+    Image.fromarray(values).convert("RGB").save(tmp_path / "m.tif")
+    np.save(tmp_path / "m.npy", values)
+    np.savetxt(tmp_path / "m.csv", values, fmt="%d", delimiter=",")
+    for path in tmp_path.iterdir():
+        np.testing.assert_array_equal(read_mask(path), MASK, strict=True)
+
+
+def test_a_mask_of_words(saved):
+    mask = read_mask(saved("TRUE;FALSE\nfalse;True\n"))
+    np.testing.assert_array_equal(mask, np.eye(2, dtype=bool))
+
+
+def test_a_compressed_mask_is_read_and_a_photograph_is_not(tmp_path):
+    Image.fromarray(MASK).convert("L").save(tmp_path / "m.jpg")
+    with pytest.warns(UserWarning, match="grey values"):
+        np.testing.assert_array_equal(read_mask(tmp_path / "m.jpg"), MASK)
+    Image.linear_gradient("L").save(tmp_path / "m.png")
+    with pytest.raises(ValueError, match="a mask has two values"):
+        read_mask(tmp_path / "m.png")

@@ -1,0 +1,68 @@
+import csv
+
+import numpy as np
+import pytest
+import tifffile
+
+from glmimaging.io.images import read_image
+from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile
+from glmimaging.io.writing import write_csv, write_nifti, write_tiff
+
+
+@pytest.mark.parametrize("has_geometry", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "channel_axis"),
+    [
+        ((9, 7), None),
+        ((4, 20, 20), None),
+        ((3, 20, 20), None),
+        ((20, 20, 3), None),
+        ((2, 3, 5, 4), None),
+        ((9, 7, 3), -1),
+        ((9, 7, 2), -1),
+        ((4, 9, 7, 3), -1),
+    ],
+)
+def test_a_stack_stays_a_stack_and_colour_stays_colour(tmp_path, shape, channel_axis, has_geometry):
+    data = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    spacing = (0.25, 2.0, 0.5, 0.25)[-(len(shape) - bool(channel_axis)) :]
+    geometry = Geometry(spacing, "um") if has_geometry else None
+    write_tiff(tmp_path / "a.tif", ImageFile(data, channel_axis, geometry=geometry))
+    image = read_image(tmp_path / "a.tif")
+    np.testing.assert_array_equal(image.data, data, strict=True)
+    assert image.channel_axis == channel_axis
+    if has_geometry:
+        millimetres = np.multiply(image.geometry.spacing, MILLIMETRES[image.geometry.unit])
+        np.testing.assert_allclose(millimetres * 1000, spacing)
+    if channel_axis is None:
+        with tifffile.TiffFile(tmp_path / "a.tif") as file:
+            assert file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISBLACK
+
+
+def test_a_signal_stays_a_signal(tmp_path):
+    write_tiff(tmp_path / "a.tif", ImageFile(np.arange(5.0)))
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, np.arange(5))
+
+
+def test_nifti_keeps_the_affine(tmp_path):
+    affine = np.array([[0, -2, 0, 10], [1, 0, 0, -5], [0, 0, 3, 7], [0, 0, 0, 1.0]])
+    write_nifti(tmp_path / "a.nii.gz", np.ones((3, 4, 5)), Geometry((1, 2, 3), "mm", affine))
+    geometry = read_image(tmp_path / "a.nii.gz").geometry
+    np.testing.assert_array_equal(geometry.affine, affine)
+    assert (geometry.spacing, geometry.unit) == ((1, 2, 3), "mm")
+
+
+def test_finer_pixels_cover_the_same_field():
+    coarse = Geometry((2.0, 4.0), "mm", np.diag([2.0, 4, 1, 1]))
+    fine, corner = coarse.refined(2), [-0.5, -0.5, 0, 1]
+    np.testing.assert_allclose(fine.affine @ corner, coarse.affine @ corner)
+    assert fine.spacing == (1, 2)
+
+
+def test_text_in_a_table_is_no_formula_and_numbers_stay_numbers(tmp_path):
+    names = ["=1+1.png", "+a", "-a", "@a", 'a,"b"\n.png']
+    write_csv(tmp_path / "t.csv", ["file", "gain"], [{"file": n, "gain": -1.5} for n in names])
+    with (tmp_path / "t.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["file"] for row in rows] == ["'=1+1.png", "'+a", "'-a", "'@a", names[-1]]
+    assert {row["gain"] for row in rows} == {"-1.5"}
