@@ -1,0 +1,33 @@
+"""Writing a file so that a crash or a full disk leaves the old one whole."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a binary file that replaces `path` once the block has ended without an error."""
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb+") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(path: str | os.PathLike[str]) -> None:
+    """Delete what writers of `path` left behind when they were killed."""
+    target = Path(path).resolve()
+    prefix = f".{target.name[:100]}."
+    for partial in target.parent.glob(".*.partial"):
+        if partial.name[: -len("01234567.partial")] == prefix:
+            partial.unlink(missing_ok=True)

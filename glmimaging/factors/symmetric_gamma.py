@@ -1,0 +1,75 @@
+"""The symmetrised Gamma factor: a Gaussian whose variance is Gamma."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Shape, namespace
+from glmimaging.factors.base import Factor
+from glmimaging.factors.gig import draw_log_gig
+from glmimaging.factors.random import Random
+
+# For alpha <= 1/2 the conditional at exactly zero is improper. This is its floor, in scales.
+MIN_MAGNITUDE = 1e-15
+
+
+class SymmetricGamma(Factor):
+    """A Gaussian whose variance has a Gamma distribution, also known as variance-gamma.
+
+    ``alpha=1`` is the Laplace distribution, and smaller values give a sharper peak.
+
+    Parameters
+    ----------
+    alpha : float
+        Shape of the variance's distribution.
+    beta : float or array
+        Its rate. The factor's variance is ``alpha / beta``.
+    loc : float or array
+        Centre. In a likelihood, the data.
+    """
+
+    def __init__(self, alpha: float, beta: Any = 1.0, *, loc: Any = 0.0) -> None:
+        super().__init__(loc, np.asarray(validation.positive_array("beta", beta) ** -0.5))
+        self.alpha = validation.positive_number("alpha", alpha)
+
+    def _log_density(self, u: np.ndarray) -> np.ndarray:
+        order, omega = self.alpha - 0.5, _omega(u)
+        constant = 0.5 * math.log(2 / math.pi) - math.lgamma(self.alpha)
+        value = constant + order * np.log(omega / 2) + _log_bessel_k(order, omega)
+        return np.where(u == 0, np.inf, value) if order <= 0 else value
+
+    def _score(self, u: np.ndarray) -> np.ndarray:
+        order, omega = self.alpha - 0.5, _omega(u)
+        ratio = np.exp(_log_bessel_k(order - 1, omega) - _log_bessel_k(order, omega))
+        return -math.sqrt(2) * np.sign(u) * ratio
+
+    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+        std = np.sqrt(generator.standard_gamma(self.alpha, shape))
+        return std * generator.standard_normal(shape)
+
+    def _energy(self, u: Array) -> Array:
+        return math.sqrt(2) * abs(u)
+
+    def _draw_latents(self, u: Array, random: Random) -> tuple[float, Array]:
+        xp = namespace(u)
+        omega = math.sqrt(2) * xp.clip(abs(u), min=MIN_MAGNITUDE)
+        return 0.0, 2 / omega * xp.exp(-draw_log_gig(self.alpha - 0.5, omega, random))
+
+
+def _omega(u: np.ndarray) -> np.ndarray:
+    return math.sqrt(2) * np.maximum(np.abs(u), 1e-300)
+
+
+def _log_bessel_k(order: float, x: np.ndarray) -> np.ndarray:
+    """log K_order(x). The recurrence over orders reaches values at which K itself overflows."""
+    from scipy.special import kve
+
+    steps, low = divmod(abs(order), 1.0)
+    log_k = np.log(kve(low, x)) - x
+    ratio = kve(low, x) / kve(1 - low, x)  # K_low / K_(low - 1)
+    for step in range(int(steps)):
+        ratio = 1 / ratio + 2 * (low + step) / x
+        log_k = log_k + np.log(ratio)
+    return log_k

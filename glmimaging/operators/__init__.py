@@ -1,0 +1,21 @@
+"""Matrix-free linear operators that work on NumPy arrays and on tensors."""
+
+from glmimaging.operators.adjoint_test import check_adjoint
+from glmimaging.operators.base import Operator
+from glmimaging.operators.dct import DCT
+from glmimaging.operators.differences import Differences
+from glmimaging.operators.identity import Identity
+from glmimaging.operators.mask import Mask
+from glmimaging.operators.matrix import Matrix
+from glmimaging.operators.stack import Stack
+
+__all__ = [
+    "DCT",
+    "Differences",
+    "Identity",
+    "Mask",
+    "Matrix",
+    "Operator",
+    "Stack",
+    "check_adjoint",
+]

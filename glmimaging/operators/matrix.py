@@ -1,0 +1,93 @@
+"""Dense matrices, sparse matrices and SciPy-style linear operators."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Constant, Shape, like, to_numpy
+from glmimaging.operators.adjoint_test import check_adjoint
+from glmimaging.operators.base import Operator
+
+
+class Matrix(Operator):
+    """Multiplies flattened arrays by a matrix.
+
+    Parameters
+    ----------
+    matrix : array, SciPy sparse matrix, or LinearOperator
+        A SciPy or PyLops LinearOperator needs its ``rmatvec``, which is checked. Only dense
+        matrices run on a GPU; for the others, tensors make a round trip through the host.
+    in_shape, out_shape : tuple of int, optional
+        Shapes to give the input and the output. Vectors by default.
+    """
+
+    def __init__(
+        self, matrix: Any, *, in_shape: Shape | None = None, out_shape: Shape | None = None
+    ) -> None:
+        from scipy import sparse
+
+        self._dense: Constant | None = None
+        self._is_matrix_free = hasattr(matrix, "matvec")
+        if self._is_matrix_free or sparse.issparse(matrix):
+            if np.dtype(matrix.dtype).kind == "c":
+                raise ValueError("the matrix must be real, but it is complex")
+            if not self._is_matrix_free:
+                matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+                validation.require_finite("the matrix", matrix.data)
+        else:
+            matrix = validation.finite_array("the matrix", matrix)
+            self._dense = Constant(matrix)
+        if len(matrix.shape) != 2:
+            raise ValueError(f"the matrix must have two axes, got shape {matrix.shape}")
+        super().__init__(in_shape or matrix.shape[1], out_shape or matrix.shape[0])
+        if tuple(matrix.shape) != (math.prod(self.out_shape), math.prod(self.in_shape)):
+            raise ValueError(
+                f"a matrix of shape {matrix.shape} cannot map the shape {self.in_shape} "
+                f"to the shape {self.out_shape}"
+            )
+        self._matrix = matrix
+        if self._is_matrix_free:
+            try:
+                check_adjoint(self)
+            except (NotImplementedError, RecursionError) as error:
+                raise ValueError("the LinearOperator has no adjoint; give it rmatvec") from error
+
+    def apply(self, x: Array) -> Array:
+        return self._multiply(x, adjoint=False).reshape(-1, *self.out_shape)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        return self._multiply(y, adjoint=True).reshape(-1, *self.in_shape)
+
+    def gram_diagonal(self, weights: Array) -> Array | None:
+        if self._is_matrix_free:
+            return None
+        rows = to_numpy(weights).reshape(weights.shape[0], -1)
+        return like(rows @ (self._matrix * self._matrix), weights).reshape(-1, *self.in_shape)
+
+    def _multiply(self, batch: Array, *, adjoint: bool) -> Array:
+        rows = batch.reshape(batch.shape[0], -1)
+        if self._dense is not None:
+            matrix = self._dense.like(rows)
+            return rows @ (matrix if adjoint else matrix.T)
+        if self._is_matrix_free:
+            # Copies, because a user's function may write into its argument or reuse its result.
+            product = self._matrix.rmatvec if adjoint else self._matrix.matvec
+            copies = to_numpy(rows).astype(np.float64)
+            return like(np.stack([np.array(product(row)).ravel() for row in copies]), rows)
+        return like(((self._matrix.T if adjoint else self._matrix) @ to_numpy(rows).T).T, rows)
+
+    def _to_sparse(self) -> Any:
+        from scipy import sparse
+
+        return None if self._is_matrix_free else sparse.csr_array(self._matrix)
+
+
+def as_operator(value: Any) -> Operator:
+    """`value` as one of our operators. A user's own subclass must pass the dot test."""
+    if not isinstance(value, Operator):
+        return Matrix(value)
+    if not type(value).__module__.startswith("glmimaging."):
+        check_adjoint(value)
+    return value

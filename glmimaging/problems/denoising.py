@@ -1,0 +1,25 @@
+"""Denoising."""
+
+from glmimaging.arrays import Shape
+from glmimaging.operators import Identity, Operator
+from glmimaging.problems.base import Problem
+
+
+class DenoisingProblem(Problem):
+    """The data is the image plus noise. Signals and volumes work too.
+
+    See `Problem` for the parameters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import glmimaging as gi
+    >>> x = np.tile(np.repeat([0.2, 0.8], 16), (32, 1))
+    >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
+    >>> post = problem.posterior_samples(problem.simulate(x, seed=0), seed=0)
+    >>> post.std.shape, post.psnr(x) > 25
+    ((32, 32), True)
+    """
+
+    def _operator(self, image_shape: Shape) -> Operator:
+        return Identity(image_shape)

@@ -1,0 +1,50 @@
+"""The link between the user's units and the 0..1 that priors are stated for."""
+
+import numpy as np
+
+from glmimaging import errors
+
+
+def default_data_range(dtype: np.dtype) -> float:
+    if dtype.kind in "iu":
+        return float(np.iinfo(dtype).max) - float(np.iinfo(dtype).min)
+    return 1.0
+
+
+def warn_of_mix_up(
+    dtype: np.dtype, image: np.ndarray, sigma: float, data_range: float, range_was_given: bool
+) -> None:
+    """Warn if the numbers belie the units. `image` is the estimate that uses no prior."""
+    image = np.abs(image) if np.iscomplexobj(image) else image
+    span, largest = float(np.ptp(image)), float(np.abs(image).max())
+    if not range_was_given and span > 3 * data_range + 10 * sigma:
+        cause = (
+            f"the image spans {span:.4g}, but data_range is {data_range:g} for {dtype} data; pass "
+            "the span of a full-contrast image, such as data_range=255"
+        )
+    elif sigma > 2 * data_range:
+        cause = (
+            f"sigma={sigma:g} dwarfs data_range={data_range:g}; give sigma and data_range in the "
+            "units of y"
+        )
+    elif dtype.kind in "iu" and sigma <= 0.5:
+        cause = (
+            f"sigma={sigma:g} is less than one step of {dtype} data; sigma is in the units of y, "
+            f"so you may mean {sigma * data_range:g}"
+        )
+    elif range_was_given or span == 0:
+        return
+    elif dtype.kind in "iu" and dtype.itemsize > 1 and largest < data_range / 12:
+        bits = max(8, int(largest).bit_length())
+        cause = (
+            f"values reach only {largest:g}, but data_range is {data_range:g} for {dtype} data; "
+            f"for {bits}-bit data pass data_range={2**bits - 1}"
+        )
+    elif dtype.kind in "fc" and span + sigma < data_range / 100:
+        cause = (
+            f"the image spans only {span:.3g}, but data_range is 1 for {dtype} data; pass the span "
+            "of a full-contrast image as data_range"
+        )
+    else:
+        return
+    errors.warn(f"The units look mixed up: {cause}.", errors.UnitsWarning)

@@ -1,0 +1,1 @@
+"""Samplers, the driver that runs their chains, and its result."""

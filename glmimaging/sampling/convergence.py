@@ -1,0 +1,67 @@
+"""The checks that a finished run must pass."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging import diagnostics
+from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+from glmimaging.sampling.group import ENERGY, SOLVED
+from glmimaging.sampling.run import Run
+from glmimaging.sampling.sampler import Sampler
+
+PIXEL_RHAT_LIMIT = 1.1
+SHARE_ALLOWED_OVER_LIMIT = 0.05  # among thousands of pixels, some exceed it by chance
+# The energy sums over all pixels. When its R-hat is at this limit, the chains differ by less than
+# one standard deviation of that sum, which is far less than any one pixel can show.
+ENERGY_RHAT_LIMIT = 1.3
+MANY_CHAINS = 32
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    message: str
+    energy_rhat: float
+    needs_longer_chains: bool
+
+
+def judge(run: Run, sampler: Sampler, rhat: np.ndarray, draws: int) -> Verdict:
+    """`rhat` is per pixel, and every chain has at least `draws` draws."""
+    assert run.schedule is not None
+    energy_rhat, faults = math.nan, []
+    if draws >= MIN_DRAWS:
+        energy_rhat, *others = diagnostics.rhat(run.trace[:draws, :, ENERGY:].swapaxes(0, 1))
+        share = np.mean(rhat > PIXEL_RHAT_LIMIT)
+        if share > SHARE_ALLOWED_OVER_LIMIT:
+            faults.append(f"R-hat is above {PIXEL_RHAT_LIMIT} for {share:.0%} of the values")
+        watched = {"the energy": energy_rhat}
+        watched |= {
+            u.name: value for u, value in zip(sampler.target.unknowns, others, strict=False)
+        }
+        faults += [
+            f"R-hat of {name} is {value:.2f}"
+            for name, value in watched.items()
+            if value > ENERGY_RHAT_LIMIT
+        ]
+    elif run.trace.shape[1] < MANY_CHAINS:
+        faults.append(f"chains of fewer than {MIN_DRAWS} draws are too short to check")
+    if not run.schedule.settled:
+        faults.append(f"the chains were still drifting after {run.schedule.burn_in} sweeps")
+    if sampler.draws_are_independent:
+        faults = []
+
+    advice = []
+    if faults:
+        advice.append(
+            f"{'; '.join(faults)}. Run longer: raise n_samples (try {8 * draws * run.trace.shape[1]}"
+            f") and, if that is not enough, set burn_in (try {max(100, 4 * run.schedule.burn_in)})."
+        )
+    if (unsolved := 1 - run.average(SOLVED)) > 0:
+        advice.append(
+            f"{unsolved:.1%} of the linear solves stopped short, so the spread may be too small. "
+            "The model is very badly conditioned: check sigma and the prior's scale against the "
+            "data's units, or use backend='torch' with float64 data."
+        )
+    message = "Not converged: " + " ".join(advice) if advice else "Converged: all checks passed."
+    return Verdict(not advice, message, float(energy_rhat), bool(faults))

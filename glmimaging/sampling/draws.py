@@ -1,0 +1,46 @@
+"""Draws as the sampler made them, with the map to the user's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging import diagnostics
+from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+
+
+class Units(NamedTuple):
+    """A sampler's value v is ``offset + scale * v`` to the user, in the precision `dtype`.
+
+    Samplers work near zero, so single precision there loses nothing to a large offset. A complex
+    image is sampled as two real ones, along a first axis of length two.
+    """
+
+    scale: float = 1.0
+    offset: float = 0.0
+    dtype: str = "float64"
+    is_complex: bool = False
+
+    def convert(self, batch: np.ndarray) -> np.ndarray:
+        values = np.multiply(batch, self.scale, dtype=self.dtype)
+        values += self.offset
+        return values[:, 0] + 1j * values[:, 1] if self.is_complex else values
+
+
+class Draws(NamedTuple):
+    raw: np.ndarray  # (chains, most draws, ...); the shorter chains' last entry is unused
+    counts: np.ndarray  # of each chain
+    units: Units
+
+    def values(self, index: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """In the user's units. Draws are numbered chain after chain."""
+        rows = self.raw.reshape(-1, *self.raw.shape[2:])
+        used = np.flatnonzero(np.arange(self.raw.shape[1]) < self.counts[:, None])
+        return self.units.convert(rows[index] if len(used) == len(rows) else rows[used[index]])
+
+    def ess(self) -> np.ndarray:
+        draws = int(self.counts.min())
+        if draws < MIN_DRAWS:
+            sizes = np.full(self.raw.shape[2:], np.nan)
+        else:
+            sizes = diagnostics.ess(self.raw[:, :draws])
+        return (sizes.min(axis=0) if self.units.is_complex else sizes).astype(self.units.dtype)

@@ -1,0 +1,85 @@
+"""One sweep of the two-block Gibbs sampler: the latents given x, then x given the latents."""
+
+import math
+
+import numpy as np
+
+from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
+from glmimaging.backend import ACCEPTANCE, HYPERPARAMETERS, Backend, Latent, Stream
+from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE, Solution
+from glmimaging.sampling.sampler import State, StepInfo
+from glmimaging.sampling.target import Target
+
+
+class Gibbs:
+    """The Gaussian latent machine's sampler (Kuric, Zach, Habring, Unser and Pock, 2025)."""
+
+    name = "gibbs"
+
+    def __init__(
+        self,
+        target: Target,
+        backend: Backend,
+        tolerance: float = DEFAULT_TOLERANCE,
+        corrected: bool = False,
+    ) -> None:
+        self.target, self.backend = target, backend
+        self.tolerance, self.corrected = tolerance, corrected
+        self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
+        is_gaussian = all(term.factor._is_gaussian for term in target.terms)
+        self.draws_are_independent = is_gaussian and not target.unknowns and not corrected
+        self.relaxation = 0.0 if is_gaussian or corrected else target.relaxation
+
+    def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
+        x, parameters = state
+        gains = np.ones((len(x), len(self.target.terms)))
+        for column, unknown in enumerate(self.target.unknowns):
+            gains[:, unknown.terms] = parameters[:, column, None]
+
+        latents, energy = self.backend.draw_latents(x, gains, stream)
+        if self.target.unknowns:
+            parameters = self._draw_gains(latents, parameters, stream)
+
+        # Perturb-and-MAP, solved for the change in x: that is the warm start, and it keeps large
+        # values of x out of the solver's arithmetic.
+        pull, noise = 1 - self.relaxation, math.sqrt(1 - self.relaxation**2)
+        right_side = self.backend.perturb(latents, pull, noise, stream)
+        if self.corrected:
+            change, accepted = self._solve_and_correct(x, latents, right_side, stream)
+        else:
+            change = self.backend.solve(latents, right_side, self.tolerance)
+            accepted = np.ones(len(x), bool)
+        info = StepInfo(energy, change.iterations, change.converged, accepted)
+        return State(x + change.x, parameters), info
+
+    def _draw_gains(self, latents: list[Latent], gains: np.ndarray, stream: Stream) -> np.ndarray:
+        """Draw the unknown gains given x and the latents, and rescale the latents to match."""
+        generator = np.random.default_rng(stream.seed_sequence(HYPERPARAMETERS))
+        drawn = np.empty_like(gains)
+        for column, unknown in enumerate(self.target.unknowns):
+            parts = [latents[index] for index in unknown.terms]
+            misfit = sum(to_numpy(chain_sums(p.precision * p.residual**2)) for p in parts)
+            rate = unknown.prior_rate + 0.5 * misfit / gains[:, column] ** 2
+            drawn[:, column] = generator.gamma(unknown.prior_shape + unknown.rank / 2, 1 / rate)
+            for precision, _ in parts:
+                precision *= per_chain(drawn[:, column] / gains[:, column] ** 2, precision)
+        return np.sqrt(drawn)
+
+    def _solve_and_correct(
+        self, x: Array, latents: list[Latent], right_side: Array, stream: Stream
+    ) -> tuple[Solution, np.ndarray]:
+        """The Metropolis correction of Gilavert, Moussaoui and Idier (2015).
+
+        It solves for the sum of the old and new x. That system is the same from either end of the
+        move, so the move is reversible however early the solver stops. A warm start would spoil
+        this.
+        """
+        symmetric_side = right_side + 2 * self.backend.multiply(latents, x)
+        total = self.backend.solve(latents, symmetric_side, self.tolerance)
+        change = total.x - 2 * x
+        residual = symmetric_side - self.backend.multiply(latents, total.x)
+        log_ratio = to_numpy(chain_sums(residual * change))
+        generator = np.random.default_rng(stream.seed_sequence(ACCEPTANCE))
+        accepted = -generator.standard_exponential(len(x)) < log_ratio
+        change = namespace(x).where(per_chain(accepted, x) > 0, change, 0.0)
+        return total._replace(x=change), accepted

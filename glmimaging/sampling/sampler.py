@@ -1,0 +1,36 @@
+"""What the driver asks of a sampling algorithm."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from glmimaging.arrays import Array
+from glmimaging.backend import Backend, Stream
+from glmimaging.sampling.target import Target
+
+
+class State(NamedTuple):
+    """All that a group of chains carries from one step to the next."""
+
+    x: Array  # (chains, *shape)
+    parameters: np.ndarray  # (chains, parameter_names): unknown gains, a step size
+
+
+class StepInfo(NamedTuple):
+    """One value for each chain."""
+
+    energy: np.ndarray
+    solver_iterations: np.ndarray
+    solved: np.ndarray
+    accepted: np.ndarray
+
+
+class Sampler(Protocol):
+    name: str
+    target: Target
+    backend: Backend
+    parameter_names: tuple[str, ...]
+    draws_are_independent: bool  # so there is no burn-in
+
+    def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
+        """One transition: a pure function of its arguments. Parameters start at 1."""
