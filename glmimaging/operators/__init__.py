@@ -4,6 +4,7 @@ from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
 from glmimaging.operators.dct import DCT
 from glmimaging.operators.differences import Differences
+from glmimaging.operators.filter_bank import FilterBank
 from glmimaging.operators.identity import Identity
 from glmimaging.operators.mask import Mask
 from glmimaging.operators.matrix import Matrix
@@ -12,6 +13,7 @@ from glmimaging.operators.stack import Stack
 __all__ = [
     "DCT",
     "Differences",
+    "FilterBank",
     "Identity",
     "Mask",
     "Matrix",
