@@ -5,6 +5,7 @@ from glmimaging.operators.base import Operator
 from glmimaging.operators.dct import DCT
 from glmimaging.operators.differences import Differences
 from glmimaging.operators.filter_bank import FilterBank
+from glmimaging.operators.graph_edges import GraphEdges
 from glmimaging.operators.identity import Identity
 from glmimaging.operators.mask import Mask
 from glmimaging.operators.matrix import Matrix
@@ -14,6 +15,7 @@ __all__ = [
     "DCT",
     "Differences",
     "FilterBank",
+    "GraphEdges",
     "Identity",
     "Mask",
     "Matrix",

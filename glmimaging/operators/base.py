@@ -3,6 +3,7 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Operator(ABC):
 
     __array_ufunc__ = None  # makes NumPy's scalars defer to __rmul__
     _is_pointwise = False  # K^T W K is diagonal
+    _is_orthogonal = False  # K^T is the inverse of K
+    _is_rounded = False  # its entries were given in less than double precision
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape) -> None:
         self.in_shape = validation.shape_tuple("in_shape", in_shape)
@@ -57,12 +60,14 @@ class Operator(ABC):
         exact = self.gram_diagonal(weights)
         if exact is not None:
             return exact
-        # The mean square of K^T sqrt(W) e over random signs e. Unlike Hutchinson's estimate it
-        # cannot be negative. The signs are fixed, so it depends on the weights alone.
-        probes, generator = 16, np.random.default_rng(0)
+        # The mean square of K^T sqrt(W) e over random probes e. Unlike Hutchinson's estimate it
+        # cannot be negative. The probes are fixed, so it depends on the weights alone.
         root = namespace(weights).sqrt(weights)
-        signs = (generator.choice([-1.0, 1.0], self.out_shape) for _ in range(probes))
-        return sum(self.apply_adjoint(root * like(e, root)) ** 2 for e in signs) / probes
+        return sum(self.apply_adjoint(root * like(e, root)) ** 2 for e in _probes(self.out_shape))
+
+    def _parts(self) -> tuple["Operator", ...]:
+        """The operators that this one is built from."""
+        return ()
 
     def _active_rows(self) -> np.ndarray | None:
         """False for outputs that only pad `out_shape` and are always zero; None if none do."""
@@ -78,6 +83,8 @@ class Operator(ABC):
 
     def __call__(self, x: Any) -> Array:
         """K x. Any axes of `x` in front of `in_shape` are kept."""
+        if hasattr(x, "tocsr") or hasattr(x, "matvec"):
+            raise ValueError("x must be an array; to compose with a matrix, wrap it in Matrix")
         x = as_floating(x)
         lead = tuple(x.shape[: -len(self.in_shape)])
         if tuple(x.shape) != lead + self.in_shape:
@@ -94,6 +101,11 @@ class Operator(ABC):
     def __matmul__(self, other: Any) -> Any:
         return Composition(self, other) if isinstance(other, Operator) else self(other)
 
+    def __rmatmul__(self, matrix: Any) -> "Operator":
+        from glmimaging.operators.matrix import Matrix
+
+        return Composition(Matrix(matrix), self)
+
     def __mul__(self, factor: float) -> "Operator":
         return Scaled(self, factor) if isinstance(factor, numbers.Real) else NotImplemented
 
@@ -106,10 +118,19 @@ class Operator(ABC):
         return f"<{type(self).__name__} {self.in_shape} -> {self.out_shape}>"
 
 
+def _probes(shape: Shape, count: int = 16) -> Iterator[np.ndarray]:
+    """Random arrays whose squares sum to one on average. Pure signs could cancel exactly."""
+    generator = np.random.default_rng(0)
+    for _ in range(count):
+        offsets = generator.uniform(-1, 1, shape)
+        yield (offsets + np.copysign(0.5, offsets)) / math.sqrt(count * 13 / 12)
+
+
 class Adjoint(Operator):
     def __init__(self, operator: Operator) -> None:
         super().__init__(operator.out_shape, operator.in_shape)
         self.operator = operator
+        self._is_orthogonal = operator._is_orthogonal
 
     def apply(self, x: Array) -> Array:
         return self.operator.apply_adjoint(x)
@@ -120,6 +141,9 @@ class Adjoint(Operator):
     def _to_sparse(self) -> Any:
         matrix = self.operator._to_sparse()
         return None if matrix is None else matrix.T.tocsr()
+
+    def _parts(self) -> tuple[Operator, ...]:
+        return (self.operator,)
 
     @property
     def H(self) -> Operator:
@@ -135,6 +159,7 @@ class Composition(Operator):
             raise ValueError(f"cannot apply {outer} to the output of {inner}: the shapes differ")
         super().__init__(inner.in_shape, outer.out_shape)
         self.outer, self.inner = outer, inner
+        self._is_orthogonal = outer._is_orthogonal and inner._is_orthogonal
 
     def apply(self, x: Array) -> Array:
         return self.outer.apply(self.inner.apply(x).reshape(-1, *self.outer.in_shape))
@@ -160,6 +185,12 @@ class Composition(Operator):
     def _to_sparse(self) -> Any:
         outer, inner = self.outer._to_sparse(), self.inner._to_sparse()
         return None if outer is None or inner is None else outer @ inner
+
+    def _active_rows(self) -> np.ndarray | None:
+        return self.outer._active_rows()
+
+    def _parts(self) -> tuple[Operator, ...]:
+        return self.outer, self.inner
 
     def _for_inner(self, y: Array) -> Array:
         return y.reshape(-1, *self.inner.out_shape)
@@ -193,3 +224,6 @@ class Scaled(Operator):
     def _to_sparse(self) -> Any:
         matrix = self.operator._to_sparse()
         return None if matrix is None else self.factor * matrix
+
+    def _parts(self) -> tuple[Operator, ...]:
+        return (self.operator,)

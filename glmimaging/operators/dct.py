@@ -21,6 +21,8 @@ class DCT(Operator):
         The axes to transform. All by default.
     """
 
+    _is_orthogonal = True
+
     def __init__(self, shape: int | Shape, *, axes: Sequence[int] | None = None) -> None:
         shape = validation.shape_tuple("shape", shape)
         super().__init__(shape, shape)

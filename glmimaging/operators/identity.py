@@ -13,6 +13,7 @@ class Identity(Operator):
     """Leaves arrays of the given shape as they are."""
 
     _is_pointwise = True
+    _is_orthogonal = True
 
     def __init__(self, shape: int | Shape) -> None:
         super().__init__(shape, shape)

@@ -1,6 +1,7 @@
 """Dense matrices, sparse matrices and SciPy-style linear operators."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,13 @@ class Matrix(Operator):
             if np.dtype(matrix.dtype).kind == "c":
                 raise ValueError("the matrix must be real, but it is complex")
             if not self._is_matrix_free:
+                self._is_rounded = _is_rounded(sparse.csr_array(matrix).data)
                 matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+                matrix.sum_duplicates()
+                matrix.eliminate_zeros()
                 validation.require_finite("the matrix", matrix.data)
         else:
+            self._is_rounded = _is_rounded(validation.numeric_array("the matrix", matrix))
             matrix = validation.finite_array("the matrix", matrix)
             self._dense = Constant(matrix)
         if len(matrix.shape) != 2:
@@ -49,6 +54,7 @@ class Matrix(Operator):
             )
         self._matrix = matrix
         if self._is_matrix_free:
+            self._is_rounded = np.dtype(matrix.dtype) == np.float32
             try:
                 check_adjoint(self)
             except (NotImplementedError, RecursionError) as error:
@@ -63,8 +69,17 @@ class Matrix(Operator):
     def gram_diagonal(self, weights: Array) -> Array | None:
         if self._is_matrix_free:
             return None
-        rows = to_numpy(weights).reshape(weights.shape[0], -1)
-        return like(rows @ (self._matrix * self._matrix), weights).reshape(-1, *self.in_shape)
+        return self._squared.apply_adjoint(weights)
+
+    @cached_property
+    def _squared(self) -> "Matrix":
+        squares = self._matrix * self._matrix
+        return Matrix(squares, in_shape=self.in_shape, out_shape=self.out_shape)
+
+    def _active_rows(self) -> np.ndarray | None:
+        if self._is_matrix_free:
+            return None
+        return (abs(self._matrix).sum(axis=1) > 0).reshape(self.out_shape)
 
     def _multiply(self, batch: Array, *, adjoint: bool) -> Array:
         rows = batch.reshape(batch.shape[0], -1)
@@ -84,10 +99,17 @@ class Matrix(Operator):
         return None if self._is_matrix_free else sparse.csr_array(self._matrix)
 
 
+def _is_rounded(entries: np.ndarray) -> bool:
+    is_short = entries.dtype.kind == "f" and entries.itemsize < 8
+    return is_short and bool((entries != np.round(entries)).any())
+
+
 def as_operator(value: Any) -> Operator:
     """`value` as one of our operators. A user's own subclass must pass the dot test."""
     if not isinstance(value, Operator):
         return Matrix(value)
+    for part in value._parts():
+        as_operator(part)
     if not type(value).__module__.startswith("glmimaging."):
         check_adjoint(value)
     return value

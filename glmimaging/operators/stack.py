@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from glmimaging.arrays import Array, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.matrix import as_operator
@@ -17,7 +19,7 @@ class Stack(Operator):
     """
 
     def __init__(self, operators: Sequence[Any]) -> None:
-        self.operators = tuple(as_operator(operator) for operator in operators)
+        self.operators = tuple(map(as_operator, operators))
         if len({operator.in_shape for operator in self.operators}) != 1:
             raise ValueError(f"operators must share one input shape, got {self.operators}")
         first = self.operators[0]
@@ -40,6 +42,16 @@ class Stack(Operator):
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         return sum(op._preconditioner_diagonal(part) for op, part in self._split(weights))
+
+    def _active_rows(self) -> np.ndarray:
+        rows = np.ones((1, *self.out_shape), bool)
+        for operator, part in self._split(rows):
+            if (active := operator._active_rows()) is not None:
+                part &= active
+        return rows[0]
+
+    def _parts(self) -> tuple[Operator, ...]:
+        return self.operators
 
     def _to_sparse(self) -> Any:
         from scipy import sparse
