@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.arrays import Array, Constant, namespace, per_chain
-from glmimaging.conjugate_gradient import Solution
+from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.factors.base import MAX_PRECISION
 from glmimaging.model import Term
 
@@ -38,23 +38,12 @@ class Latent(NamedTuple):
     residual: Array  # the Gaussian's mean minus K x
 
 
-class Backend(ABC):
-    """Draws latents, perturbs and solves for the terms of one model.
-
-    Arrays have one chain to each index of their first axis. Given the latents, x is Gaussian with
-    the precision matrix A = sum over terms of K^T diag(precision) K. A backend is shared between
-    threads and pickled for workers. What a method returns may be overwritten by the same thread's
-    next call of that method.
-    """
+class ChainArrays(ABC):
+    """How chains are stored: all that the driver needs of a backend."""
 
     name: str
     uses_threads = False  # whether groups of chains should run side by side
-
-    def __init__(self, terms: Sequence[Term], dtype: type[np.floating]) -> None:
-        self.terms = tuple(terms)
-        self.shape = self.terms[0].operator.in_shape
-        self.dtype = dtype
-        self._fixed_diagonals: dict[int, tuple[Constant, int]] = {}
+    dtype: type[np.floating]
 
     @abstractmethod
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> Array:
@@ -63,6 +52,28 @@ class Backend(ABC):
     @abstractmethod
     def group_size(self, chains: int) -> int:
         """How many chains to advance together. It must not depend on the machine's load."""
+
+    def accumulate(self, x: Array, centre: Array, sums: Array, squares: Array) -> None:
+        """Add x - centre and its square to the float64 arrays `sums` and `squares`."""
+        deviation = namespace(x).astype(x, sums.dtype) - centre
+        sums += deviation
+        squares += deviation * deviation
+
+
+class Backend(ChainArrays):
+    """Draws latents, perturbs and solves for the terms of one model.
+
+    Arrays have one chain to each index of their first axis. Given the latents, x is Gaussian with
+    the precision matrix A = sum over terms of K^T diag(precision) K. A backend is shared between
+    threads and pickled for workers. What a method returns may be overwritten by the same thread's
+    next call of that method.
+    """
+
+    def __init__(self, terms: Sequence[Term], dtype: type[np.floating]) -> None:
+        self.terms = tuple(terms)
+        self.shape = self.terms[0].operator.in_shape
+        self.dtype = dtype
+        self._fixed_diagonals: dict[int, tuple[Constant, int]] = {}
 
     @abstractmethod
     def draw_latents(
@@ -78,18 +89,27 @@ class Backend(ABC):
         """Sum K^T (pull * precision * residual + noise * sqrt(precision) * standard normal)."""
 
     @abstractmethod
-    def multiply(self, latents: list[Latent], x: Array) -> Array:
-        """A x."""
-
-    @abstractmethod
     def solve(self, latents: list[Latent], right_side: Array, tolerance: float) -> Solution:
         """Solve A x = right_side from zero, by the rule of `conjugate_gradient.threshold`."""
 
-    def accumulate(self, x: Array, centre: Array, sums: Array, squares: Array) -> None:
-        """Add x - centre and its square to the float64 arrays `sums` and `squares`."""
-        deviation = namespace(x).astype(x, sums.dtype) - centre
-        sums += deviation
-        squares += deviation * deviation
+    def multiply(self, latents: list[Latent], x: Array) -> Array:
+        """A x."""
+        return sum(
+            term._operator.apply_gram(x, latent.precision)
+            for term, latent in zip(self.terms, latents, strict=True)
+        )
+
+    def solve_with_jacobi(
+        self, latents: list[Latent], right_side: Array, tolerance: float
+    ) -> Solution:
+        """The paper's solver, which works for any operator on any device."""
+        diagonal = sum(
+            self.preconditioner_diagonal(index, latent.precision)
+            for index, latent in enumerate(latents)
+        )
+        return conjugate_gradient(
+            lambda x: self.multiply(latents, x), lambda r: r / diagonal, right_side, tolerance
+        )
 
     def precision_cap(self, term: Term) -> float:
         """The most that a latent's precision may be, in the factor's standard form.

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from glmimaging.arrays import Constant, chain_sums, per_chain, to_device, to_numpy
 from glmimaging.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
-from glmimaging.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.conjugate_gradient import Solution
 from glmimaging.factors.base import MIN_PRECISION
 from glmimaging.model import Term
 from glmimaging.pytorch.random import TorchRandom
@@ -61,17 +61,5 @@ class TorchBackend(Backend):
             for term, (precision, residual) in zip(self.terms, latents, strict=True)
         )
 
-    def multiply(self, latents: list[Latent], x: Tensor) -> Tensor:
-        return sum(
-            term._operator.apply_gram(x, latent.precision)
-            for term, latent in zip(self.terms, latents, strict=True)
-        )
-
     def solve(self, latents: list[Latent], right_side: Tensor, tolerance: float) -> Solution:
-        diagonal = sum(
-            self.preconditioner_diagonal(index, latent.precision)
-            for index, latent in enumerate(latents)
-        )
-        return conjugate_gradient(
-            lambda x: self.multiply(latents, x), lambda r: r / diagonal, right_side, tolerance
-        )
+        return self.solve_with_jacobi(latents, right_side, tolerance)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.arrays import Array, namespace, to_numpy
-from glmimaging.backend import Backend
+from glmimaging.backend import ChainArrays
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
 
 
@@ -33,14 +33,14 @@ def batch_length(draws: int) -> int:
     return max(1, round(draws**0.6))
 
 
-def start_moments(backend: Backend, first_draw: Array, with_batches: bool) -> Moments:
+def start_moments(backend: ChainArrays, first_draw: Array, with_batches: bool) -> Moments:
     def zeros() -> Array:
         return backend.asarray(np.zeros((2, *first_draw.shape)), np.float64)
 
     return Moments(1 * first_draw, zeros(), zeros(), zeros() if with_batches else None)
 
 
-def add_draw(backend: Backend, moments: Moments, draw: Array, index: int, draws: int) -> None:
+def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, draws: int) -> None:
     """Add draw number `index` of the first ``len(draw)`` chains. All chains have `draws`."""
     half, chains = int(index >= draws // 2), slice(len(draw))
     centre, sums, squares, batches = moments

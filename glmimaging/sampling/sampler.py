@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from glmimaging.arrays import Array
-from glmimaging.backend import Backend, Stream
+from glmimaging.backend import ChainArrays, Stream
 from glmimaging.sampling.target import Target
 
 
@@ -28,9 +28,11 @@ class StepInfo(NamedTuple):
 class Sampler(Protocol):
     name: str
     target: Target
-    backend: Backend
     parameter_names: tuple[str, ...]
     draws_are_independent: bool  # so there is no burn-in
+
+    @property
+    def backend(self) -> ChainArrays: ...
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
         """One transition: a pure function of its arguments. Parameters start at 1."""

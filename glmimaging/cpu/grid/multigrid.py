@@ -1,0 +1,82 @@
+"""The preconditioner: incomplete Cholesky on each level, where a node merges 2 x 2 finer ones."""
+
+import numpy as np
+from numba import float32
+
+from glmimaging.cpu.grid.layout import Layout
+from glmimaging.cpu.grid.level import Level, factorise, level_of, multiply, smooth
+from glmimaging.cpu.jit import helper
+from glmimaging.cpu.simd import LANES, load, splat, store
+
+
+@helper
+def assemble(
+    layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray, work: np.ndarray
+) -> None:
+    """Fill `matrix` for all levels from one chain's edge weights and diagonal."""
+    slots = matrix[2 * layout.n_nodes :]
+    for pixel in range(len(diagonal)):
+        matrix[layout.node[pixel]] = diagonal[pixel]
+    for edge in range(len(weights)):
+        slots[layout.slot[edge]] = weights[edge]
+
+    # From one parent's centre to the next, half an edge, an edge and half an edge lie in series.
+    # Adding up the crossing edges instead would let one stiff edge tie whole parents together.
+    rows = layout.coarsening
+    for k in range(len(rows)):
+        slots[rows[k, 3]] = 0
+    for k in range(len(rows)):
+        halves = float32(0.5) / slots[rows[k, 1]] + float32(0.5) / slots[rows[k, 2]]
+        slots[rows[k, 3]] += float32(1) / (float32(1) / slots[rows[k, 0]] + halves)
+
+    for index in range(len(layout.levels)):
+        level = level_of(layout, matrix, index)
+        factorise(level, work)
+        if index + 1 < len(layout.levels):
+            _restrict(layout, level, level_of(layout, matrix, index + 1), matrix, matrix)
+
+
+@helper
+def _restrict(
+    layout: Layout, fine: Level, coarse: Level, values: np.ndarray, out: np.ndarray
+) -> None:
+    for q in range(coarse.start, coarse.stop, LANES):
+        store(out, q, splat(0))
+    parent, children = layout.parent[fine.start : fine.stop], values[fine.start :]
+    for i in range(len(parent)):
+        out[parent[i]] += children[i]
+    out[0] = 0
+
+
+@helper
+def _residual(level: Level, r: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    multiply(level, z, out)
+    for q in range(level.start, level.stop, LANES):
+        store(out, q, load(r, q) - load(out, q))
+
+
+@helper
+def precondition(
+    layout: Layout, matrix: np.ndarray, r: np.ndarray, z: np.ndarray, work: np.ndarray
+) -> None:
+    """z = B r, with B = S + (1 - S A) C (1 - A S) for the smoother S and the coarser levels C.
+
+    That is positive definite however well or badly S and C fit A. `r` is overwritten on the
+    coarser levels only.
+    """
+    last = len(layout.levels) - 1
+    for index in range(last + 1):
+        level = level_of(layout, matrix, index)
+        smooth(level, r, z)
+        if index < last:
+            _residual(level, r, z, work)
+            _restrict(layout, level, level_of(layout, matrix, index + 1), work, r)
+    for index in range(last - 1, -1, -1):
+        level = level_of(layout, matrix, index)
+        parent, children = layout.parent[level.start : level.stop], z[level.start :]
+        for i in range(len(parent)):
+            children[i] = z[parent[i]]
+        _residual(level, r, z, work)
+        smooth(level, work, work)
+        for q in range(level.start, level.stop, LANES):
+            store(z, q, load(z, q) + load(work, q))

@@ -1,0 +1,42 @@
+"""Which operators have kernels of their own."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from glmimaging.cpu.differences import DifferencesKernels
+from glmimaging.operators import Differences, Operator
+
+
+class OperatorKernels(Protocol):
+    """Outputs of K, `out` and `y`, are flat (chains, rows), and so is `total`."""
+
+    def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """K x for x of shape (chains, *in_shape), in `out` or in another array."""
+
+    def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
+        """total += K^T y. It may overwrite y."""
+
+
+class NumpyKernels:
+    """Any operator, through its own methods."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._operator.apply(x), out.dtype).reshape(out.shape)
+
+    def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
+        batch = y.reshape(len(y), *self._operator.out_shape)
+        total += self._operator.apply_adjoint(batch).reshape(total.shape)
+
+
+KERNELS: dict[type[Operator], Callable[[Any], OperatorKernels]] = {
+    Differences: DifferencesKernels,
+}
+
+
+def kernels_for(operator: Operator) -> OperatorKernels:
+    return KERNELS.get(type(operator), NumpyKernels)(operator)
