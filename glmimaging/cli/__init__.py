@@ -6,16 +6,17 @@ function from the parsed arguments to the exit status. It imports what is heavy 
 
 import argparse
 import importlib
-import sys
-import warnings
 from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
+from glmimaging.cli import messages
 from glmimaging.version import __version__
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-_COMMAND_MODULES: list[str] = [
+_COMMAND_MODULES = [
+    "demo",
+    "restore",
 ]
 _INTERRUPTED = 130
 
@@ -41,10 +42,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. Faults of the input end in one line on stderr."""
     arguments = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with messages.warnings_sent_to(messages.warn):
             return arguments.run(arguments) or 0
     except KeyboardInterrupt:
+        resumes = getattr(arguments, "checkpoint", None)
+        messages.fail("interrupted" + ("; the same command resumes the run" if resumes else ""))
         return _INTERRUPTED
-    except (ValueError, OSError, MemoryError) as error:
-        print(f"glmimaging: error: {error}", file=sys.stderr)
+    except messages.USER_ERRORS as error:
+        messages.fail(messages.one_line(error))
         return 1

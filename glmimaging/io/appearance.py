@@ -38,7 +38,7 @@ def upright(image: ImageFile, orientation: int | None) -> ImageFile:
         if geometry is not None:
             *depth, height, width = geometry.spacing
             geometry = replace(geometry, spacing=(*depth, width, height))
-    data = np.flip(data, [rows] * flip_rows + [columns] * flip_columns)
+    data = np.flip(data, (rows,) * flip_rows + (columns,) * flip_columns)
     return replace(image, data=data, geometry=geometry)
 
 

@@ -13,13 +13,16 @@ from glmimaging.io.text import read_numbers
 _MOST_GREY_IN_A_MASK = 0.1
 
 
-def read_array(path: str | os.PathLike[str], *, expect_list: bool = False) -> np.ndarray:
-    """Finite real values in double precision. Colour is turned to grey."""
+def read_array(
+    path: str | os.PathLike[str], *, expect_list: bool = False, grey: bool = True
+) -> np.ndarray:
+    """Finite real values in double precision."""
     path = Path(path)
     if format_of(path) is None:
         values = read_numbers(path, expect_list=expect_list)
     else:
-        values = read_image(path).grey().data
+        image = read_image(path)
+        values = (image.grey() if grey else image).data
     if np.iscomplexobj(values) or not np.isfinite(values).all():
         raise ValueError(f"{path}: its values must be real and finite")
     return values.astype(np.float64)
@@ -29,7 +32,7 @@ def read_mask(path: str | os.PathLike[str]) -> np.ndarray:
     """True where the file is white, 1, 255 or true, and False where it is black or 0."""
     values = read_array(path)
     if not values.any():
-        raise ValueError(f"{path}: the mask is all zero, so nothing is observed")
+        raise ValueError(f"{path}: the mask is zero everywhere")
     levels = values / np.abs(values).max()
     if levels.min() < 0 or np.mean(np.abs(levels - 0.5) < 0.25) > _MOST_GREY_IN_A_MASK:
         raise ValueError(

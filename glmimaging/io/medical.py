@@ -21,7 +21,8 @@ def read_nifti(path: Path, check_size: SizeCheck) -> ImageFile:
     while stored.ndim > 2 and stored.shape[-1] == 1:
         stored = stored[..., 0]
     unit = NIFTI_UNITS.get(volume.header.get_xyzt_units()[0])
-    spacing = [size or 1.0 for size in volume.header.get_zooms()[: stored.ndim]]
+    spacing = [size or 1.0 for size in volume.header.get_zooms()[: min(stored.ndim, 3)]]
+    spacing += [min(spacing)] * (stored.ndim - 3)  # a time step is no length
     geometry = Geometry.stated(spacing, unit, volume.affine)
     if stored.dtype.names:
         return ImageFile(structured_to_unstructured(stored)[..., :3], -1, None, geometry)

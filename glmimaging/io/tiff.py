@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 from glmimaging.io import appearance
 from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Refusal, SizeCheck
 
-_RESOLUTION_UNITS = {
+_RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "inch",
     RESUNIT.CENTIMETER: "cm",
     RESUNIT.MILLIMETER: "mm",
@@ -77,7 +77,7 @@ def _parts(file: tifffile.TiffFile, path: Path) -> list[tifffile.TiffPageSeries]
 def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> None:
     """Refuse a file that has lost pages, which tifffile would leave out or fill with zeros."""
     handle, layout = file.filehandle, file.tiff
-    handle.seek(file.pages.next_page_offset)
+    handle.seek(file.pages.next_page_offset or 0)
     (next_page,) = struct.unpack(layout.offsetformat, handle.read(layout.offsetsize))
     planes = sum(part.size // part.keyframe.size for part in parts)
     if next_page >= handle.size or planes < (file.imagej_metadata or {}).get("images", 0):

@@ -209,7 +209,7 @@ def test_what_is_no_image_is_refused_by_name(tmp_path, make, cause):
 
 
 def test_every_reader_asks_whether_the_run_would_fit(whole_files, monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 100_000)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 100_000)
     for path in whole_files:
         with pytest.raises(ValueError, match=r"100 values would fit here \(10 x 10"):
             read_image(path, bytes_per_value=1000)

@@ -1,0 +1,141 @@
+"""The flags that all restoring commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+PRIORS = {
+    "gmm": "GMMGradientPrior",
+    "foe": "FieldOfExpertsPrior",
+    "tv": "TVPrior",
+    "student-t": "StudentTGradientPrior",
+    "gaussian": "GaussianGradientPrior",
+}
+REPORT_FORMATS = ("html", "png", "pdf", "json")
+
+
+def positive_number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number such as 0.1, got {text!r}")
+    return number
+
+
+def whole_number(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {minimum}, got {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _number_or_auto(text: str) -> float | str:
+    return text if text == "auto" else positive_number(text)
+
+
+def _sigma(text: str) -> float | str | Path:
+    try:
+        return _number_or_auto(text)
+    except argparse.ArgumentTypeError:
+        if Path(text).exists():
+            return Path(text)
+        message = f"must be a positive number such as 0.1, auto, or an existing file; got {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _prior(text: str) -> str | Path:
+    if text.lower() in PRIORS:
+        return text.lower()
+    if Path(text).is_file():
+        return Path(text)
+    names = ", ".join(PRIORS)
+    raise argparse.ArgumentTypeError(f"must be one of {names}, or an existing file; got {text!r}")
+
+
+def add_model_flags(parser: argparse.ArgumentParser, *, infers_sigma: bool) -> None:
+    add = parser.add_argument_group("noise and prior").add_argument
+    add(
+        "--sigma",
+        type=_sigma,
+        required=not infers_sigma,
+        default="auto",
+        help="standard deviation of the noise in the input's units, a file with one for each "
+        "value, or auto" + (" (the default)" if infers_sigma else ""),
+    )
+    add(
+        "--noise",
+        choices=("gaussian", "laplace", "student-t"),
+        default="gaussian",
+        help="the last two withstand outliers and hot pixels (default: gaussian)",
+    )
+    add(
+        "--prior",
+        type=_prior,
+        help=f"{', '.join(PRIORS)}, or a file from 'glmimaging fit' (default: gmm)",
+    )
+    add("--strength", type=_number_or_auto, help="of the prior: above 1 smooths more; or auto")
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the input").add_argument
+    add(
+        "--data-range",
+        type=positive_number,
+        metavar="SPAN",
+        help="span of a full-contrast image (default: 1 for floats, the type's for integers)",
+    )
+    add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
+    add("--grey", action="store_true", help="convert colour to grey first")
+    add("--ground-truth", type=Path, metavar="FILE", help="the clean image, to report PSNR against")
+    add(
+        "--simulate",
+        action="store_true",
+        help="IN is a clean image: measure it, add noise, and use it as the ground truth",
+    )
+
+
+def add_sampling_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    add("--samples", type=whole_number(2), default=256, metavar="N", help="draws (default: 256)")
+    add("--seed", type=whole_number(0), default=0, metavar="N", help="random seed (default: 0)")
+    add("--chains", type=whole_number(1), metavar="N", help="independent chains (default: 4)")
+    add("--burn-in", type=whole_number(0), metavar="N", help="sweeps to discard (default: found)")
+    add("--device", default="cpu", help="a PyTorch device such as cuda (default: cpu)")
+    add(
+        "--checkpoint",
+        type=Path,
+        metavar="PATH",
+        help="file to save the run to and resume it from; a folder for a batch",
+    )
+    add("--scheduler", metavar="ADDRESS", help="Dask scheduler (address or file) to run on")
+
+
+def add_output_flags(parser: argparse.ArgumentParser, *, default_out: Path) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        default=default_out,
+        metavar="DIR",
+        help=f"folder for the results (default: {default_out})",
+    )
+    add(
+        "--report",
+        type=_report_formats,
+        default=("html", "png"),
+        metavar="FORMATS",
+        help=f"any of {','.join(REPORT_FORMATS)} (default: html,png); json is always written",
+    )
+    add("--force", action="store_true", help="overwrite existing results")
+
+
+def _report_formats(text: str) -> tuple[str, ...]:
+    formats = tuple(text.lower().replace(",", " ").split())
+    if not set(formats) <= set(REPORT_FORMATS):
+        raise argparse.ArgumentTypeError(f"must be among {','.join(REPORT_FORMATS)}, got {text!r}")
+    return formats

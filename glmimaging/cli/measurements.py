@@ -1,0 +1,143 @@
+"""What each command's own flags say about how the data was measured."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import glmimaging as gi
+from glmimaging.io.arrays import read_angles, read_kernel, read_mask
+from glmimaging.io.images import read_image
+from glmimaging.io.record import Geometry, ImageFile
+from glmimaging.problems import Problem
+
+# What --simulate measures where no flag says.
+_SIMULATED_SHARE = 0.3
+_SIMULATED_ACCELERATION = 4
+_SIMULATED_ANGLES = 30
+
+
+class Measurement(NamedTuple):
+    problem: Callable[..., Problem]  # awaits the arguments that all problems share
+    geometry: Geometry | None  # of the results
+
+
+def simulates(image: ImageFile, options: argparse.Namespace) -> bool:
+    """Whether the input is a clean image from which the data is to be made."""
+    cannot_be_coefficients = options.problem == "dct-inpaint" and image.data.dtype.kind == "u"
+    if cannot_be_coefficients and not options.simulate:
+        message = "the input is a picture and not DCT coefficients, so these are simulated from it"
+        warnings.warn(message, stacklevel=1)
+        return True
+    return options.simulate
+
+
+def _spatial_shape(image: ImageFile) -> tuple[int, ...]:
+    return image.data.shape[: image.channel_axis]
+
+
+def _observed(image: ImageFile, *, zero_is_missing: bool = False) -> np.ndarray:
+    """The mask that the data itself marks."""
+    missing = np.isnan(image.data) | (zero_is_missing & (image.data == 0))
+    if not (missing.any() or zero_is_missing):
+        raise ValueError(
+            "nothing marks what is missing: give --mask, or store NaN there, or pass --simulate "
+            "if the input is a clean image"
+        )
+    return ~missing
+
+
+def _for_axes(array: np.ndarray, image: ImageFile) -> np.ndarray:
+    """Text always gives a table, where a signal needs a list."""
+    is_list = len(_spatial_shape(image)) == 1 and array.size == max(array.shape)
+    return array.ravel() if is_list else array
+
+
+def _kernel(image: ImageFile, options: argparse.Namespace) -> np.ndarray | None:
+    if options.kernel is None:
+        return None
+    if isinstance(options.kernel, Path):
+        return _for_axes(read_kernel(options.kernel), image)
+    name, numbers = options.kernel
+    if name == "gaussian":
+        return gi.gaussian_kernel(numbers[0], ndim=len(_spatial_shape(image)))
+    return gi.disk_kernel(*numbers) if name == "disk" else gi.motion_kernel(*numbers)
+
+
+def _denoise(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    return Measurement(gi.DenoisingProblem, image.geometry)
+
+
+def _inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    if options.mask or options.holes:
+        mask = read_mask(options.mask) if options.mask else ~read_mask(options.holes)
+        mask = _for_axes(mask, image)
+    elif is_clean:
+        mask = gi.random_mask(_spatial_shape(image), _SIMULATED_SHARE, seed=options.seed)
+    else:
+        mask = _observed(image)
+    return Measurement(partial(gi.InpaintingProblem, mask=mask), image.geometry)
+
+
+def _deblur(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    blur = {"kernel": _kernel(image, options), "boundary": options.boundary}
+    return Measurement(partial(gi.DeblurringProblem, **blur), image.geometry)
+
+
+def _super_resolve(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    blur = {"kernel": _kernel(image, options), "boundary": options.boundary}
+    geometry = image.geometry
+    if geometry is not None and not is_clean:
+        geometry = geometry.refined(options.factor)
+    return Measurement(partial(gi.SuperResolutionProblem, factor=options.factor, **blur), geometry)
+
+
+def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    if not (is_clean or np.iscomplexobj(image.data)):
+        raise ValueError("k-space is complex and the input is not; for an image pass --simulate")
+    coil_maps = read_image(options.coil_maps).data if options.coil_maps else None
+    if options.mask:
+        mask = read_mask(options.mask)
+    elif is_clean:
+        mask = gi.cartesian_mask(_spatial_shape(image), _SIMULATED_ACCELERATION, seed=options.seed)
+    else:
+        mask = _observed(image, zero_is_missing=True)
+        mask = mask if coil_maps is None else mask.any(axis=0)
+    problem = partial(gi.MRIProblem, mask=mask, coil_maps=coil_maps, complex_image=options.complex)
+    return Measurement(problem, image.geometry if is_clean else None)
+
+
+def _tomography(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    if isinstance(options.angles, Path):
+        angles = read_angles(options.angles)
+    else:
+        count = options.angles or (_SIMULATED_ANGLES if is_clean else _spatial_shape(image)[-1])
+        angles = np.linspace(0, 180, count, endpoint=False)
+    shape = _spatial_shape(image) if is_clean else None
+    problem = partial(gi.TomographyProblem, angles=angles, circle=options.circle, shape=shape)
+    return Measurement(problem, image.geometry if is_clean else None)
+
+
+def _dct_inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+    if options.mask:
+        mask = _for_axes(read_mask(options.mask), image)
+    elif is_clean:
+        mask = gi.dct_mask(_spatial_shape(image), seed=options.seed)
+    else:
+        mask = _observed(image)
+    return Measurement(partial(gi.DCTInpaintingProblem, mask=mask), image.geometry)
+
+
+MEASUREMENTS = {
+    "denoise": _denoise,
+    "inpaint": _inpaint,
+    "deblur": _deblur,
+    "super-resolve": _super_resolve,
+    "mri": _mri,
+    "tomography": _tomography,
+    "dct-inpaint": _dct_inpaint,
+}

@@ -1,0 +1,55 @@
+"""What the commands say: one line for each thing, in terms of their flags."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+USER_ERRORS = (ValueError, OSError, MemoryError, FloatingPointError)
+"""What bad input or a full machine raises. Anything else is a bug, and keeps its traceback."""
+
+_FLAGS = {
+    "burn_in": "--burn-in",
+    "channel_axis": "--channel-axis",
+    "coil_maps": "--coil-maps",
+    "data_range": "--data-range",
+    "ground_truth": "--ground-truth",
+    "n_samples": "--samples",
+}
+# An argument's name on its own, and not as part of a path such as ground_truth/a.png.
+_ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
+
+
+def one_line(cause: BaseException | str) -> str:
+    """The text of an error or a warning, with the library's arguments named as flags."""
+    text = str(cause) or type(cause).__name__
+    if isinstance(cause, OSError) and cause.strerror:
+        text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
+    text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
+    return " ".join(text.split())
+
+
+def tell(text: str, stream: TextIO | None = None) -> None:
+    """Print a line, whatever characters a file's name brings into it."""
+    stream = stream or sys.stdout
+    encoding = stream.encoding or "utf-8"
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def warn(text: str) -> None:
+    tell(f"glmimaging: warning: {text}", sys.stderr)
+
+
+def fail(text: str) -> None:
+    tell(f"glmimaging: error: {text}", sys.stderr)
+
+
+@contextmanager
+def warnings_sent_to(receive: Callable[[str], None]) -> Iterator[None]:
+    """Hand over each warning as one line, without the source line that Python would add."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: receive(one_line(message))
+        yield
