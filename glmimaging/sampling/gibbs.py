@@ -6,7 +6,8 @@ import numpy as np
 
 from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
 from glmimaging.backend import ACCEPTANCE, HYPERPARAMETERS, Backend, Latent, Stream
-from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE, Solution
+from glmimaging.conjugate_gradient import Solution
+from glmimaging.reach import default_tolerance
 from glmimaging.sampling.sampler import State, StepInfo
 from glmimaging.sampling.target import Target
 
@@ -20,11 +21,12 @@ class Gibbs:
         self,
         target: Target,
         backend: Backend,
-        tolerance: float = DEFAULT_TOLERANCE,
+        tolerance: float | None = None,
         corrected: bool = False,
     ) -> None:
         self.target, self.backend = target, backend
-        self.tolerance, self.corrected = tolerance, corrected
+        self.tolerance = tolerance or default_tolerance(target.terms)
+        self.corrected = corrected
         self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
         is_gaussian = all(term.factor._is_gaussian for term in target.terms)
         self.draws_are_independent = is_gaussian and not target.unknowns and not corrected

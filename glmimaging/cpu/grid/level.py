@@ -12,9 +12,6 @@ from numba import float32
 from glmimaging.cpu.grid.layout import Layout
 from glmimaging.cpu.jit import helper, inline
 from glmimaging.cpu.simd import LANES, load, splat, store, total
-import os
-
-KEPT_FILL = float(os.environ.get("KF", 1.0))
 
 
 class Level(NamedTuple):
@@ -87,8 +84,8 @@ def factorise(level: Level, rest: np.ndarray) -> None:
         layer = start + number * s
         for q in range(layer, layer + s, LANES):
             a, b = q - s, q - s - 1
-            from_left = (load(rest, a) + KEPT_FILL * load(down, a)) * load(inverse, a)
-            from_above = (load(rest, b) + KEPT_FILL * load(right, b)) * load(inverse, b)
+            from_left = (load(rest, a) + load(down, a)) * load(inverse, a)
+            from_above = (load(rest, b) + load(right, b)) * load(inverse, b)
             value = load(rest, q) + load(right, a) * from_left + load(down, b) * from_above
             store(rest, q, value)
             store(inverse, q, 1 / (value + load(right, q) + load(down, q)))
