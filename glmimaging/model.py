@@ -37,12 +37,13 @@ class Term:
         self.operator: Operator = as_operator(operator)
         self.factor = factor
         self.grouped = bool(grouped)
-        self._device = device_of(operator)
+        self._device = self.operator._device or factor._device
         for name, value in (("loc", factor.loc), ("scale", factor.scale)):
             validation.require_broadcastable(f"the factor's {name}", value, self.operator.out_shape)
 
         # Samplers see the term as the factor's standard form at (K x - _loc) * _inverse_scale.
         self._operator = self.operator
+        self._active: np.ndarray | None = None
         self._loc, self._inverse_scale = factor.loc, np.asarray(1 / factor.scale)
         while isinstance(self._operator, Scaled) and self._operator.factor > 0:
             # Backends recognise the bare operator, and have kernels for it.
@@ -53,21 +54,50 @@ class Term:
     def _weighted(self, weights: Any) -> "Term":
         """The term with `weights` multiplied into its residuals. A zero drops that row."""
         term = copy.copy(self)
+        term._active = None
         term._inverse_scale = np.asarray(self._inverse_scale * weights)
         return term
 
     def _log_density(self, x: np.ndarray) -> np.ndarray:
         """For a batch, and without the constant that the scale contributes."""
-        u = (self._operator.apply(x) - self._loc) * self._inverse_scale
-        active = self._active_rows()
+        u = self._standardised(x)
+        argument = np.linalg.norm(u, axis=1) if self.grouped else u
+        return self._sum_over_rows(self.factor._log_density(argument))
+
+    def _log_density_and_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        u = self._standardised(x)
+        argument = np.linalg.norm(u, axis=1) if self.grouped else u
+        values, score = self.factor._log_density_and_score(argument)
         if self.grouped:
-            u, active = np.linalg.norm(u, axis=1), active.any(axis=0)
-        return chain_sums(np.where(active, self.factor._log_density(u), 0.0))
+            score = u * (score / np.where(argument > 0, argument, 1.0))[:, None]
+        gradient = self._operator.apply_adjoint(score * self._inverse_scale)
+        return self._sum_over_rows(values), gradient
+
+    def _standardised(self, x: np.ndarray) -> np.ndarray:
+        return (self._operator.apply(x) - self._loc) * self._inverse_scale
+
+    def _sum_over_rows(self, values: np.ndarray) -> np.ndarray:
+        active = self._active_rows()
+        return chain_sums(np.where(active.any(axis=0) if self.grouped else active, values, 0.0))
 
     def _active_rows(self) -> np.ndarray:
-        active = np.broadcast_to(self._inverse_scale != 0, self._operator.out_shape)
-        structural = self._operator._active_rows()
-        return active if structural is None else active & structural
+        """False for outputs of K that only pad its shape, or that have a weight of zero."""
+        if self._active is None:
+            active = np.broadcast_to(self._inverse_scale != 0, self._operator.out_shape)
+            structural = self._operator._active_rows()
+            self._active = active if structural is None else active & structural
+        return self._active
+
+    def _active_matrix(self) -> Any:
+        """Those rows as a CSR matrix that stores no zeros, or None if K has no sparse form."""
+        matrix = self._operator._to_sparse()
+        if matrix is not None:
+            matrix = matrix.tocsr()[np.flatnonzero(self._active_rows())]
+            matrix.eliminate_zeros()
+        return matrix
+
+    def __repr__(self) -> str:
+        return f"Term({self.operator}, {self.factor}{', grouped=True' if self.grouped else ''})"
 
 
 class ProductOfExperts:
@@ -113,3 +143,6 @@ class ProductOfExperts:
             raise ValueError(f"x has shape {values.shape}, but the model's is {self.shape}")
         total = sum(term._log_density(values.reshape(-1, *self.shape)) for term in self.terms)
         return to_device(np.reshape(total, lead), device_of(x))
+
+    def __repr__(self) -> str:
+        return f"ProductOfExperts({list(self.terms)})"

@@ -1,5 +1,6 @@
 """Univariate densities that are mixtures of Gaussians: the experts of a product."""
 
+from glmimaging.factors.approximation import approximate
 from glmimaging.factors.base import Factor
 from glmimaging.factors.laplace import Laplace
 from glmimaging.factors.mixture import GaussianMixture
@@ -14,4 +15,5 @@ __all__ = [
     "Normal",
     "StudentT",
     "SymmetricGamma",
+    "approximate",
 ]

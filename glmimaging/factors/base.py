@@ -27,6 +27,7 @@ class Factor(ABC):
         Numbers, or arrays that broadcast against the values the factor is applied to.
     """
 
+    _arguments: tuple[str, ...] = ("scale",)  # of the constructor, besides `loc`
     _is_gaussian = False
     _is_scale_mixture = True  # all the Gaussians are centred on `loc`
     _has_bounded_precision = False
@@ -34,6 +35,13 @@ class Factor(ABC):
     def __init__(self, loc: Any, scale: np.ndarray) -> None:
         self.loc = validation.finite_array("loc", loc)
         self.scale = scale
+        self._device = device_of(loc)
+        try:
+            self._shape = np.broadcast_shapes(self.loc.shape, scale.shape)
+        except ValueError:
+            raise ValueError(
+                f"loc has shape {self.loc.shape}, which does not fit the scale's {scale.shape}"
+            ) from None
 
     def log_density(self, t: Any) -> Array:
         """The normalised log-density at `t`."""
@@ -42,10 +50,10 @@ class Factor(ABC):
 
     def sample(self, shape: int | Shape, *, seed: int | None = None) -> np.ndarray:
         """Independent draws, as an array of the given shape."""
+        shape = validation.shape_tuple("shape", shape)
+        validation.require_broadcastable("the factor", np.broadcast_to(0, self._shape), shape)
         generator = np.random.default_rng(validation.seed_or_fresh(seed))
-        return self.loc + self.scale * self._sample(
-            generator, validation.shape_tuple("shape", shape)
-        )
+        return self.loc + self.scale * self._sample(generator, shape)
 
     def sample_latents(self, t: Any, *, seed: int | None = None) -> tuple[Array, Array]:
         """For each value in `t`, draw the Gaussian that it came from.
@@ -64,6 +72,17 @@ class Factor(ABC):
             to_device(mean.reshape(u.shape), device_of(t)),
             to_device((self.scale**2 / precision).reshape(u.shape), device_of(t)),
         )
+
+    def __repr__(self) -> str:
+        shown = {name: np.asarray(getattr(self, name)) for name in (*self._arguments, "loc")}
+        texts = (
+            f"{name}={value:g}" if value.ndim == 0 else f"{name}=<array of shape {value.shape}>"
+            for name, value in shown.items()
+        )
+        return f"{type(self).__name__}({', '.join(texts)})"
+
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._log_density(u), self._score(u)
 
     @abstractmethod
     def _log_density(self, u: np.ndarray) -> np.ndarray:

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from glmimaging import validation
-from glmimaging.arrays import Array, Shape, namespace
+from glmimaging.arrays import Array, Shape, like, namespace
 from glmimaging.factors.base import Factor
 from glmimaging.factors.random import Random
+
+# Components times values that are handled at once.
+CPU_BLOCK, GPU_BLOCK = 2**16, 2**24
+MIN_EXPONENT = -80.0  # exp is many times slower where it underflows
 
 
 class GaussianMixture(Factor):
@@ -25,6 +29,7 @@ class GaussianMixture(Factor):
         A shift of the whole mixture. In a likelihood, the data.
     """
 
+    _arguments = ("weights", "means", "stds")
     _has_bounded_precision = True
 
     def __init__(self, weights: Any, means: Any, stds: Any, *, loc: Any = 0.0) -> None:
@@ -44,44 +49,62 @@ class GaussianMixture(Factor):
         )
         self._is_scale_mixture = not self.means[used].any()
 
-    def _log_terms(self, u: Array) -> Iterator[tuple[Array, float, float]]:
-        """One component at a time, so that memory does not grow with their number."""
-        for log_height, mean, precision in self._components.T.tolist():
-            yield log_height - 0.5 * precision * (u - mean) ** 2, mean, precision
-
     def _log_density(self, u: np.ndarray) -> np.ndarray:
         return -self._energy(u) - 0.5 * math.log(2 * math.pi)
 
     def _score(self, u: np.ndarray) -> np.ndarray:
-        energy, score = self._energy(u), np.zeros_like(u)
-        for log_term, mean, precision in self._log_terms(u):
-            score += np.exp(log_term + energy) * precision * (mean - u)
-        return score
+        return self._log_density_and_score(u)[1]
+
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        _, means, precisions = self._components
+        values, (log_total, score) = u.ravel(), np.empty((2, u.size))
+        for block, masses, log_unit in self._masses(values):
+            total = masses.sum(axis=0)
+            log_total[block] = np.log(total) + log_unit
+            pull = (precisions * means) @ masses - (precisions @ masses) * values[block]
+            score[block] = pull / total
+        return log_total.reshape(u.shape) - 0.5 * math.log(2 * math.pi), score.reshape(u.shape)
 
     def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         index = generator.choice(self.weights.size, shape, p=self.weights)
         return generator.normal(self.means[index], self.stds[index]) / self.scale
 
     def _energy(self, u: Array) -> Array:
-        xp = namespace(u)
-        total = xp.full_like(u, -math.inf)
-        for log_term, _, _ in self._log_terms(u):
-            total = xp.logaddexp(total, log_term)
-        return -total
+        xp, values = namespace(u), u.reshape(-1)
+        energy = xp.empty_like(values)
+        for block, masses, log_unit in self._masses(values):
+            energy[block] = -xp.log(xp.sum(masses, axis=0)) - log_unit
+        return energy.reshape(u.shape)
 
     def _draw_latents(self, u: Array, random: Random) -> tuple[Array, Array]:
-        # Inverse CDF. Rounding may leave the total just under the threshold, so the choice is the
-        # last component with any mass that starts at or below it.
-        xp = namespace(u)
-        energy, threshold = self._energy(u), random.uniform(u)
-        below, means, precisions = xp.zeros_like(u), xp.zeros_like(u), xp.ones_like(u)
-        for log_term, mean, precision in self._log_terms(u):
-            mass = xp.exp(log_term + energy)
-            chosen = (below <= threshold) & (below + mass > below)
-            means = xp.where(chosen, mean, means)
-            precisions = xp.where(chosen, precision, precisions)
-            below = below + mass
-        return means, precisions
+        xp, values = namespace(u), u.reshape(-1)
+        _, means, precisions = like(self._components, u)
+        share = 1 - random.uniform(values)  # never zero, which would pick a massless component
+        index = xp.empty_like(values, dtype=xp.int64)
+        for block, masses, _ in self._masses(values):
+            cumulative = masses.cumsum(0)
+            index[block] = xp.sum(cumulative < share[block] * cumulative[-1], axis=0)
+        return means[index].reshape(u.shape), precisions[index].reshape(u.shape)
+
+    def _masses(self, values: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """For each block of `values`, the components' densities in units of the largest.
+
+        Blocks shrink as components are added, so memory does not grow with their number.
+        """
+        xp = namespace(values)
+        log_heights, means, precisions = like(self._components, values)[:, :, None]
+        elements = CPU_BLOCK if str(values.device) == "cpu" else GPU_BLOCK
+        width = max(1, elements // len(means))
+        for start in range(0, len(values), width):
+            block = slice(start, start + width)
+            exponents = values[block] - means
+            exponents *= exponents
+            exponents *= -0.5 * precisions
+            exponents += log_heights
+            log_unit = xp.max(exponents, axis=0)
+            exponents -= log_unit
+            exponents[exponents < MIN_EXPONENT] = MIN_EXPONENT
+            yield block, xp.exp(exponents), log_unit
 
 
 def _one_each(name: str, values: np.ndarray, count: int) -> np.ndarray:

@@ -22,11 +22,13 @@ class Normal(Factor):
         Mean. In a likelihood, the data.
     """
 
+    _arguments = ("std",)
     _is_gaussian = True
     _has_bounded_precision = True
 
     def __init__(self, std: Any = 1.0, *, loc: Any = 0.0) -> None:
         super().__init__(loc, validation.positive_array("std", std))
+        self.std = self.scale
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:
         return -self._energy(u) - 0.5 * math.log(2 * math.pi)

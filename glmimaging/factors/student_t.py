@@ -24,6 +24,8 @@ class StudentT(Factor):
         Centre. In a likelihood, the data.
     """
 
+    _arguments = ("df", "scale")
+
     def __init__(self, df: float, scale: Any = 1.0, *, loc: Any = 0.0) -> None:
         super().__init__(loc, validation.positive_array("scale", scale))
         self.df = validation.positive_number("df", df)

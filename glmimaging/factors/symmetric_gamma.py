@@ -30,9 +30,12 @@ class SymmetricGamma(Factor):
         Centre. In a likelihood, the data.
     """
 
+    _arguments = ("alpha", "beta")
+
     def __init__(self, alpha: float, beta: Any = 1.0, *, loc: Any = 0.0) -> None:
-        super().__init__(loc, np.asarray(validation.positive_array("beta", beta) ** -0.5))
         self.alpha = validation.positive_number("alpha", alpha)
+        self.beta = validation.positive_array("beta", beta)
+        super().__init__(loc, np.asarray(self.beta**-0.5))
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:
         order, omega = self.alpha - 0.5, _omega(u)
@@ -67,8 +70,9 @@ def _log_bessel_k(order: float, x: np.ndarray) -> np.ndarray:
     from scipy.special import kve
 
     steps, low = divmod(abs(order), 1.0)
-    log_k = np.log(kve(low, x)) - x
-    ratio = kve(low, x) / kve(1 - low, x)  # K_low / K_(low - 1)
+    near = np.minimum(x, 1e8)  # beyond this kve gives NaN, and is proportional to x**-0.5
+    log_k = np.log(kve(low, near)) - 0.5 * np.log(x / near) - x
+    ratio = kve(low, near) / kve(1 - low, near)  # K_low / K_(low - 1)
     for step in range(int(steps)):
         ratio = 1 / ratio + 2 * (low + step) / x
         log_k = log_k + np.log(ratio)

@@ -30,6 +30,7 @@ class Operator(ABC):
     _is_pointwise = False  # K^T W K is diagonal
     _is_orthogonal = False  # K^T is the inverse of K
     _is_rounded = False  # its entries were given in less than double precision
+    _device: str | None = None  # of the tensor that it was built from
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape) -> None:
         self.in_shape = validation.shape_tuple("in_shape", in_shape)

@@ -70,17 +70,20 @@ def adjacency(starts: np.ndarray, ends: np.ndarray, nodes: int) -> Any:
     return sparse.csr_array((np.ones(starts.size), (starts, ends)), shape=(nodes, nodes))
 
 
+def are_ties(matrix: Any) -> np.ndarray:
+    """Which rows of a CSR matrix tie two columns together, or one column to the ground."""
+    entries = np.diff(matrix.indptr)
+    return (entries == 1) | ((entries == 2) & (matrix.sum(axis=1) == 0))
+
+
 def floating_parts(matrix: Any) -> np.ndarray:
     """Number the sets of columns on which every null vector of a CSR matrix is constant.
 
-    Columns on which they all vanish get -1. Only two kinds of row are used: a difference ties two
-    columns together, and a single entry ties one to the ground. The matrix must store no zeros.
+    Columns on which they all vanish get -1. The matrix must store no zeros.
     """
     from scipy.sparse.csgraph import connected_components
 
-    entries = np.diff(matrix.indptr)
-    ties = matrix[(entries == 1) | ((entries == 2) & (matrix.sum(axis=1) == 0))]
-    graph = adjacency(*rows_as_edges(ties), matrix.shape[1] + 1)
+    graph = adjacency(*rows_as_edges(matrix[are_ties(matrix)]), matrix.shape[1] + 1)
     labels = connected_components(graph, directed=False)[1].astype(np.int64)
     parts, ground = labels[:-1], labels[-1]
     return np.where(parts == ground, -1, parts - (parts > ground))

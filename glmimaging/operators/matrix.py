@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, like, to_numpy
+from glmimaging.arrays import Array, Constant, Shape, device_of, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
 
@@ -29,6 +29,7 @@ class Matrix(Operator):
     ) -> None:
         from scipy import sparse
 
+        self._device = device_of(matrix)
         self._dense: Constant | None = None
         self._is_matrix_free = hasattr(matrix, "matvec")
         if self._is_matrix_free or sparse.issparse(matrix):

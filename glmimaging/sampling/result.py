@@ -10,6 +10,7 @@ import numpy as np
 from glmimaging import validation
 from glmimaging.arrays import Array, to_device, to_numpy
 from glmimaging.diagnostics import Diagnostics
+from glmimaging.sampling.arviz_export import to_arviz
 from glmimaging.sampling.draws import Draws
 
 
@@ -88,6 +89,10 @@ class Samples:
     def psnr(self, ground_truth: Any) -> float:
         """The peak signal-to-noise ratio of the mean in dB, with `data_range` as the peak."""
         return psnr(to_numpy(self.mean), ground_truth, self.settings.get("data_range", 1.0))
+
+    def to_arviz(self) -> Any:
+        """The draws as the variable "x" of an ArviZ posterior, with any hyperparameters."""
+        return to_arviz(self._kept_draws(), self.hyperparameters)
 
     def __len__(self) -> int:
         return self._n_samples

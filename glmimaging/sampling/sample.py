@@ -1,5 +1,7 @@
 """Sampling any product of experts."""
 
+import dataclasses
+import math
 import os
 from typing import Any
 
@@ -9,17 +11,23 @@ from glmimaging import validation
 from glmimaging.arrays import device_of
 from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE
 from glmimaging.model import ProductOfExperts
+from glmimaging.null_space import ComplementProjection, find_null_space, tie_breaking_term
+from glmimaging.sampling import direct, mala
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units
 from glmimaging.sampling.driver import run_chains
 from glmimaging.sampling.gibbs import Gibbs
 from glmimaging.sampling.memory import require_memory
+from glmimaging.sampling.mixing import warn_of_narrow_mixtures
 from glmimaging.sampling.result import Samples
-from glmimaging.sampling.selection import make_backend
-from glmimaging.sampling.settings import checked_settings
-from glmimaging.sampling.target import proper_target
+from glmimaging.sampling.sampler import Sampler
+from glmimaging.sampling.selection import BACKENDS, make_backend
+from glmimaging.sampling.settings import DEFAULT_CHAINS, checked_settings
+from glmimaging.sampling.target import Target
 
-METHODS = ("auto", "gibbs")
+METHODS = ("auto", "gibbs", "direct", "mala")
+# A sweep over fewer values than this costs hardly less, as Python's overhead dominates.
+SMALL_SWEEP = 4096
 
 
 def sample(
@@ -36,26 +44,140 @@ def sample(
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Any = None,
     start: Any = None,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     corrected: bool = False,
+    step_size: float | None = None,
 ) -> Samples:
-    """Draw from a product of experts."""
+    """Draw from a product of experts.
+
+    An improper model is sampled on the orthogonal complement of its null space.
+
+    Parameters
+    ----------
+    model : ProductOfExperts
+    n_samples : int
+        Draws to keep, over all chains.
+    method : {"auto", "gibbs", "direct", "mala"}
+        "direct" makes exact, independent draws, and needs a complete model: one with as many
+        factors as independent directions, such as a chain or a tree. "auto" takes it where it
+        applies, unless `backend`, `tolerance` or `corrected` asks for something of Gibbs.
+    chains : int, optional
+        Four by default, and more for many draws of a small model.
+    burn_in : int, optional
+        Sweeps that each chain discards. By default Gibbs finds it from the chains and may thin
+        them, and MALA takes 1,000. If it is given, every later sweep is kept.
+    seed : int, optional
+    keep_samples : bool
+        With False, only summaries are kept and memory does not grow with `n_samples`.
+    backend : {"auto", "cpu", "triton", "torch"}
+        Where Gibbs runs. The other methods run in NumPy.
+    progress : bool, optional
+        Whether to show a progress bar.
+    checkpoint : path, optional
+        A file to save the run to as it goes, and to resume it from.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Runs the chains.
+    start : array, optional
+        One starting point for all chains, or one for each. Zero by default.
+    tolerance : float, optional
+        The error at which Gibbs stops its linear solves, in conditional standard deviations.
+    corrected : bool
+        Follow each of those solves with a Metropolis step, which makes Gibbs exact at any
+        tolerance. ``settings["acceptance_rate"]`` of the result says how often it accepted.
+    step_size : float, optional
+        MALA's step h, in ``x + h * gradient + sqrt(2 h) * noise``. By default it adapts during
+        burn-in, and ``settings["step_size"]`` of the result says where it ended.
+
+    Returns
+    -------
+    Samples
+        Of tensors if a matrix, a factor's `loc` or `start` was a tensor.
+
+    Examples
+    --------
+    >>> import glmimaging as gi
+    >>> loop = gi.operators.GraphEdges([(0, 1), (1, 2), (2, 3), (3, 0)])
+    >>> model = gi.ProductOfExperts([gi.Term(loop, gi.factors.Laplace(scale=0.3))])
+    >>> gi.sample(model, n_samples=1000, seed=0).samples.shape
+    (1000, 4)
+    """
     if not isinstance(model, ProductOfExperts):
         raise ValueError(f"model must be a ProductOfExperts, got {model!r:.80}")
-    validation.one_of("method", method, METHODS)
-    tolerance = validation.positive_number("tolerance", tolerance)
+    validation.one_of("backend", backend, BACKENDS)
+    tolerance, step_size = _method_options(method, tolerance, corrected, step_size)
+    device = next(filter(None, [device_of(start), *(t._device for t in model.terms)]), None)
+    point = np.zeros(model.shape) if start is None else validation.finite_array("start", start)
+    if chains is None and point.shape[1:] == model.shape:
+        chains = len(point)
+    elif chains is None and method != "mala":
+        chains = _default_chains(validation.integer("n_samples", n_samples), model._size)
     settings = checked_settings(
         n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor
     )
-    require_memory(model.shape, settings)
-    device = next(filter(None, [device_of(start), *(t._device for t in model.terms)]), None)
-    point = np.zeros(model.shape) if start is None else validation.finite_array("start", start)
     if point.shape not in (model.shape, (settings.chains, *model.shape)):
         raise ValueError(
             f"start must have the model's shape {model.shape}, or one such point for each of the "
             f"{settings.chains} chains, got {point.shape}"
         )
-    target = proper_target(model, point)
-    engine = make_backend(backend, target.terms, device, np.float64)
-    sampler = Gibbs(target, engine, tolerance, corrected)
-    return collect(run_chains(sampler, settings), Units(), device)
+    require_memory(model.shape, settings)
+
+    null_space = find_null_space(model.terms)
+    if len(null_space) == model._size:
+        raise ValueError("the model is flat in every direction: all its operators are zero")
+    if method == "auto":
+        wants_gibbs = corrected or tolerance or backend not in ("auto", "cpu")
+        method = "gibbs" if wants_gibbs or direct.obstacle(model.terms, null_space) else "direct"
+
+    sampler: Sampler
+    if method == "direct":
+        sampler = direct.Direct(model.terms, null_space)
+    elif method == "mala":
+        sampler = mala.Mala(model.terms, null_space, point, step_size)
+        if burn_in is None:
+            settings = dataclasses.replace(settings, burn_in=mala.DEFAULT_BURN_IN)
+    else:
+        warn_of_narrow_mixtures(model.terms)
+        target = _proper_target(model, null_space, point)
+        engine = make_backend(backend, target.terms, device, np.float64)
+        sampler = Gibbs(target, engine, tolerance or _tolerance(model, corrected), bool(corrected))
+
+    outcome = run_chains(sampler, settings)
+    draws = collect(outcome, Units(), device)
+    if isinstance(sampler, mala.Mala):
+        draws.settings["step_size"] = sampler.step_size([g.state for g in outcome.run.groups])
+    return draws
+
+
+def _method_options(
+    method: str, tolerance: float | None, corrected: bool, step_size: float | None
+) -> tuple[float | None, float | None]:
+    validation.one_of("method", method, METHODS)
+    if method in ("direct", "mala") and (corrected or tolerance is not None):
+        raise ValueError(f"tolerance and corrected are for method='gibbs', not {method!r}")
+    if method != "mala" and step_size is not None:
+        raise ValueError(f"step_size is for method='mala', not {method!r}")
+    return (
+        None if tolerance is None else validation.positive_number("tolerance", tolerance),
+        None if step_size is None else validation.positive_number("step_size", step_size),
+    )
+
+
+def _default_chains(n_samples: int, size: int) -> int:
+    """More draws give both more and longer chains, of equal length where a count allows it."""
+    most = min(math.isqrt(n_samples) // 4, SMALL_SWEEP // size)
+    if most <= DEFAULT_CHAINS:
+        return min(DEFAULT_CHAINS, n_samples)
+    counts = range(most, max(most // 2, DEFAULT_CHAINS - 1), -1)
+    return next((count for count in counts if n_samples % count == 0), most)
+
+
+def _tolerance(model: ProductOfExperts, corrected: bool) -> float:
+    """The Metropolis step sees the error of all entries together, so large models need less."""
+    return min(DEFAULT_TOLERANCE, 0.2 / math.sqrt(model._size)) if corrected else DEFAULT_TOLERANCE
+
+
+def _proper_target(model: ProductOfExperts, null_space: np.ndarray, start: np.ndarray) -> Target:
+    if len(null_space) == 0:
+        return Target(model.terms, start)
+    terms = (*model.terms, tie_breaking_term(model.terms, null_space))
+    return Target(terms, start, readout=ComplementProjection(null_space))
