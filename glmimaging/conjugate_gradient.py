@@ -8,7 +8,7 @@ import numpy as np
 
 from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
 
-DEFAULT_TOLERANCE = 1e-2
+DEFAULT_TOLERANCE = 3e-2
 MAX_ITERATIONS = 5000
 EASY_ITERATIONS = 4.0
 
@@ -24,10 +24,10 @@ def threshold(tolerance: float, size: int, iteration: int) -> float:
 
     That product estimates the squared error in the Gaussian's own metric, in which a draw has the
     squared length `size`, so the rule has no units. It underestimates the error by up to the
-    condition number, which grows as the square of the iterations taken. So slow solves are held
-    to a tighter bound.
+    condition number, which grows as the square of the iterations taken. What it misses then lies in
+    the smooth modes that carry most of the pixels' variance. So slow solves get a tighter bound.
     """
-    return tolerance**2 * size / max(1.0, iteration / EASY_ITERATIONS) ** 2
+    return tolerance**2 * size / max(1.0, iteration / EASY_ITERATIONS) ** 3
 
 
 def conjugate_gradient(

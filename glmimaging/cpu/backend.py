@@ -23,13 +23,20 @@ GROUP_ELEMENTS = 20_000
 
 class _CompiledTerm(NamedTuple):
     operator: OperatorKernels
-    parameters: Any
-    work_rows: int
-    loc: np.ndarray
-    inverse_scale: np.ndarray
-    members: int
-    cap: float
+    constants: tuple[Any, ...]  # draw_term's first arguments
+    tile_rows: int
     out_shape: tuple[int, ...]
+
+
+class _Rows(NamedTuple):
+    work: np.ndarray  # (chains, rows): first K x, then the perturbation
+    outputs: tuple[np.ndarray, ...]  # draw_term's tile, precision and residual
+
+
+class _Workspace(NamedTuple):
+    rows: list[_Rows]
+    latents: list[Latent]
+    total: np.ndarray
 
 
 class CpuBackend(Backend):
@@ -48,16 +55,14 @@ class CpuBackend(Backend):
             raise ValueError(f"{kinds[0].__name__} has no CPU kernel; pass backend='torch'")
         parameters, work_rows = KERNELS[kinds[0]].describe(term.factor)
         shape = term._operator.out_shape
-        return _CompiledTerm(
-            kernels_for(term._operator),
+        constants = (
             parameters,
-            TILE_ROWS + work_rows,
             tiled(term._loc, shape, self.dtype),
             tiled(term._inverse_scale, shape, self.dtype),
             shape[0] if term.grouped else 1,
             self.precision_cap(term),
-            shape,
         )
+        return _CompiledTerm(kernels_for(term._operator), constants, TILE_ROWS + work_rows, shape)
 
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> np.ndarray:
         return np.ascontiguousarray(array, dtype or self.dtype)
@@ -69,38 +74,24 @@ class CpuBackend(Backend):
     def draw_latents(
         self, x: np.ndarray, gains: np.ndarray, stream: Stream
     ) -> tuple[list[Latent], np.ndarray]:
-        latents, energy = [], np.zeros(len(x))
-        for index, term in enumerate(self._compiled):
-            values, precision, residual = self._rows(index, len(x))
-            draw_term(
-                term.parameters,
-                term.operator.apply(x, values),
-                term.loc,
-                term.inverse_scale,
-                term.members,
-                term.cap,
-                gains[:, index].copy(),
-                term_source(stream, index),
-                self._scratch(index, (term.work_rows, TILE)),
-                precision,
-                residual,
-                energy,
-            )
-            shape = (len(x), *term.out_shape)
-            latents.append(Latent(precision.reshape(shape), residual.reshape(shape)))
-        return latents, energy
+        space, energy = self._workspace(len(x)), np.zeros(len(x))
+        for index, (term, rows) in enumerate(zip(self._compiled, space.rows, strict=True)):
+            values = term.operator.apply(x, rows.work)
+            source = term_source(stream, index)
+            draw_term(*term.constants, values, gains, index, source, *rows.outputs, energy)
+        return space.latents, energy
 
     def perturb(
         self, latents: list[Latent], pull: float, noise: float, stream: Stream
     ) -> np.ndarray:
-        chains = len(latents[0].precision)
-        total = np.zeros((chains, math.prod(self.shape)), self.dtype)
-        for index, (precision, residual) in enumerate(latents):
-            force = self._rows(index, chains)[0]
-            flat = precision.reshape(force.shape), residual.reshape(force.shape)
-            perturb_term(*flat, pull, noise, term_source(stream, index), force)
-            self._compiled[index].operator.add_adjoint(force, total)
-        return total.reshape(chains, *self.shape)
+        space = self._workspace(len(latents[0].precision))
+        space.total.fill(0)
+        for index, (term, rows) in enumerate(zip(self._compiled, space.rows, strict=True)):
+            precision, residual = latents[index]
+            flat = precision.reshape(rows.work.shape), residual.reshape(rows.work.shape)
+            perturb_term(*flat, pull, noise, term_source(stream, index), rows.work)
+            term.operator.add_adjoint(rows.work, space.total)
+        return space.total.reshape(-1, *self.shape)
 
     def solve(self, latents: list[Latent], right_side: np.ndarray, tolerance: float) -> Solution:
         return self.solver.solve(self, latents, right_side, tolerance)
@@ -110,10 +101,20 @@ class CpuBackend(Backend):
     ) -> None:
         _accumulate(x.ravel(), centre.ravel(), sums.reshape(-1), squares.reshape(-1))
 
-    def _rows(self, index: int, chains: int) -> np.ndarray:
-        """Three flat arrays for a term: one for work, its precision and its residual."""
-        rows = math.prod(self._compiled[index].out_shape)
-        return self._scratch(index, (3, chains, rows), self.dtype)
+    def _workspace(self, chains: int) -> _Workspace:
+        """Made once for each thread: Python's share of a sweep holds the GIL."""
+        spaces = self._scratch.objects
+        if chains not in spaces:
+            all_rows, latents = [], []
+            for index, term in enumerate(self._compiled):
+                shape = (3, chains, math.prod(term.out_shape))
+                work, precision, residual = arrays = self._scratch(index, shape, self.dtype)
+                tile = self._scratch(index, (term.tile_rows, TILE))
+                all_rows.append(_Rows(work, (tile, precision, residual)))
+                latents.append(Latent(*arrays[1:].reshape(2, chains, *term.out_shape)))
+            total = self._scratch("total", (chains, math.prod(self.shape)), self.dtype)
+            spaces[chains] = _Workspace(all_rows, latents, total)
+        return spaces[chains]
 
 
 @kernel

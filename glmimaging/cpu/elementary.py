@@ -59,8 +59,8 @@ def log(x: float) -> float:
 
 @inline
 def exp2(x: float) -> float:
-    """For x <= 0. Results stop falling at 2**-100, short of the slow subnormal numbers."""
-    x = larger(x, float32(-100))
+    """For x <= 0. Results stop falling at 2**-64, short of the slow subnormal numbers."""
+    x = larger(x, float32(-64))
     biased = int32(x + float32(_EXPONENT_BIAS + 0.5))
     fraction = x - float32(int32(biased - _EXPONENT_BIAS))
     return _polynomial(_EXP2, fraction) * _from_bits(int32(biased << _MANTISSA_BITS))

@@ -27,5 +27,9 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A helper that is always inlined, so that a loop that calls it can be vectorised."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **OPTIONS)
+    """A helper that is always inlined, so that a loop that calls it can be vectorised.
+
+    Its arithmetic keeps the order in which it is written.
+    """
+    options = OPTIONS | {"fastmath": {"contract", "nsz"}}
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **options)

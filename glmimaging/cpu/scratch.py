@@ -17,6 +17,7 @@ class Scratch(threading.local):
 
     def __init__(self) -> None:
         self._arrays: dict[Hashable, np.ndarray] = {}
+        self.objects: dict[Hashable, Any] = {}  # for whatever else is this thread's own
 
     def __call__(self, name: Hashable, shape: Shape, dtype: Any = np.float32) -> np.ndarray:
         key = (name, shape)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, int32
+from numba import float32, int32, uint32
 
 from glmimaging.cpu.elementary import exp2, larger, log
 from glmimaging.cpu.jit import helper
@@ -25,41 +25,59 @@ def describe(factor: GaussianMixture) -> tuple[MixtureParameters, int]:
     return MixtureParameters(*columns), 3 + len(means)
 
 
+# Each pass over a component is a function of its own. Nested in the loop over components, LLVM
+# checks for overlap across all rows at once, finds some, and falls back on scalar code.
+
+
+@helper
+def _log2_masses(
+    u: np.ndarray, height: float, mean: float, precision: float, out: np.ndarray, peak: np.ndarray
+) -> None:
+    rate = precision * float32(0.5 / math.log(2))
+    for i in range(len(u)):
+        out[i] = height - rate * (u[i] - mean) * (u[i] - mean)
+        peak[i] = larger(out[i], peak[i])
+
+
+@helper
+def _cumulate(peak: np.ndarray, below: np.ndarray, row: np.ndarray) -> None:
+    for i in range(len(peak)):
+        row[i] = below[i] + exp2(row[i] - peak[i])
+
+
+@helper
+def _count_below(threshold: np.ndarray, row: np.ndarray, count: np.ndarray) -> None:
+    for i in range(len(threshold)):
+        count[i] += float32(1) if row[i] < threshold[i] else float32(0)
+
+
 @helper
 def draw(parameters: MixtureParameters, tile: Tile) -> float:
     u, (heights, means, precisions) = tile.u, parameters
-    peak, threshold, cumulative = tile.work[0], tile.work[1], tile.work[2:]
-    count = len(means)
+    peak, threshold, cumulative = tile.work[0, : len(u)], tile.work[1, : len(u)], tile.work[2:]
+    components = len(means)
 
     for i in range(len(u)):
         peak[i] = -math.inf
-    for k in range(count):
-        height, mean, rate = heights[k], means[k], precisions[k] * float32(0.5 / math.log(2))
-        row = cumulative[k + 1]
-        for i in range(len(u)):
-            row[i] = height - rate * (u[i] - mean) * (u[i] - mean)
-            peak[i] = larger(peak[i], row[i])
-    for k in range(count):  # row 0 stays zero
-        below, row = cumulative[k], cumulative[k + 1]
-        for i in range(len(u)):
-            row[i] = below[i] + exp2(row[i] - peak[i])
+    for k in range(components):
+        _log2_masses(u, heights[k], means[k], precisions[k], cumulative[k + 1], peak)
+    for k in range(components):  # row 0 stays zero
+        _cumulate(peak, cumulative[k], cumulative[k + 1])
 
-    fill_uniform(threshold, len(u), tile.source, LATENT_UNIFORM, tile.start)
-    total, energy = cumulative[count], float32(0)
+    fill_uniform(tile.work[1], len(u), tile.source, LATENT_UNIFORM, tile.start)
+    total, energy = cumulative[components], float32(0)
     for i in range(len(u)):
         threshold[i] *= total[i]
         energy -= log(total[i]) + peak[i] * float32(math.log(2))
 
-    chosen = peak.view(np.int32)
+    chosen = peak
     for i in range(len(u)):
         chosen[i] = 0
-    for k in range(1, count):
-        below = cumulative[k]
-        for i in range(len(u)):
-            chosen[i] += int32(below[i] < threshold[i])
+    for k in range(1, components):
+        _count_below(threshold, cumulative[k], chosen)
     for i in range(len(u)):
-        tile.precision[i] = precisions[np.uint32(chosen[i])]
-        tile.mean[i] = means[np.uint32(chosen[i])]
+        component = uint32(int32(chosen[i]))
+        tile.precision[i], tile.mean[i] = precisions[component], means[component]
     return energy
 
 

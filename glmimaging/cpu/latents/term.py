@@ -55,20 +55,20 @@ def _unstandardise(
         weight = scale[i] * gain
         bounded = larger(smaller(tile.precision[i], float32(cap)), float32(MIN_PRECISION))
         precision[i] = bounded * weight * weight
-    for i in range(len(tile.u)):
-        weight = larger(scale[i] * gain, float32(MIN_PRECISION))
-        residual[i] = (loc[i] - values[i]) + (tile.mean[i] / weight if scale[i] else float32(0))
+        shift = tile.mean[i] / larger(weight, float32(MIN_PRECISION))
+        residual[i] = (loc[i] - values[i]) + (shift if weight else float32(0))
 
 
 @kernel
 def draw_term(
     parameters: Any,
-    values: np.ndarray,
     loc: np.ndarray,
     inverse_scale: np.ndarray,
     members: int,
     cap: float,
+    values: np.ndarray,
     gains: np.ndarray,
+    index: int,
     source: Source,
     work: np.ndarray,
     precision: np.ndarray,
@@ -84,7 +84,7 @@ def draw_term(
     chains, rows = values.shape
     latents = rows // members
     for c in range(chains):
-        gain = values.dtype.type(gains[c])
+        gain = values.dtype.type(gains[c, index])
         for start in range(0, latents, TILE):
             u = work[0, : min(TILE, latents - start)]
             tile = Tile(u, work[1], work[2], work[TILE_ROWS:], (key, first_chain + c, sweep), start)
