@@ -1,0 +1,49 @@
+"""What a report shows, whichever format shows it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmimaging.arrays import to_numpy
+from glmimaging.report.layout import Layout, magnitude
+from glmimaging.report.lines import Profile, make_profile
+from glmimaging.report.panels import Panels, make_panels
+from glmimaging.report.wording import Wording, make_wording
+from glmimaging.sampling.result import Samples
+
+SHOWN_DRAWS = 6
+
+
+class Content(NamedTuple):
+    summary: dict[str, Any]
+    wording: Wording
+    layout: Layout
+    panels: Panels | None  # None for a signal
+    profile: Profile
+    loose_data: np.ndarray | None  # a signal's observation, if it cannot be drawn over the mean
+    mean: np.ndarray  # as the pictures or the profile show it, with its std, for the pointer
+    std: np.ndarray
+
+
+def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
+    settings = result.settings
+    layout = Layout(tuple(result.mean.shape), settings.get("channel_axis"), settings.get("spacing"))
+    draws = _some_draws(result)
+    profile = make_profile(result, truth, draws, layout)
+    wording = make_wording(summary, layout)
+    if layout.is_picture:
+        panels = make_panels(result, truth, draws, layout)
+        mean, std = (magnitude(layout.picture(to_numpy(x))) for x in (result.mean, result.std))
+        return Content(summary, wording, layout, panels, profile, None, mean, std)
+    loose_data = None
+    if result._observation is not None and profile.observation is None:
+        loose_data = magnitude(result._observation).ravel()
+    return Content(summary, wording, layout, None, profile, loose_data, profile.mean, profile.std)
+
+
+def _some_draws(result: Samples) -> dict[str, np.ndarray]:
+    """Draws that are far apart, by titles that say how to find them."""
+    if result._draws is None:
+        return {f"Last of chain {chain}": draw for chain, draw in enumerate(result._preview)}
+    chosen = np.linspace(0, len(result) - 1, min(SHOWN_DRAWS, len(result))).round().astype(int)
+    return dict(zip((f"Sample {i}" for i in chosen), result._draws.values(chosen), strict=True))

@@ -1,0 +1,191 @@
+"""The report as one figure, as wide as a journal's page. Lengths are in inches."""
+
+import io
+import textwrap
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
+
+from glmimaging.report import charts, style
+from glmimaging.report.content import Content
+from glmimaging.report.panels import Panel, Panels
+from glmimaging.report.wording import Wording
+
+WIDTH, MARGIN, GUTTER = 7.2, 0.2, 0.1
+INNER = WIDTH - 2 * MARGIN
+TITLE_HEIGHT, BAR_HEIGHT, TICKS_HEIGHT, AXIS_WIDTH = 0.2, 0.06, 0.17, 0.42
+LINE_HEIGHT, CHART_HEIGHT = 0.135, 1.15
+FEWEST_SAMPLES = 3
+ASPECTS = (0.2, 1.6)  # pictures beyond these are stretched
+_TALLEST = 16  # of the sheet before it is trimmed to what was drawn
+
+
+def render_figure(content: Content, kind: str, dpi: int) -> bytes:
+    """`kind` is "pdf" or "png"."""
+    with style.report_style():
+        sheet = _Sheet()
+        _draw_heading(sheet, content.wording)
+        if content.panels is None:
+            _draw_signal(sheet, content)
+        else:
+            _draw_pictures(sheet, content, content.panels)
+        _draw_verdict(sheet, content.wording)
+        metadata: dict[str, Any] = {"Title": content.wording.title}
+        if kind == "pdf":
+            metadata["CreationDate"] = None  # equal results give equal files
+        used = Bbox.from_extents(0, _TALLEST - sheet.top - MARGIN / 2, WIDTH, _TALLEST)
+        file = io.BytesIO()
+        sheet.figure.savefig(file, format=kind, dpi=dpi, bbox_inches=used, metadata=metadata)
+    return file.getvalue()
+
+
+class _Sheet:
+    """A figure that is filled from the top down. `top` is the distance filled so far."""
+
+    def __init__(self) -> None:
+        self.figure, self.top = Figure(figsize=(WIDTH, _TALLEST)), MARGIN
+
+    def axes(self, left: float, down: float, width: float, height: float) -> Axes:
+        bottom = _TALLEST - self.top - down - height
+        box = (MARGIN + left) / WIDTH, bottom / _TALLEST, width / WIDTH, height / _TALLEST
+        return self.figure.add_axes(box)
+
+    def text(self, left: float, down: float, words: str, room: float = INNER, **font: Any) -> Text:
+        """Write on the baseline `down`. Words wider than `room` shrink, then lose their middle."""
+        place = (MARGIN + left) / WIDTH, 1 - (self.top + down) / _TALLEST
+        text = self.figure.text(*place, words, **font)
+        smallest, kept = 0.7 * float(text.get_fontsize()), min(len(words), 400) // 2
+        while (excess := text.get_window_extent().width / self.figure.dpi / room) > 1 and kept:
+            if float(text.get_fontsize()) > smallest:
+                text.set_fontsize(max(smallest, 0.98 * float(text.get_fontsize()) / excess))
+            else:
+                kept = min(kept - 1, int(len(text.get_text()) / 2 / excess))
+                text.set_text(f"{words[:kept]}…{words[len(words) - kept :]}")
+        return text
+
+    def rule(self) -> None:
+        height = 1 - self.top / _TALLEST
+        ends = [MARGIN / WIDTH, 1 - MARGIN / WIDTH]
+        self.figure.add_artist(Line2D(ends, [height, height], color=style.RULE, linewidth=0.6))
+
+
+def _draw_heading(sheet: _Sheet, wording: Wording) -> None:
+    sheet.text(0, 0.14, wording.title, size=12, weight="bold")
+    sheet.text(0, 0.32, wording.subtitle, color=style.MUTED, size=7.5)
+    sheet.top += 0.42
+    sheet.rule()
+    if len(wording.scores) == 1:
+        sheet.top += 0.04
+        return
+    width = INNER / max(5, len(wording.scores))
+    for column, (name, value, note) in enumerate(wording.scores):
+        write = partial(sheet.text, column * width, room=width - GUTTER / 2)
+        write(0.16, name, color=style.MUTED, size=6.5)
+        write(0.34, value, size=11, weight="bold")
+        write(0.47, note, color=style.MUTED, size=6)
+    sheet.top += 0.56
+    sheet.rule()
+    sheet.top += 0.04
+
+
+def _draw_pictures(sheet: _Sheet, content: Content, panels: Panels) -> None:
+    borrowed = max(0, 3 - len(panels.main))
+    first = panels.main + panels.samples[:borrowed]
+    n_samples = max(FEWEST_SAMPLES, len(first) - len(panels.further))
+    second = panels.further + panels.samples[borrowed : borrowed + n_samples]
+    aspect = float(np.clip(content.layout.aspect, *ASPECTS))
+    _draw_row(sheet, first, len(first), aspect, with_bars=True)
+    if second:
+        _draw_row(sheet, second, max(len(second), len(first)), aspect, with_bars=False)
+    profile = partial(charts.draw_profile, profile=content.profile)
+    _draw_chart(sheet, content.profile.title, profile, content.summary["coverage"])
+
+
+def _draw_row(
+    sheet: _Sheet, panels: list[Panel], columns: int, aspect: float, with_bars: bool
+) -> None:
+    width = (INNER - (columns - 1) * GUTTER) / columns
+    height, below = aspect * width, 0.0
+    for column, panel in enumerate(panels):
+        left = column * (width + GUTTER)
+        sheet.text(left, TITLE_HEIGHT - 0.05, panel.title, width, size=7.5, weight="bold")
+        axes = sheet.axes(left, TITLE_HEIGHT, width, height)
+        axes.set_axis_off()
+        is_enlarged = max(panel.values.shape) < 150 * width
+        interpolation = "nearest" if is_enlarged else "antialiased"
+        axes.imshow(style.coloured(panel), aspect="auto", interpolation=interpolation)
+        if panel.key == "mean":
+            row, length = panel.layout.line_place
+            ends = [-0.5, length - 0.5]
+            axes.plot(ends, [row, row], color="#ffb000", lw=0.5, ls=(0, (4, 3)), scalex=False)
+        if with_bars or panel.key == "phase":
+            _draw_bar(sheet.axes(left, TITLE_HEIGHT + height + 0.04, width, BAR_HEIGHT), panel)
+            below = 0.04 + BAR_HEIGHT + TICKS_HEIGHT
+    sheet.top += TITLE_HEIGHT + height + below
+
+
+def _draw_bar(axes: Axes, panel: Panel) -> None:
+    colours, low, high = panel.scale
+    bar = Colorbar(axes, ScalarMappable(Normalize(low, high), colours), orientation="horizontal")
+    ticks = style.ticks(panel.scale)
+    bar.set_ticks(list(ticks), labels=list(ticks.values()))
+    for value, label in zip(ticks, axes.get_xticklabels(), strict=True):
+        label.set_horizontalalignment(style.alignment(value, panel.scale))
+    axes.spines["outline"].set(linewidth=0.3, edgecolor=style.MUTED)
+
+
+def _draw_signal(sheet: _Sheet, content: Content) -> None:
+    profile = content.profile
+    if content.loose_data is not None:
+        _draw_chart(sheet, "Observation", partial(charts.draw_data, values=content.loose_data))
+    _draw_chart(sheet, profile.title, partial(charts.draw_profile, profile=profile), height=1.7)
+    titles = list(profile.samples)[:FEWEST_SAMPLES]
+    _draw_chart(sheet, "Samples", partial(charts.draw_samples, profile=profile, titles=titles))
+    spread = partial(charts.draw_spread, profile=profile)
+    _draw_chart(sheet, "Uncertainty", spread, content.summary["coverage"])
+
+
+def _draw_chart(
+    sheet: _Sheet,
+    title: str,
+    draw: Callable[[Axes], None],
+    coverage: dict[str, float] | None = None,
+    height: float = CHART_HEIGHT,
+) -> None:
+    """A chart across the sheet, with that of the coverage beside it if there is one."""
+    down, width = TITLE_HEIGHT + 0.12, INNER - AXIS_WIDTH
+    write = partial(sheet.text, down=down - 0.07, room=1.75, size=7.5, weight="bold")
+    if coverage is not None:
+        left = INNER - height - 0.12
+        width = left - 2 * AXIS_WIDTH - 2 * GUTTER
+        write(left - AXIS_WIDTH, words="Coverage")
+        charts.draw_coverage(sheet.axes(left, down, height, height), coverage)
+    write(0, words=title)
+    draw(sheet.axes(AXIS_WIDTH, down, width, height))
+    sheet.top += down + height + 0.24
+
+
+def _draw_verdict(sheet: _Sheet, wording: Wording) -> None:
+    sheet.top += 0.12
+    sheet.rule()
+    sheet.top += 0.04
+    colour, mark = (style.GREEN, "✓") if wording.converged else (style.RED, "✗")
+    verdict = sheet.text(0, LINE_HEIGHT, f"{mark} {wording.verdict}", color=colour, weight="bold")
+    left = verdict.get_window_extent().width / sheet.figure.dpi + GUTTER
+    for line in textwrap.wrap(wording.evidence, 108, max_lines=6):
+        sheet.top += LINE_HEIGHT
+        sheet.text(left, 0, line, INNER - left)
+    for line in [*textwrap.wrap(wording.view, 140), wording.provenance]:
+        sheet.top += LINE_HEIGHT
+        sheet.text(0, 0.02, line, color=style.MUTED, size=6)
+    sheet.top += 0.05

@@ -1,0 +1,134 @@
+"""Which values of an array of any shape a flat picture or a line shows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmimaging.arrays import Shape
+
+MOST_VALUES = 480_000  # in one picture, which keeps a page to a few megabytes
+LONGEST_SIDE = 2000
+MOST_POINTS = 1500  # on one line
+MOST_STRETCH = 16
+GAP = -1
+
+
+class Strip(NamedTuple):
+    """The rows or the columns of a picture: the array's axis and index that each one shows."""
+
+    axes: np.ndarray
+    indices: np.ndarray
+
+
+class Layout:
+    """Shows an image whole, and a volume as three slices through its centre.
+
+    Three channels are colour. Of any other number, and of any axes beyond three, the middle entry
+    is shown. Large images are thinned rather than averaged, so noise keeps its size and every
+    value shown is one of the array's.
+    """
+
+    def __init__(
+        self, shape: Shape, channel_axis: int | None = None, spacing: Sequence[float] | None = None
+    ) -> None:
+        self.shape = shape
+        self.channel_axis = None if channel_axis is None else channel_axis % len(shape)
+        spatial = [axis for axis in range(len(shape)) if axis != self.channel_axis]
+        self.axes = [axis for axis in spatial if shape[axis] > 1][-3:]
+        self.centre = [size // 2 for size in shape]
+        self.is_picture = len(self.axes) > 1
+        self.is_colour = self.channel_axis is not None and shape[self.channel_axis] == 3
+        self.step = 1
+        if self.is_picture:
+            fits = spacing is not None and len(spacing) == len(spatial)
+            sizes = dict(zip(spatial, spacing, strict=True)) if spacing and fits else {}
+            self._arrange({axis: sizes.get(axis, 1.0) for axis in self.axes})
+        else:
+            self.axes = self.axes or list(range(len(shape)))[-1:]
+
+    def _arrange(self, spacing: dict[int, float]) -> None:
+        finest = min(spacing.values())
+        lengths = {
+            a: self.shape[a] * min(size / finest, MOST_STRETCH) for a, size in spacing.items()
+        }
+        *depth, down, across = self.axes
+        height, width = (sum(lengths[a] for a in [axis, *depth]) for axis in (down, across))
+        values = height * width * (3 if self.is_colour else 1)
+        self.step = math.ceil(
+            max(math.sqrt(values / MOST_VALUES), max(height, width) / LONGEST_SIDE)
+        )
+
+        def strip(axis: int) -> Strip:
+            places = np.arange(0, lengths[axis] - 1e-6, self.step) + 1e-6
+            indices = (places * self.shape[axis] / lengths[axis]).astype(int)
+            return Strip(np.full_like(indices, axis), indices)
+
+        gap = np.full(max(1, round(max(height, width) / self.step / 60)), GAP)
+        beyond = [Strip(gap, gap), strip(depth[0])] if depth else []
+        self.rows, self.columns = (
+            Strip(*map(np.concatenate, zip(strip(axis), *beyond, strict=True)))
+            for axis in (down, across)
+        )
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """True for the picture's pixels that show nothing."""
+        rows, columns = self.rows.axes[:, None], self.columns.axes
+        return (rows == columns) | (rows == GAP) | (columns == GAP)
+
+    @property
+    def aspect(self) -> float:
+        """The picture's height over its width."""
+        return len(self.rows.axes) / len(self.columns.axes)
+
+    def picture(self, array: np.ndarray) -> np.ndarray:
+        """Of shape (rows, columns) or (rows, columns, 3), with NaN between a volume's slices."""
+        row_axes, row_indices = (part[:, None, None] for part in self.rows)
+        column_axes, column_indices = (part[None, :, None] for part in self.columns)
+        index: list[Any] = list(self.centre)
+        for axis in self.axes:
+            across = np.where(column_axes == axis, column_indices, self.centre[axis])
+            index[axis] = np.where(row_axes == axis, row_indices, across)
+        if self.is_colour and self.channel_axis is not None:
+            index[self.channel_axis] = np.arange(3)
+        values = np.where(self.gaps[..., None], np.nan, _precise(array[tuple(index)]))
+        return values if self.is_colour else values[..., 0]
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Along the last spatial axis, of the values that `line` takes."""
+        length = self.shape[self.axes[-1]] if self.axes else 1
+        return np.arange(0, length, math.ceil(length / MOST_POINTS))
+
+    def line(self, array: np.ndarray) -> np.ndarray:
+        """The values along the last spatial axis through the centre. Leading axes are kept."""
+        if not self.axes:
+            return _precise(np.asarray(array)[..., None])
+        index: list[Any] = list(self.centre)
+        index[self.axes[-1]] = self.positions
+        return _precise(array[(..., *index)])
+
+    @property
+    def line_name(self) -> str:
+        """The line as NumPy would index it, such as "[48, :]"."""
+        parts = [":" if [axis] == self.axes[-1:] else str(i) for axis, i in enumerate(self.centre)]
+        return f"[{', '.join(parts)}]"
+
+    @property
+    def line_place(self) -> tuple[int, int]:
+        """The picture's row that the line runs along, and the number of columns that it spans."""
+        down, across = self.axes[-2:]
+        distance = np.abs(self.rows.indices - self.centre[down])
+        row = np.where(self.rows.axes == down, distance, np.inf).argmin()
+        return int(row), int(np.count_nonzero(self.columns.axes == across))
+
+
+def magnitude(array: np.ndarray) -> np.ndarray:
+    """Of a complex array. A real one keeps its sign."""
+    return np.abs(array) if np.iscomplexobj(array) else array
+
+
+def _precise(array: np.ndarray) -> np.ndarray:
+    return array.astype(np.result_type(array, np.float64))

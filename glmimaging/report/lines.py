@@ -1,0 +1,56 @@
+"""A result along one line: a row of an image, or the whole of a signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging.arrays import to_numpy
+from glmimaging.report.layout import Layout, magnitude
+from glmimaging.report.summary import INTERVAL_LEVEL, central_interval
+from glmimaging.sampling.result import Samples
+
+
+class Profile(NamedTuple):
+    title: str
+    positions: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    observation: np.ndarray | None
+    truth: np.ndarray | None
+    samples: dict[str, np.ndarray]  # by their titles
+
+
+def make_profile(
+    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: Layout
+) -> Profile:
+    def along(array: np.ndarray) -> np.ndarray:
+        return magnitude(layout.line(array))
+
+    mean, std = to_numpy(result.mean), to_numpy(result.std)
+    if result._draws is None:
+        low, high = (along(to_numpy(bound)) for bound in result.interval(INTERVAL_LEVEL))
+    else:
+        low, high = central_interval(np.concatenate([along(batch) for batch in result._batches()]))
+    observation = result._observation
+    is_comparable = (
+        observation is not None
+        and observation.shape == mean.shape
+        and result.settings.get("domain", "image") == "image"
+    )
+    subject = "Magnitude" if np.iscomplexobj(mean) else "Profile"
+    title = f"{subject} along {layout.line_name}"
+    if mean.ndim < 2:
+        title = "Mean (magnitude)" if np.iscomplexobj(mean) else "Mean"
+    return Profile(
+        title,
+        layout.positions,
+        along(mean),
+        along(std),
+        low,
+        high,
+        along(observation) if observation is not None and is_comparable else None,
+        None if truth is None else along(truth),
+        {name: along(draw) for name, draw in draws.items()},
+    )

@@ -1,0 +1,157 @@
+"""The pictures of a report, each with the scale that colours it."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging.arrays import to_numpy
+from glmimaging.report.layout import Layout, magnitude
+from glmimaging.sampling.result import Samples
+
+CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
+_TRANSFORMS = {"dct": "Observed DCT", "k-space": "Observed k-space"}
+
+
+class Scale(NamedTuple):
+    colours: str  # the name of a Matplotlib colour map
+    low: float
+    high: float
+
+
+class Panel(NamedTuple):
+    layout: Layout  # of the array that the values are from
+    key: str
+    title: str
+    values: np.ndarray  # (rows, columns) or (rows, columns, 3)
+    scale: Scale
+    note: str = ""
+    is_transform: bool = False  # whether it shows data of another kind than the image
+
+
+class Panels(NamedTuple):
+    main: list[Panel]
+    further: list[Panel]
+    samples: list[Panel]
+
+
+def make_panels(
+    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: Layout
+) -> Panels:
+    """`draws` holds the samples to show, by their titles."""
+    mean = layout.picture(to_numpy(result.mean))
+    is_complex = np.iscomplexobj(mean)
+    shown = {title: magnitude(layout.picture(draw)) for title, draw in draws.items()}
+    grey = _intensity_scale([magnitude(mean), *shown.values()], result.settings.get("data_range"))
+    suffix = " (magnitude)" if is_complex else ""
+    over_channels = " Root mean square over the channels." if layout.is_colour else ""
+
+    std = _root_mean_square(layout.picture(to_numpy(result.std)))
+    panel = partial(Panel, layout)
+    main = [
+        panel(
+            "mean",
+            f"Mean{suffix}",
+            magnitude(mean),
+            grey,
+            "The estimate: the average of all samples.",
+        ),
+        panel(
+            "std",
+            "Standard deviation",
+            std,
+            _fitted_scale("inferno", std),
+            f"How much the samples differ at each pixel.{over_channels}",
+        ),
+    ]
+    further = []
+    if result._observation is not None:
+        main.insert(0, _observation_panel(result, layout, grey))
+    if truth is not None:
+        main.append(_error_panel(layout, mean - layout.picture(truth), over_channels))
+        further.append(panel("truth", "Ground truth", magnitude(layout.picture(truth)), grey))
+    if result._naive is not None and not _is_observation(result._naive, result._observation):
+        naive = magnitude(layout.picture(result._naive))
+        further.append(panel("naive", "Naive estimate", naive, grey, "It uses no prior."))
+    if is_complex:
+        phase = np.angle(mean[..., 1] if layout.is_colour else mean)
+        further.append(panel("phase", "Phase (radians)", phase, Scale("twilight", -np.pi, np.pi)))
+    samples = [panel("sample", title, values, grey) for title, values in shown.items()]
+    return Panels(main, further, samples)
+
+
+def _error_panel(layout: Layout, error: np.ndarray, over_channels: str) -> Panel:
+    if error.ndim == 3 or np.iscomplexobj(error):
+        size = _root_mean_square(np.abs(error))
+        scale = _fitted_scale("inferno", size)._replace(low=0.0)
+        note = f"The mean's distance from the ground truth.{over_channels}"
+        return Panel(layout, "error", "Absolute error", size, scale, note)
+    limit = _fitted_scale("RdBu_r", np.abs(error)).high
+    note = "The mean minus the ground truth."
+    return Panel(layout, "error", "Error", error, Scale("RdBu_r", -limit, limit), note)
+
+
+def _observation_panel(result: Samples, layout: Layout, grey: Scale) -> Panel:
+    data, domain = result._observation, result.settings.get("domain", "image")
+    assert data is not None
+    note = "The data. Blue marks what was not observed." if np.isnan(data).any() else "The data."
+    if domain == "k-space" and data.ndim > len(layout.shape):
+        data, note = np.sqrt(np.sum(np.abs(data) ** 2, axis=0)), f"{note} Coils are combined."
+    own = layout
+    if data.shape != layout.shape:
+        # Only the position of the channels among as many axes as the image's is known.
+        is_alike = data.ndim == len(layout.shape) and domain != "other"
+        own = Layout(data.shape, layout.channel_axis if is_alike else None)
+    if not own.is_picture:
+        data, note = _folded(data), f"{note} Its values are laid out row by row."
+        own = Layout(data.shape)
+    values, title = magnitude(own.picture(data)), "Observation"
+    if domain == "image":
+        return Panel(own, "observation", title, values, grey, note)
+    if domain in _TRANSFORMS:
+        values, title = _root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"
+        values = np.log10(np.maximum(values, 1e-9 * (_fitted_scale("gray", values).high)))
+    elif domain == "sinogram":
+        title = "Observed sinogram"
+    return Panel(own, "observation", title, values, _fitted_scale("gray", values), note, True)
+
+
+def _folded(data: np.ndarray) -> np.ndarray:
+    width = max(2, math.isqrt(data.size))
+    rows = max(2, math.ceil(data.size / width))
+    padding = np.full(rows * width - data.size, np.nan)
+    return np.concatenate([data.ravel(), padding]).reshape(rows, width)
+
+
+def _is_observation(naive: np.ndarray, observation: np.ndarray | None) -> bool:
+    if observation is None or observation.shape != naive.shape:
+        return False
+    return bool(np.abs(naive - observation).max() <= 1e-6 * np.ptp(np.abs(naive)))
+
+
+def _root_mean_square(picture: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(picture**2, axis=2)) if picture.ndim == 3 else picture
+
+
+def _intensity_scale(pictures: list[np.ndarray], data_range: float | None) -> Scale:
+    """From 0 to `data_range`, as a viewer would show it, if the mean fills enough of that."""
+    _, low, high = _fitted_scale("gray", pictures[0])
+    if data_range:
+        is_within = low > -0.1 * data_range and high < 1.1 * data_range
+        if is_within and high - low > 0.5 * data_range:
+            return Scale("gray", 0.0, data_range)
+    return _fitted_scale("gray", np.stack(pictures[:3]))
+
+
+def _fitted_scale(colours: str, values: np.ndarray) -> Scale:
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return Scale(colours, 0.0, 1.0)
+    low, high = np.percentile(finite, [CLIPPED_PERCENT, 100 - CLIPPED_PERCENT])
+    if low == high:
+        low, high = finite.min(), finite.max()
+    if high - low <= 1e-12 * abs(high):
+        margin = 0.1 * abs(high) or 1.0
+        low, high = low - margin * bool(low), high + margin
+    return Scale(colours, float(low), float(high))

@@ -1,0 +1,75 @@
+"""The numbers of a report. They are the JSON report, and every other format quotes them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from glmimaging import diagnostics
+from glmimaging.arrays import to_numpy
+from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+from glmimaging.report.scores import SCORES, score
+from glmimaging.sampling.convergence import PIXEL_RHAT_LIMIT
+from glmimaging.sampling.result import Samples
+
+FORMAT, VERSION = "glmimaging-report", 1
+INTERVAL_LEVEL = 0.9
+# The effective sample size of every pixel would take longer than the sampling did.
+MOST_PIXELS_FOR_ESS = 2048
+
+
+def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> dict[str, Any]:
+    verdict = result.diagnostics
+    rhat, ess = to_numpy(verdict.rhat), _some_sample_sizes(result)
+    was_checked = not np.isnan(rhat).all()
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "title": title,
+        "shape": list(result.mean.shape),
+        "n_samples": len(result),
+        "converged": bool(verdict.converged),
+        "verdict": verdict.message,
+        "mean_std": float(to_numpy(result.std).mean(dtype=np.float64)),
+        **(dict.fromkeys(SCORES) if truth is None else score(result, truth)),
+        "hyperparameters": {
+            name: _describe(to_numpy(values)) for name, values in result.hyperparameters.items()
+        },
+        "diagnostics": {
+            "rhat_median": float(np.median(rhat)),
+            "rhat_max": float(rhat.max()),
+            "share_high_rhat": float(np.mean(rhat > PIXEL_RHAT_LIMIT)) if was_checked else math.nan,
+            "energy_rhat": verdict.energy_rhat,
+            "ess_median": float(np.median(ess)),
+            "ess_5th_percentile": float(np.percentile(ess, 5)),
+            "chains": verdict.chains,
+            "burn_in": verdict.burn_in,
+            "thin": verdict.thin,
+            "solver_iterations": verdict.solver_iterations,
+            "samples_kept": result._draws is not None,
+        },
+        "settings": result.settings,
+    }
+
+
+def central_interval(values: np.ndarray) -> np.ndarray:
+    """Over the first axis, by the rule of `Samples.interval`."""
+    tail = (1 - INTERVAL_LEVEL) / 2
+    return np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
+
+
+def _describe(values: np.ndarray) -> dict[str, Any]:
+    return {
+        "mean": float(values.mean()),
+        "std": float(values.std(ddof=min(1, values.size - 1))),
+        "interval": central_interval(values.ravel()).tolist(),
+    }
+
+
+def _some_sample_sizes(result: Samples) -> np.ndarray:
+    draws, size = result._draws, math.prod(result.mean.shape)
+    if draws is None or size <= MOST_PIXELS_FOR_ESS or draws.counts.min() < MIN_DRAWS:
+        return to_numpy(result.diagnostics.ess)
+    chosen = np.sort(np.random.default_rng(0).choice(size, MOST_PIXELS_FOR_ESS, replace=False))
+    real_and_imaginary = draws.raw.reshape(*draws.raw.shape[:2], -1, size)
+    return diagnostics.ess(real_and_imaginary[:, : draws.counts.min(), :, chosen]).min(axis=0)

@@ -1,0 +1,106 @@
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+
+function setUpSamples() {
+  const figure = byId("samples");
+  const images = [...figure.querySelectorAll("img")];
+  let timer = null;
+
+  function show(index) {
+    const shown = (index + images.length) % images.length;
+    images.forEach((image, i) => (image.hidden = i !== shown));
+    figure.querySelector("h3").textContent = images[shown].alt;
+    byId("slider").value = shown;
+  }
+  const step = (by) => show(Number(byId("slider").value) + by);
+
+  byId("previous").onclick = () => step(-1);
+  byId("next").onclick = () => step(1);
+  byId("slider").oninput = () => step(0);
+  byId("play").onclick = () => {
+    timer = timer ? clearInterval(timer) : setInterval(step, 250, 1);
+    byId("play").textContent = timer ? "Pause" : "Play";
+  };
+  document.addEventListener("keydown", (event) => {
+    const by = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (by && event.target !== byId("slider") && !event.altKey && !event.metaKey) step(by);
+  });
+  figure.querySelector(".controls").hidden = images.length < 2;
+  step(0); // a browser may restore the slider's position on reloading
+}
+
+function unpacked({ low, step, codes }) {
+  const bytes = atob(codes);
+  return (i) => low + step * (bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1));
+}
+
+// To the second digit of the std, but no finer than the mean is stored.
+function plusMinus(mean, std, resolution) {
+  const place = (size) => 1 - Math.floor(Math.log10(size));
+  const written = (value, decimals) =>
+    decimals > 7 || Math.abs(value) >= 1e9
+      ? value.toExponential(Math.min(15, Math.max(0, decimals + 1 - place(Math.abs(value) || 1))))
+      : value.toFixed(Math.max(0, decimals));
+  if (std < 1e-200) return `${Number(mean.toPrecision(5))} ± 0`;
+  const decimals = Math.min(place(std), place(resolution) - 2);
+  return `${written(mean, decimals)} ± ${written(std, place(std))}`;
+}
+
+function setUpReadout() {
+  const values = JSON.parse(byId("values").textContent);
+  const { rows, columns, centre, colourAxis } = values;
+  const [mean, logStd] = [values.mean, values.logStd].map(unpacked);
+  const channels = colourAxis === null ? [""] : ["R  ", "G  ", "B  "];
+  const height = rows ? rows.length : 1;
+  const marks = document.querySelectorAll(".probe i");
+  const readout = byId("readout");
+
+  // Each row and column is an axis of the array and an index along it. Gaps have the axis -1.
+  function describe(row, column) {
+    const moves = rows ? [rows[row], columns[column]] : [columns[column]];
+    if (moves.some(([axis]) => axis < 0) || moves[0][0] === moves[1]?.[0]) return null;
+    const index = centre.map((middle, axis) =>
+      axis === colourAxis ? ":" : (moves.find((move) => move[0] === axis)?.[1] ?? middle),
+    );
+    const lines = channels.map((name, channel) => {
+      const i = (row * columns.length + column) * channels.length + channel;
+      return name + plusMinus(mean(i), Math.exp(logStd(i)), values.mean.step);
+    });
+    return [`[${index.join(", ")}]`, ...lines].join("\n");
+  }
+
+  function hide() {
+    for (const element of [readout, ...marks]) element.hidden = true;
+  }
+
+  function follow(event) {
+    const box = event.currentTarget.getBoundingClientRect();
+    const cell = (share, count) => Math.max(0, Math.min(count - 1, Math.floor(share * count)));
+    const row = cell((event.clientY - box.top) / box.height, height);
+    const column = cell((event.clientX - box.left) / box.width, columns.length);
+    const text = describe(row, column);
+    if (text === null) return hide();
+    for (const mark of marks) {
+      mark.hidden = false;
+      mark.style.top = `${(100 * (row + 0.5)) / height}%`;
+      mark.style.left = `${(100 * (column + 0.5)) / columns.length}%`;
+    }
+    readout.textContent = text;
+    readout.hidden = false;
+    const beside = (at, size, room) => (at + 16 + size < room ? at + 16 : at - 16 - size);
+    const page = document.documentElement;
+    readout.style.left = `${beside(event.clientX, readout.offsetWidth, page.clientWidth)}px`;
+    readout.style.top = `${beside(event.clientY, readout.offsetHeight, page.clientHeight)}px`;
+  }
+
+  for (const probe of document.querySelectorAll(".probe")) {
+    probe.onpointermove = probe.onpointerdown = follow;
+    // A finger leaves as soon as it lifts, which is when its owner can read.
+    probe.onpointerleave = (event) => event.pointerType === "touch" || hide();
+  }
+  window.addEventListener("scroll", hide);
+}
+
+setUpSamples();
+setUpReadout();

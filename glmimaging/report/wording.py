@@ -1,0 +1,151 @@
+"""The words of a report, as plain text. Each format escapes them in its own way."""
+
+import math
+import unicodedata
+from typing import Any, NamedTuple
+
+from glmimaging.report.layout import Layout
+from glmimaging.report.summary import INTERVAL_LEVEL
+from glmimaging.sampling.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
+
+INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
+_LONGEST_LIST = 4
+
+
+class Score(NamedTuple):
+    name: str
+    value: str
+    note: str
+
+
+class Wording(NamedTuple):
+    title: str
+    subtitle: str
+    converged: bool
+    verdict: str  # a word or two
+    evidence: str
+    scores: list[Score]
+    view: str  # how the arrays were cut to be shown, if they were
+    provenance: str
+    checks: dict[str, str]
+    settings: dict[str, str]
+
+
+def make_wording(summary: dict[str, Any], layout: Layout) -> Wording:
+    settings, checks = summary["settings"], summary["diagnostics"]
+    problem, prior = settings.get("problem"), settings.get("prior", {}).get("type")
+    inferred = summary["hyperparameters"]
+    model = [problem, prior]
+    if "sigma" in settings and "sigma" not in inferred:
+        model.append(f"σ = {_value(settings['sigma'])}")
+    size = " × ".join(map(str, summary["shape"])) or "one number"
+    run = f"{_count(summary['n_samples'], 'sample')} from {_count(checks['chains'], 'chain')}"
+    default_title = "Posterior samples" if problem else "Prior samples" if prior else "Samples"
+    recorded = [f"{name} {settings[name]}" for name in ("seed", "backend") if name in settings]
+    return Wording(
+        title=printable(summary["title"] or default_title),
+        subtitle=printable("  ·  ".join(filter(None, [*model, size, run]))),
+        converged=summary["converged"],
+        verdict="Converged" if summary["converged"] else "Not converged",
+        evidence=printable(_evidence(summary)),
+        scores=_scores(summary),
+        view=_view(layout, checks["samples_kept"]),
+        provenance=printable(" · ".join([f"glmimaging {settings.get('version', '')}", *recorded])),
+        checks={
+            "Median R-hat": _number(checks["rhat_median"], ".3f"),
+            "Largest R-hat": _number(checks["rhat_max"], ".3f"),
+            f"Values with R-hat above {PIXEL_RHAT_LIMIT}": _number(
+                checks["share_high_rhat"], ".1%"
+            ),
+            f"R-hat of the energy (limit {ENERGY_RHAT_LIMIT})": _number(
+                checks["energy_rhat"], ".3f"
+            ),
+            "Median effective sample size": _number(checks["ess_median"], ",.0f"),
+            "Its 5th percentile": _number(checks["ess_5th_percentile"], ",.0f"),
+            "Burn-in": _count(checks["burn_in"], "sweep"),
+            "Between kept samples": _count(checks["thin"], "sweep"),
+            "Solver iterations in a sweep": _number(checks["solver_iterations"], ".1f"),
+        },
+        settings={
+            printable(str(name)): printable(_value(value))
+            for name, value in settings.items()
+            if value is not None
+        },
+    )
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without control characters or the undecodable bytes of a file name."""
+    replacements = {"Cc": " ", "Zl": " ", "Zp": " ", "Cs": "\ufffd"}
+    return "".join(replacements.get(unicodedata.category(letter), letter) for letter in text)
+
+
+def _evidence(summary: dict[str, Any]) -> str:
+    checks = summary["diagnostics"]
+    if not summary["converged"]:
+        advice = summary["verdict"].removeprefix("Not converged: ")
+        return advice[:1].upper() + advice[1:]
+    if math.isnan(checks["rhat_median"]) or math.isnan(checks["ess_median"]):
+        return "No check failed, but the chains are too short to have an R-hat."
+    return (
+        f"All checks passed: median R-hat {checks['rhat_median']:.2f}, "
+        f"median effective sample size {checks['ess_median']:,.0f}."
+    )
+
+
+def _scores(summary: dict[str, Any]) -> list[Score]:
+    scores = []
+    if summary["psnr"] is not None:
+        scores.append(Score("PSNR", f"{summary['psnr']:.2f} dB", "of the mean"))
+    if summary["gain"] is not None and math.isfinite(summary["gain"]):
+        naive = f"over the naive {summary['naive_psnr']:.2f} dB"
+        scores.append(Score("Gain", f"{summary['gain']:+.2f} dB".replace("-", "−"), naive))
+    if summary["ssim"] is not None:
+        scores.append(Score("SSIM", f"{summary['ssim']:.3f}", "of the mean"))
+    if summary["coverage"] is not None:
+        share = summary["coverage"][str(INTERVAL_LEVEL)]
+        scores.append(Score("Coverage", f"{share:.1%}", f"of {INTERVAL}s"))
+    scores.append(Score("Mean std", _value(summary["mean_std"], 3), "in the result's units"))
+    for name, posterior in summary["hyperparameters"].items():
+        low, high = (_value(bound, 3) for bound in posterior["interval"])
+        note = f"{INTERVAL_LEVEL:.0%}: {low} to {high}"
+        scores.append(Score(printable(f"Inferred {name}"), _value(posterior["mean"], 3), note))
+    return scores
+
+
+def _view(layout: Layout, samples_kept: bool) -> str:
+    notes, hidden = [], [axis for axis, size in enumerate(layout.shape) if size > 1]
+    hidden = [axis for axis in hidden if axis not in layout.axes]
+    if len(layout.axes) == 3:
+        notes.append("Pictures show three slices through the centre.")
+    for axis in hidden:
+        if not (axis == layout.channel_axis and layout.is_colour and layout.is_picture):
+            name = "channel" if axis == layout.channel_axis else f"axis {axis} at index"
+            notes.append(f"Shown: {name} {layout.centre[axis]} of {layout.shape[axis]}.")
+    if layout.step > 1:
+        notes.append(f"Pictures show one pixel in {layout.step} along each axis.")
+    if len(layout.positions) > 1 and layout.positions[1] > 1:
+        notes.append(f"Lines show one value in {layout.positions[1]}.")
+    if not samples_kept:
+        notes.append("The samples were not kept, so intervals are those of a Gaussian.")
+    return " ".join(notes)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _number(value: float, style: str) -> str:
+    return "not available" if math.isnan(value) else format(value, style)
+
+
+def _value(value: Any, digits: int = 4) -> str:
+    if isinstance(value, dict):
+        arguments = ", ".join(f"{k}={_value(v)}" for k, v in value.items() if k != "type")
+        return f"{value.get('type', '')}({arguments})"
+    if isinstance(value, list | tuple):
+        is_short = len(value) <= _LONGEST_LIST and not any(isinstance(v, list) for v in value)
+        return f"[{', '.join(map(_value, value)) if is_short else f'{len(value)} entries'}]"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    return str(value)

@@ -1,0 +1,44 @@
+"""Chooses a report's format. Matplotlib loads only for those that have pictures."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from glmimaging.atomic import atomic_write
+from glmimaging.io.plain import strict_json
+from glmimaging.report.content import make_content
+from glmimaging.report.summary import summarise
+from glmimaging.sampling.result import Samples
+
+SUFFIXES = (".html", ".htm", ".pdf", ".png", ".json")
+PRINT_DPI, NOTEBOOK_DPI = 300, 120
+
+
+def write_report(
+    result: Samples, path: str | os.PathLike[str], ground_truth: Any, title: Any
+) -> None:
+    is_file = isinstance(path, str | os.PathLike) and not Path(path).is_dir()
+    suffix = Path(path).suffix.lower() if is_file else None
+    if suffix not in SUFFIXES:
+        raise ValueError(f"path must be a .html, .pdf, .png or .json file, got {path!r:.200}")
+    truth = None if ground_truth is None else result._checked_truth(ground_truth)
+    summary = summarise(result, truth, None if title is None else str(title))
+    if suffix == ".json":
+        report = (strict_json(summary, indent=2) + "\n").encode()
+    elif suffix in (".pdf", ".png"):
+        from glmimaging.report.figure import render_figure
+
+        report = render_figure(make_content(result, truth, summary), suffix[1:], PRINT_DPI)
+    else:
+        from glmimaging.report.page import render_page
+
+        report = render_page(make_content(result, truth, summary)).encode()
+    with atomic_write(path) as file:
+        file.write(report)
+
+
+def notebook_figure(result: Samples) -> bytes:
+    from glmimaging.report.figure import render_figure
+
+    content = make_content(result, None, summarise(result, None, None))
+    return render_figure(content, "png", NOTEBOOK_DPI)
