@@ -2,24 +2,30 @@
 
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
+from glmimaging.operators.convolution import Convolution
 from glmimaging.operators.dct import DCT
 from glmimaging.operators.differences import Differences
 from glmimaging.operators.filter_bank import FilterBank
+from glmimaging.operators.fourier import Fourier
 from glmimaging.operators.graph_edges import GraphEdges
 from glmimaging.operators.identity import Identity
 from glmimaging.operators.mask import Mask
 from glmimaging.operators.matrix import Matrix
+from glmimaging.operators.radon import Radon
 from glmimaging.operators.stack import Stack
 
 __all__ = [
     "DCT",
+    "Convolution",
     "Differences",
     "FilterBank",
+    "Fourier",
     "GraphEdges",
     "Identity",
     "Mask",
     "Matrix",
     "Operator",
+    "Radon",
     "Stack",
     "check_adjoint",
 ]

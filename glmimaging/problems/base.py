@@ -1,29 +1,28 @@
 """What every inverse problem shares: the noise model, the units, and the call to the sampler."""
 
+import numbers
 import os
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from glmimaging import factors, validation
+from glmimaging import validation
 from glmimaging.arrays import Array, Shape, device_of, to_device
-from glmimaging.model import Term
-from glmimaging.null_space import find_null_space
-from glmimaging.operators import Operator
+from glmimaging.operators import Identity, Operator
+from glmimaging.operators.padding import Margins
+from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
-from glmimaging.problems.units import default_data_range, warn_of_mix_up
-from glmimaging.sampling.collect import collect
-from glmimaging.sampling.draws import Units
+from glmimaging.problems.layout import Layout, extend
+from glmimaging.problems.noise import NOISE_FACTORS, noise_in_smooth_data
+from glmimaging.problems.posterior import Posterior
+from glmimaging.problems.units import result_dtype
 from glmimaging.sampling.driver import run_chains
 from glmimaging.sampling.gibbs import Gibbs
 from glmimaging.sampling.memory import require_memory
 from glmimaging.sampling.result import Samples
 from glmimaging.sampling.selection import make_backend
 from glmimaging.sampling.settings import checked_settings
-from glmimaging.sampling.target import Target
-
-RELAXATION = -0.25
 
 
 class Problem(ABC):
@@ -31,51 +30,147 @@ class Problem(ABC):
 
     Parameters
     ----------
-    sigma : float or array
+    sigma : float, array or "auto"
         Standard deviation of the noise, in the units of y: one number, or one for each entry of y.
+        With "auto" it is inferred, and its draws are in the result's `hyperparameters`.
     prior : Prior, optional
         What images look like.
+    noise : {"gaussian", "laplace", "student-t"}
+        The last two withstand outliers, and `sigma` is then their scale. Student's t has three
+        degrees of freedom.
     data_range : float, optional
         The span of a full-contrast image in the units of y. By default 1 for floats, and the
         type's span for integers.
+    channel_axis : int, optional
+        The axis of y and of x that counts channels. Three channels are taken for red, green and
+        blue, whose correlation the prior uses. Any other number are independent.
     """
 
+    _domain = "image"  # what y is, for reports
+    _treats_channels_alike = True
+    _has_complex_data = False
+    _has_complex_image = False
+
     def __init__(
-        self, *, sigma: Any, prior: Prior | None = None, data_range: float | None = None
+        self,
+        *,
+        sigma: Any,
+        prior: Prior | None = None,
+        noise: str = "gaussian",
+        data_range: float | None = None,
+        channel_axis: int | None = None,
     ) -> None:
-        noise = validation.positive_array("sigma", sigma)
-        self.sigma = noise if noise.ndim else float(noise)
+        self.sigma: Any = sigma
+        if isinstance(sigma, str):
+            if sigma != "auto":
+                raise ValueError(f"sigma must be a number, an array or 'auto', got {sigma!r}")
+        else:
+            levels = validation.positive_array("sigma", sigma)
+            self.sigma = levels if levels.ndim else float(levels)
         if prior is not None and not isinstance(prior, Prior):
             raise ValueError(f"prior must be a prior, such as TVPrior(), got {prior!r:.80}")
         self.prior = default_prior() if prior is None else prior
+        self.noise = validation.one_of("noise", noise, NOISE_FACTORS)
         self.data_range = data_range
         if data_range is not None:
             self.data_range = validation.positive_number("data_range", data_range)
+        if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
+            raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
+        self.channel_axis = None if channel_axis is None else int(channel_axis)
+
+    # A problem defines `_operator`, and any of the next seven methods that differ. Their shapes are
+    # those of one channel, and their arrays are planes (see layout.py).
 
     @abstractmethod
-    def _operator(self, image_shape: Shape) -> Operator:
-        """The map from an image to data without noise, unobserved entries included."""
+    def _operator(self, grid: Shape) -> Operator:
+        """The map from an image and its margins to clean data, unobserved entries included."""
 
     def _image_shape(self, data_shape: Shape) -> Shape:
         return data_shape
+
+    def _margins(self, grid: Shape) -> Margins:
+        """How much of the scene beyond the image's frame reaches the data."""
+        return [(0, 0)] * len(grid)
 
     def _observed(self) -> np.ndarray | None:
         """True for the entries of y that were measured; None if all were."""
         return None
 
-    def _naive_estimate(self, operator: Operator, y: np.ndarray) -> np.ndarray:
+    def _naive_estimate(
+        self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
+    ) -> np.ndarray:
         """The reconstruction that uses no prior. Unobserved entries of `y` are zero."""
         return operator.H(y)
 
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+        return noise_in_smooth_data(y, observed, len(grid))
+
+    def _details(self) -> dict[str, Any]:
+        """The problem's own parameters, for the result's record."""
+        return {}
+
+    def _noise_gain(self, operator: Operator) -> float:
+        """Roughly the noise in the naive estimate for each unit of noise in the data."""
+        return 1.0
+
+    def _layouts(self) -> tuple[Layout, Layout]:
+        """Of the image and of the data."""
+        axis = self.channel_axis
+        return Layout(axis, self._has_complex_image), Layout(axis, self._has_complex_data)
+
+    def _result_shape(self, data_shape: Shape) -> Shape:
+        image, data = self._layouts()
+        self._observed_in("y", data_shape)
+        return image.with_channels(self._image_shape(data.one_channel(data_shape)), data_shape)
+
+    def _grid(self, shape: Shape) -> Shape:
+        """The axes of an image of `shape` that the prior acts along."""
+        return self._layouts()[0].one_channel(shape)
+
+    def _measurement(self, shape: Shape, mixing: np.ndarray | None = None) -> Operator:
+        """`_operator` on every channel of an image of `shape`, after `mixing` them."""
+        operator = self._operator(self._grid(shape))
+        if self.channel_axis is None:
+            return operator
+        channels = PerChannel(operator, shape[self.channel_axis], mixing)
+        is_identity = isinstance(operator, Identity) and mixing is None
+        return Identity(channels.in_shape) if is_identity else channels
+
+    def _observed_in(self, name: str, data_shape: Shape) -> np.ndarray:
+        observed, layout = self._observed(), self._layouts()[1]
+        if observed is None:
+            return np.asarray(True)
+        if observed.shape not in (data_shape, layout.one_channel(data_shape)):
+            hint = "; for colour, pass channel_axis" * (len(data_shape) == observed.ndim + 1)
+            raise ValueError(
+                f"{name} has shape {data_shape}, but mask has shape {observed.shape}{hint}"
+            )
+        return layout.spread("mask", observed, data_shape)
+
     def simulate(self, x: Any, *, seed: int | None = None) -> Array:
-        """Measure the image `x` and add noise. Nothing is clipped; unobserved entries are zero."""
-        image = validation.finite_array("x", x)
-        observed = self._observed_in("x", image.shape)
-        clean = self._operator(image.shape)(image)
-        self._require_sigma_fits(clean.shape)
-        generator = np.random.default_rng(validation.seed_or_fresh(seed))
-        y = (clean + self.sigma * generator.standard_normal(clean.shape)) * observed
-        return to_device(y.astype(_result_dtype(validation.numeric_array("x", x))), device_of(x))
+        """Measure the image `x` and add noise.
+
+        Nothing is clipped, and unobserved entries are zero. Where the data sees beyond the image's
+        frame, the scene there is taken to mirror the image.
+        """
+        if isinstance(self.sigma, str):
+            raise ValueError("sigma='auto' needs data; give a number to simulate")
+        image_layout, data_layout = self._layouts()
+        given = validation.numeric_array("x", x, allow_complex=image_layout.is_complex)
+        validation.require_finite("x", given)
+        if given.ndim == 0:
+            raise ValueError("x must be an array with at least one axis, got a single number")
+        operator, grid = self._measurement(given.shape), self._grid(given.shape)
+        planes = image_layout.to_planes(given).reshape(
+            image_layout.leading_shape(given.shape) + grid
+        )
+        clean = operator(extend(planes.astype(np.float64), self._margins(grid)))
+        data_shape = data_layout.from_planes(clean).shape
+        observed = self._observed_in("x", data_shape)
+        sigma = data_layout.spread("sigma", np.asarray(self.sigma), data_shape)
+        noise = NOISE_FACTORS[self.noise](sigma).sample(clean.shape, seed=seed)
+        y = np.where(observed, clean + noise, 0).astype(result_dtype(given))
+        return to_device(np.ascontiguousarray(data_layout.from_planes(y)), device_of(x))
 
     def posterior_samples(
         self,
@@ -132,55 +227,11 @@ class Problem(ABC):
         settings = checked_settings(
             n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor
         )
-        data = validation.numeric_array("y", y)
-        require_memory(self._image_shape(data.shape), settings)
-        target, units, observation, naive = self._posterior(data)
-        engine = make_backend(backend, target.terms, device_of(y), np.dtype(units.dtype).type)
-        outcome = run_chains(Gibbs(target, engine), settings)
-        return collect(outcome, units, device_of(y), observation=observation, naive=naive)
-
-    def _posterior(self, data: np.ndarray) -> tuple[Target, Units, np.ndarray, np.ndarray]:
+        data = validation.numeric_array("y", y, allow_complex=self._has_complex_data)
         if data.ndim == 0:
             raise ValueError("y must be an array with at least one axis, got a single number")
-        observed = self._observed_in("y", data.shape)
-        self._require_sigma_fits(data.shape)
-        y = np.where(observed, data, 0).astype(np.float64)
-        validation.require_finite("y", y)
-        operator = self._operator(self._image_shape(data.shape))
-        naive = self._naive_estimate(operator, y)
-        scale = self.data_range or default_data_range(data.dtype)
-        sigma = float(np.median(self.sigma))
-        warn_of_mix_up(data.dtype, naive, sigma, scale, self.data_range is not None)
-
-        # Priors ignore the mean, so take it out and keep single precision for the detail.
-        units = Units(scale, float(naive.mean()), _result_dtype(data))
-        centred = (y - operator(np.full(operator.in_shape, units.offset))) * observed / scale
-        likelihood = Term(operator, factors.Normal(self.sigma / scale, loc=centred))
-        terms = (likelihood._weighted(observed), *self.prior._terms(operator.in_shape))
-        if len(find_null_space(terms)):
-            raise ValueError(
-                "the posterior is improper: neither the data nor the prior says anything about "
-                "the image's mean; the mask must include the DC (zero-frequency) coefficient"
-            )
-        details = {
-            "problem": type(self).__name__,
-            "sigma": sigma,
-            "data_range": scale,
-            "prior": self.prior._describe(),
-        }
-        start = (naive - units.offset) / scale
-        target = Target(terms, start, relaxation=RELAXATION, details=details)
-        return target, units, np.where(observed, y, np.nan), naive
-
-    def _observed_in(self, name: str, shape: Shape) -> np.ndarray:
-        observed = self._observed()
-        if observed is not None and observed.shape != shape:
-            raise ValueError(f"{name} has shape {shape}, but mask has shape {observed.shape}")
-        return np.asarray(True) if observed is None else observed
-
-    def _require_sigma_fits(self, data_shape: Shape) -> None:
-        validation.require_broadcastable("sigma", np.asarray(self.sigma), data_shape)
-
-
-def _result_dtype(data: np.ndarray) -> str:
-    return "float64" if data.dtype.char in "dgDG" else "float32"
+        require_memory(self._result_shape(data.shape), settings)
+        posterior, device = Posterior(self, data), device_of(y)
+        precision = np.dtype(posterior.units.dtype).type
+        engine = make_backend(backend, posterior.target.terms, device, precision)
+        return posterior.result(run_chains(Gibbs(posterior.target, engine), settings), device)

@@ -8,6 +8,7 @@ from glmimaging import validation
 from glmimaging.arrays import Shape
 from glmimaging.operators import DCT, Operator
 from glmimaging.problems.base import Problem
+from glmimaging.problems.noise import noise_in_spectrum
 
 
 class DCTInpaintingProblem(Problem):
@@ -22,24 +23,17 @@ class DCTInpaintingProblem(Problem):
         `sigma`, `prior` and the other parameters of `Problem`.
     """
 
+    _domain = "dct"
+
     def __init__(self, mask: Any, **options: Any) -> None:
         super().__init__(**options)
         self.mask = validation.boolean_mask("mask", mask)
 
-    def _operator(self, image_shape: Shape) -> Operator:
-        return DCT(image_shape)
+    def _operator(self, grid: Shape) -> Operator:
+        return DCT(grid)
 
     def _observed(self) -> np.ndarray:
         return self.mask
 
-
-def dct_mask(shape: Shape, *, seed: int | None = None) -> np.ndarray:
-    """The paper's mask: the lowest third of each axis is kept, and a quarter of the rest dropped."""
-    shape = validation.shape_tuple("shape", shape)
-    is_high = np.ones(shape, bool)
-    is_high[tuple(slice(-(-size // 3)) for size in shape)] = False
-    high = np.flatnonzero(is_high)
-    generator = np.random.default_rng(validation.seed_or_fresh(seed))
-    mask = np.ones(shape, bool)
-    mask.flat[generator.choice(high, round(high.size / 4), replace=False)] = False
-    return mask
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+        return noise_in_spectrum(y, observed, centre=0.0, axes=len(grid))

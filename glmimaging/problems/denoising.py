@@ -21,5 +21,5 @@ class DenoisingProblem(Problem):
     ((32, 32), True)
     """
 
-    def _operator(self, image_shape: Shape) -> Operator:
-        return Identity(image_shape)
+    def _operator(self, grid: Shape) -> Operator:
+        return Identity(grid)

@@ -11,26 +11,38 @@ def default_data_range(dtype: np.dtype) -> float:
     return 1.0
 
 
+def result_dtype(data: np.ndarray) -> str:
+    return "float64" if data.dtype.char in "dgDG" else "float32"
+
+
 def warn_of_mix_up(
-    dtype: np.dtype, image: np.ndarray, sigma: float, data_range: float, range_was_given: bool
+    dtype: np.dtype,
+    image: np.ndarray,
+    noise: float,
+    data_range: float,
+    *,
+    range_was_given: bool,
+    given_sigma: float | None,
 ) -> None:
-    """Warn if the numbers belie the units. `image` is the estimate that uses no prior."""
-    image = np.abs(image) if np.iscomplexobj(image) else image
+    """Warn if the numbers belie the units.
+
+    `image` is the estimate that uses no prior, and `noise` is the level of the noise in it.
+    """
     span, largest = float(np.ptp(image)), float(np.abs(image).max())
-    if not range_was_given and span > 3 * data_range + 10 * sigma:
+    if not range_was_given and span > 3 * data_range + 10 * noise:
         cause = (
             f"the image spans {span:.4g}, but data_range is {data_range:g} for {dtype} data; pass "
             "the span of a full-contrast image, such as data_range=255"
         )
-    elif sigma > 2 * data_range:
+    elif noise > 2 * data_range:
+        level = f"noise of {noise:.3g}" if given_sigma is None else f"sigma={given_sigma:g}"
         cause = (
-            f"sigma={sigma:g} dwarfs data_range={data_range:g}; give sigma and data_range in the "
-            "units of y"
+            f"{level} dwarfs data_range={data_range:g}; give sigma and data_range in the units of y"
         )
-    elif dtype.kind in "iu" and sigma <= 0.5:
+    elif dtype.kind in "iu" and given_sigma is not None and given_sigma <= 0.5:
         cause = (
-            f"sigma={sigma:g} is less than one step of {dtype} data; sigma is in the units of y, "
-            f"so you may mean {sigma * data_range:g}"
+            f"sigma={given_sigma:g} is less than one step of {dtype} data; sigma is in the units "
+            f"of y, so you may mean {given_sigma * data_range:g}"
         )
     elif range_was_given or span == 0:
         return
@@ -40,7 +52,7 @@ def warn_of_mix_up(
             f"values reach only {largest:g}, but data_range is {data_range:g} for {dtype} data; "
             f"for {bits}-bit data pass data_range={2**bits - 1}"
         )
-    elif dtype.kind in "fc" and span + sigma < data_range / 100:
+    elif dtype.kind in "fc" and span + noise < data_range / 100:
         cause = (
             f"the image spans only {span:.3g}, but data_range is 1 for {dtype} data; pass the span "
             "of a full-contrast image as data_range"

@@ -1,0 +1,126 @@
+"""Convolution with one kernel."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Constant, Shape, namespace
+from glmimaging.operators.base import Operator
+from glmimaging.operators.fft import fft_module
+from glmimaging.operators.padding import PAD_MODES, Margins, Padding
+
+MAX_DIRECT_TAPS = 16  # beyond this, FFTs are quicker than sums of shifted arrays
+
+
+class Convolution(Operator):
+    """Convolves as ``scipy.ndimage.convolve`` does, then keeps every `stride`-th output.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        Shape of the input.
+    kernel : array
+        With as many axes as the input. Its centre is at index ``size // 2`` of each.
+    boundary : {"valid", "circular", "reflect", "mirror", "nearest", "constant"}
+        "valid" gives only the outputs that need nothing from beyond the border. "circular" is
+        SciPy's mode "wrap", and the others are its modes of those names.
+    stride : int
+        The step between the outputs that are kept, along every axis.
+    """
+
+    def __init__(
+        self, shape: int | Shape, kernel: Any, *, boundary: str = "valid", stride: int = 1
+    ) -> None:
+        shape = validation.shape_tuple("shape", shape)
+        self.kernel = checked_kernel(kernel)
+        require_kernel_fits(self.kernel, shape)
+        self.boundary = validation.one_of("boundary", boundary, ("valid", *PAD_MODES))
+        self.stride = validation.integer("stride", stride)
+        self._padding = None
+        if boundary != "valid":
+            self._padding = Padding(shape, kernel_margins(self.kernel), boundary)
+        self._padded_shape = self._padding.out_shape if self._padding else shape
+        self._valid_shape = tuple(np.subtract(self._padded_shape, self.kernel.shape) + 1)
+        if min(self._valid_shape) < 1:
+            raise ValueError(f"kernel has shape {self.kernel.shape}, larger than the input {shape}")
+        super().__init__(shape, tuple(-(-int(size) // stride) for size in self._valid_shape))
+
+    def apply(self, x: Array) -> Array:
+        padded = self._padding.apply(x) if self._padding else x
+        if self._taps is None:
+            return self._filter(padded, adjoint=False)[self._window((0,) * self.kernel.ndim)]
+        return sum(weight * padded[window] for window, weight in self._taps)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        padded = namespace(y).zeros((len(y), *self._padded_shape), dtype=y.dtype, device=y.device)
+        if self._taps is None:
+            padded[self._window((0,) * self.kernel.ndim)] = y
+            padded = self._filter(padded, adjoint=True)
+        else:
+            for window, weight in self._taps:
+                padded[window] += weight * y
+        return self._padding.apply_adjoint(padded) if self._padding else padded
+
+    def gram_diagonal(self, weights: Array) -> Array | None:
+        # Padding lets one output see a pixel twice, which the squared kernel does not allow for.
+        return None if self._padding else self._preconditioner_diagonal(weights)
+
+    def _preconditioner_diagonal(self, weights: Array) -> Array:
+        return abs(self._squared.apply_adjoint(weights))  # FFTs round zeros to either side
+
+    @cached_property
+    def _squared(self) -> "Convolution":
+        return Convolution(
+            self.in_shape, self.kernel**2, boundary=self.boundary, stride=self.stride
+        )
+
+    def _window(self, corner: Shape) -> tuple[slice, ...]:
+        """The entries of a padded batch that the flipped kernel's entry `corner` multiplies."""
+        spans = zip(corner, self._valid_shape, strict=True)
+        return (slice(None), *(slice(first, first + size, self.stride) for first, size in spans))
+
+    @cached_property
+    def _taps(self) -> list[tuple[tuple[slice, ...], float]] | None:
+        if np.count_nonzero(self.kernel) > MAX_DIRECT_TAPS:
+            return None
+        entries = np.ndenumerate(np.flip(self.kernel))
+        return [(self._window(corner), float(weight)) for corner, weight in entries if weight]
+
+    @cached_property
+    def _fft_shape(self) -> Shape:
+        return tuple(scipy.fft.next_fast_len(size, real=True) for size in self._padded_shape)
+
+    @cached_property
+    def _responses(self) -> tuple[Constant, Constant]:
+        """Of the operator and of its adjoint. Valid outputs do not wrap around."""
+        response = scipy.fft.rfftn(np.flip(self.kernel), s=self._fft_shape)
+        return Constant(response.conj()), Constant(response)
+
+    def _filter(self, padded: Array, *, adjoint: bool) -> Array:
+        fft, axes = fft_module(padded), tuple(range(1, padded.ndim))
+        spectrum = fft.rfftn(padded, s=self._fft_shape, axes=axes)
+        spectrum *= self._responses[adjoint].like(spectrum)
+        filtered = fft.irfftn(spectrum, s=self._fft_shape, axes=axes)
+        return filtered[:, *map(slice, self._padded_shape)]
+
+
+def checked_kernel(kernel: Any) -> np.ndarray:
+    kernel = validation.finite_array("kernel", kernel)
+    if not kernel.any():
+        raise ValueError("kernel is zero everywhere")
+    return kernel
+
+
+def require_kernel_fits(kernel: np.ndarray, shape: Shape) -> None:
+    if kernel.ndim != len(shape):
+        raise ValueError(
+            f"kernel has shape {kernel.shape}, but needs one axis for each of the image's {shape}"
+        )
+
+
+def kernel_margins(kernel: np.ndarray) -> Margins:
+    """How far the outputs at the border reach beyond it."""
+    return [((size - 1) // 2, size // 2) for size in kernel.shape]

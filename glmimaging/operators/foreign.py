@@ -1,0 +1,82 @@
+"""Other libraries' linear operators as ours, recognised by what they offer and never imported."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from glmimaging.arrays import Shape, is_tensor, to_numpy
+from glmimaging.operators.base import Operator
+from glmimaging.operators.function import Function
+from glmimaging.operators.matrix import Matrix, as_operator
+from glmimaging.operators.reshaped import reshaped
+
+
+def foreign_operator(
+    value: Any, shape: Shape | None, adjoint: Callable[[Any], Any] | None
+) -> tuple[Operator, bool]:
+    """`value` as an operator on images of `shape`, and whether its first output axis is complex."""
+    is_matrix = hasattr(value, "matvec") or not (callable(value) or is_physics(value))
+    is_function = not (is_matrix or is_physics(value) or isinstance(value, Operator))
+    if adjoint is not None and not (is_function and callable(adjoint)):
+        raise ValueError("adjoint must be a function, and goes only with an operator that is one")
+    if isinstance(value, Operator):
+        return _on_images(as_operator(value), shape), False
+    if is_matrix:
+        return _from_matrix(value, shape)
+    if shape is None:
+        raise ValueError("shape is needed: this operator does not say what shape its images have")
+    if is_physics(value):
+        value, adjoint = partial(_measure, value), partial(_measure_adjoint, value, shape)
+    function = Function(value, shape, adjoint, takes_numpy=is_function)
+    return function, function.is_complex
+
+
+def is_physics(value: Any) -> bool:
+    """Whether `value` looks like a deepinv LinearPhysics."""
+    return callable(getattr(value, "A", None)) and hasattr(value, "A_adjoint")
+
+
+def physics_image_shape(physics: Any, data_shape: Shape) -> Shape:
+    import torch
+
+    try:
+        return tuple(physics.A_adjoint(torch.zeros(data_shape)).shape)
+    except Exception as error:  # whatever deepinv raises for data that does not fit
+        raise ValueError(
+            f"operator's adjoint fails on y of shape {data_shape}, so pass shape ({error})"
+        ) from error
+
+
+def _from_matrix(matrix: Any, shape: Shape | None) -> tuple[Operator, bool]:
+    if is_tensor(matrix):
+        matrix = to_numpy(matrix)
+    # PyLops keeps the shapes of its arrays in dims and dimsd.
+    own_shape, data_shape = getattr(matrix, "dims", None), getattr(matrix, "dimsd", None)
+    operator: Operator
+    if is_complex := np.iscomplexobj(matrix):
+        from scipy.sparse.linalg import aslinearoperator
+
+        products = matrix if hasattr(matrix, "matvec") else aslinearoperator(matrix)
+        operator = Function(products.matvec, products.shape[1:], products.rmatvec)
+    else:
+        operator = Matrix(matrix)
+    out_shape = (2,) * is_complex + data_shape if data_shape else operator.out_shape
+    operator = reshaped(operator, own_shape or operator.in_shape, out_shape)
+    return _on_images(operator, shape), is_complex
+
+
+def _on_images(operator: Operator, shape: Shape | None) -> Operator:
+    if shape is not None and math.prod(shape) != math.prod(operator.in_shape):
+        raise ValueError(f"shape is {shape}, but operator takes the shape {operator.in_shape}")
+    return reshaped(operator, shape or operator.in_shape, operator.out_shape)
+
+
+def _measure(physics: Any, image: Any) -> Any:
+    return physics.A(image[(None,) * (4 - image.ndim)])
+
+
+def _measure_adjoint(physics: Any, shape: Shape, y: Any) -> Any:
+    return physics.A_adjoint(y).reshape(shape)

@@ -1,0 +1,81 @@
+"""The centred Fourier transform of magnetic resonance imaging."""
+
+from typing import Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Constant, Shape, namespace
+from glmimaging.operators.base import Operator
+from glmimaging.operators.fft import fft_module
+
+PLANE = (-2, -1)
+
+
+class Fourier(Operator):
+    """``fftshift(fft2(ifftshift(x), norm="ortho"))`` along the last two axes.
+
+    Operators are real, so the output has a first axis of length two for the real and imaginary
+    parts: its shape is ``(2, *shape)``, or ``(2, coils, *shape)``.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        Shape of the image.
+    coil_maps : array, optional
+        Complex sensitivities of shape ``(coils, *shape)``. Each multiplies the image.
+    complex_image : bool
+        Whether the input is complex. Its shape is then ``(2, *shape)``.
+    """
+
+    def __init__(self, shape: Shape, *, coil_maps: Any = None, complex_image: bool = False) -> None:
+        shape = validation.shape_tuple("shape", shape)
+        if len(shape) < 2:
+            raise ValueError(f"shape must have at least two axes, got {shape}")
+        self.complex_image = bool(complex_image)
+        self._maps = None if coil_maps is None else Constant(checked_coil_maps(coil_maps, shape))
+        data_shape = shape if self._maps is None else self._maps.value.shape
+        super().__init__((2, *shape) if complex_image else shape, (2, *data_shape))
+
+    def apply(self, x: Array) -> Array:
+        fft = fft_module(x)
+        image = x[:, 0] + 1j * x[:, 1] if self.complex_image else x + 0j
+        if self._maps is not None:
+            image = image[:, None] * self._maps.like(image)
+        spectrum = fft.fftn(fft.ifftshift(image, axes=PLANE), axes=PLANE, norm="ortho")
+        return _real_and_imaginary(fft.fftshift(spectrum, axes=PLANE))
+
+    def apply_adjoint(self, y: Array) -> Array:
+        fft = fft_module(y)
+        spectrum = fft.ifftshift(y[:, 0] + 1j * y[:, 1], axes=PLANE)
+        image = fft.fftshift(fft.ifftn(spectrum, axes=PLANE, norm="ortho"), axes=PLANE)
+        if self._maps is not None:
+            image = namespace(y).sum(image * self._maps.like(image).conj(), axis=1)
+        return _real_and_imaginary(image) if self.complex_image else image.real
+
+    def _preconditioner_diagonal(self, weights: Array) -> Array:
+        # Each frequency spreads evenly over the pixels.
+        xp = namespace(weights)
+        diagonal = xp.mean(weights, axis=(1, *PLANE), keepdims=True)[:, 0]
+        if self._maps is not None:
+            diagonal = xp.sum(diagonal * abs(self._maps.like(diagonal + 0j)) ** 2, axis=1)
+        if self.complex_image:
+            diagonal = diagonal[:, None]
+        return diagonal + xp.zeros(self.in_shape, dtype=weights.dtype, device=weights.device)
+
+
+def checked_coil_maps(coil_maps: Any, shape: Shape) -> np.ndarray:
+    maps = validation.numeric_array("coil_maps", coil_maps, allow_complex=True)
+    validation.require_finite("coil_maps", maps)
+    if maps.shape[1:] != shape:
+        raise ValueError(
+            f"coil_maps has shape {maps.shape}, but needs one map of shape {shape} for each coil, "
+            "along its first axis"
+        )
+    if not maps.any():
+        raise ValueError("coil_maps is zero everywhere")
+    return maps.astype(np.complex128)
+
+
+def _real_and_imaginary(batch: Array) -> Array:
+    return namespace(batch).stack([batch.real, batch.imag], axis=1)

@@ -1,0 +1,101 @@
+"""A user's own forward function as an operator."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Shape, is_tensor, like, to_numpy
+from glmimaging.operators.adjoint_test import check_adjoint
+from glmimaging.operators.base import Operator
+
+
+class Function(Operator):
+    """Calls `forward` on one image at a time. The adjoint is checked once.
+
+    Without `adjoint`, the function must be written in PyTorch, and autograd supplies it. The
+    functions are called with the first kind of array that they accept: NumPy's, then tensors. A
+    complex output gets a first axis of length two for its real and imaginary parts.
+    """
+
+    def __init__(
+        self,
+        forward: Callable[[Any], Any],
+        shape: Shape,
+        adjoint: Callable[[Any], Any] | None,
+        *,
+        takes_numpy: bool = True,
+    ) -> None:
+        self._forward, self._adjoint = forward, adjoint
+        self.in_shape = validation.shape_tuple("shape", shape)
+        output = self._find_template(takes_numpy and adjoint is not None)
+        self.is_complex = np.iscomplexobj(output)
+        super().__init__(shape, (2,) * self.is_complex + output.shape)
+        check_adjoint(self)
+
+    def apply(self, x: Array) -> Array:
+        outputs = np.stack([_result(self._forward(self._argument(image))) for image in to_numpy(x)])
+        return like(np.stack([outputs.real, outputs.imag], 1) if self.is_complex else outputs, x)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        values = to_numpy(y)
+        if self.is_complex:
+            values = values[:, 0] + 1j * values[:, 1]
+        adjoint = self._adjoint or self._gradient
+        return like(np.stack([_result(adjoint(self._argument(v))).real for v in values]), y)
+
+    def _argument(self, values: np.ndarray) -> Array:
+        return _fresh_like(values, self._template)
+
+    def _gradient(self, y: Array) -> Array:
+        import torch
+
+        with torch.inference_mode(False), torch.enable_grad():
+            x = self._argument(np.zeros(self.in_shape)).requires_grad_()
+            return torch.autograd.grad(self._forward(x.clone()), x, y)[0]
+
+    def _find_template(self, with_numpy: bool) -> np.ndarray:
+        """Set `_template` to an empty array of a kind that the functions take. Gives an output."""
+        shape, failures = self.in_shape, []
+        for template in _templates(with_numpy):
+            self._template = template
+            try:
+                output = _result(self._forward(self._argument(np.ones(shape))))
+                (self._adjoint or self._gradient)(self._argument(output))
+            except Exception as error:  # whatever a user's code raises for a kind it does not take
+                failures.append(error)
+            else:
+                return output
+        reasons = "; ".join(dict.fromkeys(f"{type(e).__name__}: {e}" for e in failures))
+        if self._adjoint is None:
+            raise ValueError(
+                f"autograd cannot find the adjoint of operator for images of shape {shape}; write "
+                f"the function in PyTorch, or pass adjoint ({reasons})"
+            ) from failures[0]
+        raise ValueError(
+            f"operator or its adjoint fails on an image of shape {shape} ({reasons})"
+        ) from failures[0]
+
+
+def _templates(with_numpy: bool) -> Iterator[Array]:
+    if with_numpy:
+        yield np.empty(0)
+    import torch
+
+    yield torch.empty(0, dtype=torch.float64)
+    yield torch.empty(0, dtype=torch.float32)
+    if accelerator := "cuda" * torch.cuda.is_available() or "mps" * torch.mps.is_available():
+        yield torch.empty(0, dtype=torch.float32, device=accelerator)
+
+
+def _fresh_like(values: np.ndarray, template: Array) -> Array:
+    """A copy, because a user's function may write into its argument."""
+    if np.iscomplexobj(values):
+        return _fresh_like(values.real, template) + 1j * _fresh_like(values.imag, template)
+    return template.new_tensor(values) if is_tensor(template) else values.astype(np.float64)
+
+
+def _result(value: Any) -> np.ndarray:
+    """A copy, because a user's function may reuse the array that it returns."""
+    return np.array(validation.numeric_array("the operator's output", value, allow_complex=True))

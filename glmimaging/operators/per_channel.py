@@ -1,0 +1,42 @@
+"""One operator applied to each channel of an image."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from glmimaging.arrays import Array, like
+from glmimaging.operators.base import Operator
+
+
+class PerChannel(Operator):
+    """Applies `operator` to each of `count` channels, which lie along the first axis.
+
+    If a square matrix `mixing` is given, the channels are first multiplied by it.
+    """
+
+    def __init__(self, operator: Operator, count: int, mixing: np.ndarray | None = None) -> None:
+        super().__init__((count, *operator.in_shape), (count, *operator.out_shape))
+        self.operator, self.mixing = operator, mixing
+
+    def apply(self, x: Array) -> Array:
+        mixed = x if self.mixing is None else mix_channels(self.mixing, x)
+        channels = mixed.reshape(-1, *self.operator.in_shape)
+        return self.operator.apply(channels).reshape(-1, *self.out_shape)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        return self._pull_back(self.operator.apply_adjoint, y, power=1)
+
+    def _preconditioner_diagonal(self, weights: Array) -> Array:
+        return self._pull_back(self.operator._preconditioner_diagonal, weights, power=2)
+
+    def _parts(self) -> tuple[Operator, ...]:
+        return (self.operator,)
+
+    def _pull_back(self, method: Callable[[Array], Array], y: Array, power: int) -> Array:
+        x = method(y.reshape(-1, *self.operator.out_shape)).reshape(-1, *self.in_shape)
+        return x if self.mixing is None else mix_channels(self.mixing.T**power, x)
+
+
+def mix_channels(matrix: np.ndarray, batch: Array) -> Array:
+    """`matrix` times the channels of a batch of shape (chains, channels, ...)."""
+    return (like(matrix, batch) @ batch.reshape(*batch.shape[:2], -1)).reshape(batch.shape)

@@ -1,0 +1,147 @@
+"""Parallel-beam projections.
+
+Rays that run down an image meet each of its rows at one spacing, so a projection is a sum of
+shifted rows followed by one resampling onto the detector. That takes additions of whole rows and no
+look-up for each pixel. The sum, called the comb here, has `PHASES` teeth to a pixel, and each row's
+shift is rounded to a tooth. Rays nearer the horizontal do the same with columns.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Array, Shape, like, namespace
+from glmimaging.operators.base import Operator
+
+PHASES = 8
+REACH = 2  # pixels along a row, to either side, from which a ray draws
+TAPS = 2 * REACH * PHASES
+
+
+class View(NamedTuple):
+    """One angle. Positions count teeth along the comb."""
+
+    by_columns: bool
+    row_starts: np.ndarray  # where each row's first pixel falls
+    ray_starts: np.ndarray  # where each detector's taps begin
+    ray_weights: np.ndarray  # (detectors, TAPS)
+    length: int  # of the comb, in pixels
+
+
+class Radon(Operator):
+    """Line integrals of the bilinearly interpolated image, as ``skimage.transform.radon``.
+
+    The output has shape ``(detectors, len(angles))``. Detectors are one pixel apart, and the axis
+    of rotation passes through index ``size // 2`` of the image's axes and of the detector.
+
+    Parameters
+    ----------
+    shape : tuple of two int
+        Shape of the image.
+    angles : array
+        In degrees. At 0, the rays run down the columns.
+    detectors : int, optional
+        By default enough to see the whole image, as with scikit-image's ``circle=False``.
+    """
+
+    def __init__(self, shape: Shape, angles: Any, *, detectors: int | None = None) -> None:
+        shape = validation.shape_tuple("shape", shape)
+        if len(shape) != 2:
+            raise ValueError(f"tomography needs an image with two axes, got the shape {shape}")
+        self.angles = checked_angles(angles)
+        if detectors is None:
+            detectors = math.ceil(math.sqrt(2) * max(shape))
+        detectors = validation.integer("detectors", detectors)
+        super().__init__(shape, (detectors, len(self.angles)))
+        self._views = [_view(shape, detectors, angle) for angle in np.deg2rad(self.angles)]
+
+    def apply(self, x: Array) -> Array:
+        return namespace(x).stack([_project(x, view) for view in self._views], axis=2)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        views = enumerate(self._views)
+        return sum(_back_project(y[:, :, index], view, self.in_shape) for index, view in views)
+
+    def _preconditioner_diagonal(self, weights: Array) -> Array:
+        # A pixel's shares in the rays of one view add up to about 1, and their squares to 2/3.
+        return 2 / 3 * self.apply_adjoint(weights)
+
+
+def checked_angles(angles: Any) -> np.ndarray:
+    angles = validation.finite_array("angles", angles)
+    if angles.ndim != 1:
+        raise ValueError(
+            "angles must be a list of angles in degrees, such as "
+            f"numpy.linspace(0, 180, 30, endpoint=False), got an array of shape {angles.shape}"
+        )
+    return angles
+
+
+def _view(shape: Shape, detectors: int, angle: float) -> View:
+    # The pixel i rows and j columns from the centre lies on the ray at j cos - i sin.
+    rows, along, across = shape[0], math.cos(angle), -math.sin(angle)
+    columns = shape[1]
+    if by_columns := abs(across) > abs(along):
+        rows, columns, along, across = columns, rows, across, along
+    slope = across / along
+    row_starts = np.rint(PHASES * ((np.arange(rows) - rows // 2) * slope - columns // 2))
+    rays = PHASES * (np.arange(detectors) - detectors // 2) / along
+    ray_starts = np.floor(rays) - (TAPS // 2 - 1)
+    distances = (ray_starts[:, None] + np.arange(TAPS) - rays[:, None]) / PHASES
+    first = min(row_starts.min(), ray_starts.min())
+    last = max(row_starts.max() + PHASES * columns, ray_starts.max() + TAPS)
+    return View(
+        by_columns,
+        (row_starts - first).astype(np.int64),
+        (ray_starts - first).astype(np.int64),
+        (_footprint(distances, abs(slope)) / abs(along)).astype(np.float32),
+        math.ceil((last - first) / PHASES),
+    )
+
+
+def _footprint(distance: np.ndarray, slope: float) -> np.ndarray:
+    """A pixel's tent, integrated along a ray: triangles of half-widths 1 and `slope`, convolved."""
+
+    def rounded_corner(t: np.ndarray) -> np.ndarray:
+        # What convolving with the narrower triangle adds to max(t, 0).
+        inside = np.maximum(slope - np.abs(t), 0)
+        return inside * inside * inside / max(6 * slope**2, 1e-30)
+
+    distance = np.abs(distance)
+    corners = rounded_corner(distance - 1) - 2 * rounded_corner(distance)
+    return np.maximum(1 - distance, 0) + corners
+
+
+def _project(x: Array, view: View) -> Array:
+    xp = namespace(x)
+    rows = x.mT if view.by_columns else x
+    comb = xp.zeros((len(x), PHASES * view.length), dtype=x.dtype, device=x.device)
+    _add_at(comb, _teeth(view, rows.shape[2]), rows)
+    taps = comb[:, view.ray_starts[:, None] + np.arange(TAPS)]
+    return xp.sum(taps * like(view.ray_weights, x), axis=2)
+
+
+def _back_project(y: Array, view: View, shape: Shape) -> Array:
+    comb = namespace(y).zeros((len(y), PHASES * view.length), dtype=y.dtype, device=y.device)
+    taps = y[:, :, None] * like(view.ray_weights, y)
+    _add_at(comb, view.ray_starts[:, None] + np.arange(TAPS), taps)
+    rows = comb[:, _teeth(view, shape[0] if view.by_columns else shape[1])]
+    return rows.mT if view.by_columns else rows
+
+
+def _teeth(view: View, columns: int) -> np.ndarray:
+    return view.row_starts[:, None] + PHASES * np.arange(columns)
+
+
+def _add_at(combs: Array, places: np.ndarray, values: Array) -> None:
+    """``combs[:, places] += values``, where places may repeat."""
+    places, values = places.ravel(), values.reshape(len(combs), -1)
+    if isinstance(combs, np.ndarray):
+        for comb, addends in zip(combs, values, strict=True):
+            comb += np.bincount(places, addends, len(comb))
+    else:
+        # Unlike index_add_, this adds in a fixed order on a GPU.
+        index = namespace(combs).asarray(places, device=combs.device)
+        combs.T.index_put_((index,), values.T, accumulate=True)

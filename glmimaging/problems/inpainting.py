@@ -1,0 +1,53 @@
+"""Filling in missing pixels."""
+
+from typing import Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.arrays import Shape
+from glmimaging.operators import Identity, Operator
+from glmimaging.problems.base import Problem
+
+
+class InpaintingProblem(Problem):
+    """The data is some of the image's pixels plus noise, in the image's shape.
+
+    Parameters
+    ----------
+    mask : array of bool
+        True where a pixel was observed. Other entries of the data are ignored, NaN included. It has
+        the shape of the data, or of one channel.
+    **options
+        `sigma`, `prior` and the other parameters of `Problem`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import glmimaging as gi
+    >>> x = np.tile(np.linspace(0, 1, 32), (32, 1))
+    >>> problem = gi.InpaintingProblem(gi.random_mask(x.shape, 0.5, seed=0), sigma=0.02)
+    >>> problem.posterior_samples(problem.simulate(x, seed=0), seed=0).psnr(x) > 30
+    True
+    """
+
+    def __init__(self, mask: Any, **options: Any) -> None:
+        super().__init__(**options)
+        self.mask = validation.boolean_mask("mask", mask)
+
+    def _operator(self, grid: Shape) -> Operator:
+        return Identity(grid)
+
+    def _observed(self) -> np.ndarray:
+        return self.mask
+
+    def _naive_estimate(
+        self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
+    ) -> np.ndarray:
+        """Each missing pixel takes the value of the nearest observed one."""
+        from scipy.ndimage import distance_transform_edt
+
+        holes = ~np.broadcast_to(observed, y.shape).reshape(-1, *grid)
+        nearest = (distance_transform_edt(hole, None, False, True) for hole in holes)
+        planes = zip(y.reshape(holes.shape), nearest, strict=True)
+        return np.reshape([plane[*index] for plane, index in planes], y.shape)

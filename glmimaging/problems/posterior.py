@@ -1,0 +1,160 @@
+"""Puts a problem and its data together as something to sample, and reads the outcome back."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from glmimaging import validation
+from glmimaging.model import Term
+from glmimaging.null_space import find_null_space
+from glmimaging.operators import Operator
+from glmimaging.operators.reshaped import reshaped
+from glmimaging.problems import colour, unknowns
+from glmimaging.problems.layout import Readout, extend
+from glmimaging.problems.noise import NOISE_FACTORS, without_outliers
+from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
+from glmimaging.sampling.collect import collect
+from glmimaging.sampling.draws import Units
+from glmimaging.sampling.driver import Outcome
+from glmimaging.sampling.mixing import warn_of_narrow_mixtures
+from glmimaging.sampling.result import Samples
+from glmimaging.sampling.target import Target
+
+if TYPE_CHECKING:
+    from glmimaging.problems.base import Problem
+
+RELAXATION = -0.4
+SMALLEST_INFERRED_SIGMA = 1e-4  # of the data's range: where to start if the data shows no noise
+
+
+class Posterior:
+    """`target` is what to sample, and `units` links it to the user's numbers."""
+
+    def __init__(self, problem: "Problem", data: np.ndarray) -> None:
+        self._problem, self._data_shape = problem, data.shape
+        self._image_layout, self._data_layout = problem._layouts()
+        self._shape = problem._result_shape(data.shape)
+        self._grid = problem._grid(self._shape)
+        self._margins = problem._margins(self._grid)
+        self._planes = self._image_layout.leading_shape(self._shape)
+        self._is_colour = problem.channel_axis is not None and self._planes[0] == 3
+        self._spacing = getattr(problem.prior, "spacing", None)
+        if problem.channel_axis is None and self._spacing is None:
+            colour.refuse_undeclared_channels(self._shape)
+
+        self._y, self._observed = self._read(data)
+        scale = problem.data_range or default_data_range(data.dtype)
+        self._sigma = self._noise_levels(scale)
+        operator = self._measurement()
+        self._naive = start = problem._naive_estimate(operator, self._y, self._observed, self._grid)
+        if problem.noise != "gaussian":
+            start = without_outliers(start, len(self._grid))
+        sigma = float(np.median(self._sigma))
+        warn_of_mix_up(
+            data.dtype,
+            start,
+            sigma * problem._noise_gain(operator),
+            scale,
+            range_was_given=problem.data_range is not None,
+            given_sigma=None if isinstance(problem.sigma, str) else sigma,
+        )
+
+        # Priors ignore the mean, so take it out and keep single precision for the detail.
+        is_complex = self._image_layout.is_complex
+        offset = 0.0 if is_complex else float(start.mean())
+        self.units = Units(scale, offset, result_dtype(data), is_complex)
+        terms = self._terms(operator)
+        warn_of_narrow_mixtures(terms)
+        start = extend((start - offset) / scale, self._margins)
+        self.target = Target(
+            terms,
+            colour.to_opponent(start) if self._is_colour else start,
+            readout=self._readout(),
+            unknowns=unknowns.gains(
+                terms, isinstance(problem.sigma, str), problem.prior.strength == "auto"
+            ),
+            relaxation=RELAXATION,
+            details=self._details(sigma),
+        )
+
+    def result(self, outcome: Outcome, device: str | None) -> Samples:
+        observation = self._data_layout.from_planes(np.where(self._observed, self._y, np.nan))
+        samples = collect(
+            outcome,
+            self.units,
+            device,
+            observation=observation.reshape(self._data_shape),
+            naive=self._image_layout.from_planes(self._naive).reshape(self._shape),
+        )
+        if "sigma" in samples.hyperparameters:
+            sigmas = float(self._sigma) / samples.hyperparameters["sigma"]
+            samples.hyperparameters["sigma"] = sigmas
+            samples.settings["sigma"] = float(sigmas.mean())
+        return samples
+
+    def _read(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The data's planes with zero where nothing was observed, and where something was."""
+        observed = self._problem._observed_in("y", data.shape)
+        y = np.where(observed, self._data_layout.to_planes(data), 0).astype(np.float64)
+        validation.require_finite("y", self._data_layout.from_planes(y))
+        return y, observed
+
+    def _noise_levels(self, scale: float) -> np.ndarray:
+        problem = self._problem
+        if not isinstance(problem.sigma, str):
+            return self._data_layout.spread("sigma", np.asarray(problem.sigma), self._data_shape)
+        observed = np.broadcast_to(self._observed, self._y.shape)
+        estimate = problem._noise_estimate(self._y, observed, self._grid)
+        return np.asarray(max(estimate, SMALLEST_INFERRED_SIGMA * scale))
+
+    def _measurement(self, mixing: np.ndarray | None = None) -> Operator:
+        operator = self._problem._measurement(self._shape, mixing)
+        return reshaped(operator, operator.in_shape, self._y.shape)
+
+    def _terms(self, operator: Operator) -> tuple[Term, ...]:
+        """The likelihood, then the prior's terms."""
+        problem, (scale, offset, *_) = self._problem, self.units
+        y = (self._y - operator(np.full(operator.in_shape, offset))) * self._observed / scale
+        prior = problem.prior._terms(operator.in_shape, len(self._planes))
+        if self._is_colour:
+            prior = colour.in_opponent_channels(prior)
+            # Turning the data instead of the image keeps the channels apart, which is much quicker.
+            if self._noise_is_alike_in_every_colour_basis():
+                y = colour.to_opponent(y)
+            else:
+                operator = self._measurement(colour.OPPONENT_TO_RGB)
+        factor = NOISE_FACTORS[problem.noise](self._sigma / scale, loc=y)
+        terms = (Term(operator, factor)._weighted(self._observed), *prior)
+        if len(find_null_space(terms)):
+            raise ValueError(
+                "the posterior is improper: neither the data nor the prior says anything about the "
+                "image's mean; a mask must include the DC (zero-frequency) coefficient, a kernel "
+                "must not sum to zero, and every channel must be observed"
+            )
+        return terms
+
+    def _noise_is_alike_in_every_colour_basis(self) -> bool:
+        weights = self._observed / self._sigma
+        is_shared = np.ndim(weights) < self._y.ndim or bool((weights == weights[:1]).all())
+        problem = self._problem
+        return is_shared and problem.noise == "gaussian" and problem._treats_channels_alike
+
+    def _readout(self) -> Operator | None:
+        mixing = colour.OPPONENT_TO_RGB if self._is_colour else None
+        readout = Readout(self._image_layout, self._shape, self._grid, self._margins, mixing)
+        is_needed = self._problem.channel_axis is not None or readout.in_shape != readout.out_shape
+        return readout if is_needed else None
+
+    def _details(self, sigma: float) -> dict[str, Any]:
+        problem = self._problem
+        return {
+            "problem": type(problem).__name__,
+            **problem._details(),
+            "domain": problem._domain,
+            "sigma": sigma,
+            "noise": problem.noise,
+            "data_range": self.units.scale,
+            "channel_axis": problem.channel_axis,
+            "spacing": self._spacing,
+            "prior": problem.prior._describe(),
+        }

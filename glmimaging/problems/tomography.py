@@ -1,0 +1,97 @@
+"""Parallel-beam computed tomography."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from glmimaging import errors, validation
+from glmimaging.arrays import Shape
+from glmimaging.operators import Operator, Radon
+from glmimaging.operators.radon import checked_angles
+from glmimaging.problems.base import Problem
+from glmimaging.problems.noise import noise_in_smooth_data
+
+
+class TomographyProblem(Problem):
+    """The data is ``skimage.transform.radon(x, angles, circle)`` plus noise.
+
+    It has shape ``(detectors, len(angles))``, and holds sums of pixels along rays.
+
+    Parameters
+    ----------
+    angles : array
+        In degrees.
+    circle : bool
+        Whether the detector is as wide as the image, or else as long as its diagonal.
+    shape : tuple of two int, optional
+        The image's shape, if it is not the square that the detector and `circle` imply.
+    **options
+        `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import glmimaging as gi
+    >>> x = np.pad(np.full((16, 16), 0.8), 8)
+    >>> problem = gi.TomographyProblem(np.arange(0, 180, 12), sigma=0.2, prior=gi.TVPrior())
+    >>> y = problem.simulate(x, seed=0)
+    >>> y.shape, problem.posterior_samples(y, seed=0).mean.shape
+    ((32, 15), (32, 32))
+    """
+
+    _domain = "sinogram"
+
+    def __init__(
+        self, angles: Any, *, circle: bool = True, shape: Shape | None = None, **options: Any
+    ) -> None:
+        super().__init__(**options)
+        self.angles, self.circle = checked_angles(angles), bool(circle)
+        self.shape = None if shape is None else validation.shape_tuple("shape", shape)
+        if self.shape is not None and len(self.shape) != 2:
+            raise ValueError(f"shape must be that of one channel, with two axes, got {shape}")
+        if len(self.angles) > 3 and 0 < np.ptp(self.angles) <= 2 * math.pi:
+            errors.warn(
+                f"angles span only {np.ptp(self.angles):.3g} degrees; if they are in radians, pass "
+                "numpy.rad2deg(angles).",
+                errors.UnitsWarning,
+            )
+
+    def _operator(self, grid: Shape) -> Operator:
+        if len(grid) == 2 and grid != (self.shape or grid[::-1]):
+            raise ValueError(f"x has shape {grid}; pass shape={grid} to the problem")
+        return Radon(grid, self.angles, detectors=self._detectors(grid))
+
+    def _detectors(self, grid: Shape) -> int:
+        return min(grid) if self.circle else math.ceil(math.sqrt(2) * max(grid))
+
+    def _image_shape(self, data_shape: Shape) -> Shape:
+        side = data_shape[0] if self.circle else max(1, int(data_shape[0] / math.sqrt(2)))
+        grid = self.shape or (side, side)
+        if data_shape != (wanted := (self._detectors(grid), len(self.angles))):
+            raise ValueError(
+                f"y has shape {data_shape}, but {len(self.angles)} angles and circle={self.circle} "
+                f"give an image of shape {grid} a sinogram of shape {wanted}: (detectors, angles)"
+            )
+        return grid
+
+    def _naive_estimate(
+        self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
+    ) -> np.ndarray:
+        """Filtered back-projection."""
+        from skimage.transform import iradon
+
+        side = max(grid)
+        frame = tuple(slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
+        sinograms = y.reshape(-1, *y.shape[-2:])
+        squares = (iradon(each, self.angles, side, circle=self.circle) for each in sinograms)
+        return np.reshape([square[frame] for square in squares], operator.in_shape)
+
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+        return noise_in_smooth_data(y.mT, observed.mT, axes=1)
+
+    def _noise_gain(self, operator: Operator) -> float:
+        return 0.5 / math.sqrt(len(self.angles))
+
+    def _details(self) -> dict[str, Any]:
+        return {"angles": len(self.angles), "circle": self.circle}
