@@ -8,7 +8,7 @@ import numpy as np
 
 from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
 
-DEFAULT_TOLERANCE = 3e-2
+DEFAULT_TOLERANCE = 2e-2
 MAX_ITERATIONS = 5000
 EASY_ITERATIONS = 4.0
 

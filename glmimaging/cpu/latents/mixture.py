@@ -31,12 +31,19 @@ def describe(factor: GaussianMixture) -> tuple[MixtureParameters, int]:
 
 @helper
 def _log2_masses(
-    u: np.ndarray, height: float, mean: float, precision: float, out: np.ndarray, peak: np.ndarray
+    u: np.ndarray,
+    parameters: MixtureParameters,
+    k: int,
+    out: np.ndarray,
+    peak: np.ndarray,
+    new_peak: np.ndarray,
 ) -> None:
-    rate = precision * float32(0.5 / math.log(2))
+    """A maximum taken in place would become a masked store, which is slow on AMD's CPUs."""
+    height, mean = parameters.log2_heights[k], parameters.means[k]
+    rate = parameters.precisions[k] * float32(0.5 / math.log(2))
     for i in range(len(u)):
         out[i] = height - rate * (u[i] - mean) * (u[i] - mean)
-        peak[i] = larger(out[i], peak[i])
+        new_peak[i] = larger(out[i], peak[i])
 
 
 @helper
@@ -53,18 +60,20 @@ def _count_below(threshold: np.ndarray, row: np.ndarray, count: np.ndarray) -> N
 
 @helper
 def draw(parameters: MixtureParameters, tile: Tile) -> float:
-    u, (heights, means, precisions) = tile.u, parameters
-    peak, threshold, cumulative = tile.work[0, : len(u)], tile.work[1, : len(u)], tile.work[2:]
+    u, (_, means, precisions) = tile.u, parameters
+    peak, spare, cumulative = tile.work[0, : len(u)], tile.work[1, : len(u)], tile.work[2:]
     components = len(means)
 
     for i in range(len(u)):
         peak[i] = -math.inf
     for k in range(components):
-        _log2_masses(u, heights[k], means[k], precisions[k], cumulative[k + 1], peak)
+        _log2_masses(u, parameters, k, cumulative[k + 1], peak, spare)
+        peak, spare = spare, peak
     for k in range(components):  # row 0 stays zero
         _cumulate(peak, cumulative[k], cumulative[k + 1])
 
-    fill_uniform(tile.work[1], len(u), tile.source, LATENT_UNIFORM, tile.start)
+    threshold = tile.mean[: len(u)]
+    fill_uniform(tile.mean, len(u), tile.source, LATENT_UNIFORM, tile.start)
     total, energy = cumulative[components], float32(0)
     for i in range(len(u)):
         threshold[i] *= total[i]
