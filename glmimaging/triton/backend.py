@@ -1,0 +1,117 @@
+"""Sends each part of a model to a kernel, or to PyTorch where there is none."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from glmimaging.arrays import to_numpy
+from glmimaging.backend import LATENTS, PERTURBATION, Latent, Stream
+from glmimaging.conjugate_gradient import Solution
+from glmimaging.model import Term
+from glmimaging.operators import Differences
+from glmimaging.pytorch import TorchBackend
+from glmimaging.triton import solver
+from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
+from glmimaging.triton.random import MAX_TERMS, source_of
+from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
+
+
+class TritonBackend(TorchBackend):
+    name = "triton"
+
+    def __init__(self, terms: Sequence[Term], device: str) -> None:
+        super().__init__(terms, np.float32, device)
+        if len(terms) > MAX_TERMS:
+            raise ValueError(f"backend='triton' takes at most {MAX_TERMS} terms, got {len(terms)}")
+
+        # Each term's operator is on the stencil, pointwise, or left to PyTorch.
+        layouts = [_layout(term) for term in terms]
+        axes, boundary = next(filter(None, layouts), ((), "free"))
+        self._stencil = Stencil(self.shape, axes, boundary, self.device)
+        self._on_stencil = [i for i, layout in enumerate(layouts) if layout == (axes, boundary)]
+        rest = [i for i in range(len(terms)) if i not in self._on_stencil]
+        self._pointwise = [i for i in rest if terms[i]._operator._is_pointwise]
+        self._others = [i for i in rest if i not in self._pointwise]
+
+        self._samplers = {
+            index: LatentSampler(term, self.precision_cap(term))
+            for index, term in enumerate(terms)
+            if type(term.factor) in PARAMETERS
+        }
+        self._without_kernel = [i for i in range(len(terms)) if i not in self._samplers]
+        left = [terms[index] for index in self._without_kernel]
+        self._fallback = TorchBackend(left, np.float32, device) if left else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TritonBackend, (self.terms, str(self.device))
+
+    def draw_latents(
+        self, x: Tensor, gains: np.ndarray, stream: Stream
+    ) -> tuple[list[Latent], np.ndarray]:
+        x, gains_by_term = _packed(x), self.asarray(gains.T)
+        latents, energy_parts, energy = {}, [], np.zeros(len(x))
+        for index, sampler in self._samplers.items():
+            operator = self._stencil if index in self._on_stencil else self.terms[index]._operator
+            source = source_of(stream, index, LATENTS)
+            latents[index], parts = sampler.draw(
+                _packed(operator.apply(x)), gains_by_term[index], source
+            )
+            energy_parts.append(parts)
+        if self._fallback:
+            drawn, energy = self._fallback.draw_latents(x, gains[:, self._without_kernel], stream)
+            latents.update(zip(self._without_kernel, drawn, strict=True))
+        if energy_parts:
+            energy += to_numpy(torch.cat(energy_parts, dim=1).sum(dim=1, dtype=torch.float64))
+        return [latents[index] for index in range(len(self.terms))], energy
+
+    def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Tensor:
+        def targets(index: int) -> Tensor:
+            latent = Latent(*map(_packed, latents[index]))
+            return perturbed(latent, pull, noise, source_of(stream, index, PERTURBATION))
+
+        total = self._zeros(latents)
+        for index in self._pointwise + self._others:
+            total += self.terms[index]._operator.apply_adjoint(targets(index))
+        for index in self._on_stencil:
+            total = self._stencil.gather(total, targets(index), -1.0)
+        return total
+
+    def solve(self, latents: list[Latent], right_side: Tensor, tolerance: float) -> Solution:
+        precisions = [latent.precision for latent in latents]
+        pointwise = self._zeros(latents)
+        for index in self._pointwise:
+            pointwise += self.terms[index]._operator.gram_diagonal(precisions[index])
+        stand_ins = (self.preconditioner_diagonal(i, precisions[i]) for i in self._others)
+        diagonal = _packed(sum(stand_ins, pointwise))
+        edges = [precisions[i] for i in self._on_stencil] or [self._stencil.new_edges(pointwise)]
+        weights = _packed(sum(edges[1:], edges[0]))
+
+        def multiply_others(x: Tensor) -> Tensor:
+            first, *more = (
+                self.terms[i]._operator.apply_gram(x, precisions[i]) for i in self._others
+            )
+            return _packed(sum(more, first))
+
+        others = multiply_others if self._others else None
+        return solver.solve(
+            self._stencil, pointwise, weights, others, diagonal, _packed(right_side), tolerance
+        )
+
+    def _zeros(self, latents: list[Latent]) -> Tensor:
+        shape = len(latents[0].precision), *self.shape
+        return torch.zeros(shape, dtype=torch.float32, device=self.device)
+
+
+def _layout(term: Term) -> tuple[tuple[int, ...], str] | None:
+    operator = term._operator
+    if type(operator) is Differences and len(operator.axes) <= MAX_DIRECTIONS:
+        return operator.axes, operator.boundary
+    return None
+
+
+def _packed(tensor: Tensor) -> Tensor:
+    """As kernels address it, whatever strides and type a user's operator gave it."""
+    return tensor.to(torch.float32).contiguous()
