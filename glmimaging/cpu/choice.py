@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from glmimaging.cpu.dense import DenseSolver
+from glmimaging.cpu.filters import FilterSolver, filter_terms
 from glmimaging.cpu.grid import GridSolver
-from glmimaging.cpu.solver import Jacobi, PriorPreconditioned, Solver
+from glmimaging.cpu.non_local import NonLocalSolver
+from glmimaging.cpu.solver import Jacobi, LocalSolver, PriorPreconditioned, Solver
 from glmimaging.model import Term
 from glmimaging.operators import Differences
 from glmimaging.reach import reach
@@ -19,7 +21,16 @@ def choose_solver(terms: Sequence[Term]) -> Solver:
     for index, term in enumerate(terms):
         if type(term._operator) is Differences:
             grid = GridSolver(term._operator, multigrid=(reach(terms) or 1) >= MULTIGRID_REACH)
-            return PriorPreconditioned(grid, [index])
+            return _around_prior(grid, [index], terms)
     if math.prod(terms[0].operator.in_shape) <= MAX_DENSE_SIZE:
         return DenseSolver(terms)
+    if filters := filter_terms(terms):
+        return _around_prior(FilterSolver([terms[i]._operator for i in filters]), filters, terms)
     return Jacobi()
+
+
+def _around_prior(local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]) -> Solver:
+    others = (term for index, term in enumerate(terms) if index not in local_terms)
+    if all(term._operator._is_pointwise for term in others):
+        return PriorPreconditioned(local, local_terms)
+    return NonLocalSolver(local, local_terms, terms)

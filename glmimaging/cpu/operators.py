@@ -5,8 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from glmimaging.cpu.convolution import ConvolutionKernels, has_few_taps
 from glmimaging.cpu.differences import DifferencesKernels
-from glmimaging.operators import Differences, Operator
+from glmimaging.cpu.filters import FilterKernels
+from glmimaging.cpu.per_channel import PerChannelKernels
+from glmimaging.cpu.radon import RadonKernels
+from glmimaging.operators import Convolution, Differences, FilterBank, Operator, Radon
+from glmimaging.operators.per_channel import PerChannel
 
 
 class OperatorKernels(Protocol):
@@ -34,7 +39,11 @@ class NumpyKernels:
 
 
 KERNELS: dict[type[Operator], Callable[[Any], OperatorKernels]] = {
+    Convolution: lambda op: ConvolutionKernels(op) if has_few_taps(op) else NumpyKernels(op),
     Differences: DifferencesKernels,
+    PerChannel: lambda op: PerChannelKernels(op, kernels_for(op.operator)),
+    Radon: RadonKernels,
+    FilterBank: FilterKernels,
 }
 
 

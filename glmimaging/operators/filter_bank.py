@@ -1,16 +1,18 @@
 """Correlation with several small filters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, namespace
+from glmimaging.arrays import Array, Constant, Shape, like, namespace
 from glmimaging.operators.base import Operator
-from glmimaging.operators.differences import BOUNDARIES, Differences
+from glmimaging.operators.differences import Differences
 
+BOUNDARIES = ("free", "circular", "reflect")
 MAX_SPARSE_ENTRIES = 2**23
 # Filters of unit norm that respond less than this, rounded to float32, do not respond at all.
 BLIND = 1e-6
@@ -28,10 +30,10 @@ class FilterBank(Operator):
         Of shape ``(n_filters, height, width)`` for images. Other numbers of axes work alike.
     shape : tuple of int
         Shape of the input.
-    boundary : {"free", "circular"}
+    boundary : {"free", "circular", "reflect"}
         With "free", only windows that lie inside the array count, as in
-        ``scipy.signal.correlate(x, f, "valid")``. With "circular", there is a window for each
-        entry, as in ``scipy.ndimage.correlate(x, f, mode="wrap")``.
+        ``scipy.signal.correlate(x, f, "valid")``. With the others there is a window for each entry,
+        as in ``scipy.ndimage.correlate`` with the mode "wrap" or "reflect".
 
     Examples
     --------
@@ -55,11 +57,18 @@ class FilterBank(Operator):
             )
         self._planes = shape[: -len(self._window)]
         self._extent = shape[-len(self._window) :]
-        if any(size < width for size, width in zip(self._extent, self._window, strict=True)):
+        # Along each axis, the entries that the windows slide over, and the padding before them.
+        self._sources = [np.arange(size) for size in self._extent]
+        self._margins = (0,) * len(self._window)
+        if self.boundary != "free":
+            mode: Any = "wrap" if self.boundary == "circular" else "symmetric"
+            self._margins = tuple(width // 2 for width in self._window)
+            pairs = zip(self._sources, self._window, strict=True)
+            self._sources = [np.pad(s, (n // 2, (n - 1) // 2), mode) for s, n in pairs]
+        self._padded = tuple(map(len, self._sources))
+        self._positions = tuple((np.subtract(self._padded, self._window) + 1).tolist())
+        if min(self._positions) < 1:
             raise ValueError(f"shape {shape} is smaller than the filters, of size {self._window}")
-        self._positions = self._extent
-        if self.boundary == "free":
-            self._positions = tuple(int(n) for n in np.subtract(self._extent, self._window) + 1)
         self._taps = Constant(self.filters.reshape(len(self.filters), *[1] * len(shape), -1))
         super().__init__(shape, (len(self.filters), *self._planes, *self._positions))
 
@@ -70,10 +79,12 @@ class FilterBank(Operator):
         return total
 
     def apply_adjoint(self, y: Array) -> Array:
-        return self._spread(y, self._taps.like(y))
+        taps = self._taps.like(y)
+        return self._spread(y, lambda index: taps[..., index])
 
     def gram_diagonal(self, weights: Array) -> Array:
-        return self._spread(weights, self._taps.like(weights) ** 2)
+        taps = self._taps.like(weights)
+        return self._spread(weights, lambda i: taps[..., i] * self._merged_taps(i, weights))
 
     def null_space(self) -> np.ndarray | None:
         """Known where the filters see every pattern, or all but a constant on each plane."""
@@ -90,26 +101,42 @@ class FilterBank(Operator):
 
     def _under_each_tap(self, x: Array) -> Iterator[Array]:
         """For each tap of a filter, the entries that it meets at every position of the window."""
+        if self.boundary != "free":
+            for axis, sources in enumerate(self._sources):
+                x = x[self._along(axis, sources)]
         for tap in np.ndindex(self._window):
-            yield x[self._region(tap)] if self.boundary == "free" else self._roll(x, tap, -1)
+            yield x[self._region(tap)]
 
-    def _spread(self, y: Array, taps: Array) -> Array:
+    def _spread(self, y: Array, factor: Callable[[int], Array]) -> Array:
+        """Add ``factor(index) * y`` to the entries under each tap."""
         xp = namespace(y)
-        total = xp.zeros((y.shape[0], *self.in_shape), dtype=y.dtype, device=y.device)
+        shape = (y.shape[0], *self._planes, *self._padded)
+        total = xp.zeros(shape, dtype=y.dtype, device=y.device)
         for index, tap in enumerate(np.ndindex(self._window)):
-            share = xp.sum(taps[..., index] * y, axis=1)
-            if self.boundary == "free":
-                total[self._region(tap)] += share
-            else:
-                total += self._roll(share, tap, 1)
+            total[self._region(tap)] += xp.sum(factor(index) * y, axis=1)
+        for axis, (sources, start) in enumerate(zip(self._sources, self._margins, strict=True)):
+            stop = start + self._extent[axis]
+            for copy in (*range(start), *range(stop, len(sources))):
+                total[self._along(axis, start + int(sources[copy]))] += total[
+                    self._along(axis, copy)
+                ]
+            total = total[self._along(axis, slice(start, stop))]
         return total
+
+    def _merged_taps(self, index: int, reference: Array) -> Array:
+        """At each position, the sum of all taps that meet the same entry as tap `index`."""
+        merged = self._taps.like(reference).reshape(self.filters.shape)
+        for axis, tap in enumerate(np.unravel_index(index, self._window)):
+            met = sliding_window_view(self._sources[axis], self._positions[axis])
+            coincide = like(met == met[tap], reference)
+            merged = namespace(merged).moveaxis(merged, 1, -1) @ coincide
+        return merged.reshape(len(merged), *[1] * len(self._planes), *self._positions)
 
     def _region(self, tap: Shape) -> tuple[Any, ...]:
         return (..., *(slice(t, t + n) for t, n in zip(tap, self._positions, strict=True)))
 
-    def _roll(self, x: Array, tap: Shape, sign: int) -> Array:
-        shifts = tuple(sign * (t - width // 2) for t, width in zip(tap, self._window, strict=True))
-        return namespace(x).roll(x, shifts, axis=tuple(range(-len(tap), 0)))
+    def _along(self, axis: int, index: Any) -> tuple[Any, ...]:
+        return (..., index, *[slice(None)] * (len(self._window) - 1 - axis))
 
     def _to_sparse(self) -> Any:
         from scipy import sparse

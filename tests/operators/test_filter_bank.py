@@ -13,10 +13,10 @@ quick = settings(derandomize=True, deadline=None, max_examples=40)
 @st.composite
 def banks(draw):
     window = draw(st.lists(st.integers(1, 4), min_size=1, max_size=3))
-    extent = [width + draw(st.integers(0, 2)) for width in window]
+    boundary = draw(st.sampled_from(["free", "circular", "reflect"]))
+    extent = [draw(st.integers(width if boundary == "free" else 1, 6)) for width in window]
     planes = draw(st.lists(st.integers(1, 2), max_size=2))
     filters = np.random.default_rng(0).standard_normal((draw(st.integers(1, 3)), *window))
-    boundary = draw(st.sampled_from(["free", "circular"]))
     return FilterBank(filters, (*planes, *extent), boundary=boundary)
 
 
@@ -29,7 +29,8 @@ def test_it_correlates_as_scipy_does(bank):
         if bank.boundary == "free":
             expected = signal.correlate(x, taps, "valid", method="direct")
         else:
-            expected = ndimage.correlate(x, taps, mode="wrap")
+            mode = {"circular": "wrap", "reflect": "reflect"}[bank.boundary]
+            expected = ndimage.correlate(x, taps, mode=mode)
         np.testing.assert_allclose(response, expected, atol=1e-12)
 
 
@@ -46,10 +47,10 @@ def test_every_form_agrees_with_the_dense_matrix(bank, convert):
     ]:
         assert type(found) is type(convert(x))
         np.testing.assert_allclose(found.reshape(2, -1), expected, atol=1e-12)
-    np.testing.assert_array_equal(bank._to_sparse().toarray(), matrix)
+    np.testing.assert_allclose(bank._to_sparse().toarray(), matrix, atol=1e-12)
 
 
-@pytest.mark.parametrize("boundary", ["free", "circular"])
+@pytest.mark.parametrize("boundary", ["free", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "zero_mean"), [((3, 3), True), ((1, 3), True), ((2, 2), False)])
 def test_the_null_space_is_that_of_the_dense_matrix(window, zero_mean, boundary):
     filters = np.random.default_rng(3).standard_normal((9, *window))
@@ -69,8 +70,8 @@ def test_too_few_filters_declare_no_null_space():
         (np.ones(3), (5, 5), "free", "filters must have the shape"),
         (np.ones((1, 2, 2, 2)), (5, 5), "free", "filters must have the shape"),
         (np.full((1, 3, 3), np.nan), (5, 5), "free", "filters must be finite"),
-        (np.ones((1, 3, 3)), (2, 5), "circular", "smaller than the filters"),
-        (np.ones((1, 3, 3)), (5, 5), "reflect", "boundary"),
+        (np.ones((1, 3, 3)), (2, 5), "free", "smaller than the filters"),
+        (np.ones((1, 3, 3)), (5, 5), "mirror", "boundary"),
     ],
 )
 def test_bad_arguments_are_named(filters, shape, boundary, message):
