@@ -41,30 +41,22 @@ def level_of(layout: Layout, matrix: np.ndarray, index: int) -> Level:
 
 
 @helper
-def multiply(level: Level, x: np.ndarray, out: np.ndarray) -> float:
-    """out = A x. Returns x . A x."""
-    start, stop, s, first_extra, ends, right, down, extra, diagonal, _ = level
-    curvature = 0.0
-    for layer in range(start, stop, s):
-        partial = splat(0)
-        for q in range(layer, layer + s, LANES):
-            # Differences first: weights span many decades, and strong ones tie equal values.
-            here = load(x, q)
-            later = load(right, q) * (here - load(x, q + s))
-            later += load(down, q) * (here - load(x, q + s + 1))
-            product = load(diagonal, q) * here + later
-            product += load(right, q - s) * (here - load(x, q - s))
-            product += load(down, q - s - 1) * (here - load(x, q - s - 1))
-            store(out, q, product)
-            partial += here * product
-        curvature += total(partial)
-    for e in range(first_extra[0], first_extra[-1]):
-        a, b = ends[e, 0], ends[e, 1]
-        difference = x[a] - x[b]
-        out[a] += extra[e] * difference
-        out[b] -= extra[e] * difference
-        curvature += extra[e] * difference * difference
-    return curvature
+def scatter(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(places)):
+        out[places[i]] = values[i]
+
+
+@helper
+def gather(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(places)):
+        out[i] = values[places[i]]
+
+
+@inline
+def fill(layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray) -> None:
+    """Put one chain's edge weights and diagonal on the finest level."""
+    scatter(diagonal, layout.node, matrix)
+    scatter(weights, layout.slot, matrix[2 * layout.n_nodes :])
 
 
 @helper
@@ -95,25 +87,65 @@ def factorise(level: Level, rest: np.ndarray) -> None:
             inverse[b] = float32(1) / (rest[b] + right[b] + down[b])
 
 
-@helper
-def smooth(level: Level, r: np.ndarray, z: np.ndarray) -> None:
-    """z = M^-1 r."""
-    start, _, s, first_extra, ends, right, down, extra, _, inverse = level
-    layers = len(first_extra) - 1
-    for number in range(layers):
-        layer = start + number * s
-        for q in range(layer, layer + s, LANES):
-            value = load(r, q) + load(right, q - s) * load(z, q - s)
-            value += load(down, q - s - 1) * load(z, q - s - 1)
-            store(z, q, value * load(inverse, q))
-        for e in range(first_extra[number], first_extra[number + 1]):
-            a, b = ends[e, 0], ends[e, 1]
-            z[b] += inverse[b] * extra[e] * z[a]
-    for number in range(layers - 1, -1, -1):
-        layer = start + number * s
-        for q in range(layer, layer + s, LANES):
-            later = load(right, q) * load(z, q + s) + load(down, q) * load(z, q + s + 1)
-            store(z, q, load(z, q) + later * load(inverse, q))
-        for e in range(first_extra[number + 1] - 1, first_extra[number] - 1, -1):
-            a, b = ends[e, 0], ends[e, 1]
-            z[a] += inverse[a] * extra[e] * z[b]
+@inline
+def multiply_layer(level: Level, number: int, x: np.ndarray, out: np.ndarray) -> float:
+    """One layer of out = A x without the extra edges. Returns its share of x . A x."""
+    s, right, down = level.stride, level.right, level.down
+    first, curvature = level.start + number * s, splat(0)
+    for q in range(first, first + s, LANES):
+        # Differences first: weights span many decades, and strong ones tie equal values.
+        here = load(x, q)
+        later = load(right, q) * (here - load(x, q + s))
+        later += load(down, q) * (here - load(x, q + s + 1))
+        product = load(level.diagonal, q) * here + later
+        product += load(right, q - s) * (here - load(x, q - s))
+        product += load(down, q - s - 1) * (here - load(x, q - s - 1))
+        store(out, q, product)
+        curvature += here * product
+    return total(curvature)
+
+
+@inline
+def multiply_extra_edges(level: Level, x: np.ndarray, out: np.ndarray) -> float:
+    curvature = 0.0
+    for e in range(level.first_extra[0], level.first_extra[-1]):
+        a, b = level.extra_ends[e, 0], level.extra_ends[e, 1]
+        difference = x[a] - x[b]
+        flow = level.extra[e] * difference
+        out[a] += flow
+        out[b] -= flow
+        curvature += flow * difference
+    return curvature
+
+
+@inline
+def forward_layer(level: Level, number: int, r: np.ndarray, z: np.ndarray) -> float:
+    """One layer of z = (P - L)^-1 r. Returns its share of z . P z, which is r . M^-1 r."""
+    s, inverse = level.stride, level.inverse_pivot
+    first, squares = level.start + number * s, splat(0)
+    for q in range(first, first + s, LANES):
+        value = load(r, q) + load(level.right, q - s) * load(z, q - s)
+        value += load(level.down, q - s - 1) * load(z, q - s - 1)
+        scaled = value * load(inverse, q)
+        store(z, q, scaled)
+        squares += scaled * value
+    result = total(squares)
+    for e in range(level.first_extra[number], level.first_extra[number + 1]):
+        a, b = level.extra_ends[e, 0], level.extra_ends[e, 1]
+        inflow, before = level.extra[e] * z[a], z[b]
+        z[b] = before + inverse[b] * inflow
+        result += inflow * (before + z[b])
+    return result
+
+
+@inline
+def backward_layer(level: Level, number: int, z: np.ndarray) -> None:
+    """One layer of z = (P - L^T)^-1 P z."""
+    s, inverse = level.stride, level.inverse_pivot
+    first = level.start + number * s
+    for q in range(first, first + s, LANES):
+        later = load(level.right, q) * load(z, q + s) + load(level.down, q) * load(z, q + s + 1)
+        store(z, q, load(z, q) + later * load(inverse, q))
+    for e in range(level.first_extra[number + 1] - 1, level.first_extra[number] - 1, -1):
+        a, b = level.extra_ends[e, 0], level.extra_ends[e, 1]
+        z[a] += inverse[a] * level.extra[e] * z[b]

@@ -4,7 +4,17 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.grid.layout import Layout
-from glmimaging.cpu.grid.level import Level, factorise, level_of, multiply, smooth
+from glmimaging.cpu.grid.level import (
+    Level,
+    backward_layer,
+    factorise,
+    fill,
+    forward_layer,
+    gather,
+    level_of,
+    multiply_extra_edges,
+    multiply_layer,
+)
 from glmimaging.cpu.jit import helper
 from glmimaging.cpu.simd import LANES, load, splat, store
 
@@ -14,11 +24,8 @@ def assemble(
     layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray, work: np.ndarray
 ) -> None:
     """Fill `matrix` for all levels from one chain's edge weights and diagonal."""
+    fill(layout, weights, diagonal, matrix)
     slots = matrix[2 * layout.n_nodes :]
-    for pixel in range(len(diagonal)):
-        matrix[layout.node[pixel]] = diagonal[pixel]
-    for edge in range(len(weights)):
-        slots[layout.slot[edge]] = weights[edge]
 
     # From one parent's centre to the next, half an edge, an edge and half an edge lie in series.
     # Adding up the crossing edges instead would let one stiff edge tie whole parents together.
@@ -49,8 +56,19 @@ def _restrict(
 
 
 @helper
+def _smooth(level: Level, r: np.ndarray, z: np.ndarray) -> None:
+    layers = len(level.first_extra) - 1
+    for number in range(layers):
+        forward_layer(level, number, r, z)
+    for number in range(layers - 1, -1, -1):
+        backward_layer(level, number, z)
+
+
+@helper
 def _residual(level: Level, r: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
-    multiply(level, z, out)
+    for number in range(len(level.first_extra) - 1):
+        multiply_layer(level, number, z, out)
+    multiply_extra_edges(level, z, out)
     for q in range(level.start, level.stop, LANES):
         store(out, q, load(r, q) - load(out, q))
 
@@ -67,16 +85,14 @@ def precondition(
     last = len(layout.levels) - 1
     for index in range(last + 1):
         level = level_of(layout, matrix, index)
-        smooth(level, r, z)
+        _smooth(level, r, z)
         if index < last:
             _residual(level, r, z, work)
             _restrict(layout, level, level_of(layout, matrix, index + 1), work, r)
     for index in range(last - 1, -1, -1):
         level = level_of(layout, matrix, index)
-        parent, children = layout.parent[level.start : level.stop], z[level.start :]
-        for i in range(len(parent)):
-            children[i] = z[parent[i]]
+        gather(z, layout.parent[level.start : level.stop], z[level.start :])
         _residual(level, r, z, work)
-        smooth(level, work, work)
+        _smooth(level, work, work)
         for q in range(level.start, level.stop, LANES):
             store(z, q, load(z, q) + load(work, q))
