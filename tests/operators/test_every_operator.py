@@ -76,6 +76,9 @@ TWO_AXES = {
     "filter-bank": lambda shape, rng: ops.FilterBank(
         rng.standard_normal((2, min(shape[0], 3), min(shape[1], 2))), shape
     ),
+    "filter-bank-reflect": lambda shape, rng: ops.FilterBank(
+        rng.standard_normal((2, 5, 4)), shape, boundary="reflect"
+    ),
     "filter-bank-circular": lambda shape, rng: ops.FilterBank(
         rng.standard_normal((2, min(shape[0], 2), min(shape[1], 3))), shape, boundary="circular"
     ),
