@@ -33,6 +33,6 @@ def run(arguments: argparse.Namespace) -> int:
         vars(options).update(vars(arguments))
         job = Job(source, options)
         # The demo may be run again and again: it replaces its own results, and no others.
-        options.force = options.force or job.results.earlier_summary() is not None
+        options.force = options.force or job.results.holds_this_run()
         run_alone(job, None)
     return 0

@@ -26,7 +26,7 @@ from glmimaging.sampling.settings import DEFAULT_CHAINS
 COMPANIONS = ("ground_truth", "sigma", "mask", "holes", "kernel", "angles", "coil_maps")
 """The flags that may name a file that goes with the input."""
 
-_WITHOUT_EFFECT = {"run", "inputs", "out", "force", "checkpoint", "scheduler"}
+_WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler"}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
 _SHARE_OF_MEMORY_FOR_DRAWS = 0.2
 
@@ -42,7 +42,8 @@ class Job:
         """The output folder, which knows this run by its flags and the content of its files."""
         settings = {k: v for k, v in vars(self.options).items() if k not in _WITHOUT_EFFECT}
         text = json.dumps([self.source, settings], sort_keys=True, default=_digest)
-        return ResultFolder(self.options.out, hashlib.sha256(text.encode()).hexdigest())
+        reports = [f"report.{suffix}" for suffix in dict.fromkeys([*self.options.report, "json"])]
+        return ResultFolder(self.options.out, hashlib.sha256(text.encode()).hexdigest(), reports)
 
     def run(self, notes: list[str], executor: Any = None) -> dict[str, Any]:
         """Write the results and give their summary. ``notes`` fills with the run's warnings."""
@@ -54,9 +55,8 @@ class Job:
         with self.results.staging() as staging:
             _write_maps(staging, posterior, setup.layout)
             truth = setup.truth_in_units_of(to_numpy(posterior.mean))
-            for suffix in {"json", *self.options.report}:
-                path = staging / f"report.{suffix}"
-                posterior.report(path, ground_truth=truth, title=self.source.name)
+            for name in self.results.reports:
+                posterior.report(staging / name, ground_truth=truth, title=self.source.name)
             summary = _summary(posterior, json.loads((staging / "report.json").read_bytes()))
             summary |= {"seconds": time.perf_counter() - started, "message": " ".join(notes)}
             self.results.publish(staging, summary)
@@ -92,8 +92,7 @@ def run_alone(job: Job, executor: Any) -> None:
     with messages.warnings_sent_to(note):
         summary = job.run(notes, executor)
     messages.tell(f"{job.source.name}: {describe(summary)}")
-    page = next((kind for kind in job.options.report if kind != "json"), "json")
-    messages.tell(f"Wrote mean.tif, std.tif and {job.options.out / f'report.{page}'}")
+    messages.tell(f"Wrote mean.tif, std.tif, {', '.join(job.results.reports)} to {job.options.out}")
 
 
 def describe(summary: dict[str, Any]) -> str:

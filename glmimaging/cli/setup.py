@@ -15,8 +15,10 @@ from glmimaging.cli import flags
 from glmimaging.cli.measurements import MEASUREMENTS, simulates
 from glmimaging.io.arrays import read_array
 from glmimaging.io.images import read_image
+from glmimaging.io.priors import read_prior
 from glmimaging.io.record import Geometry, ImageFile
 from glmimaging.priors import Prior, default_prior
+from glmimaging.priors.gradient import GradientPrior
 from glmimaging.problems import Problem
 
 
@@ -55,7 +57,7 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
         raise ValueError("simulating a measurement needs a number for --sigma")
     measurement = MEASUREMENTS[options.problem](image, options, is_clean)
     shared = {
-        "sigma": _sigma(options.sigma, image),
+        "sigma": _sigma(options.sigma),
         "noise": options.noise,
         "channel_axis": image.channel_axis,
         "prior": _prior(options, measurement.geometry),
@@ -90,30 +92,24 @@ def _read(path: Path, options: argparse.Namespace, bytes_per_value: float) -> Im
     return image.grey() if options.grey else image
 
 
-def _sigma(sigma: float | str | Path, image: ImageFile) -> Any:
+def _sigma(sigma: float | str | Path) -> Any:
     if not isinstance(sigma, Path):
         return sigma
-    levels = validation.positive_array(f"the noise map {sigma}", read_array(sigma, grey=False))
-    is_shared_by_channels = image.channel_axis is not None and levels.ndim < image.data.ndim
-    return levels[..., None] if is_shared_by_channels else levels
+    return validation.positive_array(f"the noise map {sigma}", read_array(sigma, grey=False))
 
 
 def _prior(options: argparse.Namespace, geometry: Geometry | None) -> Prior:
     if options.prior is None:
         prior = default_prior()
     elif isinstance(options.prior, Path):
-        from glmimaging.io.priors import read_prior
-
         prior = read_prior(options.prior)
     else:
         prior = getattr(gi, flags.PRIORS[options.prior])()
-    arguments = prior._describe()
-    del arguments["type"]
     if options.strength is not None:
-        arguments["strength"] = options.strength
-    if "spacing" in arguments and arguments["spacing"] is None:
-        arguments["spacing"] = _voxel_shape(geometry)
-    return type(prior)(**arguments)
+        prior = prior._replace(strength=options.strength)
+    if isinstance(prior, GradientPrior) and prior.spacing is None:
+        prior = prior._replace(spacing=_voxel_shape(geometry))
+    return prior
 
 
 def _voxel_shape(geometry: Geometry | None) -> tuple[float, ...] | None:
