@@ -64,18 +64,16 @@ class Convolution(Operator):
                 padded[window] += weight * y
         return self._padding.apply_adjoint(padded) if self._padding else padded
 
-    def gram_diagonal(self, weights: Array) -> Array | None:
-        # Padding lets one output see a pixel twice, which the squared kernel does not allow for.
-        return None if self._padding else self._preconditioner_diagonal(weights)
-
     def _preconditioner_diagonal(self, weights: Array) -> Array:
-        return abs(self._squared.apply_adjoint(weights))  # FFTs round zeros to either side
+        # For even weights, the geometric mean of the diagonal and the largest eigenvalue. That
+        # halves the iterations that the diagonal itself would take.
+        spread = abs(self._unsigned.apply_adjoint(weights))  # FFTs round zeros to either side
+        return float(np.linalg.norm(self.kernel)) * spread
 
     @cached_property
-    def _squared(self) -> "Convolution":
-        return Convolution(
-            self.in_shape, self.kernel**2, boundary=self.boundary, stride=self.stride
-        )
+    def _unsigned(self) -> "Convolution":
+        kernel = np.abs(self.kernel)
+        return Convolution(self.in_shape, kernel, boundary=self.boundary, stride=self.stride)
 
     def _window(self, corner: Shape) -> tuple[slice, ...]:
         """The entries of a padded batch that the flipped kernel's entry `corner` multiplies."""

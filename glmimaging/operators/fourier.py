@@ -39,24 +39,31 @@ class Fourier(Operator):
 
     def apply(self, x: Array) -> Array:
         fft = fft_module(x)
-        image = x[:, 0] + 1j * x[:, 1] if self.complex_image else x + 0j
-        if self._maps is not None:
-            image = image[:, None] * self._maps.like(image)
-        spectrum = fft.fftn(fft.ifftshift(image, axes=PLANE), axes=PLANE, norm="ortho")
-        return _real_and_imaginary(fft.fftshift(spectrum, axes=PLANE))
+        images = fft.ifftshift(self._seen_by_coils(x), axes=PLANE)
+        spectra = fft.fftshift(fft.fftn(images, axes=PLANE, norm="ortho"), axes=PLANE)
+        return _real_and_imaginary(spectra)
 
     def apply_adjoint(self, y: Array) -> Array:
         fft = fft_module(y)
-        spectrum = fft.ifftshift(y[:, 0] + 1j * y[:, 1], axes=PLANE)
-        image = fft.fftshift(fft.ifftn(spectrum, axes=PLANE, norm="ortho"), axes=PLANE)
+        spectra = fft.ifftshift(y[:, 0] + 1j * y[:, 1], axes=PLANE)
+        return self._combined(
+            fft.fftshift(fft.ifftn(spectra, axes=PLANE, norm="ortho"), axes=PLANE)
+        )
+
+    def _seen_by_coils(self, x: Array) -> Array:
+        image = x[:, 0] + 1j * x[:, 1] if self.complex_image else x + 0j
+        return image if self._maps is None else image[:, None] * self._maps.like(image)
+
+    def _combined(self, images: Array) -> Array:
+        """The adjoint of `_seen_by_coils`."""
         if self._maps is not None:
-            image = namespace(y).sum(image * self._maps.like(image).conj(), axis=1)
-        return _real_and_imaginary(image) if self.complex_image else image.real
+            images = namespace(images).sum(images * self._maps.like(images).conj(), axis=1)
+        return _real_and_imaginary(images) if self.complex_image else images.real
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
-        # Each frequency spreads evenly over the pixels.
+        # For a mask, this is the geometric mean of the diagonal and the largest eigenvalue.
         xp = namespace(weights)
-        diagonal = xp.mean(weights, axis=(1, *PLANE), keepdims=True)[:, 0]
+        diagonal = xp.sqrt(xp.mean(weights**2, axis=(1, *PLANE), keepdims=True))[:, 0]
         if self._maps is not None:
             diagonal = xp.sum(diagonal * abs(self._maps.like(diagonal + 0j)) ** 2, axis=1)
         if self.complex_image:

@@ -65,8 +65,8 @@ class Radon(Operator):
         return sum(_back_project(y[:, :, index], view, self.in_shape) for index, view in views)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
-        # A pixel's shares in the rays of one view add up to about 1, and their squares to 2/3.
-        return 2 / 3 * self.apply_adjoint(weights)
+        # Near the geometric mean of the diagonal and the largest eigenvalue, as for a blur.
+        return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)
 
 
 def checked_angles(angles: Any) -> np.ndarray:

@@ -22,8 +22,8 @@ LEAST_SQUARES_STEPS = 8
 class InverseProblem(Problem):
     """The data is any linear function of a real image, plus noise.
 
-    The operator's adjoint is checked before sampling. If its output is complex, so is the data, and each
-    part of the noise has the level `sigma`.
+    The operator's adjoint is checked before sampling. If its output is complex, so is the data,
+    and each part of the noise has the level `sigma`.
 
     Parameters
     ----------

@@ -81,11 +81,15 @@ class TomographyProblem(Problem):
         """Filtered back-projection."""
         from skimage.transform import iradon
 
+        # A sinogram that ends abruptly, as that of an object wider than the detector, would ring.
         side = max(grid)
-        frame = tuple(slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
-        sinograms = y.reshape(-1, *y.shape[-2:])
-        squares = (iradon(each, self.angles, side, circle=self.circle) for each in sinograms)
-        return np.reshape([square[frame] for square in squares], operator.in_shape)
+        margins = (0, 0), (side // 2, side // 2), (0, 0)
+        sinograms = np.pad(y.reshape(-1, *y.shape[-2:]), margins, "linear_ramp")
+        squares = np.stack([iradon(each, self.angles, side, circle=False) for each in sinograms])
+        if self.circle:
+            squares *= np.hypot(*np.indices((side, side)) - side // 2) <= side // 2
+        frame = (slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
+        return squares[:, *frame].reshape(operator.in_shape)
 
     def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
         return noise_in_smooth_data(y.mT, observed.mT, axes=1)

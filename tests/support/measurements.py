@@ -1,7 +1,7 @@
 """Each problem beside the same measurement written with NumPy and SciPy alone."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.fft
 from scipy import ndimage, signal
 
 import glmimaging as gi
+from tests.support.references import matrix_of
 
 
 class Case(NamedTuple):
@@ -46,6 +47,7 @@ def _cases():
     coils = rng.uniform(0.5, 1, (2, *shape)) * np.exp(1j * rng.normal(size=(2, *shape)))
     # Their slopes are whole eighths, at which the operator rounds nothing.
     angles = np.rad2deg(np.arctan2([0, 3, 8, 8, 8, 5, -1], [8, 8, 8, 2, -5, -8, -8]))
+    rays = cache(lambda: matrix_of(lambda x: line_integrals(x, angles, 10), shape))
     matrix = rng.normal(size=(20, 35)) / 6
 
     def blurred(boundary, mode):
@@ -90,7 +92,7 @@ def _cases():
         ),
         "tomography": Case(
             partial(gi.TomographyProblem, angles, circle=False, shape=shape),
-            lambda x: line_integrals(x, angles, 10),
+            lambda x: (rays() @ x.ravel()).reshape(10, -1),
             shape,
         ),
         "matrix": Case(
