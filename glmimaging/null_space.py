@@ -98,19 +98,20 @@ def _flat_within(basis: np.ndarray, terms: Sequence[Term], flat: float) -> np.nd
     for term in terms:
         if len(basis) == 0:
             break
-        response = (term._operator.apply(basis) * (term._inverse_scale != 0)).reshape(
-            len(basis), -1
-        )
+        response = _response(term, basis)
         if np.linalg.norm(response) > (threshold := flat * _typical_response(term)):
             basis = np.tensordot(_flat_combinations(response, threshold), basis, 1)
     return basis
 
 
+def _response(term: Term, batch: np.ndarray) -> np.ndarray:
+    return (term._operator.apply(batch) * (term._inverse_scale != 0)).reshape(len(batch), -1)
+
+
 def _typical_response(term: Term) -> float:
     """The length of K x for a random x of unit length."""
     probe = np.random.default_rng(0).standard_normal((1, *term._operator.in_shape))
-    response = term._operator.apply(probe) * (term._inverse_scale != 0)
-    return float(np.linalg.norm(response) / np.linalg.norm(probe))
+    return float(np.linalg.norm(_response(term, probe)) / np.linalg.norm(probe))
 
 
 def _flat_combinations(response: np.ndarray, threshold: float) -> np.ndarray:
@@ -120,7 +121,7 @@ def _flat_combinations(response: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def _weak_directions(terms: Sequence[Term]) -> np.ndarray:
-    """A space that holds the null space. K^T K is quick to decompose, but too coarse to say more."""
+    """A space that holds the null space. K^T K is quick to decompose but too coarse for more."""
     from scipy.linalg import eigh
 
     shape = terms[0].operator.in_shape
