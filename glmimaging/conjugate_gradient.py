@@ -8,9 +8,9 @@ import numpy as np
 
 from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
 
-DEFAULT_TOLERANCE = 2e-2
+DEFAULT_TOLERANCE = 1.5e-2
 MAX_ITERATIONS = 5000
-EASY_ITERATIONS = 4.0
+EASY_ITERATIONS = 6.0
 
 
 class Solution(NamedTuple):

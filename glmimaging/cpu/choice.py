@@ -7,7 +7,7 @@ from glmimaging.cpu.dense import DenseSolver
 from glmimaging.cpu.filters import FilterSolver, filter_terms
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.non_local import NonLocalSolver
-from glmimaging.cpu.solver import Jacobi, LocalSolver, PriorPreconditioned, Solver
+from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, Solver
 from glmimaging.model import Term
 from glmimaging.operators import Differences
 from glmimaging.reach import reach
@@ -32,5 +32,5 @@ def choose_solver(terms: Sequence[Term]) -> Solver:
 def _around_prior(local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]) -> Solver:
     others = (term for index, term in enumerate(terms) if index not in local_terms)
     if all(term._operator._is_pointwise for term in others):
-        return PriorPreconditioned(local, local_terms)
+        return PointwiseSolver(local, local_terms)
     return NonLocalSolver(local, local_terms, terms)

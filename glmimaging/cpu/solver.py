@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.conjugate_gradient import Solution
 
 
 class Solver(ABC):
@@ -50,11 +50,8 @@ class LocalSolver(ABC):
         """The parts of a solve, for models that have other terms too."""
 
 
-class PriorPreconditioned(Solver):
-    """Conjugate gradients in which all but the prior's terms count as a diagonal.
-
-    For pointwise terms that is exact, and the local solver does everything.
-    """
+class PointwiseSolver(Solver):
+    """When all but the prior's terms are pointwise, the local solver does everything."""
 
     def __init__(self, local: LocalSolver, local_terms: Sequence[int]) -> None:
         self.local, self.local_terms = local, tuple(local_terms)
@@ -63,25 +60,13 @@ class PriorPreconditioned(Solver):
         self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
     ) -> Solution:
         precisions = [latents[index].precision for index in self.local_terms]
-        others = [
-            (index, term._operator, latents[index].precision)
-            for index, term in enumerate(backend.terms)
+        parts = [
+            backend.preconditioner_diagonal(index, latent.precision)
+            for index, latent in enumerate(latents)
             if index not in self.local_terms
         ]
-        parts = [backend.preconditioner_diagonal(index, weights) for index, _, weights in others]
         diagonal = np.ascontiguousarray(sum(parts[1:], parts[0]) if parts else 0 * right_side)
-        if all(operator._is_pointwise for _, operator, _ in others):
-            return self.local.solve(precisions, diagonal, right_side, tolerance)
-
-        system = self.local.prepare(precisions, diagonal)
-
-        def multiply(x: np.ndarray) -> np.ndarray:
-            product = system.multiply(x)
-            for _, operator, weights in others:
-                product += operator.apply_gram(x, weights)
-            return product
-
-        return conjugate_gradient(multiply, system.precondition, right_side, tolerance)
+        return self.local.solve(precisions, diagonal, right_side, tolerance)
 
 
 class Jacobi(Solver):

@@ -126,9 +126,10 @@ def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
         response = term._operator.apply(probe)
         for array in (term._loc, term._inverse_scale, energies, response, term.grouped):
             digest.update(np.asarray(array, "<f4").tobytes())
-    digest.update(json.dumps(target.details, sort_keys=True).encode())
     return {
         "data or model": digest.hexdigest(),
+        "shape": list(target.recorded_shape),
+        "inferred parameters": list(sampler.parameter_names),
         "method": sampler.name,
         "backend": [sampler.backend.name, np.dtype(sampler.backend.dtype).name],
         "n_samples": settings.n_samples,

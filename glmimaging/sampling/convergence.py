@@ -7,7 +7,7 @@ import numpy as np
 
 from glmimaging import diagnostics
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
-from glmimaging.sampling.group import ENERGY, SOLVED
+from glmimaging.sampling.group import ACCEPTED, ENERGY, SOLVED
 from glmimaging.sampling.run import Run
 from glmimaging.sampling.sampler import Sampler
 
@@ -17,6 +17,7 @@ SHARE_ALLOWED_OVER_LIMIT = 0.05  # among thousands of pixels, some exceed it by 
 # one standard deviation of that sum, which is far less than any one pixel can show.
 ENERGY_RHAT_LIMIT = 1.3
 MANY_CHAINS = 32
+MIN_ACCEPTANCE = 0.05
 
 
 class Verdict(NamedTuple):
@@ -53,9 +54,17 @@ def judge(run: Run, sampler: Sampler, rhat: np.ndarray, draws: int) -> Verdict:
 
     advice = []
     if faults:
+        # More draws first take the place of thinning, and only then lengthen the chains.
+        more = 4 * run.schedule.thin * max(draws, 16) * run.trace.shape[1]
         advice.append(
-            f"{'; '.join(faults)}. Run longer: raise n_samples (try {8 * draws * run.trace.shape[1]}"
-            f") and, if that is not enough, set burn_in (try {max(100, 4 * run.schedule.burn_in)})."
+            f"{'; '.join(faults)}. Run longer: try n_samples={more} and "
+            f"burn_in={max(50, 4 * run.schedule.burn_in)}, with keep_samples=False if memory "
+            "is short."
+        )
+    if (accepted := run.average(ACCEPTED)) < MIN_ACCEPTANCE:  # chains that never move agree too
+        advice.append(
+            f"Only {accepted:.1%} of the moves were accepted: lower tolerance or step_size, or "
+            "burn in for longer."
         )
     if (unsolved := 1 - run.average(SOLVED)) > 0:
         advice.append(

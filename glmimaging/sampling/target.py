@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from glmimaging.arrays import Shape
-from glmimaging.model import ProductOfExperts, Term
-from glmimaging.null_space import ComplementProjection, find_null_space, tie_breaking_term
+from glmimaging.model import Term
 from glmimaging.operators import Operator
 
 
@@ -45,12 +44,3 @@ class Target:
     @property
     def recorded_shape(self) -> Shape:
         return self.shape if self.readout is None else self.readout.out_shape
-
-
-def proper_target(model: ProductOfExperts, start: np.ndarray) -> Target:
-    """The model itself or, if it is improper, its restriction to its null space's complement."""
-    basis = find_null_space(model.terms)
-    if len(basis) == 0:
-        return Target(model.terms, start)
-    terms = (*model.terms, tie_breaking_term(model.terms, basis))
-    return Target(terms, start, readout=ComplementProjection(basis))
