@@ -7,6 +7,7 @@ from .errors import UnitsWarning as UnitsWarning
 from .io.load import load as load
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
+from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior
 from .priors import GMMGradientPrior as GMMGradientPrior
 from .priors import Prior as Prior

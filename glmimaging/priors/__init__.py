@@ -1,6 +1,7 @@
 """Image priors: thin classes that assemble terms."""
 
 from glmimaging.priors.base import Prior
+from glmimaging.priors.field_of_experts import FieldOfExpertsPrior
 from glmimaging.priors.gradient import (
     GaussianGradientPrior,
     GMMGradientPrior,
@@ -9,6 +10,7 @@ from glmimaging.priors.gradient import (
 )
 
 __all__ = [
+    "FieldOfExpertsPrior",
     "GMMGradientPrior",
     "GaussianGradientPrior",
     "Prior",
@@ -19,4 +21,4 @@ __all__ = [
 
 
 def default_prior() -> Prior:
-    return TVPrior()
+    return GMMGradientPrior()

@@ -1,7 +1,8 @@
 """What every prior offers."""
 
+import os
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 from glmimaging import validation
 from glmimaging.arrays import Shape
@@ -27,6 +28,7 @@ class Prior(ABC):
         is_auto = isinstance(strength, str) and strength == "auto"
         self.strength = strength if is_auto else validation.positive_number("strength", strength)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
+        self._provenance: dict[str, Any] = {}  # how a fitted prior was learned, for its file
 
     @abstractmethod
     def _unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
@@ -48,6 +50,11 @@ class Prior(ABC):
         shared = {"strength": self.strength, "boundary": self.boundary}
         return {"type": type(self).__name__, **self._parameters(), **shared}
 
+    def _replace(self, **changes: Any) -> Self:
+        arguments = self._describe() | changes
+        del arguments["type"]
+        return type(self)(**arguments)
+
     def sample(self, shape: int | Shape, n_samples: int = 256, **options: Any) -> Samples:
         """Draw zero-mean signals, images or volumes.
 
@@ -59,6 +66,10 @@ class Prior(ABC):
             Draws to keep.
         **options
             `seed` and the other keywords of `glmimaging.sample`.
+
+        Returns
+        -------
+        Samples
         """
         if self.strength == "auto":
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
@@ -66,6 +77,71 @@ class Prior(ABC):
         draws = sample(model, n_samples, **options)
         draws.settings["prior"] = self._describe()
         return draws
+
+    def fit(
+        self,
+        images: Any,
+        *,
+        data_range: float | None = None,
+        channel_axis: int | None = None,
+        sigma: Any = None,
+        min_std: float | None = None,
+        steps: int = 1000,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Learn a prior of this kind from clean images, by maximum likelihood.
+
+        Gaussian and total-variation priors have an exact answer, on which `sigma`, `min_std`,
+        `steps` and `seed` have no effect. The others start from this prior's parameters and follow
+        the likelihood's gradient, which persistent Gibbs chains on patches estimate.
+
+        Parameters
+        ----------
+        images : sequence of arrays, array or Samples
+            They may differ in size. An array with two axes is one image; with more, its first axis
+            counts images. Give signals as a list.
+        data_range : float, optional
+            The span of a full-contrast image, as you will give it to the problem. By default 1 for
+            floats, and the type's span for integers.
+        channel_axis : int, optional
+            The axis of each image that holds channels. Each channel counts as an image.
+        sigma : float or sequence of float, optional
+            Noise levels, as fractions of `data_range`. If given, what is maximised is the
+            likelihood of each image given a copy with such noise added. A prior that is too simple
+            to describe the images fully then spends its freedom on restoring them at those levels.
+        min_std : float, optional
+            The narrowest that a factor or one of its components may become, as a fraction of
+            `data_range`. Narrow ones slow the sampler. By default, a sixteenth of the root mean
+            square difference between neighbours.
+        steps : int
+            Gradient steps. More steps also see more patches.
+        seed : int, optional
+            Equal seeds give equal priors on one machine.
+        progress : bool, optional
+            Whether to show a progress bar. By default, in a terminal or notebook.
+
+        Returns
+        -------
+        Prior
+            A new prior with this one's boundary, and strength 1 (or "auto" if this one has it).
+
+        Examples
+        --------
+        >>> import glmimaging as gi
+        >>> images = gi.TVPrior(scale=0.02).sample((32, 32), 64, seed=0)
+        >>> round(gi.TVPrior().fit(images).scale, 3)
+        0.02
+        """
+        from glmimaging.learning import fit
+
+        return fit(self, images, data_range, channel_axis, sigma, min_std, steps, seed, progress)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the prior as JSON, which `glmimaging.load` and ``--prior`` read."""
+        from glmimaging.io.priors import write_prior
+
+        write_prior(self, path)
 
     def __repr__(self) -> str:
         arguments = self._describe()

@@ -11,9 +11,12 @@ from glmimaging.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators import Differences
 from glmimaging.priors.base import Prior
+from glmimaging.priors.shipped import shipped
 
 
 class GradientPrior(Prior):
+    """One factor on every forward difference of a signal, an image or a volume."""
+
     _grouped = False
 
     def __init__(
@@ -45,17 +48,39 @@ class GradientPrior(Prior):
 
 
 class GaussianGradientPrior(GradientPrior):
-    """The factor ``exp(-t**2 / (2 scale**2))`` on each difference t."""
+    """The factor ``exp(-t**2 / (2 scale**2))`` on each difference t.
+
+    The posterior is Gaussian, so draws are independent and cheap, but edges are blurred.
+
+    Parameters
+    ----------
+    scale : float, optional
+        For intensities that span 0 to 1. By default, learned from natural images.
+    strength : float or "auto"
+        The prior f(x) becomes f(strength * x), so larger values smooth more. With "auto", a
+        problem infers it from the data.
+    boundary : {"free", "circular"}
+        Whether differences stop at the border or wrap around it.
+    spacing : sequence of float, optional
+        The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+
+    Examples
+    --------
+    >>> import glmimaging as gi
+    >>> gi.GaussianGradientPrior(scale=0.05).sample((16, 16), 8, seed=0).samples.shape
+    (8, 16, 16)
+    """
 
     def __init__(
         self,
-        scale: float = 0.1095,
+        scale: float | None = None,
         *,
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
     ) -> None:
         super().__init__(strength, boundary, spacing)
+        scale = shipped("gaussian")["scale"] if scale is None else scale
         self.scale = validation.positive_number("scale", scale)
 
     def _factor(self) -> factors.Factor:
@@ -66,11 +91,33 @@ class GaussianGradientPrior(GradientPrior):
 
 
 class TVPrior(GradientPrior):
-    """Total variation: the factor ``exp(-abs(t) / scale)`` on each difference t."""
+    """Total variation: the factor ``exp(-abs(t) / scale)`` on each difference t.
+
+    It keeps edges, and is log-concave, so chains mix quickly.
+
+    Parameters
+    ----------
+    scale : float, optional
+        For intensities that span 0 to 1. By default, learned from natural images.
+    isotropic : bool
+        Let t be the Euclidean norm of a pixel's differences along all axes.
+    strength : float or "auto"
+        The prior f(x) becomes f(strength * x), so larger values smooth more. With "auto", a
+        problem infers it from the data.
+    boundary : {"free", "circular"}
+        Whether differences stop at the border or wrap around it.
+    spacing : sequence of float, optional
+        The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+
+    Examples
+    --------
+    >>> import glmimaging as gi
+    >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior(scale=0.05, isotropic=True))
+    """
 
     def __init__(
         self,
-        scale: float = 0.0775,
+        scale: float | None = None,
         *,
         isotropic: bool = False,
         strength: float | str = 1.0,
@@ -78,6 +125,10 @@ class TVPrior(GradientPrior):
         spacing: Sequence[float] | None = None,
     ) -> None:
         super().__init__(strength, boundary, spacing)
+        if not isinstance(isotropic, bool | np.bool_):
+            raise ValueError(f"isotropic must be True or False, got {isotropic!r:.80}")
+        if scale is None:
+            scale = shipped("tv_isotropic" if isotropic else "tv")["scale"]
         self.scale = validation.positive_number("scale", scale)
         self.isotropic = self._grouped = bool(isotropic)
 
@@ -89,18 +140,40 @@ class TVPrior(GradientPrior):
 
 
 class StudentTGradientPrior(GradientPrior):
-    """The factor ``(1 + t**2 / (df scale**2)) ** (-(df + 1) / 2)`` on each difference t."""
+    """The factor ``(1 + t**2 / (df scale**2)) ** (-(df + 1) / 2)`` on each difference t.
+
+    Its tails are heavier than those of total variation, so it keeps more of an edge's contrast.
+
+    Parameters
+    ----------
+    df, scale : float, optional
+        For intensities that span 0 to 1. By default, learned from natural images.
+    strength : float or "auto"
+        The prior f(x) becomes f(strength * x), so larger values smooth more. With "auto", a
+        problem infers it from the data.
+    boundary : {"free", "circular"}
+        Whether differences stop at the border or wrap around it.
+    spacing : sequence of float, optional
+        The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+
+    Examples
+    --------
+    >>> import glmimaging as gi
+    >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.StudentTGradientPrior(df=3, scale=0.04))
+    """
 
     def __init__(
         self,
-        df: float = 6.0,
-        scale: float = 0.0762,
+        df: float | None = None,
+        scale: float | None = None,
         *,
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
     ) -> None:
         super().__init__(strength, boundary, spacing)
+        df = shipped("student_t")["df"] if df is None else df
+        scale = shipped("student_t")["scale"] if scale is None else scale
         self.df = validation.positive_number("df", df)
         self.scale = validation.positive_number("scale", scale)
 
@@ -112,12 +185,36 @@ class StudentTGradientPrior(GradientPrior):
 
 
 class GMMGradientPrior(GradientPrior):
-    """The factor ``sum(weights * N(t; means, stds**2))`` on each difference t."""
+    """The factor ``sum(weights * N(t; means, stds**2))`` on each difference t.
+
+    This is the default prior. A narrow component explains flat regions and wide ones edges.
+
+    Parameters
+    ----------
+    weights, stds : array, optional
+        One number for each component, for intensities that span 0 to 1. Give both, or neither for
+        the mixture learned from natural images.
+    means : float or array
+        Of the components.
+    strength : float or "auto"
+        The prior f(x) becomes f(strength * x), so larger values smooth more. With "auto", a
+        problem infers it from the data.
+    boundary : {"free", "circular"}
+        Whether differences stop at the border or wrap around it.
+    spacing : sequence of float, optional
+        The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+
+    Examples
+    --------
+    >>> import glmimaging as gi
+    >>> prior = gi.GMMGradientPrior(weights=[0.3, 0.7], stds=[0.02, 0.2])
+    >>> problem = gi.DenoisingProblem(sigma=0.1, prior=prior)
+    """
 
     def __init__(
         self,
-        weights: Any,
-        stds: Any,
+        weights: Any = None,
+        stds: Any = None,
         means: Any = 0.0,
         *,
         strength: float | str = 1.0,
@@ -125,6 +222,10 @@ class GMMGradientPrior(GradientPrior):
         spacing: Sequence[float] | None = None,
     ) -> None:
         super().__init__(strength, boundary, spacing)
+        if (weights is None) != (stds is None):
+            raise ValueError("give both weights and stds, or neither for the learned mixture")
+        if weights is None:
+            weights, stds = shipped("gmm")["weights"], shipped("gmm")["stds"]
         mixture = factors.GaussianMixture(weights, means, stds)
         self.weights, self.stds, self.means = mixture.weights, mixture.stds, mixture.means
 
