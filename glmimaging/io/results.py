@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -30,6 +31,8 @@ _DAMAGE = (
     EOFError,
     OSError,
     RuntimeError,  # zipfile's answer to flags for encryption or an unknown compression
+    SyntaxError,  # this and the next are NumPy's answers to a garbled .npy header
+    tokenize.TokenError,
     KeyError,
     TypeError,
     ValueError,

@@ -30,7 +30,7 @@ def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, A
     layout = Layout(tuple(result.mean.shape), settings.get("channel_axis"), settings.get("spacing"))
     draws = _some_draws(result)
     profile = make_profile(result, truth, draws, layout)
-    wording = make_wording(summary, layout)
+    wording = make_wording(result, summary, layout)
     if layout.is_picture:
         panels = make_panels(result, truth, draws, layout)
         mean, std = (magnitude(layout.picture(to_numpy(x))) for x in (result.mean, result.std))

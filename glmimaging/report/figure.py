@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
@@ -54,6 +55,7 @@ class _Sheet:
 
     def __init__(self) -> None:
         self.figure, self.top = Figure(figsize=(WIDTH, _TALLEST)), MARGIN
+        FigureCanvasAgg(self.figure)  # keeps one renderer for all measuring of text
 
     def axes(self, left: float, down: float, width: float, height: float) -> Axes:
         bottom = _TALLEST - self.top - down - height
@@ -121,8 +123,8 @@ def _draw_row(
         sheet.text(left, TITLE_HEIGHT - 0.05, panel.title, width, size=7.5, weight="bold")
         axes = sheet.axes(left, TITLE_HEIGHT, width, height)
         axes.set_axis_off()
-        is_enlarged = max(panel.values.shape) < 150 * width
-        interpolation = "nearest" if is_enlarged else "antialiased"
+        # Smoothing is only for pictures with more pixels than the paper has room for.
+        interpolation = "nearest" if max(panel.values.shape) < 150 * width else "antialiased"
         axes.imshow(style.coloured(panel), aspect="auto", interpolation=interpolation)
         if panel.key == "mean":
             row, length = panel.layout.line_place

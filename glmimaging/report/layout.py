@@ -8,7 +8,8 @@ import numpy as np
 
 from glmimaging.arrays import Shape
 
-MOST_VALUES = 480_000  # in one picture, which keeps a page to a few megabytes
+# In one picture. They keep a page to a few megabytes.
+MOST_PIXELS, MOST_COLOUR_PIXELS = 700**2, 512**2
 LONGEST_SIDE = 2000
 MOST_POINTS = 1500  # on one line
 MOST_STRETCH = 16
@@ -55,10 +56,8 @@ class Layout:
         }
         *depth, down, across = self.axes
         height, width = (sum(lengths[a] for a in [axis, *depth]) for axis in (down, across))
-        values = height * width * (3 if self.is_colour else 1)
-        self.step = math.ceil(
-            max(math.sqrt(values / MOST_VALUES), max(height, width) / LONGEST_SIDE)
-        )
+        excess = height * width / (MOST_COLOUR_PIXELS if self.is_colour else MOST_PIXELS)
+        self.step = math.ceil(max(math.sqrt(excess), max(height, width) / LONGEST_SIDE))
 
         def strip(axis: int) -> Strip:
             places = np.arange(0, lengths[axis] - 1e-6, self.step) + 1e-6

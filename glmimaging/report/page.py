@@ -19,12 +19,12 @@ from glmimaging.report.layout import Layout
 from glmimaging.report.panels import Panel, Scale
 from glmimaging.report.wording import INTERVAL
 
-MOST_PICTURE_BYTES = 180_000
-JPEG_QUALITIES = (92, 85, 75, 60)
+MOST_PICTURE_BYTES = 150_000
+JPEG_QUALITIES = (92, 85, 75, 60, 40)
 ASPECTS = (0.1, 2.0)  # pictures beyond these are stretched
 CHART_HEIGHT, CHART_MARGINS = 1.9, (0.5, 0.36, 0.14, 0.22)  # inches: left, bottom, right, top
 PAGE_WIDTH, COVERAGE_WIDTH = 7.4, 2.05
-_MOST_CODE = 2**16 - 1
+STD_RESOLUTION = 0.01  # relative; the pointer shows two digits
 
 
 def render_page(content: Content) -> str:
@@ -58,7 +58,7 @@ def _picture_parts(content: Content) -> dict[str, Any]:
     draw = partial(charts.draw_profile, profile=profile)
     return {
         "main": main,
-        "further": further,
+        "further": further or [view for view in main if view["key"] == "mean"],
         "samples": samples,
         "aspect": float(np.clip(layout.aspect, *ASPECTS)),
         "line": {
@@ -151,23 +151,25 @@ def _readout(content: Content) -> dict[str, Any]:
         axis = layout.axes[0] if layout.axes else None
         rows, columns = None, [[axis, index] for index in layout.positions.tolist()]
     is_colour = content.mean.ndim == 3
+    # Through its logarithm, a std that spans decades keeps its leading digits everywhere.
+    log_std = np.log(np.maximum(content.std, 1e-9 * np.nanmax(content.std) or 1e-300))
     return {
         "rows": rows,
         "columns": columns,
         "centre": layout.centre,
         "colourAxis": layout.channel_axis if is_colour else None,
         "mean": _packed(content.mean),
-        # Through its logarithm, a std that spans decades keeps its leading digits everywhere.
-        "logStd": _packed(np.log(np.maximum(content.std, 1e-9 * np.nanmax(content.std) or 1e-300))),
+        "logStd": _packed(log_std, STD_RESOLUTION),
     }
 
 
-def _packed(values: np.ndarray) -> dict[str, Any]:
-    """In 16 bits each: a value is ``low + step * code``."""
-    low = float(np.nanmin(values))
-    step = (float(np.nanmax(values)) - low) / _MOST_CODE
-    codes = np.rint(np.nan_to_num(values - low) / (step or 1)).astype("<u2")
-    return {"low": low, "step": step, "codes": _base64(codes.tobytes())}
+def _packed(values: np.ndarray, resolution: float = 0.0) -> dict[str, Any]:
+    """As ``low + step * code``, in one byte each if that gives `resolution`, or else in two."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    size = 1 if high - low <= 255 * resolution else 2
+    step = (high - low) / (256**size - 1)
+    codes = np.rint(np.nan_to_num(values - low) / (step or 1)).astype(f"<u{size}")
+    return {"low": low, "step": step, "size": size, "codes": _base64(codes.tobytes())}
 
 
 def _base64(content: bytes) -> str:

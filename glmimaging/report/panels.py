@@ -62,7 +62,7 @@ def make_panels(
             "Standard deviation",
             std,
             _fitted_scale("inferno", std),
-            f"How much the samples differ at each pixel.{over_channels}",
+            f"How much the samples differ.{over_channels}",
         ),
     ]
     further = []
@@ -95,14 +95,15 @@ def _error_panel(layout: Layout, error: np.ndarray, over_channels: str) -> Panel
 def _observation_panel(result: Samples, layout: Layout, grey: Scale) -> Panel:
     data, domain = result._observation, result.settings.get("domain", "image")
     assert data is not None
-    note = "The data. Blue marks what was not observed." if np.isnan(data).any() else "The data."
+    note = "The data that was measured."
     if domain == "k-space" and data.ndim > len(layout.shape):
         data, note = np.sqrt(np.sum(np.abs(data) ** 2, axis=0)), f"{note} Coils are combined."
     own = layout
     if data.shape != layout.shape:
         # Only the position of the channels among as many axes as the image's is known.
         is_alike = data.ndim == len(layout.shape) and domain != "other"
-        own = Layout(data.shape, layout.channel_axis if is_alike else None)
+        spacing = result.settings.get("spacing") if domain == "image" else None
+        own = Layout(data.shape, layout.channel_axis if is_alike else None, spacing)
     if not own.is_picture:
         data, note = _folded(data), f"{note} Its values are laid out row by row."
         own = Layout(data.shape)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -24,7 +24,7 @@ _FALLBACK_FONTS = (
     "Malgun Gothic",
     "Arial Unicode MS",
 )
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # dollar signs in a title are text
     "text.color": INK,
     "font.size": 7,
@@ -60,7 +60,7 @@ def report_style() -> Iterator[None]:
         mpl.rcdefaults()
         installed = font_manager.get_font_names()
         fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-        mpl.rcParams.update({**_SETTINGS, "font.family": fonts})  # type: ignore[arg-type]
+        mpl.rcParams.update({**_SETTINGS, "font.family": fonts})
         yield
 
 
@@ -84,8 +84,9 @@ def ticks(scale: Scale) -> dict[float, str]:
         values = np.asarray(ticker.MaxNLocator(count).tick_values(scale.low, scale.high))
         step = values[1] - values[0]
         values = values[(values >= scale.low - 1e-9 * span) & (values <= scale.high + 1e-9 * span)]
-        digits = max(1, int(np.log10(np.abs(values).max(initial=step) / step)) + 3)
-        labels = [f"{round(value / step) * step + 0:.{max(digits, 6)}g}" for value in values]
+        values[np.abs(values) < 1e-6 * step] = 0
+        digits = int(np.log10(np.abs(values).max(initial=step) / step)) + 3
+        labels = [f"{value:.{max(digits, 6)}g}" for value in values]
         if len(labels) >= 2 and len(labels) * max(map(len, labels)) <= 24:
             break
     return {float(v): label.replace("-", "−") for v, label in zip(values, labels, strict=True)}

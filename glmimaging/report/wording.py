@@ -4,9 +4,12 @@ import math
 import unicodedata
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from glmimaging.report.layout import Layout
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.sampling.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
+from glmimaging.sampling.result import Samples
 
 INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
 _LONGEST_LIST = 4
@@ -31,14 +34,17 @@ class Wording(NamedTuple):
     settings: dict[str, str]
 
 
-def make_wording(summary: dict[str, Any], layout: Layout) -> Wording:
+def make_wording(result: Samples, summary: dict[str, Any], layout: Layout) -> Wording:
     settings, checks = summary["settings"], summary["diagnostics"]
     problem, prior = settings.get("problem"), settings.get("prior", {}).get("type")
     inferred = summary["hyperparameters"]
     model = [problem, prior]
     if "sigma" in settings and "sigma" not in inferred:
         model.append(f"σ = {_value(settings['sigma'])}")
-    size = " × ".join(map(str, summary["shape"])) or "one number"
+    if settings.get("noise", "gaussian") != "gaussian":
+        model.append(f"{settings['noise']} noise")
+    shape = summary["shape"]
+    size = " × ".join(map(str, shape)) if len(shape) > 1 else _count(math.prod(shape), "value")
     run = f"{_count(summary['n_samples'], 'sample')} from {_count(checks['chains'], 'chain')}"
     default_title = "Posterior samples" if problem else "Prior samples" if prior else "Samples"
     recorded = [f"{name} {settings[name]}" for name in ("seed", "backend") if name in settings]
@@ -49,7 +55,7 @@ def make_wording(summary: dict[str, Any], layout: Layout) -> Wording:
         verdict="Converged" if summary["converged"] else "Not converged",
         evidence=printable(_evidence(summary)),
         scores=_scores(summary),
-        view=_view(layout, checks["samples_kept"]),
+        view=_view(result, layout),
         provenance=printable(" · ".join([f"glmimaging {settings.get('version', '')}", *recorded])),
         checks={
             "Median R-hat": _number(checks["rhat_median"], ".3f"),
@@ -113,20 +119,24 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
     return scores
 
 
-def _view(layout: Layout, samples_kept: bool) -> str:
-    notes, hidden = [], [axis for axis, size in enumerate(layout.shape) if size > 1]
-    hidden = [axis for axis in hidden if axis not in layout.axes]
+def _view(result: Samples, layout: Layout) -> str:
+    notes, data = [], result._observation
+    hidden = [a for a, size in enumerate(layout.shape) if size > 1 and a not in layout.axes]
+    if layout.is_picture and data is not None and np.isnan(data).any():
+        notes.append("Blue marks what was not observed.")
     if len(layout.axes) == 3:
         notes.append("Pictures show three slices through the centre.")
     for axis in hidden:
         if not (axis == layout.channel_axis and layout.is_colour and layout.is_picture):
             name = "channel" if axis == layout.channel_axis else f"axis {axis} at index"
-            notes.append(f"Shown: {name} {layout.centre[axis]} of {layout.shape[axis]}.")
+            notes.append(f"Shown: {name} {layout.centre[axis]} (of 0 to {layout.shape[axis] - 1}).")
     if layout.step > 1:
         notes.append(f"Pictures show one pixel in {layout.step} along each axis.")
     if len(layout.positions) > 1 and layout.positions[1] > 1:
         notes.append(f"Lines show one value in {layout.positions[1]}.")
-    if not samples_kept:
+    if np.iscomplexobj(result._preview):
+        notes.append("Intervals are of the magnitude, so they miss true values near zero.")
+    if result._draws is None:
         notes.append("The samples were not kept, so intervals are those of a Gaussian.")
     return " ".join(notes)
 

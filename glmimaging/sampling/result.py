@@ -124,6 +124,7 @@ class Samples:
         counts = self._kept_draws().counts
         images = (to_device(x, self._device) for batch in self._batches() for x in batch)
         derived = derive(function, images, counts, self.diagnostics, self._device)
+        dropped = () if derived.mean.shape == tuple(self.mean.shape) else _LAYOUT_SETTINGS
         return Samples(
             mean=derived.mean,
             std=derived.std,
@@ -132,7 +133,7 @@ class Samples:
             preview=derived.draws.values(slice(1)),
             diagnostics=derived.diagnostics,
             hyperparameters={k: to_numpy(v) for k, v in self.hyperparameters.items()},
-            settings={k: v for k, v in self.settings.items() if k not in _LAYOUT_SETTINGS},
+            settings={k: v for k, v in self.settings.items() if k not in dropped},
             device=self._device,
         )
 

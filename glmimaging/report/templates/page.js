@@ -30,9 +30,10 @@ function setUpSamples() {
   step(0); // a browser may restore the slider's position on reloading
 }
 
-function unpacked({ low, step, codes }) {
+function unpacked({ low, step, size, codes }) {
   const bytes = atob(codes);
-  return (i) => low + step * (bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1));
+  const upper = (i) => (size === 2 ? 256 * bytes.charCodeAt(2 * i + 1) : 0);
+  return (i) => low + step * (bytes.charCodeAt(size * i) + upper(i));
 }
 
 // To the second digit of the std, but no finer than the mean is stored.
@@ -102,5 +103,13 @@ function setUpReadout() {
   window.addEventListener("scroll", hide);
 }
 
+function setUpZoom() {
+  for (const button of document.querySelectorAll(".zoom")) {
+    button.onclick = () =>
+      button.setAttribute("aria-pressed", button.getAttribute("aria-pressed") !== "true");
+  }
+}
+
+setUpZoom();
 setUpSamples();
 setUpReadout();
