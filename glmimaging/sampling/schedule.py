@@ -8,8 +8,6 @@ import numpy as np
 MIN_BURN_IN = 8
 MAX_BURN_IN = 500
 MAX_RETRY_SWEEPS = 1500
-# Kept draws span at least this many burn-ins, since burn-in measures the slowest relaxation.
-SPAN_IN_BURN_INS = 2
 
 
 class Schedule(NamedTuple):
@@ -46,4 +44,8 @@ def has_settled(traces: np.ndarray) -> bool:
 
 
 def thinning(burn_in: int, draws: int) -> int:
-    return max(1, math.ceil(SPAN_IN_BURN_INS * burn_in / max(draws, 16)))
+    """Burn-in measures the slowest relaxation, so the kept draws span one to three burn-ins.
+
+    It is odd, since over-relaxation helps only across an odd number of sweeps.
+    """
+    return 1 + 2 * (burn_in // max(draws, 16))
