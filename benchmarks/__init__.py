@@ -1,0 +1,1 @@
+"""Speed and memory measurements. README.md says how to run them."""

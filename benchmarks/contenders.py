@@ -1,0 +1,80 @@
+"""Who is compared, with which settings, and in which environment."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.posterior import Posterior
+from benchmarks.record import Record
+from benchmarks.worker import ROOT, run_apart
+
+ENVIRONMENTS = {"langevin": "deepinv", "ugla": "cuqipy"}
+
+
+class Contender(NamedTuple):
+    name: str
+    sampler: str
+    settings: dict[str, Any]
+
+    @property
+    def is_peer(self) -> bool:
+        return self.sampler in ENVIRONMENTS
+
+    def python(self, peers: Path) -> Path:
+        if self.is_peer:
+            return peers / ENVIRONMENTS[self.sampler] / "bin" / "python"
+        return Path(sys.executable)
+
+    def run(self, posterior: Posterior, arguments: argparse.Namespace) -> Record:
+        return run_apart(
+            self.python(arguments.peers),
+            posterior,
+            sampler=self.sampler,
+            seconds=arguments.seconds,
+            device=arguments.device,
+            settings=self.settings,
+        )
+
+
+def ula(width: float, step: float, chains: int = 16) -> Contender:
+    name = f"deepinv ULA, Huber width {width:g}, step {step:g}/L, {chains} chains"
+    return Contender(name, "langevin", {"width": width, "step": step, "chains": chains})
+
+
+def sk_rock(width: float, stages: int, step: float, chains: int = 16) -> Contender:
+    name = (
+        f"deepinv SK-ROCK, Huber width {width:g}, {stages} stages, step {step:g}, {chains} chains"
+    )
+    settings = {"width": width, "stages": stages, "step": step, "chains": chains}
+    return Contender(name, "langevin", settings)
+
+
+def ugla(smoothing: float, iterations: int) -> Contender:
+    name = f"CUQIpy UGLA, beta {smoothing:g}, {iterations} iterations"
+    return Contender(name, "ugla", {"smoothing": smoothing, "iterations": iterations})
+
+
+def textbook(burn_in: int) -> Contender:
+    return Contender("Textbook baseline", "textbook", {"burn_in": burn_in})
+
+
+DEFAULT_CALL = Contender("glmimaging, default call", "glmimaging", {})
+TORCH_BACKEND = Contender("glmimaging, PyTorch backend", "glmimaging", {"backend": "torch"})
+PEERS = [ula(0.01, 1), sk_rock(0.002, 10, 0.25), ugla(1e-5, 50)]
+
+
+def add_flags(parser: argparse.ArgumentParser, seconds: float) -> None:
+    parser.add_argument("--seconds", type=float, default=seconds, help="for each sampler")
+    parser.add_argument(
+        "--peers", type=Path, default=ROOT / "build" / "peers", help="folder of their environments"
+    )
+    parser.add_argument(
+        "--exact-draws", type=int, default=16_000, help="length of the run that errors refer to"
+    )
+
+
+def require_environments(parser: argparse.ArgumentParser, peers: Path) -> None:
+    for python in (peer.python(peers) for peer in PEERS):
+        if not python.exists():
+            parser.error(f"{python} is missing; benchmarks/README.md says how to make it")
