@@ -17,6 +17,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _COMMAND_MODULES = [
     "demo",
     "restore",
+    "fit",
     "doctor",
 ]
 _INTERRUPTED = 130
