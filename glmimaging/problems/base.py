@@ -47,6 +47,7 @@ class Problem(ABC):
     """
 
     _domain = "image"  # what y is, for reports
+    _shows_its_noise = True  # whether `_noise_estimate` is more than a place to start
     _treats_channels_alike = True
     _has_complex_data = False
     _has_complex_image = False

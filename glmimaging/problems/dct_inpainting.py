@@ -24,6 +24,7 @@ class DCTInpaintingProblem(Problem):
     """
 
     _domain = "dct"
+    _shows_its_noise = False
 
     def __init__(self, mask: Any, **options: Any) -> None:
         super().__init__(**options)

@@ -31,6 +31,8 @@ class InpaintingProblem(Problem):
     True
     """
 
+    _shows_its_noise = False
+
     def __init__(self, mask: Any, **options: Any) -> None:
         super().__init__(**options)
         self.mask = validation.boolean_mask("mask", mask)

@@ -53,6 +53,7 @@ class InverseProblem(Problem):
     """
 
     _domain = "other"
+    _shows_its_noise = False
     _treats_channels_alike = False
 
     def __init__(

@@ -42,6 +42,7 @@ class MRIProblem(Problem):
     """
 
     _domain = "k-space"
+    _shows_its_noise = False
     _has_complex_data = True
 
     def __init__(

@@ -9,16 +9,17 @@ from glmimaging.model import Term
 from glmimaging.null_space import find_null_space
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
-from glmimaging.problems import colour, unknowns
+from glmimaging.problems import colour
 from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.noise import NOISE_FACTORS, without_outliers
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
+from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units
 from glmimaging.sampling.driver import Outcome
 from glmimaging.sampling.mixing import warn_of_narrow_mixtures
 from glmimaging.sampling.result import Samples
-from glmimaging.sampling.target import Target
+from glmimaging.sampling.target import Target, UnknownGain
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
@@ -50,13 +51,17 @@ class Posterior:
         if problem.noise != "gaussian":
             start = without_outliers(start, len(self._grid))
         sigma = float(np.median(self._sigma))
+        image_noise, infers_sigma = (
+            sigma * problem._noise_gain(operator),
+            isinstance(problem.sigma, str),
+        )
         warn_of_mix_up(
             data.dtype,
             start,
-            sigma * problem._noise_gain(operator),
+            image_noise,
             scale,
             range_was_given=problem.data_range is not None,
-            given_sigma=None if isinstance(problem.sigma, str) else sigma,
+            given_sigma=None if infers_sigma else sigma,
         )
 
         # Priors ignore the mean, so take it out and keep single precision for the detail.
@@ -69,10 +74,10 @@ class Posterior:
         self.target = Target(
             terms,
             colour.to_opponent(start) if self._is_colour else start,
+            # A start that fits the data exactly would make the first sigma zero.
+            start_spread=image_noise / scale if infers_sigma else 0.0,
             readout=self._readout(),
-            unknowns=unknowns.gains(
-                terms, isinstance(problem.sigma, str), problem.prior.strength == "auto"
-            ),
+            unknowns=self._unknowns(terms),
             relaxation=RELAXATION,
             details=self._details(sigma),
         )
@@ -138,6 +143,13 @@ class Posterior:
         is_shared = np.ndim(weights) < self._y.ndim or bool((weights == weights[:1]).all())
         problem = self._problem
         return is_shared and problem.noise == "gaussian" and problem._treats_channels_alike
+
+    def _unknowns(self, terms: tuple[Term, ...]) -> tuple[UnknownGain, ...]:
+        problem = self._problem
+        strength = (strength_gain(terms),) if problem.prior.strength == "auto" else ()
+        if not isinstance(problem.sigma, str):
+            return strength
+        return noise_gain(terms[0], bool(strength) and problem._shows_its_noise), *strength
 
     def _readout(self) -> Operator | None:
         mixing = colour.OPPONENT_TO_RGB if self._is_colour else None
