@@ -58,4 +58,4 @@ def default_tolerance(terms: Sequence[Term]) -> float:
     if width < LONG_REACH:
         return DEFAULT_TOLERANCE
     size = math.prod(terms[0].operator.in_shape)
-    return min(DEFAULT_TOLERANCE, max(TIGHTEST_TOLERANCE, 4 / (width * math.sqrt(size))))
+    return min(DEFAULT_TOLERANCE, max(TIGHTEST_TOLERANCE, 2 / (width * math.sqrt(size))))

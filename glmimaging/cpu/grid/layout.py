@@ -33,8 +33,8 @@ class Layout(NamedTuple):
     extra_ends: np.ndarray  # rows of (earlier node, later node), sorted by the later
     first_extra: np.ndarray  # for each layer, the first extra edge that ends in it
     parent: np.ndarray  # of each node on the next level; the unused node 0 for padding
-    # A row for each edge between two parents: its slot, the slots of the edges before and after
-    # it on its line, and the slot of the parents' edge. Finer levels come first.
+    # A column for each edge that links two parents: its slot, and the slot of the parents' edge.
+    # Finer levels come first.
     coarsening: np.ndarray
 
     @property
@@ -67,7 +67,7 @@ def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool)
     first_extra = np.searchsorted(extra_ends[:, 1], np.concatenate([*layer_starts, [n_nodes]]))
 
     parent = np.zeros(n_nodes if multigrid else 0, np.uint32)
-    coarsening = [np.empty((0, 4), np.uint32)]
+    coarsening = [np.empty((2, 0), np.uint32)]
     no_edge = 2 * n_nodes + len(extra_ends)
     for fine in range(len(shapes) - 1):
         halved = [np.arange(n) // (2 if a in axes else 1) for a, n in enumerate(shapes[fine])]
@@ -83,7 +83,7 @@ def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool)
         extra_ends,
         first_extra,
         parent,
-        np.concatenate(coarsening),
+        np.ascontiguousarray(np.concatenate(coarsening, axis=1)),
     )
 
 
@@ -135,12 +135,7 @@ def _assign_slots(
 
 
 def _crossing_edges(own: np.ndarray, parents: np.ndarray, axis: int, no_edge: int) -> np.ndarray:
-    length = own.shape[axis]
-    index = np.arange(length)
-    crossing = index[(index % 2 == 1) | (index == length - 1)]
-    # A parent with a single child has no inner edge; the crossing edge stands in for it.
-    before = np.where(crossing % 2 == 1, crossing - 1, crossing)
-    after = np.where(crossing + 2 == length, crossing, (crossing + 1) % length)
-    columns = [own.take(at, axis) for at in (crossing, before, after)]
-    rows = np.stack([*columns, parents.take(crossing, axis)], axis=-1).reshape(-1, 4)
-    return rows[(rows[:, 0] != no_edge) & (rows[:, 3] != no_edge)]
+    index = np.arange(own.shape[axis])
+    crossing = index[(index % 2 == 1) | (index == index[-1])]
+    pairs = np.stack([own.take(crossing, axis).ravel(), parents.take(crossing, axis).ravel()])
+    return pairs[:, (pairs != no_edge).all(axis=0)]

@@ -27,14 +27,13 @@ def assemble(
     fill(layout, weights, diagonal, matrix)
     slots = matrix[2 * layout.n_nodes :]
 
-    # From one parent's centre to the next, half an edge, an edge and half an edge lie in series.
-    # Adding up the crossing edges instead would let one stiff edge tie whole parents together.
-    rows = layout.coarsening
-    for k in range(len(rows)):
-        slots[rows[k, 3]] = 0
-    for k in range(len(rows)):
-        halves = float32(0.5) / slots[rows[k, 1]] + float32(0.5) / slots[rows[k, 2]]
-        slots[rows[k, 3]] += float32(1) / (float32(1) / slots[rows[k, 0]] + halves)
+    # The Galerkin product sums the edges between two parents. That treats a smooth slope as a
+    # staircase, which has twice the energy, so halve it.
+    fine, coarse = layout.coarsening[0], layout.coarsening[1]
+    for k in range(len(fine)):
+        slots[coarse[k]] = 0
+    for k in range(len(fine)):
+        slots[coarse[k]] += float32(0.5) * slots[fine[k]]
 
     for index in range(len(layout.levels)):
         level = level_of(layout, matrix, index)

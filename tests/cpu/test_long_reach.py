@@ -1,0 +1,67 @@
+"""Solves in which information must cross many pixels."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+import glmimaging as gi
+from glmimaging.backend import Latent
+from glmimaging.cpu import CpuBackend
+from glmimaging.cpu.grid import GridSolver
+from glmimaging.operators import Differences, Identity
+from glmimaging.pytorch import TorchBackend
+from glmimaging.reach import default_tolerance, reach
+
+
+def laplacian(shape):
+    def along(size):
+        steps = sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+        return steps.T @ steps
+
+    return sparse.kronsum(along(shape[1]), along(shape[0]))
+
+
+def terms_with_hole(size, hole):
+    observed = np.ones((size, size))
+    observed[40 : 40 + hole, 40 : 40 + hole] = 0
+    data = gi.Term(Identity(observed.shape), gi.factors.Normal(0.1))._weighted(observed)
+    return [data, gi.Term(Differences(observed.shape), gi.factors.Normal(1.0))], observed
+
+
+def test_reach_follows_the_largest_hole():
+    assert reach(terms_with_hole(128, 0)[0]) == 1
+    assert 20 <= reach(terms_with_hole(128, 40)[0]) <= 80
+    assert reach(terms_with_hole(128, 0)[0][1:]) == 128
+
+
+@pytest.mark.parametrize("make", [CpuBackend, lambda t: TorchBackend(t, np.float32, "cpu")])
+def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make):
+    terms, observed = terms_with_hole(256, 32)
+    backend, rng = make(terms), np.random.default_rng(0)
+    weights = [100 * observed[None], np.ones((1, 2, 256, 256))]
+    latents = [Latent(backend.asarray(w), backend.asarray(0 * w)) for w in weights]
+    right_side = sum(
+        term.operator.apply_adjoint(np.sqrt(w) * rng.standard_normal(w.shape))
+        for term, w in zip(terms, weights, strict=True)
+    )
+    matrix = laplacian(observed.shape) + sparse.diags_array(100 * observed.ravel())
+    exact = splu(matrix.tocsc()).solve(right_side.ravel()).reshape(observed.shape)[observed == 0]
+
+    solution = backend.solve(latents, backend.asarray(right_side), default_tolerance(terms))
+    found = np.asarray(solution.x)[0][observed == 0]
+    assert np.linalg.norm(found - exact) < 0.003 * np.linalg.norm(exact)
+
+
+def test_multigrid_iterations_hardly_grow_with_size():
+    def iterations(size):
+        rng, operator = np.random.default_rng(0), Differences((size, size))
+        weights = 1 / rng.exponential(size=(1, *operator.out_shape))  # the latents of TV
+        diagonal = np.zeros((1, size, size), np.float32)
+        diagonal[0, 0, 0] = 4
+        right_side = operator.apply_adjoint(np.sqrt(weights) * rng.standard_normal(weights.shape))
+        arguments = [weights.astype(np.float32)], diagonal, right_side.astype(np.float32)
+        return GridSolver(operator, multigrid=True).solve(*arguments, 1e-3).iterations[0]
+
+    # Without a coarse level, eight times the width takes eight times the iterations.
+    assert iterations(384) < 2.5 * iterations(48)
