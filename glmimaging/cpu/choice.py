@@ -13,20 +13,28 @@ from glmimaging.operators import Differences
 from glmimaging.reach import reach
 
 MAX_DENSE_SIZE = 64
-# A multigrid iteration costs as much as five plain ones, which pays from about this reach on.
-MULTIGRID_REACH = 128
+# A multigrid iteration costs as much as seven plain ones. That pays for very large holes, and much
+# sooner when there is no data at all.
+MULTIGRID_REACH = 256
+MULTIGRID_REACH_WITHOUT_DATA = 32
 
 
 def choose_solver(terms: Sequence[Term]) -> Solver:
     for index, term in enumerate(terms):
         if type(term._operator) is Differences:
-            grid = GridSolver(term._operator, multigrid=(reach(terms) or 1) >= MULTIGRID_REACH)
-            return _around_prior(grid, [index], terms)
+            if _needs_multigrid(terms):  # beside its cycle, a loop in Python costs little
+                return NonLocalSolver(GridSolver(term._operator, multigrid=True), [index], terms)
+            return _around_prior(GridSolver(term._operator, multigrid=False), [index], terms)
     if math.prod(terms[0].operator.in_shape) <= MAX_DENSE_SIZE:
         return DenseSolver(terms)
     if filters := filter_terms(terms):
         return _around_prior(FilterSolver([terms[i]._operator for i in filters]), filters, terms)
     return Jacobi()
+
+
+def _needs_multigrid(terms: Sequence[Term]) -> bool:
+    width, image_width = reach(terms) or 1, max(terms[0].operator.in_shape)
+    return width >= min(MULTIGRID_REACH, max(MULTIGRID_REACH_WITHOUT_DATA, image_width))
 
 
 def _around_prior(local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]) -> Solver:

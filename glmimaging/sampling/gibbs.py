@@ -62,7 +62,8 @@ class Gibbs:
             parts = [latents[index] for index in unknown.terms]
             misfit = sum(to_numpy(chain_sums(p.precision * p.residual**2)) for p in parts)
             rate = unknown.prior_rate + 0.5 * misfit / gains[:, column] ** 2
-            drawn[:, column] = generator.gamma(unknown.prior_shape + unknown.rank / 2, 1 / rate)
+            shape = unknown.prior_shape + unknown.rank / 2
+            drawn[:, column] = unknown.draw_square(shape, rate, generator)
             for precision, _ in parts:
                 precision *= per_chain(drawn[:, column] / gains[:, column] ** 2, precision)
         return np.sqrt(drawn)

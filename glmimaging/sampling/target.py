@@ -24,6 +24,12 @@ class UnknownGain:
     prior_shape: float
     prior_rate: float
 
+    def draw_square(
+        self, shape: float, rate: np.ndarray, generator: np.random.Generator
+    ) -> np.ndarray:
+        """Draw ``g**2`` from its conditional, which a subclass may truncate."""
+        return generator.gamma(shape, 1 / rate)
+
 
 @dataclass(frozen=True)
 class Target:

@@ -8,7 +8,6 @@ from scipy.sparse.linalg import splu
 import glmimaging as gi
 from glmimaging.backend import Latent
 from glmimaging.cpu import CpuBackend
-from glmimaging.cpu.grid import GridSolver
 from glmimaging.operators import Differences, Identity
 from glmimaging.pytorch import TorchBackend
 from glmimaging.reach import default_tolerance, reach
@@ -53,15 +52,11 @@ def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make):
     assert np.linalg.norm(found - exact) < 0.003 * np.linalg.norm(exact)
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
 def test_multigrid_iterations_hardly_grow_with_size():
     def iterations(size):
-        rng, operator = np.random.default_rng(0), Differences((size, size))
-        weights = 1 / rng.exponential(size=(1, *operator.out_shape))  # the latents of TV
-        diagonal = np.zeros((1, size, size), np.float32)
-        diagonal[0, 0, 0] = 4
-        right_side = operator.apply_adjoint(np.sqrt(weights) * rng.standard_normal(weights.shape))
-        arguments = [weights.astype(np.float32)], diagonal, right_side.astype(np.float32)
-        return GridSolver(operator, multigrid=True).solve(*arguments, 1e-3).iterations[0]
+        draws = gi.TVPrior().sample((size, size), 1, burn_in=4, seed=0)
+        return draws.diagnostics.solver_iterations
 
     # Without a coarse level, eight times the width takes eight times the iterations.
     assert iterations(384) < 2.5 * iterations(48)

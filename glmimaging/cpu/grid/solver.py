@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glmimaging.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.differences import DifferencesKernels
 from glmimaging.cpu.grid import fused
 from glmimaging.cpu.grid.layout import Layout, grid_layout
@@ -16,6 +16,8 @@ from glmimaging.operators import Differences
 
 
 class GridSolver(LocalSolver):
+    """`prepare` gives the multigrid cycle if there is one. `solve` uses the finest level alone."""
+
     def __init__(self, operator: Differences, multigrid: bool) -> None:
         circular = operator.boundary == "circular"
         self._layout = grid_layout(operator.in_shape, operator.axes, circular, multigrid)
@@ -29,11 +31,6 @@ class GridSolver(LocalSolver):
         right_side: np.ndarray,
         tolerance: float,
     ) -> Solution:
-        if len(self._layout.levels) > 1:  # beside a multigrid cycle, Python's loop costs little
-            edges, cycle = self.prepare(precisions, diagonal)
-            return conjugate_gradient(
-                lambda x: edges(x) + diagonal * x, cycle, right_side, tolerance
-            )
         chains = len(right_side)
         x = self._scratch("x", right_side.shape)
         iterations, converged = np.empty(chains, np.int64), np.empty(chains, bool)
