@@ -33,8 +33,9 @@ def choose_solver(terms: Sequence[Term]) -> Solver:
 
 
 def _needs_multigrid(terms: Sequence[Term]) -> bool:
-    width, image_width = reach(terms) or 1, max(terms[0].operator.in_shape)
-    return width >= min(MULTIGRID_REACH, max(MULTIGRID_REACH_WITHOUT_DATA, image_width))
+    width = reach(terms) or 1
+    spans_the_image = 2 * width > max(terms[0].operator.in_shape)
+    return width >= (MULTIGRID_REACH_WITHOUT_DATA if spans_the_image else MULTIGRID_REACH)
 
 
 def _around_prior(local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]) -> Solver:
