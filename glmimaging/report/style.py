@@ -95,4 +95,4 @@ def ticks(scale: Scale) -> dict[float, str]:
 def alignment(value: float, scale: Scale) -> Literal["left", "center", "right"]:
     """Of a tick's label, so that it stays under its own colour bar."""
     place = (value - scale.low) / (scale.high - scale.low)
-    return "left" if place < 0.07 else "right" if place > 0.93 else "center"
+    return "left" if place < 0.04 else "right" if place > 0.96 else "center"

@@ -15,6 +15,7 @@ from glmimaging.diagnostics import Diagnostics
 from glmimaging.sampling.arviz_export import to_arviz
 from glmimaging.sampling.derived import derive
 from glmimaging.sampling.draws import Draws
+from glmimaging.sampling.quantiles import quantiles
 
 BATCH_VALUES = 2**20
 _LAYOUT_SETTINGS = ("channel_axis", "spacing")
@@ -81,13 +82,8 @@ class Samples:
             low, high = centre - half_width, centre + half_width
             low = np.maximum(low, 0) if is_complex else low
         else:
-            values = np.abs(self._draws.values()) if is_complex else self._draws.values()
-            values.sort(axis=0)  # several times faster than leaving it to np.quantile
-            # With this rule a further draw falls inside with probability `level`; NumPy's default
-            # is narrower.
-            low, high = np.quantile(
-                values, [tail, 1 - tail], axis=0, method="weibull", overwrite_input=True
-            ).astype(std.dtype)
+            bounds = quantiles(self._draws, [tail, 1 - tail])
+            low, high = np.ascontiguousarray(bounds).reshape(2, *mean.shape)
         return to_device(low, self._device), to_device(high, self._device)
 
     def map(self, function: Callable[[Array], Any]) -> "Samples":

@@ -99,6 +99,16 @@ def test_a_function_needs_the_draws():
         noisy_result((4,), keep_samples=False)[0].map(np.mean)
 
 
+@pytest.mark.parametrize("n_samples", [1, 6, 131])
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+def test_intervals_are_numpys_quantiles(n_samples, dtype):
+    result, _ = noisy_result((41, 50), n_samples, dtype, chains=min(4, n_samples))
+    values = np.abs(result.samples) if dtype is np.complex128 else result.samples
+    expected = np.quantile(values, [0.05, 0.95], axis=0, method="weibull")
+    np.testing.assert_allclose(result.interval(0.9), expected, atol=1e-6)
+    assert result.interval()[0].dtype == result.std.dtype
+
+
 def test_intervals_leave_the_draws_in_their_order():
     values = np.random.default_rng(0).permutation(np.arange(1.0, 20))[:, None]
     result = result_of(values, chains=1)
