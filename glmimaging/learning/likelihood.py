@@ -24,8 +24,9 @@ RATE = 0.07
 WARM_UP_STEPS = 10
 # In units of the root mean square difference between neighbours:
 NARROWEST, WIDEST = 1 / 16, 50.0
-# Noise this strong hides a patch, so its posterior is the prior, but it still anchors the mean.
-DROWNING_NOISE = 100.0
+# Noise this strong leaves a patch nothing but its coarsest shading, so the chains in effect sample
+# the prior. The estimate is consistent at any level, and with more the solves only get slower.
+DROWNING_NOISE = 20.0
 
 
 def fit(

@@ -1,0 +1,64 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import glmimaging as gi
+from glmimaging.io.priors import read_prior
+
+FIXTURE = Path(__file__).parent / "fixtures" / "prior-v1.json"
+STORED = gi.GMMGradientPrior([0.25, 0.75], [0.02, 0.2], strength=1.5, boundary="circular")
+
+
+def edited(**changes):
+    return json.dumps(json.loads(FIXTURE.read_text()) | changes)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        gi.GaussianGradientPrior(0.3, boundary="circular"),
+        gi.TVPrior(0.3, isotropic=True, spacing=(2, 1, 1), strength="auto"),
+        gi.StudentTGradientPrior(3, 0.1, strength=2),
+        gi.GMMGradientPrior([1, 2, 7], [0.1, 0.2, 0.3], [0, -0.1, 0.1]),
+        gi.FieldOfExpertsPrior(),
+    ],
+    ids=lambda prior: type(prior).__name__,
+)
+def test_a_saved_prior_comes_back_exactly(prior, tmp_path):
+    prior.save(tmp_path / "new" / "prior.json")
+    assert gi.load(tmp_path / "new" / "prior.json")._describe() == prior._describe()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_version_1_as_editors_save_it(encoding, tmp_path):
+    (file := tmp_path / "p.json").write_text(FIXTURE.read_text(), encoding, newline="\r\n")
+    assert gi.load(file)._describe() == STORED._describe()
+
+
+def test_provenance_survives_loading_and_saving(tmp_path):
+    gi.load(FIXTURE).save(tmp_path / "p.json")
+    assert json.loads((tmp_path / "p.json").read_text())["provenance"] == {"images": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not valid JSON"),
+        (FIXTURE.read_text()[:90], "not valid JSON"),
+        ("[" * 100_000, "not valid JSON"),
+        ("[1]", "format"),
+        ('{"psnr": 30}', "format"),
+        (edited(version=2), "newer glmimaging"),
+        (edited(type=["Prior"]), "is not one of"),
+        (edited(parameters=[1]), "parameters"),
+        (edited(parameters={"weights": None}), "lack weights, stds"),
+        (edited(parameters={"weights": [1], "stds": [-1]}), "stds must be positive"),
+        (edited(parameters={"weights": [1], "stds": [1], "sclae": 1}), "sclae"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_faulty_file_is_named_with_its_fault(text, message, tmp_path):
+    (tmp_path / "mine.json").write_text(text)
+    with pytest.raises(ValueError, match=f"mine.json.*{message}"):
+        read_prior(tmp_path / "mine.json")

@@ -1,0 +1,120 @@
+"""What `fit` takes, and what it refuses."""
+
+import numpy as np
+import pytest
+
+import glmimaging as gi
+from glmimaging.learning.images import PATCH_PIXELS, cut_patches, patch_shape
+
+GREY = np.random.default_rng(0).integers(0, 256, (5, 12, 13), dtype=np.uint8)
+ITERATIVE = [gi.StudentTGradientPrior(), gi.GMMGradientPrior(), gi.FieldOfExpertsPrior()]
+
+
+def name(prior):
+    return type(prior).__name__
+
+
+def tv_scale(images):
+    total = sum(np.abs(np.diff(x / 255, axis=a)).sum() for x in images for a in range(x.ndim))
+    return total / sum(x.size - 1 for x in images)
+
+
+@pytest.mark.parametrize(
+    ("images", "options"),
+    [
+        (GREY, {}),
+        (list(GREY / 255), {}),
+        (GREY + 1e9, {"data_range": 255}),
+        ((GREY.astype(np.uint16) * 257).astype(">u2"), {}),
+        ([GREY[0], *(GREY[1:] / 255)], {}),
+        (np.moveaxis(GREY, 0, -1), {"channel_axis": -1}),
+        (GREY[None], {"channel_axis": 0}),
+    ],
+)
+def test_every_form_of_the_same_images_gives_one_prior(images, options):
+    assert gi.TVPrior().fit(images, **options).scale == pytest.approx(tv_scale(GREY), rel=1e-5)
+
+
+def test_one_image_signals_volumes_generators_and_tensors():
+    import torch
+
+    for given, meant in [
+        (GREY[0], [GREY[0]]),
+        (list(GREY[0]), GREY[0]),
+        ([GREY], [GREY]),
+        ((image for image in GREY), GREY),
+        (torch.tensor(GREY / 255, requires_grad=True), GREY),
+    ]:
+        assert gi.TVPrior().fit(given).scale == pytest.approx(tv_scale(meant), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("images", "options", "message"),
+    [
+        ([], {}, "images is empty"),
+        ("photos/", {}, "glmimaging fit"),
+        (None, {}, "list of arrays"),
+        ([1.0, 2.0], {}, r"images\[0\] has too few axes"),
+        ([GREY[0], np.full((4, 4), np.nan)], {}, r"images\[1\] must be finite"),
+        ([GREY[0], GREY[0, 0]], {}, "same number of axes"),
+        (np.ones((2, 8, 8)), {}, "constant"),
+        (np.moveaxis(GREY[:3], 0, -1), {}, "channel_axis=-1"),
+        ([np.moveaxis(GREY[:3], 0, -1)], {}, "channel_axis=-1"),
+        (list(GREY), {"channel_axis": 2}, "channel_axis"),
+        (GREY, {"data_range": 0}, "data_range"),
+        (GREY, {"sigma": [0.1, -1]}, "sigma"),
+        (GREY, {"min_std": 0}, "min_std"),
+        (GREY, {"steps": 0}, "steps"),
+        (GREY, {"seed": -1}, "seed"),
+    ],
+)
+def test_bad_input_is_named(images, options, message):
+    with pytest.raises(ValueError, match=message):
+        gi.GMMGradientPrior().fit(images, **options)
+
+
+def test_floats_up_to_255_warn():
+    with pytest.warns(gi.UnitsWarning, match="data_range"):
+        gi.TVPrior().fit(GREY.astype(float))
+
+
+@pytest.mark.parametrize("prior", ITERATIVE, ids=name)
+def test_a_seed_fixes_the_result_and_nothing_is_modified(prior):
+    images, before = GREY / 255, prior._describe()
+    images.flags.writeable = False
+    first, again, other = (prior.fit(images, steps=3, seed=s)._describe() for s in (1, 1, 2))
+    assert first == again != other
+    assert prior._describe() == before
+
+
+@pytest.mark.parametrize("prior", ITERATIVE, ids=name)
+def test_a_drawing_with_flat_regions_stops_at_the_narrowest_width(prior):
+    drawing = np.kron(GREY[0, :3, :3], np.ones((8, 8), np.uint8))
+    fitted = prior.fit(drawing, steps=30, seed=0, min_std=0.02)
+    narrowest = fitted.scale if hasattr(fitted, "df") else fitted.stds.min()
+    assert narrowest == pytest.approx(0.02)
+
+
+def test_faint_images_give_the_same_prior_scaled():
+    usual, faint = (gi.GMMGradientPrior().fit(GREY / s, steps=5, seed=0) for s in (255, 255e4))
+    np.testing.assert_allclose(faint.stds * 1e4, usual.stds, rtol=0.05)
+
+
+def test_progress_is_shown_on_request(capsys):
+    gi.GMMGradientPrior().fit(GREY, steps=2)
+    assert capsys.readouterr().err == ""
+    gi.GMMGradientPrior().fit(GREY, steps=2, progress=True)
+    assert "2/2" in capsys.readouterr().err
+
+
+def test_patches_come_from_images_by_their_area_and_a_thumbnail_does_not_shrink_them():
+    ramps = [k * np.indices(s)[0] for k, s in [(1, (100, 100)), (2, (100, 300)), (3, (4, 4))]]
+    shape = patch_shape(ramps)
+    assert shape == (64, 64)
+    patches = cut_patches(ramps, shape, 40, np.random.default_rng(0))
+    assert np.bincount(np.rint(patches[:, 1, 0] - patches[:, 0, 0]).astype(int)).tolist() == [
+        0,
+        10,
+        30,
+    ]
+    assert PATCH_PIXELS / 2 < patch_shape([np.empty(10**6)])[0] <= PATCH_PIXELS
