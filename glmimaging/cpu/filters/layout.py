@@ -13,6 +13,7 @@ that it repeats. A circular one's would reach across the image, so it stays, as 
 A symmetric matrix holds one vector for each step and *slot*. Slots are the neighbours that come
 earlier, in reading order, then the diagonal, then the row's sum. An entry lies at the step of its
 later pixel, but in the lane of its earlier one, where the values that it multiplies already are.
+Its Cholesky factor is laid out alike, with more neighbours and no sum.
 """
 
 import functools
@@ -26,14 +27,17 @@ from glmimaging.cpu.filters.vectors import BLOCK, BLOCK_VECTORS
 from glmimaging.cpu.jit import inline
 from glmimaging.cpu.simd import LANES
 
-# Elimination fills in mostly above and to the right, so the factor reaches further there.
+# A factor has more neighbours to either side than its matrix. With learned 3x3 filters, six
+# instead of two cut the iterations to a fifth.
 EXTRA_FILL = 2
+MIN_FACTOR_REACH = 6
 
 
 class Layout(NamedTuple):
     # Only the lengths of these count. They are part of the type, so loops over them unroll.
     window_rows: tuple[int, ...]
     window_columns: tuple[int, ...]
+    factor_neighbours: tuple[int, ...]
     lag: int
     first_step: int  # the steps before it and from `end_step` on are padding
     end_step: int
@@ -46,30 +50,54 @@ class Layout(NamedTuple):
     mirrored_entries: np.ndarray  # rows of: an entry of the border, and one to add it to
 
 
-def reach_of(window: tuple[int, int]) -> tuple[int, int, int]:
-    """How far a pixel's slots extend up, to the left and to the right."""
-    return window[0] - 1, window[1] - 1, window[1] - 1 + EXTRA_FILL
-
-
 def slot_of(window: tuple[int, int], a: Any, b: Any) -> Any:
     """Of the neighbour `a` rows up and `b` columns to the right. (0, 1) names the row's sum."""
-    up, left, right = window[0] - 1, window[1] - 1, window[1] - 1 + EXTRA_FILL
-    return (up - a) * (left + right + 1) + left + b
+    up, side = window[0] - 1, window[1] - 1
+    return (up - a) * (2 * side + 1) + side + b
 
 
-_reach_of, _slot_of = inline(reach_of), inline(slot_of)
+def factor_window(window: tuple[int, int]) -> tuple[int, int]:
+    """The window whose matrix would have the factor's neighbours."""
+    return window[0], max(window[1] + EXTRA_FILL, MIN_FACTOR_REACH + 1)
+
+
+def slot_counts(window: tuple[int, int]) -> tuple[int, int]:
+    """Of a matrix and of its factor."""
+    return slot_of(window, 0, 2), slot_of(factor_window(window), 0, 1)
+
+
+_slot_of, _factor_window = inline(slot_of), inline(factor_window)
 
 
 @inline
-def reach(layout: Layout) -> tuple[int, int, int]:
-    return _reach_of((len(layout.window_rows), len(layout.window_columns)))
+def _window(layout: Layout) -> tuple[int, int]:
+    return len(layout.window_rows), len(layout.window_columns)
+
+
+@inline
+def reach(layout: Layout) -> tuple[int, int]:
+    """How far a matrix's neighbours extend up and to either side."""
+    height, width = _window(layout)
+    return height - 1, width - 1
+
+
+@inline
+def factor_reach(layout: Layout) -> tuple[int, int]:
+    height, width = _factor_window(_window(layout))
+    return height - 1, width - 1
 
 
 @inline
 def entry(layout: Layout, step: int, a: int, b: int) -> int:
     """Where a matrix holds the vector of this step and neighbour."""
-    window = len(layout.window_rows), len(layout.window_columns)
+    window = _window(layout)
     return LANES * (step * _slot_of(window, 0, 2) + _slot_of(window, a, b))
+
+
+@inline
+def factor_entry(layout: Layout, step: int, a: int, b: int) -> int:
+    window = _factor_window(_window(layout))
+    return LANES * (step * _slot_of(window, 0, 1) + _slot_of(window, a, b))
 
 
 @inline
@@ -89,15 +117,15 @@ def make_layout(
         mode: Any = "wrap" if boundary == "circular" else "symmetric"
         pixels = np.pad(pixels, [(0, 0), *((n // 2, (n - 1) // 2) for n in window)], mode)
     _, height, width = pixels.shape
-    up, left, right = reach_of(window)
-    lag = max(math.ceil(width / LANES), right + 1)
-    margin = BLOCK_VECTORS * math.ceil((up * lag + left + 1) / BLOCK_VECTORS)
+    up, far = window[0] - 1, factor_window(window)[1] - 1
+    lag = max(math.ceil(width / LANES), far + 1)
+    margin = BLOCK_VECTORS * math.ceil((up * lag + far + 1) / BLOCK_VECTORS)
     rows = np.arange(planes * height).reshape(planes, height, 1)
     nodes = LANES * (margin + lag * rows + np.arange(width)) + rows % LANES
     end_step = margin + lag * (planes * height - 1) + width
     n_nodes = BLOCK * math.ceil((end_step + margin) / BLOCK_VECTORS + 1)
 
-    corners = nodes[:, : height - up, : width - left].ravel()
+    corners = nodes[:, : height - up, : width - window[1] + 1].ravel()
     windows, has_window = np.zeros(n_nodes, np.uint32), np.zeros(n_nodes, np.float32)
     windows[corners], has_window[corners] = np.arange(len(corners)), 1
     mirrored_entries = np.empty((0, 2), np.int64)
@@ -109,6 +137,7 @@ def make_layout(
     return Layout(
         (0,) * window[0],
         (0,) * window[1],
+        (0,) * (slot_counts(window)[1] - 1),
         lag,
         margin,
         end_step,

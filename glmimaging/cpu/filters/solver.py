@@ -15,7 +15,7 @@ from glmimaging.cpu.filters.layout import (
     copy_to_nodes,
     entry,
     make_layout,
-    slot_of,
+    slot_counts,
     sum_at_pixels,
 )
 from glmimaging.cpu.filters.stencil import TapPairs, assemble, multiply, tap_pairs
@@ -27,7 +27,7 @@ from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank
 
-MAX_WINDOW = 9  # the stencil's memory grows as its square, and the assembly as its fourth power
+MAX_WINDOW = 7  # the unrolled factorisation, and its compile time, grow as the fourth power
 
 _threshold = inline(threshold)
 
@@ -65,7 +65,7 @@ class FilterSolver(LocalSolver):
         self._layout = make_layout(planes, extent, window, first.boundary)
         filters = np.concatenate([bank.filters for bank in banks]).reshape(-1, *window)
         self._pairs = tap_pairs(filters, self._layout)
-        self._n_filters, self._n_slots = len(filters), slot_of(window, 0, 2)
+        self._n_filters, self._n_slots = len(filters), slot_counts(window)
         self._scratch = Scratch()
 
     def solve(
@@ -129,11 +129,13 @@ class FilterSolver(LocalSolver):
         weights = self._scratch("weights", (chains, self._n_filters, *precisions[0].shape[2:]))
         return np.concatenate(precisions, axis=1, out=weights).reshape(chains, self._n_filters, -1)
 
-    def _matrices(self, count: int) -> np.ndarray:
-        return self._scratch("matrices", (2, count, self._layout.n_nodes * self._n_slots))
+    def _matrices(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Room for `count` matrices, and for their factors."""
+        matrix, factor = (self._layout.n_nodes * slots for slots in self._n_slots)
+        return self._scratch("matrices", (count, matrix)), self._scratch("factors", (count, factor))
 
     def _work(self) -> _Work:
-        small = self._scratch("small", (max(BLOCK * self._n_filters, LANES * self._n_slots),))
+        small = self._scratch("small", (max(BLOCK * self._n_filters, LANES * self._n_slots[1]),))
         vectors = self._scratch("vectors", (len(_Work._fields) - 1, self._layout.n_nodes))
         return _Work._make([*vectors, small])
 

@@ -55,8 +55,8 @@ def assemble(
     layout: Layout, pairs: TapPairs, weights: np.ndarray, matrix: np.ndarray, block: np.ndarray
 ) -> None:
     """Fill `matrix` from `weights` of shape (filters, windows). `block` is for work."""
-    up, left, _ = reach(layout)
-    stride = entry(layout, 1, up, -left)
+    up, side = reach(layout)
+    stride = entry(layout, 1, up, -side)
     cleared = layout.first_step * stride
     for step in range(layout.first_step, layout.end_step, BLOCK_VECTORS):
         # Clearing just ahead of the sums saves a pass over memory.
@@ -95,16 +95,16 @@ def multiply(
 
     Couplings multiply differences, so that rounding stiff ones cannot drown a weak diagonal.
     """
-    up, left, _ = reach(layout)
+    up, side = reach(layout)
     for step in range(layout.first_step, layout.end_step):
         centre = load(x, LANES * step)
         row_sum = load(matrix, entry(layout, step, 0, 1)) + load(diagonal, LANES * step)
         result = row_sum * centre
-        for b in range(-left, 0):
+        for b in range(-side, 0):
             result += _exchange(layout, matrix, x, product, step, 0, b, centre)
         for a in range(1, up + 1):
             centre, from_row = to_previous_lane(centre), splat(0)
-            for b in range(-left, left + 1):
+            for b in range(-side, side + 1):
                 from_row += _exchange(layout, matrix, x, product, step, a, b, centre)
             result = to_previous_lane(result) + from_row
         for _ in range(up):

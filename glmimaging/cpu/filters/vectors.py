@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from glmimaging.cpu.jit import inline
@@ -26,6 +28,29 @@ def _rotation(distance: int) -> Any:
         return vector(vector), generate
 
     return rotate
+
+
+def unrolled(function: Any) -> Any:
+    """``unrolled(f)(counter, (a, b))`` calls ``f(i, a, b)`` for each index i of a tuple `counter`.
+
+    The calls are written out one by one. So i is a constant in each, and inner loops whose bounds
+    depend on it unroll too, where LLVM would give up on the whole nest.
+    """
+
+    @intrinsic
+    def call_each(typing: Any, counter: Any, arguments: Any) -> Any:
+        kind = typing.resolve_value_type(function)
+        one_call = typing.resolve_function_type(kind, (types.intp, *arguments), {})
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            call = context.get_function(kind, one_call)
+            shared = cgutils.unpack_tuple(builder, values[1])
+            for index in range(len(counter)):
+                call(builder, [context.get_constant(types.intp, index), *shared])
+
+        return types.void(counter, arguments), generate
+
+    return call_each
 
 
 to_next_lane, to_previous_lane = _rotation(1), _rotation(-1)
