@@ -9,9 +9,10 @@ import numpy as np
 
 from glmimaging import validation
 from glmimaging.arrays import device_of
-from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE
 from glmimaging.model import ProductOfExperts
 from glmimaging.null_space import ComplementProjection, find_null_space, tie_breaking_term
+from glmimaging.reach import default_tolerance
+from glmimaging.reach import default_tolerance
 from glmimaging.sampling import direct, mala
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units
@@ -80,7 +81,8 @@ def sample(
     start : array, optional
         One starting point for all chains, or one for each. Zero by default.
     tolerance : float, optional
-        The error at which Gibbs stops its linear solves, in conditional standard deviations.
+        The error at which Gibbs stops its linear solves, in conditional standard deviations. By
+        default it follows from the model.
     corrected : bool
         Follow each of those solves with a Metropolis step, which makes Gibbs exact at any
         tolerance. ``settings["acceptance_rate"]`` of the result says how often it accepted.
@@ -139,7 +141,10 @@ def sample(
         warn_of_narrow_mixtures(model.terms)
         target = _proper_target(model, null_space, point)
         engine = make_backend(backend, target.terms, device, np.float64)
-        sampler = Gibbs(target, engine, tolerance or _tolerance(model, corrected), bool(corrected))
+        if corrected and tolerance is None:
+            # The Metropolis step sees the error of all entries together.
+            tolerance = min(default_tolerance(target.terms), 0.2 / math.sqrt(model._size))
+        sampler = Gibbs(target, engine, tolerance, bool(corrected))
 
     outcome = run_chains(sampler, settings)
     draws = collect(outcome, Units(), device)
@@ -169,11 +174,6 @@ def _default_chains(n_samples: int, size: int) -> int:
         return min(DEFAULT_CHAINS, n_samples)
     counts = range(most, max(most // 2, DEFAULT_CHAINS - 1), -1)
     return next((count for count in counts if n_samples % count == 0), most)
-
-
-def _tolerance(model: ProductOfExperts, corrected: bool) -> float:
-    """The Metropolis step sees the error of all entries together, so large models need less."""
-    return min(DEFAULT_TOLERANCE, 0.2 / math.sqrt(model._size)) if corrected else DEFAULT_TOLERANCE
 
 
 def _proper_target(model: ProductOfExperts, null_space: np.ndarray, start: np.ndarray) -> Target:
