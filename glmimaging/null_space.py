@@ -10,8 +10,8 @@ from glmimaging.arrays import Array, Constant
 from glmimaging.factors import Normal
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank, Mask, Operator
+from glmimaging.operators.base import MAX_BASIS_ELEMENTS
 from glmimaging.operators.graph_edges import (
-    MAX_BASIS_ELEMENTS,
     are_ties,
     floating_parts,
     part_indicators,
@@ -33,8 +33,12 @@ def find_null_space(terms: Sequence[Term]) -> np.ndarray:
     is a matrix that is cheap to factorise. Otherwise only the constant direction is tried.
     """
     whole = [term._operator for term in terms if np.all(term._inverse_scale)]
-    declared = [operator.null_space() for operator in _with_banks_joined(whole)]
-    known = [basis for basis in declared if basis is not None and basis.size <= MAX_BASIS_ELEMENTS]
+    known = []
+    for operator in sorted(_with_banks_joined(whole), key=lambda op: not op._is_orthogonal):
+        if (declared := operator.null_space()) is not None:
+            if len(declared) == 0:
+                return declared
+            known.append(declared)
     if known:
         return _flat_within(min(known, key=len), terms, FLAT_RESPONSE)
 

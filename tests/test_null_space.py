@@ -81,3 +81,5 @@ def test_too_many_parts_is_an_error_unless_the_data_anchors_them():
     with pytest.raises(ValueError, match="too many directions"):
         null_space(graph)
     assert len(null_space(graph, sparse.eye_array(50_000))) == 0
+    pairs = ops.Differences((50_000, 2), axes=[1])
+    assert len(null_space(pairs, ops.Mask(np.tile([True, False], (50_000, 1))))) == 0

@@ -11,6 +11,8 @@ import numpy as np
 from glmimaging import validation
 from glmimaging.arrays import Array, Shape, as_floating, like, namespace
 
+MAX_BASIS_ELEMENTS = 2**27  # of a null space
+
 
 class Operator(ABC):
     """A real linear map K from arrays of `in_shape` to arrays of `out_shape`.

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmimaging import validation
 from glmimaging.arrays import Array, Shape, namespace
-from glmimaging.operators.base import Operator
+from glmimaging.operators.base import MAX_BASIS_ELEMENTS, Operator
 
 BOUNDARIES = ("free", "circular")
 
@@ -51,10 +51,12 @@ class Differences(Operator):
     def gram_diagonal(self, weights: Array) -> Array:
         return self._gather_at_pixels(weights, sign=1)
 
-    def null_space(self) -> np.ndarray:
-        """A constant for each slice that no difference links to another."""
+    def null_space(self) -> np.ndarray | None:
+        """A constant for each slice that no difference links to another, unless there are many."""
         separate = [1 if a in self.axes else size for a, size in enumerate(self.in_shape)]
         count = math.prod(separate)
+        if count > 4 and count * math.prod(self.in_shape) > MAX_BASIS_ELEMENTS:
+            return None
         basis = np.eye(count).reshape(count, *separate) * (count / math.prod(self.in_shape)) ** 0.5
         return np.broadcast_to(basis, (count, *self.in_shape))
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from glmimaging import validation
 from glmimaging.arrays import Shape
+from glmimaging.operators.base import MAX_BASIS_ELEMENTS
 from glmimaging.operators.matrix import Matrix
-
-MAX_BASIS_ELEMENTS = 2**27
 
 
 class GraphEdges(Matrix):
