@@ -20,10 +20,10 @@ class Convolution(Operator):
 
     Parameters
     ----------
-    shape : tuple of int
-        Shape of the input.
     kernel : array
         With as many axes as the input. Its centre is at index ``size // 2`` of each.
+    shape : tuple of int
+        Shape of the input.
     boundary : {"valid", "circular", "reflect", "mirror", "nearest", "constant"}
         "valid" gives only the outputs that need nothing from beyond the border. "circular" is
         SciPy's mode "wrap", and the others are its modes of those names.
@@ -32,7 +32,7 @@ class Convolution(Operator):
     """
 
     def __init__(
-        self, shape: int | Shape, kernel: Any, *, boundary: str = "valid", stride: int = 1
+        self, kernel: Any, shape: int | Shape, *, boundary: str = "valid", stride: int = 1
     ) -> None:
         shape = validation.shape_tuple("shape", shape)
         self.kernel = checked_kernel(kernel)
@@ -73,7 +73,7 @@ class Convolution(Operator):
     @cached_property
     def _unsigned(self) -> "Convolution":
         kernel = np.abs(self.kernel)
-        return Convolution(self.in_shape, kernel, boundary=self.boundary, stride=self.stride)
+        return Convolution(kernel, self.in_shape, boundary=self.boundary, stride=self.stride)
 
     def _window(self, corner: Shape) -> tuple[slice, ...]:
         """The entries of a padded batch that the flipped kernel's entry `corner` multiplies."""

@@ -38,15 +38,15 @@ class Radon(Operator):
 
     Parameters
     ----------
-    shape : tuple of two int
-        Shape of the image.
     angles : array
         In degrees. At 0, the rays run down the columns.
+    shape : tuple of two int
+        Shape of the image.
     detectors : int, optional
         By default enough to see the whole image, as with scikit-image's ``circle=False``.
     """
 
-    def __init__(self, shape: Shape, angles: Any, *, detectors: int | None = None) -> None:
+    def __init__(self, angles: Any, shape: Shape, *, detectors: int | None = None) -> None:
         shape = validation.shape_tuple("shape", shape)
         if len(shape) != 2:
             raise ValueError(f"tomography needs an image with two axes, got the shape {shape}")

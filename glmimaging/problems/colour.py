@@ -11,9 +11,10 @@ from glmimaging.operators.per_channel import mix_channels
 # so white noise stays white in it.
 OPPONENT_TO_RGB = np.array([[1, 1, 1], [1, 0, -2], [1, -1, 1]]) / np.sqrt([3, 2, 6])
 
-# The mean absolute difference between neighbours in grey, over that in each opponent channel, on
-# the training images of BSDS500. For total variation this is the maximum-likelihood strength.
-OPPONENT_STRENGTHS = np.array([0.58, 5.0, 12.0])
+# Brightness is about sqrt(3) times the grey value. The other two gave the best PSNR, and intervals
+# that cover as stated, in denoising training images of BSDS500. Maximum likelihood asks for 6 and
+# 10, which wash out saturated colours.
+OPPONENT_STRENGTHS = np.array([0.58, 2.0, 3.0])
 
 _SMALLEST_PICTURE = 16
 

@@ -61,7 +61,7 @@ class DeblurringProblem(Problem):
 def blur(grid: Shape, kernel: np.ndarray, boundary: str, stride: int = 1) -> Operator:
     scene = padded_shape(grid, unknown_margins(grid, kernel, boundary))
     boundary = "valid" if boundary == "unknown" else boundary
-    return Convolution(scene, kernel, boundary=boundary, stride=stride)
+    return Convolution(kernel, scene, boundary=boundary, stride=stride)
 
 
 def unknown_margins(grid: Shape, kernel: np.ndarray, boundary: str) -> Margins:

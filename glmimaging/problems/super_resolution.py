@@ -51,7 +51,7 @@ class SuperResolutionProblem(Problem):
         if self.kernel is not None:
             return blur(grid, self.kernel, self.boundary, self.factor)
         block = np.ones((self.factor,) * len(grid))
-        return Convolution(grid, block / block.size, stride=self.factor)
+        return Convolution(block / block.size, grid, stride=self.factor)
 
     def _image_shape(self, data_shape: Shape) -> Shape:
         return tuple(self.factor * size for size in data_shape)

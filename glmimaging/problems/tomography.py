@@ -60,7 +60,7 @@ class TomographyProblem(Problem):
     def _operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
             raise ValueError(f"x has shape {grid}; pass shape={grid} to the problem")
-        return Radon(grid, self.angles, detectors=self._detectors(grid))
+        return Radon(self.angles, grid, detectors=self._detectors(grid))
 
     def _detectors(self, grid: Shape) -> int:
         return min(grid) if self.circle else math.ceil(math.sqrt(2) * max(grid))

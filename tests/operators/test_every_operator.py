@@ -53,12 +53,12 @@ ANY_AXES = {
     "differences-of-dct": lambda shape, rng: ops.Differences(shape) @ ops.DCT(shape),
     "dct-of-matrix": lambda shape, rng: ops.DCT((2, 3)) @ random_matrix(shape, rng),
     "array-after": lambda shape, rng: rng.random((2, math.prod(shape))) @ ops.DCT(shape),
-    "convolution": lambda shape, rng: ops.Convolution(shape, rng.random(np.minimum(shape, 5))),
+    "convolution": lambda shape, rng: ops.Convolution(rng.random(np.minimum(shape, 5)), shape),
     "convolution-strided": lambda shape, rng: ops.Convolution(
-        shape, rng.random((2,) * len(shape)), boundary="reflect", stride=2
+        rng.random((2,) * len(shape)), shape, boundary="reflect", stride=2
     ),
     "convolution-circular": lambda shape, rng: ops.Convolution(
-        shape, rng.random((5,) * len(shape)), boundary="circular"
+        rng.random((5,) * len(shape)), shape, boundary="circular"
     ),
     "stack": lambda shape, rng: ops.Stack([ops.Identity(shape), 2 * ops.DCT(shape)]),
     "stack-ragged": lambda shape, rng: ops.Stack(
@@ -72,7 +72,7 @@ TWO_AXES = {
     "fourier-coils": lambda shape, rng: ops.Fourier(
         shape, coil_maps=np.exp(6j * rng.random((2, *shape))), complex_image=True
     ),
-    "radon": lambda shape, rng: ops.Radon(shape, rng.uniform(-360, 360, 4)),
+    "radon": lambda shape, rng: ops.Radon(rng.uniform(-360, 360, 4), shape),
     "filter-bank": lambda shape, rng: ops.FilterBank(
         rng.standard_normal((2, min(shape[0], 3), min(shape[1], 2))), shape
     ),

@@ -46,8 +46,8 @@ def test_blur_of_an_impulse_is_centred_as_in_scipy(boundary, kernel_shape, place
     [
         ops.Fourier,
         lambda shape: ops.Fourier(shape, coil_maps=np.full((2, *shape), 1j), complex_image=True),
-        lambda shape: ops.Convolution(shape, gi.disk_kernel(3), boundary="circular"),
-        lambda shape: ops.Convolution(shape, gi.disk_kernel(3), stride=2),
+        lambda shape: ops.Convolution(gi.disk_kernel(3), shape, boundary="circular"),
+        lambda shape: ops.Convolution(gi.disk_kernel(3), shape, stride=2),
         ops.DCT,
     ],
 )
@@ -83,7 +83,7 @@ def test_projections_are_line_integrals():
     x = transform.resize(data.camera(), (33, 40))
     angles = np.random.default_rng(0).uniform(0, 360, 6)
     expected = line_integrals(x, angles, 57, step=0.1)
-    found = ops.Radon(x.shape, angles)(x)
+    found = ops.Radon(angles, x.shape)(x)
     assert np.linalg.norm(found - expected) < 0.002 * np.linalg.norm(expected)
 
 
