@@ -90,6 +90,12 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         help="span of a full-contrast image (default: 1 for floats, the type's for integers)",
     )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
+    add(
+        "--spacing",
+        type=lambda text: tuple(map(positive_number, text.split(","))),
+        metavar="Z,Y,X",
+        help="size of a voxel along each axis, for the prior (default: as the file states)",
+    )
     add("--grey", action="store_true", help="convert colour to grey first")
     add("--ground-truth", type=Path, metavar="FILE", help="the clean image, to report PSNR against")
     add(

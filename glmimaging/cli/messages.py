@@ -20,6 +20,7 @@ _FLAGS = {
 }
 # An argument's name on its own, and not as part of a path such as ground_truth/a.png.
 _ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
+_SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
 
 
 def one_line(cause: BaseException | str) -> str:
@@ -28,6 +29,7 @@ def one_line(cause: BaseException | str) -> str:
     if isinstance(cause, OSError) and cause.strerror:
         text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
+    text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
     return " ".join(text.split())
 
 

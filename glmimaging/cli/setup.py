@@ -107,8 +107,10 @@ def _prior(options: argparse.Namespace, geometry: Geometry | None) -> Prior:
         prior = getattr(gi, flags.PRIORS[options.prior])()
     if options.strength is not None:
         prior = prior._replace(strength=options.strength)
-    if isinstance(prior, GradientPrior) and prior.spacing is None:
-        prior = prior._replace(spacing=_voxel_shape(geometry))
+    if isinstance(prior, GradientPrior):
+        return prior._replace(spacing=options.spacing or _voxel_shape(geometry) or prior.spacing)
+    if options.spacing:
+        raise ValueError(f"--spacing needs a gradient prior, which {type(prior).__name__} is not")
     return prior
 
 

@@ -100,7 +100,10 @@ def test_colour(command):
     assert_wrote(posterior(COLOUR, channel_axis=-1))
     assert contents("planes")["mean.tif"] == contents()["mean.tif"]
     assert_wrote(posterior(COLOUR @ [0.299, 0.587, 0.114], data_range=255), "grey")
-    assert "--channel-axis" in command("denoise unlabelled.npy --sigma 20 --force").err
+    refusal = command("denoise unlabelled.npy --sigma 20 --force").err
+    assert re.search("--channel-axis -1.*--spacing 1,1,1", refusal)
+    command("denoise unlabelled.npy --sigma 20 --force --spacing 1,1,2")
+    assert_wrote(posterior(COLOUR, gi.TVPrior(spacing=(1, 1, 2))))
 
 
 def test_a_volume_keeps_its_place_and_its_voxels_shape_the_prior(command):
