@@ -13,9 +13,17 @@ if not HAS_GPU:
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "triton: runs or compiles Triton kernels")
+    config.addinivalue_line(
+        "markers", "slow_in_interpreter: on Triton, needs a GPU or GLMIMAGING_SLOW_TESTS=1"
+    )
 
 
 @pytest.fixture(params=BACKENDS)
 def backend(request):
     """Each `tests.support.backends.BackendCase` in turn."""
+    is_slow = request.param.is_interpreted and request.node.get_closest_marker(
+        "slow_in_interpreter"
+    )
+    if is_slow and not os.environ.get("GLMIMAGING_SLOW_TESTS"):
+        pytest.skip("slow in Triton's interpreter; set GLMIMAGING_SLOW_TESTS=1 to run it")
     return request.param

@@ -42,19 +42,18 @@ def check_gaussian(backend: str, device: str | None) -> float:
     return 2 * min(tail, 1 - tail)
 
 
-def check_pairs(
+def check_factor(
     factor: factors.Factor,
     density: Callable[[np.ndarray], np.ndarray],
     backend: str,
     device: str | None,
 ) -> float:
-    """Denoising many pairs of pixels, against quadrature over the difference of one pair."""
-    shape, sigma = (16_000, 2), 2.0
-    data = Term(Identity(shape), factors.Normal(sigma, loc=[0.0, 1.0]))
-    terms = [data, Term(Differences(shape, axes=[1]), factor)]
-    draws = np.diff(_draws(terms, backend, device, burn_in=BURN_IN)).ravel()
+    """Many separate pixels with one factor and one datum each, against quadrature."""
+    pixels, sigma = Identity((125, 128)), 3.0
+    terms = [Term(pixels, factors.Normal(sigma, loc=1.0)), Term(pixels, factor)]
+    draws = _draws(terms, backend, device, burn_in=BURN_IN).ravel()
     t = np.linspace(-20, 20, 20_000)
-    mass = integrate.cumulative_trapezoid(density(t) * stats.norm.pdf(t, 1, 2**0.5 * sigma))
+    mass = integrate.cumulative_trapezoid(density(t) * stats.norm.pdf(t, 1, sigma))
     return stats.kstest(draws, lambda value: np.interp(value, t[1:], mass / mass[-1])).pvalue
 
 
@@ -73,15 +72,15 @@ def check_total_variation(backend: str, device: str | None) -> float:
 CHECKS: dict[str, Callable[[str, str | None], float]] = {
     "Gaussian DCT inpainting": check_gaussian,
     "TV denoising": check_total_variation,
-    "Laplace factor": partial(check_pairs, factors.Laplace(1.0), stats.laplace.pdf),
-    "Student-t factor": partial(check_pairs, factors.StudentT(3.0), stats.t(3).pdf),
+    "Laplace factor": partial(check_factor, factors.Laplace(1.0), stats.laplace.pdf),
+    "Student-t factor": partial(check_factor, factors.StudentT(3.0), stats.t(3).pdf),
     "symmetric Gamma factor": partial(
-        check_pairs,
+        check_factor,
         factors.SymmetricGamma(1.5, 0.5),
         lambda t: np.abs(t) * special.k1(np.abs(t)),
     ),
     "mixture factor": partial(
-        check_pairs,
+        check_factor,
         factors.GaussianMixture([0.5, 0.5], [-0.5, 0.5], [0.8, 1.6]),
         lambda t: stats.norm.pdf(t, -0.5, 0.8) + stats.norm.pdf(t, 0.5, 1.6),
     ),

@@ -16,11 +16,12 @@ from torch import Tensor
 
 from glmimaging.arrays import to_numpy
 from glmimaging.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
-from glmimaging.triton.launch import add_parts, kernel, my_share, store_part
+from glmimaging.triton.launch import IS_INTERPRETED, add_parts, kernel, my_share, store_part
 from glmimaging.triton.preconditioner import factorise
 from glmimaging.triton.stencil import Stencil, multiply, neighbours
 
-ITERATIONS_BETWEEN_LOOKS = 4  # each look makes the host wait for the device
+# Each look at the chains' states makes the host wait for the GPU. The results do not depend on it.
+ITERATIONS_BETWEEN_LOOKS = 1 if IS_INTERPRETED else 4
 
 
 def solve(

@@ -16,7 +16,7 @@ from glmimaging.backend import Stream
 from glmimaging.sampling.gibbs import Gibbs
 from glmimaging.sampling.sampler import State
 from glmimaging.sampling.target import Target
-from tests.support.backends import KEY, groups
+from tests.support.backends import CPU, KEY, groups
 from tests.support.monte_carlo import Estimate, assert_agree, assert_counts
 
 SIGNALS, LENGTH, CHAINS, SWEEPS, SIGMA = 1024, 16, 3, 12, 1.5
@@ -75,15 +75,15 @@ def assert_uniform(ranks):
         assert_counts(np.bincount(column, minlength=CHAINS + 1), 1 / (CHAINS + 1))
 
 
+@pytest.mark.slow_in_interpreter
 @pytest.mark.parametrize("prior", PRIORS)
 def test_ranks_are_uniform(backend, prior):
     assert_uniform(ranks(backend, prior))
 
 
+@pytest.mark.parametrize("backend", [CPU])
 @pytest.mark.parametrize("prior", PRIORS)
 def test_a_scale_ten_percent_off_is_caught(backend, prior):
-    if backend.is_interpreted:
-        pytest.skip("the interpreter is slow, and the check's power is the same on any backend")
     wrong = ranks(backend, prior, stretch=1.1)
     with pytest.raises(AssertionError, match="off"):
         assert_uniform(wrong)

@@ -37,7 +37,7 @@ def latents_at(backend, factor, values, operator="differences"):
 
 
 def gig_precision_cdf(order, a, b):
-    """Of 1 / v, where v has a density proportional to ``v**(order - 1) exp(-(a v + b / v) / 2)``."""
+    """Of 1 / v, where v has the unnormalised density ``v**(order - 1) exp(-(a v + b / v) / 2)``."""
     if b == 0:
         return stats.invgamma(order, scale=a / 2).cdf
     # SciPy's own distribution function fails at extreme parameters, so integrate its density.

@@ -8,6 +8,7 @@ from scipy import stats
 
 import glmimaging as gi
 from tests.support import references
+from tests.support.backends import CPU, TORCH64
 from tests.support.monte_carlo import assert_agree, over_chains
 
 SHAPE, SIGMA = (2, 3), 0.15
@@ -39,8 +40,17 @@ PRIORS = {
         lambda t: mixture(t, MEANS),
     ),
 }
-CASES = [(prior, "denoising") for prior in PRIORS] + [
-    (prior, "dct") for prior in ("tv", "isotropic tv", "student-t", "shifted mixture")
+CASES = [
+    *((p, kind) for p in ("tv", "student-t", "shifted mixture") for kind in ("denoising", "dct")),
+    *(
+        pytest.param(*case, marks=pytest.mark.slow_in_interpreter)
+        for case in [
+            ("isotropic tv", "denoising"),
+            ("isotropic tv", "dct"),
+            ("circular tv", "denoising"),
+            ("mixture", "denoising"),
+        ]
+    ),
 ]
 
 
@@ -85,10 +95,9 @@ def test_draws_agree_with_importance_sampling(backend, prior, kind):
     assert_agree(estimate(backend, prior, kind), answer(prior, kind))
 
 
+@pytest.mark.parametrize("backend", [CPU, TORCH64])
 @pytest.mark.parametrize(("prior", "kind"), CASES)
 def test_a_scale_ten_percent_off_is_caught(backend, prior, kind):
-    if backend.is_interpreted and (prior, kind) != CASES[0]:
-        pytest.skip("the interpreter is slow, and the check's power is the same on any backend")
     wrong, right = estimate(backend, prior, kind, stretch=1.1), answer(prior, kind)
     with pytest.raises(AssertionError, match="standard errors off"):
         assert_agree(wrong, right)

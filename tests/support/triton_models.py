@@ -1,0 +1,38 @@
+"""Models that between them take every path through the Triton backend."""
+
+import numpy as np
+
+import glmimaging as gi
+from glmimaging import factors, operators
+from glmimaging.backend import Stream
+from glmimaging.sampling.gibbs import Gibbs
+from glmimaging.sampling.sampler import State
+from glmimaging.sampling.target import Target
+
+
+def denoising(shape, factor=None, *, boundary="free", grouped=False):
+    y = np.random.default_rng(0).random(shape)
+    differences = operators.Differences(shape, boundary=boundary)
+    return [
+        gi.Term(operators.Identity(shape), factors.Normal(0.1, loc=y)),
+        gi.Term(differences, factor or factors.Laplace(0.1), grouped=grouped),
+    ]
+
+
+def every_path(shape):
+    mixture = factors.GaussianMixture([1, 2], [0.0, 0.1], [0.1, 0.3])
+    transform = gi.Term(operators.DCT(shape), factors.StudentT(3, np.full(shape, 0.5)))
+    return {
+        "isotropic": denoising(shape, grouped=True),
+        "circular": denoising(shape, factors.SymmetricGamma(1.5, 100), boundary="circular"),
+        "transform": [*denoising(shape, mixture), transform],
+        "no stencil": denoising(shape)[:1],
+    }
+
+
+def sweep(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0), tolerance=1e-2):  # noqa: B008
+    """One Gibbs sweep from a random start: the new x, and the sweep's StepInfo."""
+    x = np.random.default_rng(1).random((chains, *engine.shape))
+    sampler = Gibbs(Target(engine.terms, x), engine, tolerance)
+    state, info = sampler.step(State(engine.asarray(x), np.ones((chains, 0))), stream, False)
+    return state.x, info
