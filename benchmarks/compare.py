@@ -90,7 +90,7 @@ def compare(case: str, image: np.ndarray, arguments: argparse.Namespace) -> None
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.make_parser(__doc__)
-    contenders.add_flags(parser, seconds=10.0)
+    contenders.add_flags(parser, seconds=8.0)
     parser.add_argument("--cases", nargs="+", choices=common.CASES, default=list(common.CASES))
     parser.add_argument("--baseline-only", action="store_true", help="run no other sampler")
     parser.add_argument("--bsds500", type=Path, help="use the first crop from this folder")

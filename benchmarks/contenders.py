@@ -61,7 +61,14 @@ def textbook(burn_in: int) -> Contender:
 
 DEFAULT_CALL = Contender("glmimaging, default call", "glmimaging", {})
 TORCH_BACKEND = Contender("glmimaging, PyTorch backend", "glmimaging", {"backend": "torch"})
-PEERS = [ula(0.01, 1), sk_rock(0.002, 10, 0.25), ugla(1e-5, 50)]
+PEERS = [
+    ula(0.01, 1),
+    sk_rock(0.002, 10, 0.25),
+    sk_rock(0.002, 5, 1),  # the fastest found whose mean std is off by about 1%
+    sk_rock(0.002, 10, 1),  # and by about 5%
+    ugla(1e-5, 50),  # CUQIpy's defaults
+    ugla(3e-3, 10),  # smoothed until its std is about right
+]
 
 
 def add_flags(parser: argparse.ArgumentParser, seconds: float) -> None:

@@ -15,7 +15,7 @@ from benchmarks.posterior import Posterior
 from benchmarks.record import Record, peak_memory, pooled, traced
 
 ROOT = Path(__file__).resolve().parents[1]
-MIN_DRAWS = 8
+MIN_DRAWS = 64  # of each chain, so that burn-in weighs no more on it than on a default call
 
 
 def run_apart(python: str | Path, posterior: Posterior, **arguments: Any) -> Record:

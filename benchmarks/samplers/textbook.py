@@ -10,7 +10,6 @@ import numpy as np
 import torch
 from scipy.fft import dct
 from torch import Tensor
-from torch.nn.functional import pad
 
 from benchmarks.posterior import Posterior
 
@@ -22,11 +21,13 @@ def differences(x: Tensor) -> list[Tensor]:
     return [x.diff(dim=-2), x.diff(dim=-1)]
 
 
-def gather(down: Tensor, across: Tensor, sign: int = -1) -> Tensor:
-    """The adjoint of `differences`, or with ``sign=1`` that of its entries' squares."""
-    down, across = pad(down, (0, 0, 1, 1)), pad(across, (1, 1))
-    vertical = torch.add(down[..., :-1, :], down[..., 1:, :], alpha=sign)
-    return vertical + torch.add(across[..., :-1], across[..., 1:], alpha=sign)
+def add_at_pixels(total: Tensor, down: Tensor, across: Tensor, sign: int = -1) -> Tensor:
+    """Add the adjoint of `differences` to `total`, or with ``sign=1`` that of their squares."""
+    total[:, 1:].add_(down)
+    total[:, :-1].add_(down, alpha=sign)
+    total[:, :, 1:].add_(across)
+    total[:, :, :-1].add_(across, alpha=sign)
+    return total
 
 
 def laplace_latents(t: Tensor, scale: float) -> tuple[Tensor, Tensor]:
@@ -51,17 +52,17 @@ def conjugate_gradient(
     def dot(a: Tensor, b: Tensor) -> Tensor:
         return (a * b).sum((-2, -1), keepdim=True)
 
-    residual = right_side - multiply(x)
+    x, residual = x.clone(), right_side - multiply(x)
     direction = residual / diagonal
     progress = dot(residual, direction)
     while progress.max() > TOLERANCE**2 * x[0].numel():
         product = multiply(direction)
         step = progress / dot(direction, product)
-        x = x + step * direction
-        residual = residual - step * product
+        x.addcmul_(step, direction)
+        residual.addcmul_(step, product, value=-1)
         preconditioned = residual / diagonal
         previous, progress = progress, dot(residual, preconditioned)
-        direction = preconditioned + progress / previous * direction
+        direction = preconditioned.addcmul_(progress / previous, direction)
     return x
 
 
@@ -91,18 +92,19 @@ class Sampler:
             return laplace_latents(t, self.tv_scale)
         return mixture_latents(t, self.mixture)
 
+    @torch.inference_mode()
     def sweep(self, x: Tensor) -> Tensor:
         def perturbed(mean: Tensor, precision: Tensor) -> Tensor:
             return precision * mean + precision.sqrt() * torch.randn_like(mean)
 
         def multiply(v: Tensor) -> Tensor:
-            prior = gather(*map(torch.mul, precisions, differences(v)))
-            return prior + self.measure_adjoint(self.data_precision * self.measure(v))
+            data = self.measure_adjoint(self.data_precision * self.measure(v))
+            return add_at_pixels(data, *map(Tensor.mul_, differences(v), precisions))
 
         means, precisions = zip(*map(self.latents, differences(x)), strict=True)
         data_side = self.measure_adjoint(perturbed(self.y.expand_as(x), self.data_precision))
-        right_side = data_side + gather(*map(perturbed, means, precisions))
-        diagonal = self.data_diagonal + gather(*precisions, sign=1)
+        right_side = add_at_pixels(data_side, *map(perturbed, means, precisions))
+        diagonal = add_at_pixels(self.data_diagonal.repeat(CHAINS, 1, 1), *precisions, sign=1)
         return conjugate_gradient(multiply, diagonal, right_side, x)
 
 
@@ -117,4 +119,4 @@ def draws(posterior: Posterior, device: str, seed: int, burn_in: int) -> Iterato
             x = sampler.sweep(x)
             yield x.cpu().numpy()
 
-    return run(sampler.measure_adjoint(sampler.y).expand(CHAINS, -1, -1))
+    return run(sampler.measure_adjoint(sampler.y).repeat(CHAINS, 1, 1))

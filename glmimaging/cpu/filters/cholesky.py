@@ -3,7 +3,6 @@
 A factor holds 1 / D in the diagonal's slot.
 """
 
-
 import numpy as np
 from numba import float32
 
