@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     messages.tell(f"glmimaging {__version__}")
     messages.tell(f"Python {platform.python_version()} on {platform.platform()}")
     messages.tell(", ".join(f"{name} {_version(name)}" for name in _PACKAGES))
-    failed = [label for label, *where in _backends() if not _passes(label, *where)]
+    failed = [label for label, name, device in _backends() if not _passes(label, name, device)]
     messages.tell("")
     if failed:
         messages.tell(f"FAILED: {', '.join(failed)}. Please report this output.")

@@ -83,7 +83,7 @@ class TritonBackend(TorchBackend):
         precisions = [latent.precision for latent in latents]
         pointwise = self._zeros(latents)
         for index in self._pointwise:
-            pointwise += self.terms[index]._operator.gram_diagonal(precisions[index])
+            pointwise += self.preconditioner_diagonal(index, precisions[index])  # exact for these
         stand_ins = (self.preconditioner_diagonal(i, precisions[i]) for i in self._others)
         diagonal = _packed(sum(stand_ins, pointwise))
         edges = [precisions[i] for i in self._on_stencil] or [self._stencil.new_edges(pointwise)]

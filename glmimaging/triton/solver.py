@@ -55,8 +55,18 @@ def solve(
         vectors = residual, direction, product, progress, curvature_parts
         launch(descend, *results, *vectors, couplings, inverse_pivots, *grid)
         limit = threshold(tolerance, launch.size, iteration) if iteration else 0.0
-        results = direction, next_progress, counts
-        launch(turn, *results, half, progress, progress_parts, limit, couplings, *grid)
+        launch(
+            turn,
+            direction,
+            next_progress,
+            counts,
+            half,
+            progress,
+            progress_parts,
+            limit,
+            couplings,
+            *grid,
+        )
         residual, next_residual = next_residual, residual
         progress, next_progress = next_progress, progress
         if iteration and iteration % ITERATIONS_BETWEEN_LOOKS == 0 and not (progress > 0).any():

@@ -85,7 +85,7 @@ def recording(tile, touch_memory=True):
             store(pointers, value, mask, *rest)
 
     with (
-        mock.patch.object(launch, "choose_tile", lambda chains, size: tile),
+        mock.patch.object(launch, "choose_tile", return_value=tile),
         mock.patch.object(launch.Launcher, "__call__", on_call),
         mock.patch.object(builder, "create_masked_load", on_load),
         mock.patch.object(builder, "create_masked_store", on_store),

@@ -9,8 +9,9 @@ import torch
 
 from tests.support.backends import HAS_GPU, NEEDS_TRITON
 
-tl = pytest.importorskip("triton.language")
+pytest.importorskip("triton")
 
+import triton.language as tl
 from triton.runtime.interpreter import interpreter_builder
 
 from glmimaging.triton import TritonBackend, solver

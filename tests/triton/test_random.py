@@ -10,7 +10,9 @@ from scipy import stats
 from tests.support.backends import KEY, NEEDS_TRITON, TRITON
 from tests.support.monte_carlo import assert_distribution
 
-tl = pytest.importorskip("triton.language")
+pytest.importorskip("triton")
+
+import triton.language as tl
 
 from glmimaging.backend import LATENTS, PERTURBATION, Stream
 from glmimaging.triton.gamma import draw_gamma
