@@ -44,6 +44,20 @@ PLANS = {
     ),
     "foe": (first_field(), {"sigma": [0.2, 0.4], "min_std": 0.006, "steps": 2000}),
 }
+# As fitted, the field's intervals are too narrow and its chains slow to settle. Widening every
+# expert helps with both, and costs a few hundredths of a decibel.
+FIELD_WIDENING = 1.5
+
+
+def finish(file: Path) -> None:
+    """Record the origin of a fitted prior in its file, and widen a field of experts."""
+    record = json.loads(file.read_text())
+    record["provenance"] |= ORIGIN
+    if record["type"] == "FieldOfExpertsPrior":
+        parameters = record["parameters"]
+        parameters["stds"] = (FIELD_WIDENING * np.array(parameters["stds"])).tolist()
+        record["provenance"]["stds_multiplied_after_fitting_by"] = FIELD_WIDENING
+    file.write_text(json.dumps(record, indent=1) + "\n")
 
 
 def main() -> None:
@@ -62,10 +76,8 @@ def main() -> None:
         started = time.process_time()
         prior = start.fit(images, seed=0, **options)
         prior.save(file := arguments.out / f"{name}.json")
-        record = json.loads(file.read_text())
-        record["provenance"] |= ORIGIN
-        file.write_text(json.dumps(record, indent=1) + "\n")
-        print(f"{file}: {prior} in {time.process_time() - started:.0f} s of CPU", flush=True)
+        finish(file)
+        print(f"Wrote {file} after {time.process_time() - started:.0f} s of CPU", flush=True)
 
 
 if __name__ == "__main__":
