@@ -24,7 +24,7 @@ from glmimaging.sampling.target import Target, UnknownGain
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
 
-RELAXATION = -0.4
+RELAXATION = -0.5  # measured to minimise the sum of the squared errors of mean and std
 SMALLEST_INFERRED_SIGMA = 1e-4  # of the data's range: where to start if the data shows no noise
 
 
@@ -149,7 +149,8 @@ class Posterior:
         strength = (strength_gain(terms),) if problem.prior.strength == "auto" else ()
         if not isinstance(problem.sigma, str):
             return strength
-        return noise_gain(terms[0], bool(strength) and problem._shows_its_noise), *strength
+        is_estimated_well = problem._shows_its_noise and problem.noise == "gaussian"
+        return noise_gain(terms[0], is_anchored=bool(strength) and is_estimated_well), *strength
 
     def _readout(self) -> Operator | None:
         mixing = colour.OPPONENT_TO_RGB if self._is_colour else None
