@@ -13,6 +13,7 @@ from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
+from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import Layout, extend
 from glmimaging.problems.noise import NOISE_FACTORS, noise_in_smooth_data
 from glmimaging.problems.posterior import Posterior
@@ -36,8 +37,8 @@ class Problem(ABC):
     prior : Prior, optional
         What images look like.
     noise : {"gaussian", "laplace", "student-t"}
-        The last two withstand outliers, and `sigma` is then their scale. Student's t has three
-        degrees of freedom.
+        The last two have heavy tails, and `sigma` is then their scale. "student-t" has one degree
+        of freedom, and is the one for outliers and hot pixels.
     data_range : float, optional
         The span of a full-contrast image in the units of y. By default 1 for floats, and the
         type's span for integers.
@@ -119,7 +120,12 @@ class Problem(ABC):
         axis = self.channel_axis
         return Layout(axis, self._has_complex_image), Layout(axis, self._has_complex_data)
 
+    def _declares_its_axes(self) -> bool:
+        return self.channel_axis is not None or getattr(self.prior, "spacing", None) is not None
+
     def _result_shape(self, data_shape: Shape) -> Shape:
+        if not self._declares_its_axes():
+            refuse_undeclared_colour(data_shape)
         image, data = self._layouts()
         self._observed_in("y", data_shape)
         return image.with_channels(self._image_shape(data.one_channel(data_shape)), data_shape)

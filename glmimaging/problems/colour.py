@@ -17,6 +17,7 @@ OPPONENT_TO_RGB = np.array([[1, 1, 1], [1, 0, -2], [1, -1, 1]]) / np.sqrt([3, 2,
 OPPONENT_STRENGTHS = np.array([0.58, 2.0, 3.0])
 
 _SMALLEST_PICTURE = 16
+_FOR_A_VOLUME = "for a volume, give the prior a spacing, such as TVPrior(spacing=(1, 1, 1))"
 
 
 def to_opponent(planes: np.ndarray) -> np.ndarray:
@@ -29,19 +30,19 @@ def in_opponent_channels(terms: list[Term]) -> list[Term]:
     return [term._weighted(OPPONENT_STRENGTHS.reshape(3, *[1] * plane_axes)) for term in terms]
 
 
-def refuse_undeclared_channels(shape: Shape) -> None:
-    """An image that looks like colour must not pass for a volume unremarked."""
-    if len(shape) != 3:
-        return
-    remedy = "for a volume, give the prior a spacing, such as TVPrior(spacing=(1, 1, 1))"
-    if shape[-1] == 3 and min(shape[:2]) > 4:
+def refuse_undeclared_colour(shape: Shape) -> None:
+    if len(shape) == 3 and shape[-1] == 3 and min(shape[:2]) > 4:
         raise ValueError(
-            f"an image of shape {shape} looks like colour: pass channel_axis=-1; {remedy}"
+            f"an array of shape {shape} looks like colour: pass channel_axis=-1; {_FOR_A_VOLUME}"
         )
-    for axis, counts in ((-1, (4,)), (0, (3,))):
-        if shape[axis] in counts and sorted(shape)[1] >= _SMALLEST_PICTURE:
+
+
+def warn_of_possible_channels(shape: Shape) -> None:
+    """RGBA, or colour in PyTorch's order. Both are also plausible volumes."""
+    for axis, count in ((-1, 4), (0, 3)):
+        if len(shape) == 3 and shape[axis] == count and sorted(shape)[1] >= _SMALLEST_PICTURE:
             errors.warn(
                 f"An image of shape {shape} is taken for a volume. If it has channels, pass "
-                f"channel_axis={axis}; {remedy}.",
+                f"channel_axis={axis}; {_FOR_A_VOLUME}.",
                 UserWarning,
             )

@@ -10,7 +10,8 @@ import scipy.fft
 
 from glmimaging import factors
 
-STUDENT_T_DF = 3.0
+# With a lighter tail, a prior that allows sharp edges takes an outlier for a bright speck.
+STUDENT_T_DF = 1.0
 
 # Each makes a factor from its scale, and from the data as `loc`.
 NOISE_FACTORS: dict[str, Callable[..., factors.Factor]] = {

@@ -39,9 +39,9 @@ class Posterior:
         self._margins = problem._margins(self._grid)
         self._planes = self._image_layout.leading_shape(self._shape)
         self._is_colour = problem.channel_axis is not None and self._planes[0] == 3
-        self._spacing = getattr(problem.prior, "spacing", None)
-        if problem.channel_axis is None and self._spacing is None:
-            colour.refuse_undeclared_channels(self._shape)
+        if not problem._declares_its_axes():
+            colour.refuse_undeclared_colour(self._shape)
+            colour.warn_of_possible_channels(self._shape)
 
         self._y, self._observed = self._read(data)
         scale = problem.data_range or default_data_range(data.dtype)
@@ -168,6 +168,6 @@ class Posterior:
             "noise": problem.noise,
             "data_range": self.units.scale,
             "channel_axis": problem.channel_axis,
-            "spacing": self._spacing,
+            "spacing": getattr(problem.prior, "spacing", None),
             "prior": problem.prior._describe(),
         }
