@@ -9,6 +9,7 @@ import numpy as np
 from glmimaging.backend import Backend, Latent, Stream
 from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.choice import choose_solver
+from glmimaging.cpu.differences import DifferencesKernels
 from glmimaging.cpu.jit import kernel
 from glmimaging.cpu.latents import KERNELS
 from glmimaging.cpu.latents.term import TILE_ROWS, draw_term, perturb_term, tiled
@@ -16,13 +17,15 @@ from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.random import TILE, term_source
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.model import Term
+from glmimaging.operators import Identity
 
 # A group should keep a thread busy for long enough that Python's share of a sweep is small.
 GROUP_ELEMENTS = 20_000
 
 
 class _CompiledTerm(NamedTuple):
-    operator: OperatorKernels
+    operator: OperatorKernels | None  # None if the term kernels apply it themselves
+    axes: np.ndarray
     constants: tuple[Any, ...]  # draw_term's first arguments
     tile_rows: int
     out_shape: tuple[int, ...]
@@ -30,11 +33,13 @@ class _CompiledTerm(NamedTuple):
 
 class _Rows(NamedTuple):
     work: np.ndarray  # (chains, rows): first K x, then the perturbation
-    outputs: tuple[np.ndarray, ...]  # draw_term's tile, precision and residual
+    tile: np.ndarray
+    precision: np.ndarray
+    residual: np.ndarray
 
 
 class _Workspace(NamedTuple):
-    rows: list[_Rows]
+    terms: list[tuple[_CompiledTerm, _Rows]]
     latents: list[Latent]
     total: np.ndarray
 
@@ -62,7 +67,13 @@ class CpuBackend(Backend):
             shape[0] if term.grouped else 1,
             self.precision_cap(term),
         )
-        return _CompiledTerm(kernels_for(term._operator), constants, TILE_ROWS + work_rows, shape)
+        operator: OperatorKernels | None = kernels_for(term._operator)
+        axes = np.empty((0, 3), np.int64)
+        if isinstance(operator, DifferencesKernels):
+            operator, axes = None, operator.axes
+        elif type(term._operator) is Identity:
+            operator = None
+        return _CompiledTerm(operator, axes, (*constants, axes), TILE_ROWS + work_rows, shape)
 
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> np.ndarray:
         return np.ascontiguousarray(array, dtype or self.dtype)
@@ -75,22 +86,27 @@ class CpuBackend(Backend):
         self, x: np.ndarray, gains: np.ndarray, stream: Stream
     ) -> tuple[list[Latent], np.ndarray]:
         space, energy = self._workspace(len(x)), np.zeros(len(x))
-        for index, (term, rows) in enumerate(zip(self._compiled, space.rows, strict=True)):
-            values = term.operator.apply(x, rows.work)
+        flat = x.reshape(space.total.shape)
+        for index, (term, rows) in enumerate(space.terms):
+            inputs = term.operator.apply(x, rows.work) if term.operator else flat
             source = term_source(stream, index)
-            draw_term(*term.constants, values, gains, index, source, *rows.outputs, energy)
+            draw_term(*term.constants, inputs, gains, index, source, *rows, energy)
         return space.latents, energy
 
     def perturb(
         self, latents: list[Latent], pull: float, noise: float, stream: Stream
     ) -> np.ndarray:
         space = self._workspace(len(latents[0].precision))
-        space.total.fill(0)
-        for index, (term, rows) in enumerate(zip(self._compiled, space.rows, strict=True)):
-            precision, residual = latents[index]
-            flat = precision.reshape(rows.work.shape), residual.reshape(rows.work.shape)
-            perturb_term(*flat, pull, noise, term_source(stream, index), rows.work)
-            term.operator.add_adjoint(rows.work, space.total)
+        for index, (term, rows) in enumerate(space.terms):
+            precision, residual = (array.reshape(rows.work.shape) for array in latents[index])
+            arguments = precision, residual, pull, noise, term_source(stream, index), term.axes
+            if term.operator:
+                perturb_term(*arguments, rows.work, rows.work, True)
+                if index == 0:
+                    space.total.fill(0)
+                term.operator.add_adjoint(rows.work, space.total)
+            else:
+                perturb_term(*arguments, rows.work, space.total, index == 0)
         return space.total.reshape(-1, *self.shape)
 
     def solve(self, latents: list[Latent], right_side: np.ndarray, tolerance: float) -> Solution:
@@ -105,15 +121,15 @@ class CpuBackend(Backend):
         """Made once for each thread: Python's share of a sweep holds the GIL."""
         spaces = self._scratch.objects
         if chains not in spaces:
-            all_rows, latents = [], []
+            terms, latents = [], []
             for index, term in enumerate(self._compiled):
                 shape = (3, chains, math.prod(term.out_shape))
                 work, precision, residual = arrays = self._scratch(index, shape, self.dtype)
                 tile = self._scratch(index, (term.tile_rows, TILE))
-                all_rows.append(_Rows(work, (tile, precision, residual)))
+                terms.append((term, _Rows(work, tile, precision, residual)))
                 latents.append(Latent(*arrays[1:].reshape(2, chains, *term.out_shape)))
             total = self._scratch("total", (chains, math.prod(self.shape)), self.dtype)
-            spaces[chains] = _Workspace(all_rows, latents, total)
+            spaces[chains] = _Workspace(terms, latents, total)
         return spaces[chains]
 
 

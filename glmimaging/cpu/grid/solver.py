@@ -31,8 +31,11 @@ class GridSolver(LocalSolver):
         right_side: np.ndarray,
         tolerance: float,
     ) -> Solution:
-        chains = len(right_side)
-        x = self._scratch("x", right_side.shape)
+        chains, spaces = len(right_side), self._scratch.objects
+        if chains not in spaces:
+            x = self._scratch("x", right_side.shape)
+            spaces[chains] = x, (self._matrices(1)[0], self._vectors(), x.reshape(chains, -1))
+        x, work = spaces[chains]
         iterations, converged = np.empty(chains, np.int64), np.empty(chains, bool)
         fused.solve(
             self._layout,
@@ -40,9 +43,7 @@ class GridSolver(LocalSolver):
             diagonal.reshape(chains, -1),
             right_side.reshape(chains, -1),
             tolerance,
-            self._matrices(1)[0],
-            self._vectors(),
-            x.reshape(chains, -1),
+            *work,
             iterations,
             converged,
         )

@@ -1,4 +1,9 @@
-"""The kernels that walk over one term's rows, tile by tile."""
+"""The kernels that walk over one term's rows, tile by tile.
+
+Each return from a kernel may have to wait for the GIL, which on a small image costs more than a pass
+over it. So these kernels apply the two commonest operators themselves: differences along `axes`,
+and the identity, for which `axes` is empty.
+"""
 
 import math
 from typing import Any
@@ -6,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import float32
 
+from glmimaging.cpu.differences import add_differences_adjoint, apply_differences
 from glmimaging.cpu.elementary import larger, smaller
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.latents.tile import Tile, draw_tile
@@ -66,25 +72,29 @@ def draw_term(
     inverse_scale: np.ndarray,
     members: int,
     cap: float,
-    values: np.ndarray,
+    axes: np.ndarray,
+    x: np.ndarray,
     gains: np.ndarray,
     index: int,
     source: Source,
+    differences: np.ndarray,
     work: np.ndarray,
     precision: np.ndarray,
     residual: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Draw the latents at `values`, which is K x, and add to each chain's energy.
+    """Draw the latents at x, and add to each chain's energy.
 
-    `values`, `precision` and `residual` are (chains, rows). The rows are `members` runs of equal
-    length, and the same place in each run shares a latent.
+    `precision` and `residual` are (chains, rows). The rows are `members` runs of equal length, and
+    the same place in each run shares a latent.
     """
     key, first_chain, sweep = source
-    chains, rows = values.shape
+    chains, rows = precision.shape
     latents = rows // members
     for c in range(chains):
-        gain = values.dtype.type(gains[c, index])
+        apply_differences(x[c], axes, differences[0])
+        values = differences[0] if len(axes) else x[c]
+        gain = x.dtype.type(gains[c, index])
         for start in range(0, latents, TILE):
             u = work[0, : min(TILE, latents - start)]
             tile = Tile(u, work[1], work[2], work[TILE_ROWS:], (key, first_chain + c, sweep), start)
@@ -92,14 +102,32 @@ def draw_term(
                 at = member * latents + start
                 centre = loc[_entry(loc, at, rows) :]
                 scale = inverse_scale[_entry(inverse_scale, at, rows) :]
-                _standardise(u, values[c, at:], centre, scale, gain, member)
+                _standardise(u, values[at:], centre, scale, gain, member)
             energy[c] += draw_tile(parameters, tile)
             for member in range(members):
                 at = member * latents + start
                 centre = loc[_entry(loc, at, rows) :]
                 scale = inverse_scale[_entry(inverse_scale, at, rows) :]
                 weight, offset = precision[c, at:], residual[c, at:]
-                _unstandardise(weight, offset, tile, values[c, at:], centre, scale, gain, cap)
+                _unstandardise(weight, offset, tile, values[at:], centre, scale, gain, cap)
+
+
+@helper
+def _perturb_rows(
+    precision: np.ndarray,
+    residual: np.ndarray,
+    pull: float,
+    noise: float,
+    source: Source,
+    normal: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for start in range(0, len(out), TILE):
+        count = min(TILE, len(out) - start)
+        fill_normal(normal, count, source, PERTURBATION, start)
+        weight, offset, force = precision[start:], residual[start:], out[start:]
+        for i in range(count):
+            force[i] = pull * weight[i] * offset[i] + noise * math.sqrt(weight[i]) * normal[i]
 
 
 @kernel
@@ -109,17 +137,27 @@ def perturb_term(
     pull: float,
     noise: float,
     source: Source,
-    out: np.ndarray,
+    axes: np.ndarray,
+    work: np.ndarray,
+    total: np.ndarray,
+    is_first: bool,
 ) -> None:
-    """out = pull * precision * residual + noise * sqrt(precision) * standard normal."""
+    """total += K^T (pull * precision * residual + noise * sqrt(precision) * standard normal).
+
+    The first term sets `total` instead.
+    """
     key, first_chain, sweep = source
-    chains, rows = out.shape
-    pull, noise = out.dtype.type(pull), out.dtype.type(noise)
+    pull, noise = total.dtype.type(pull), total.dtype.type(noise)
     normal = np.empty(TILE, np.float32)
-    for c in range(chains):
-        for start in range(0, rows, TILE):
-            count = min(TILE, rows - start)
-            fill_normal(normal, count, (key, first_chain + c, sweep), PERTURBATION, start)
-            weight, offset, force = precision[c, start:], residual[c, start:], out[c, start:]
-            for i in range(count):
-                force[i] = pull * weight[i] * offset[i] + noise * math.sqrt(weight[i]) * normal[i]
+    for c in range(len(total)):
+        sums, own = total[c], (key, first_chain + c, sweep)
+        is_direct = is_first and len(axes) == 0
+        force = sums if is_direct else work[0]
+        _perturb_rows(precision[c], residual[c], pull, noise, own, normal, force)
+        if len(axes):
+            if is_first:
+                sums.fill(0)
+            add_differences_adjoint(force, axes, sums)
+        elif not is_direct:
+            for i in range(len(sums)):
+                sums[i] += force[i]
