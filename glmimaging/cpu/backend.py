@@ -70,7 +70,7 @@ class CpuBackend(Backend):
         operator: OperatorKernels | None = kernels_for(term._operator)
         axes = np.empty((0, 3), np.int64)
         if isinstance(operator, DifferencesKernels):
-            operator, axes = None, operator.axes
+            axes, operator = operator.axes, None
         elif type(term._operator) is Identity:
             operator = None
         return _CompiledTerm(operator, axes, (*constants, axes), TILE_ROWS + work_rows, shape)

@@ -1,8 +1,8 @@
 """A vector of eight float32 for Numba, for loops that LLVM will not vectorise by itself.
 
-``load(array, i)`` is ``array[i : i + LANES]`` in a register, and ``store(array, i, vector)`` puts it
-back. Vectors take ``+ - * /`` with each other and with numbers. Nothing checks bounds. On a CPU with
-narrower registers, LLVM splits the vector.
+``load(array, i)`` is ``array[i : i + LANES]`` in a register, and ``store(array, i, vector)`` puts
+it back. Vectors take ``+ - * /`` with each other and with numbers. Nothing checks bounds. On a CPU
+with narrower registers, LLVM splits the vector.
 """
 
 import operator

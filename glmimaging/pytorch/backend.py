@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glmimaging.arrays import Constant, chain_sums, per_chain, to_device, to_numpy
+from glmimaging.arrays import Array, Constant, chain_sums, per_chain, to_device, to_numpy
 from glmimaging.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
 from glmimaging.conjugate_gradient import Solution
 from glmimaging.factors.base import MIN_PRECISION
@@ -52,7 +52,7 @@ class TorchBackend(Backend):
             energy += to_numpy(chain_sums(term.factor._energy(u)))
         return latents, energy
 
-    def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Tensor:
+    def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Array:
         random = TorchRandom(stream.seed_sequence(PERTURBATION), self.device)
         return sum(
             term._operator.apply_adjoint(

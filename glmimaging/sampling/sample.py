@@ -12,7 +12,6 @@ from glmimaging.arrays import device_of
 from glmimaging.model import ProductOfExperts
 from glmimaging.null_space import ComplementProjection, find_null_space, tie_breaking_term
 from glmimaging.reach import default_tolerance
-from glmimaging.reach import default_tolerance
 from glmimaging.sampling import direct, mala
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units

@@ -1,8 +1,8 @@
 """The kernels that walk over one term's rows, tile by tile.
 
-Each return from a kernel may have to wait for the GIL, which on a small image costs more than a pass
-over it. So these kernels apply the two commonest operators themselves: differences along `axes`,
-and the identity, for which `axes` is empty.
+Each return from a kernel may have to wait for the GIL, which on a small image costs more than a
+pass over it. So these kernels apply the two commonest operators themselves: differences along
+`axes`, and the identity, for which `axes` is empty.
 """
 
 import math
