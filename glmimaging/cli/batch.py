@@ -148,9 +148,9 @@ def _run_on_cluster(jobs: dict[Path, Job], client: Any) -> Iterator[tuple[Path, 
 
 
 def _announce(position: str, row: Row) -> None:
-    file, message = row["file"], row.get("message")
+    file, message = row["file"], row.get("message", "")
     if row["status"] == "failed":
-        messages.fail(message if file in str(message) else f"{file}: {message}")
+        messages.fail(message if file in message else f"{file}: {message}")
     elif row["status"] == "skipped":
         messages.tell(f"{position} {file}: already finished")
     else:

@@ -108,8 +108,10 @@ def describe(summary: dict[str, Any]) -> str:
 
 
 def _digest(path: Path) -> str | None:
-    with suppress(OSError), path.open("rb") as file:  # the reader says what is wrong with it
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    """None for what cannot be read: its reader will say why."""
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     return None
 
 

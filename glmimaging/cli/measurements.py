@@ -106,7 +106,7 @@ def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measu
         mask = gi.cartesian_mask(_spatial_shape(image), _SIMULATED_ACCELERATION, seed=options.seed)
     else:
         mask = _observed(image, zero_is_missing=True)
-        mask = mask if coil_maps is None else mask.any(axis=0)
+        mask = mask if coil_maps is None else np.asarray(mask.any(axis=0))
     problem = partial(gi.MRIProblem, mask=mask, coil_maps=coil_maps, complex_image=options.complex)
     return Measurement(problem, image.geometry if is_clean else None)
 

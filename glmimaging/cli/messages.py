@@ -21,6 +21,7 @@ _FLAGS = {
 # An argument's name on its own, and not as part of a path such as ground_truth/a.png.
 _ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
 _SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
+_ADVICE_ALREADY_TAKEN = re.compile(r", with keep_samples=False[^.]*")
 
 
 def one_line(cause: BaseException | str) -> str:
@@ -30,7 +31,7 @@ def one_line(cause: BaseException | str) -> str:
         text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
     text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
-    return " ".join(text.split())
+    return " ".join(_ADVICE_ALREADY_TAKEN.sub("", text).split())
 
 
 def tell(text: str, stream: TextIO | None = None) -> None:

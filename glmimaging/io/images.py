@@ -92,8 +92,8 @@ def read_image(
 
 def format_of(path: Path) -> str | None:
     """The image format of a file, or None if it has none. An empty or absent file is refused."""
-    if path.is_dir():
-        raise ValueError(f"{path}: is a folder, where a file is needed")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path}: is a folder, a pipe or a device, where a file is needed")
     try:
         with path.open("rb") as file:
             header = file.read(_HEADER_BYTES)

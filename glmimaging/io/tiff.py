@@ -175,7 +175,7 @@ def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ge
     return Geometry.stated([sizes.get(axis, sizes["X"]) for axis in axes], unit)
 
 
-def _ome_sizes(pixels: dict[str, str]) -> tuple[dict[str, float], str]:
+def _ome_sizes(pixels: dict[str, str]) -> tuple[dict[str, float], str | None]:
     units = {
         axis: pixels.get(f"PhysicalSize{axis}Unit", "um").replace("µ", "u")
         for axis in "XYZ"

@@ -159,6 +159,9 @@ def test_warnings_are_one_line_and_name_flags(command):
     status, _, err = command("denoise levels.npy --sigma 20")
     assert status == 0
     assert re.match(r"glmimaging: warning: .*--data-range 255", err)
+    status, out, err = command("denoise in.png --sigma 20 --samples 8 --force")
+    assert (status, "NOT converged" in out) == (0, True)
+    assert re.fullmatch(r"glmimaging: warning: [^_]*--samples[^_]*", err)
 
 
 @pytest.mark.parametrize(

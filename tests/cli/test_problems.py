@@ -108,15 +108,16 @@ def test_tomography(agrees):
         "tomography --simulate --no-circle --angles 6",
     ],
 )
-def test_a_simulated_measurement_is_restored_better_than_without_a_prior(command, line):
+def test_a_simulated_measurement_is_scored_against_the_picture(command, line):
     square = np.pad(np.full((12, 12), 200, np.uint8), 6, constant_values=40)
     Image.fromarray(square).save("square.png")
     name, _, flags = line.partition(" ")
-    status, out, _ = command(f"{name} square.png --sigma 25 --strength 2 {flags}")
+    status, out, _ = command(f"{name} square.png --sigma 25 {flags}")
     report = json.loads(Path("out/report.json").read_text())
     assert (status, report["settings"]["data_range"]) == (0, 255)
-    assert report["gain"] > 0
-    assert f"PSNR {report['psnr']:.2f} dB" in out
+    error = np.sqrt(np.mean((tifffile.imread("out/mean.tif") - square) ** 2, dtype=float))
+    assert error < square.std() / 2
+    assert f"PSNR {20 * np.log10(255 / error):.2f} dB" in out
 
 
 @pytest.mark.parametrize(

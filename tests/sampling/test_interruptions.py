@@ -119,6 +119,14 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
             sample(checkpoint=tmp_path / "run.npz")
 
 
+def test_a_checkpoint_from_a_newer_version_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("glmimaging.sampling.checkpoint.VERSION", 99)
+        sample(checkpoint=tmp_path / "run.npz")
+    with pytest.raises(ValueError, match="newer"):
+        sample(checkpoint=tmp_path / "run.npz")
+
+
 def test_a_thread_pool_changes_nothing(uninterrupted):
     with ThreadPoolExecutor(3) as executor:
         assert_same(outcome(sample(executor=executor)), uninterrupted)
