@@ -54,7 +54,7 @@ def score(prior: gi.Prior, problem_name: str, crop: np.ndarray, index: int) -> d
 def score_all(name: str, problem_name: str, crops: list[np.ndarray], out: Path) -> Scores:
     prior = PRIORS[name] if name in PRIORS else gi.load(name)
     # Scores are filed under the prior's parameters, so those of an older prior are never reused.
-    prior.save(file := out / "prior.json")
+    prior.save(file := out / f"{Path(name).stem}.partial")
     parameters = json.dumps(json.loads(file.read_text())["parameters"])
     log = out / f"{Path(name).stem}-{hashlib.sha256(parameters.encode()).hexdigest()[:8]}.json"
     rows = json.loads(log.read_text()) if log.exists() else []

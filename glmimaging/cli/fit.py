@@ -10,7 +10,7 @@ from glmimaging.cli import Commands, flags, messages
 if TYPE_CHECKING:
     import numpy as np
 
-    from glmimaging.priors import Prior
+    from glmimaging.io.record import ImageFile
 
 
 def add_parser(commands: Commands) -> None:
@@ -38,6 +38,12 @@ def add_parser(commands: Commands) -> None:
         help="span of a full-contrast image (default: 1 for floats, the type's for integers)",
     )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
+    add(
+        "--spacing",
+        type=lambda text: tuple(map(flags.positive_number, text.split(","))),
+        metavar="Z,Y,X",
+        help="size of a voxel along each axis (default: as the first file states)",
+    )
     add("--grey", action="store_true", help="convert colour to grey, not each channel to an image")
     add(
         "--steps",
@@ -48,15 +54,17 @@ def add_parser(commands: Commands) -> None:
     )
     add("--seed", type=flags.whole_number(0), default=0, metavar="N", help="(default: 0)")
     add("--force", action="store_true", help="overwrite an existing file")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, strength=None)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from glmimaging.cli import setup
     from glmimaging.io.images import find_images
 
     _require_writable(arguments.out, arguments.force)
-    start = _starting_prior(arguments.prior)
     files = find_images(arguments.inputs)
+    # The same spacing as a restoring command will give the prior for such a file.
+    start = setup._prior(arguments, _read(files[0], arguments).geometry)
     prior = start.fit(_read_all(files, arguments), steps=arguments.steps, seed=arguments.seed)
     prior.save(arguments.out)
     count = f"{len(files)} file{'s' * (len(files) > 1)}"
@@ -81,13 +89,13 @@ def _require_writable(out: Path, force: bool) -> None:
         raise ValueError(f"{out} cannot be written: {error.strerror}") from error
 
 
-def _starting_prior(choice: str | Path) -> "Prior":
-    from glmimaging import priors
-    from glmimaging.io.priors import read_prior
+def _read(file: Path, arguments: argparse.Namespace) -> "ImageFile":
+    from glmimaging.io.images import read_image
 
-    if isinstance(choice, Path):
-        return read_prior(choice)
-    return getattr(priors, flags.PRIORS[choice])()
+    image = read_image(file)
+    if arguments.channel_axis is not None and image.channel_axis is None:
+        image = image.with_channels_on(arguments.channel_axis)
+    return image.grey() if arguments.grey else image
 
 
 def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.ndarray"]:
@@ -95,15 +103,10 @@ def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.
     import numpy as np
 
     from glmimaging import validation
-    from glmimaging.io.images import read_image
 
     axes = None
     for file in files:
-        image = read_image(file)
-        if arguments.channel_axis is not None and image.channel_axis is None:
-            image = image.with_channels_on(arguments.channel_axis)
-        if arguments.grey:
-            image = image.grey()
+        image = _read(file, arguments)
         validation.require_finite(str(file), validation.numeric_array(str(file), image.data))
         data = image.data / (arguments.data_range or image.span)
         channels = data[None] if image.channel_axis is None else np.moveaxis(data, -1, 0)

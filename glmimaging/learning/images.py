@@ -23,13 +23,17 @@ def training_images(
     """Zero-mean float32 arrays with one number of axes, in units of `data_range`."""
     if data_range is not None:
         data_range = validation.positive_number("data_range", data_range)
-    are_draws, planes = isinstance(images, Samples), []
+    if isinstance(images, Samples):
+        data_range = data_range or images.settings.get("data_range", 1.0)
+        channel_axis = images.settings.get("channel_axis") if channel_axis is None else channel_axis
+        images = list(images.samples)
+    planes = []
     for index, item in enumerate(_each_image(images, channel_axis)):
         name = f"images[{index}]"
         image = validation.numeric_array(name, item)
         validation.require_finite(name, image)
         span = data_range or default_data_range(image.dtype)
-        for channel in image[None] if are_draws else _channels(name, image, channel_axis):
+        for channel in _channels(name, image, channel_axis):
             planes.append(((channel - channel.mean(dtype=np.float64)) / span).astype(np.float32))
     if not planes:
         raise ValueError("images is empty")
@@ -38,7 +42,7 @@ def training_images(
     widest = max(float(np.ptp(plane)) for plane in planes)
     if widest == 0:
         raise ValueError("images are all constant, so there is nothing to learn from them")
-    if data_range is None and widest > SUSPICIOUS_SPAN and not are_draws:
+    if data_range is None and widest > SUSPICIOUS_SPAN:
         errors.warn(
             f"the images are floats that span {widest:.4g}, but data_range is 1 for floats; give "
             "data_range (such as 255), and the same to the problems that use this prior",
@@ -48,8 +52,6 @@ def training_images(
 
 
 def _each_image(images: Any, channel_axis: int | None) -> Iterable[Any]:
-    if isinstance(images, Samples):
-        return images.samples
     if hasattr(images, "ndim"):
         if images.ndim <= 2 + (channel_axis is not None):
             return [images]

@@ -36,6 +36,13 @@ def test_a_learned_mixture_is_used_by_the_other_commands(images):
     assert str(gi.load("mine/p.json").stds[0]) in Path("o/report.json").read_text()
 
 
+def test_volumes_are_learned_with_their_spacing(images):
+    np.save("volume.npy", volume := np.random.default_rng(0).random((5, 6, 7)))
+    assert main(["fit", "volume.npy", "--prior=tv", "--spacing=4,1,1"]) == 0
+    steps = [np.abs(np.diff(volume, axis=axis)).sum() for axis in range(3)]
+    assert gi.load("prior.json").scale == pytest.approx(np.dot(steps, [0.25, 1, 1]) / 209, rel=1e-5)
+
+
 def test_an_existing_file_is_kept_unless_forced(images, capsys):
     Path("prior.json").write_text("mine")
     assert main(["fit", "clean", "--prior=tv"]) == 1

@@ -73,6 +73,14 @@ def test_bad_input_is_named(images, options, message):
         gi.GMMGradientPrior().fit(images, **options)
 
 
+def test_a_result_brings_its_own_units_and_channels():
+    colour = np.moveaxis(GREY[:3], 0, -1)
+    problem = gi.DenoisingProblem(sigma=5, prior=gi.GaussianGradientPrior(), channel_axis=-1)
+    post = problem.posterior_samples(colour, 4, seed=0)
+    planes = np.moveaxis(post.samples, -1, 1).reshape(-1, *GREY.shape[1:])
+    assert gi.TVPrior().fit(post).scale == pytest.approx(tv_scale(planes), rel=1e-5)
+
+
 def test_floats_up_to_255_warn():
     with pytest.warns(gi.UnitsWarning, match="data_range"):
         gi.TVPrior().fit(GREY.astype(float))
