@@ -14,9 +14,11 @@ HEADER = (
     "Sampler",
     "Seconds",
     "ESS/s",
+    "Lead",
     "ESS/s by spread",
-    "Default call's lead",
-    "Lead by spread",
+    "Lead",
+    "ESS/s of squares",
+    "Lead",
     "Std bias",
     "Std error",
     "Mean error",
@@ -35,13 +37,11 @@ def line_up(case: str, posterior: Posterior, arguments: argparse.Namespace) -> l
 
 
 def table_row(name: str, record: Record, score: scores.Score, default: scores.Score) -> list[str]:
+    speeds = zip(score[:3], default[:3], strict=True)
     return [
         name,
         f"{record.seconds:.1f}",
-        f"{score.ess_per_second:,.0f}",
-        f"{score.ess_per_second_by_spread:,.0f}",
-        f"{default.ess_per_second / score.ess_per_second:.1f}×",
-        f"{default.ess_per_second_by_spread / score.ess_per_second_by_spread:.1f}×",
+        *(text for own, best in speeds for text in (f"{own:,.0f}", f"{best / own:.1f}×")),
         f"{score.std_bias:+.1%}",
         f"{score.std_error:.1%}",
         f"{score.mean_error:.1%}",
@@ -90,7 +90,7 @@ def compare(case: str, image: np.ndarray, arguments: argparse.Namespace) -> None
 
 def main(argv: list[str] | None = None) -> None:
     parser = common.make_parser(__doc__)
-    contenders.add_flags(parser, seconds=8.0)
+    contenders.add_flags(parser, seconds=6.0)
     parser.add_argument("--cases", nargs="+", choices=common.CASES, default=list(common.CASES))
     parser.add_argument("--baseline-only", action="store_true", help="run no other sampler")
     parser.add_argument("--bsds500", type=Path, help="use the first crop from this folder")

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from benchmarks.posterior import Posterior
 from benchmarks.record import Record, peak_memory, pooled, traced
 
 MAX_CALLS = 32  # their spread is then known well, and more would only fill memory
-EXACT_TOLERANCE = 1e-4
+EXACT_TOLERANCE = 1e-3
+UNOBSERVED = 1e6  # a noise std that tells nothing
 
 
 def problem_of(posterior: Posterior) -> gi.Problem:
@@ -47,11 +49,13 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
         mean, std = on_host(post.mean), on_host(post.std)
         return time.perf_counter() - started, mean, std, post
 
-    call(seed=0)  # compiles or loads the kernels
-    memory = peak_memory()
+    with warnings.catch_warnings(action="ignore", category=gi.ConvergenceWarning):
+        call(seed=0, n_samples=16, burn_in=1)  # compiles or loads the kernels
     elapsed, means, variances, traces = 0.0, [], [], []
     while len(means) < 2 or (elapsed < seconds and len(means) < MAX_CALLS):
         duration, mean, std, post = call(seed=1 + len(means))
+        if not means:
+            memory = peak_memory()  # before the records here add to it
         elapsed += duration
         means.append(mean)
         variances.append(std**2 * (1 - 1 / len(post)))
@@ -78,11 +82,10 @@ def exact_moments(
         factor = gi.factors.Laplace(posterior.tv_scale)
     else:
         factor = gi.factors.GaussianMixture(*posterior.mixture)
-    operator = gi.operators.Identity(shape)
+    operator, noise = gi.operators.Identity(shape), posterior.sigma
     if posterior.dct_mask is not None:
-        operator = gi.operators.Mask(posterior.dct_mask) @ gi.operators.DCT(shape)
-        y = y[posterior.dct_mask]
-    data = gi.Term(operator, gi.factors.Normal(posterior.sigma, loc=y))
+        operator, noise = gi.operators.DCT(shape), np.where(posterior.dct_mask, noise, UNOBSERVED)
+    data = gi.Term(operator, gi.factors.Normal(noise, loc=y))
     model = gi.ProductOfExperts([data, gi.Term(gi.operators.Differences(shape), factor)])
     halves = [
         gi.sample(

@@ -11,6 +11,7 @@ from glmimaging.diagnostics import ess
 class Score(NamedTuple):
     ess_per_second: float
     ess_per_second_by_spread: float
+    ess_per_second_of_squares: float
     std_bias: float
     std_error: float
     mean_error: float
@@ -19,6 +20,12 @@ class Score(NamedTuple):
 def ess_by_autocorrelation(record: Record) -> float:
     """The median over pixels, summed over runs."""
     return float(sum(np.median(ess(run)) for run in record.traces))
+
+
+def ess_of_squares(record: Record) -> float:
+    """What counts for the std. Draws that alternate about the mean gain nothing here."""
+    deviations = record.traces - record.traces.mean(axis=(0, 1, 2))
+    return ess_by_autocorrelation(record._replace(traces=deviations**2))
 
 
 def ess_by_spread(record: Record) -> float:
@@ -40,6 +47,7 @@ def score(record: Record, exact_mean: np.ndarray, exact_std: np.ndarray) -> Scor
     return Score(
         ess_by_autocorrelation(record) / record.seconds,
         ess_by_spread(record) / record.seconds,
+        ess_of_squares(record) / record.seconds,
         float(std.mean() / exact_std.mean() - 1),
         float(error(std, exact_std, exact_std)),
         float(error(mean, exact_mean, exact_std)),
