@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import to_numpy
+from glmimaging.arrays import Array, to_numpy
 from glmimaging.atomic import atomic_write, remove_partial_files
 from glmimaging.sampling.group import Group
 from glmimaging.sampling.moments import Moments
@@ -24,17 +24,34 @@ from glmimaging.sampling.settings import Settings
 FORMAT, VERSION = "glmimaging-checkpoint", 1
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 SHARE_OF_TIME_SAVING = 0.02
+NEGLIGIBLE_SECONDS = 0.25
+# A small file's time is mostly latency, so its speed says nothing about a large one's.
+LARGE_FILE_BYTES = 2**25
+ASSUMED_BYTES_PER_SECOND = 3e8
 
 
 class Checkpoint:
     def __init__(self, path: Path, sampler: Sampler, settings: Settings) -> None:
         self._path, self._sampler, self._settings = path, sampler, settings
         self._identity = _identity(sampler, settings)
-        self._due = 0.0
+        self._saved_at, self._save_seconds, self._saved_bytes = time.monotonic(), 0.0, 0
 
     def save_if_due(self, run: Run) -> None:
-        if time.monotonic() >= self._due:
+        wait = max(MIN_SECONDS_BETWEEN_SAVES, self._expected_seconds(run) / SHARE_OF_TIME_SAVING)
+        if time.monotonic() - self._saved_at >= wait:
             self.save(run)
+
+    def save_at_end(self, run: Run) -> None:
+        """Only if it is cheap: it does no more than spare a repeated call the last stretch."""
+        if self._expected_seconds(run) < NEGLIGIBLE_SECONDS:
+            self.save(run)
+
+    def _expected_seconds(self, run: Run) -> float:
+        """The file grows with the kept draws, so the last save's time is only a start."""
+        speed = ASSUMED_BYTES_PER_SECOND
+        if self._saved_bytes > LARGE_FILE_BYTES:
+            speed = self._saved_bytes / self._save_seconds
+        return self._save_seconds + max(0, _bytes_of(run) - self._saved_bytes) / speed
 
     def save(self, run: Run) -> None:
         started = time.monotonic()
@@ -47,23 +64,16 @@ class Checkpoint:
             "schedule": run.schedule,
             "first_chains": [group.first_chain for group in run.groups],
         }
-        arrays: dict[str, Any] = {"header": json.dumps(header), "totals": run.totals}
-        arrays["trace"] = run.trace
-        if run.draws is not None and run.schedule:
-            arrays["draws"] = run.draws[:, : run.schedule.draws_after(run.sweeps)]
-        for group in run.groups:
-            fields = group.state._asdict() | (group.moments._asdict() if group.moments else {})
-            for name, value in fields.items():
-                if value is not None:
-                    arrays[f"{name}_{group.first_chain}"] = to_numpy(value)
+        arrays: dict[str, Any] = {name: to_numpy(value) for name, value in _arrays_of(run).items()}
+        arrays["header"] = json.dumps(header)
         try:
             with atomic_write(self._path) as file:
                 np.savez(file, **arrays)
         except OSError as error:
             reason = f"cannot write the checkpoint ({error.strerror}); any earlier one is intact"
             raise OSError(error.errno, reason, str(self._path)) from error
-        now = time.monotonic()
-        self._due = now + max(MIN_SECONDS_BETWEEN_SAVES, (now - started) / SHARE_OF_TIME_SAVING)
+        self._saved_at, self._saved_bytes = time.monotonic(), _bytes_of(run)
+        self._save_seconds = self._saved_at - started
 
     def resume(self, run: Run) -> None:
         """Bring a run that has just been started to where the file left off, if there is one."""
@@ -112,6 +122,20 @@ class Checkpoint:
             run.groups.append(group)
         if run.draws is not None and run.schedule:
             run.draws[:, : run.schedule.draws_after(run.sweeps)] = stored["draws"]
+
+
+def _arrays_of(run: Run) -> dict[str, Array]:
+    arrays = {"totals": run.totals, "trace": run.trace}
+    if run.draws is not None and run.schedule:
+        arrays["draws"] = run.draws[:, : run.schedule.draws_after(run.sweeps)]
+    for group in run.groups:
+        fields = group.state._asdict() | (group.moments._asdict() if group.moments else {})
+        arrays |= {f"{name}_{group.first_chain}": v for name, v in fields.items() if v is not None}
+    return arrays
+
+
+def _bytes_of(run: Run) -> int:
+    return sum(array.nbytes for array in _arrays_of(run).values())
 
 
 def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:

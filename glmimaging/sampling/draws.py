@@ -7,6 +7,8 @@ import numpy as np
 from glmimaging import diagnostics
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 
+MIN_DRAWS_FOR_AUTOCORRELATION = 10  # with fewer, Geyer's rule counts no lag at all
+
 
 class Units(NamedTuple):
     """A sampler's value v is ``offset + scale * v`` to the user, in the precision `dtype`.
@@ -41,6 +43,10 @@ class Draws(NamedTuple):
         draws = int(self.counts.min())
         if draws < MIN_DRAWS:
             sizes = np.full(self.raw.shape[2:], np.nan)
+        elif draws < MIN_DRAWS_FOR_AUTOCORRELATION:
+            # From the spread between half-chains instead: total variance over that of their means.
+            half, squared = draws // 2, diagnostics.rhat(self.raw[:, :draws]) ** 2
+            sizes = self.counts.sum() * squared / np.maximum(half * (squared - 1) + 1, squared)
         else:
             sizes = diagnostics.ess(self.raw[:, :draws])
         return (sizes.min(axis=0) if self.units.is_complex else sizes).astype(self.units.dtype)

@@ -52,7 +52,7 @@ def run_chains(sampler: Sampler, settings: Settings) -> Outcome:
 
         summary, verdict = _sample(run, job, settings, _Rounds(workers, after_round))
     if checkpoint:
-        checkpoint.save(run)
+        checkpoint.save_at_end(run)
     if not verdict.converged:
         errors.warn(verdict.message, errors.ConvergenceWarning)
     return Outcome(sampler, settings, run, summary, verdict)

@@ -10,6 +10,7 @@ import pytest
 import glmimaging as gi
 from glmimaging import conjugate_gradient
 from glmimaging.sampling import memory, schedule
+from glmimaging.sampling.draws import Draws, Units
 
 PROBLEM = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
 Y = PROBLEM.simulate(np.tile(np.repeat([0.2, 0.8], 10), (17, 1)), seed=0)
@@ -127,3 +128,8 @@ def test_the_progress_bar_shows_only_when_wanted(capsys):
     assert capsys.readouterr().err == ""
     PROBLEM.posterior_samples(Y, seed=0, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_short_chains_that_disagree_do_not_get_a_full_ess():
+    apart = 10 * np.arange(4.0).reshape(4, 1, 1) + np.random.default_rng(0).normal(size=(4, 8, 5))
+    assert (Draws(apart, np.full(4, 8), Units()).ess() < 10).all()
