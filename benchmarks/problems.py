@@ -1,7 +1,8 @@
 """The default call of each problem: its solver's iterations, ESS per second and cost.
 
-Cost is processor time as a multiple of denoising's with the same prior. ``--bias`` instead gives the
-error of the mean pixel std at the default solver tolerance, against the same random numbers at 1e-6.
+Cost is processor time as a multiple of denoising's with the same prior. ``--bias`` instead gives
+the error of the mean pixel std at the default solver tolerance, against a run at 1e-4 on the same
+random numbers.
 
     python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--bias]
 """
@@ -15,10 +16,12 @@ import numpy as np
 
 import glmimaging as gi
 from benchmarks.common import hardware, photograph, print_table
-from benchmarks.solver_tolerance import mean_stds, percent
+from benchmarks.solver_tolerance import percent
 from glmimaging.cpu import CpuBackend
 from glmimaging.problems.posterior import Posterior
+from glmimaging.sampling.driver import run_chains
 from glmimaging.sampling.gibbs import Gibbs
+from glmimaging.sampling.settings import checked_settings
 
 PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
 WARM_UP_SIZE = 16
@@ -75,8 +78,15 @@ def biases(size: int, prior: gi.Prior) -> Iterator[list[object]]:
     for name, problem, y in cases(size, prior):
         target = Posterior(problem, y).target
         backend = CpuBackend(target.terms)
-        default, tight = (mean_stds(Gibbs(target, backend, t), 128, 3) for t in (None, 1e-6))
+        default, tight = (
+            mean_stds(Gibbs(target, backend, tolerance)) for tolerance in (None, 1e-4)
+        )
         yield [name, percent(default, tight)]
+
+
+def mean_stds(sampler: Gibbs) -> np.ndarray:
+    runs = (checked_settings(48, chains=1, burn_in=16, seed=seed) for seed in range(3))
+    return np.array([np.sqrt(run_chains(sampler, run).summary.variance).mean() for run in runs])
 
 
 def main() -> None:

@@ -26,7 +26,7 @@ class Gram:
     def __call__(self, weights: np.ndarray) -> AddProduct:
         operator, kernels = self._operator, self._kernels
         weights = weights.reshape(-1, *operator.out_shape)
-        product = partial(operator.apply_gram, weights=weights)
+        product: Callable[..., np.ndarray] = partial(operator.apply_gram, weights=weights)
         if isinstance(operator, Fourier) and np.array_equal(weights[:, 0], weights[:, 1]):
             product = _circulant(operator, weights[:, 0])
         flat_weights = weights.reshape(len(weights), -1)
@@ -48,7 +48,7 @@ def _circulant(operator: Fourier, weights: np.ndarray) -> Callable[..., np.ndarr
     Along an axis on which the weights are constant, as on a fully sampled line, it needs no FFT.
     """
     weights = scipy.fft.ifftshift(weights, PLANE)
-    axes = [axis for axis in PLANE if np.diff(weights, axis=axis).any()] or [-1]
+    axes = tuple(axis for axis in PLANE if np.diff(weights, axis=axis).any()) or (-1,)
     if operator._maps is None and not operator.complex_image:
         # A real image's spectrum is symmetric, so each frequency also counts for its opposite.
         sizes = [weights.shape[axis] for axis in axes]

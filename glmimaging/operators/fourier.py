@@ -63,7 +63,10 @@ class Fourier(Operator):
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         # For a mask, this is the geometric mean of the diagonal and the largest eigenvalue.
         xp = namespace(weights)
-        diagonal = xp.sqrt(xp.mean(weights**2, axis=(1, *PLANE), keepdims=True))[:, 0]
+        mean, share = (
+            xp.mean(w, axis=(1, *PLANE), keepdims=True) for w in (weights, xp.sign(weights))
+        )
+        diagonal = (mean / xp.sqrt(share + 1e-30))[:, 0]
         if self._maps is not None:
             diagonal = xp.sum(diagonal * abs(self._maps.like(diagonal + 0j)) ** 2, axis=1)
         if self.complex_image:

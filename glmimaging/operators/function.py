@@ -1,5 +1,6 @@
 """A user's own forward function as an operator."""
 
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,6 +10,9 @@ from glmimaging import validation
 from glmimaging.arrays import Array, Shape, is_tensor, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
+
+# Chains run in threads, and a user's function may keep work arrays between calls.
+_ONE_CALL_AT_A_TIME = threading.RLock()
 
 
 class Function(Operator):
@@ -35,15 +39,18 @@ class Function(Operator):
         check_adjoint(self)
 
     def apply(self, x: Array) -> Array:
-        outputs = np.stack([_result(self._forward(self._argument(image))) for image in to_numpy(x)])
+        outputs = self._each(self._forward, to_numpy(x))
         return like(np.stack([outputs.real, outputs.imag], 1) if self.is_complex else outputs, x)
 
     def apply_adjoint(self, y: Array) -> Array:
         values = to_numpy(y)
         if self.is_complex:
             values = values[:, 0] + 1j * values[:, 1]
-        adjoint = self._adjoint or self._gradient
-        return like(np.stack([_result(adjoint(self._argument(v))).real for v in values]), y)
+        return like(self._each(self._adjoint or self._gradient, values).real, y)
+
+    def _each(self, function: Callable[[Any], Any], batch: np.ndarray) -> np.ndarray:
+        with _ONE_CALL_AT_A_TIME:
+            return np.stack([_result(function(self._argument(values))) for values in batch])
 
     def _argument(self, values: np.ndarray) -> Array:
         return _fresh_like(values, self._template)

@@ -78,7 +78,7 @@ class Problem(ABC):
             self.data_range = validation.positive_number("data_range", data_range)
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
-        self.channel_axis = None if channel_axis is None else int(channel_axis)
+        self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
 
     # A problem defines `_operator`, and any of the next seven methods that differ. Their shapes are
     # those of one channel, and their arrays are planes (see layout.py).

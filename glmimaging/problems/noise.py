@@ -70,6 +70,7 @@ def without_outliers(planes: np.ndarray, axes: int) -> np.ndarray:
 def _blocks(array: np.ndarray, sides: list[int]) -> np.ndarray:
     """Blocks that overlap by half, along a first axis."""
     axes = tuple(range(-len(sides), 0))
-    windows = np.lib.stride_tricks.sliding_window_view(array, sides, axes)  # type: ignore[call-overload]
-    steps = (slice(None, None, max(1, side // 2)) for side in sides)
-    return windows[..., *steps, *[slice(None)] * len(sides)].reshape(-1, *sides)
+    windows = np.lib.stride_tricks.sliding_window_view(array, sides, axes)
+    steps = [slice(None, None, max(1, side // 2)) for side in sides]
+    chosen = [slice(None)] * (array.ndim - len(sides)) + steps
+    return windows[tuple(chosen)].reshape(-1, *sides)

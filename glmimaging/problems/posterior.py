@@ -50,11 +50,8 @@ class Posterior:
         self._naive = start = problem._naive_estimate(operator, self._y, self._observed, self._grid)
         if problem.noise != "gaussian":
             start = without_outliers(start, len(self._grid))
-        sigma = float(np.median(self._sigma))
-        image_noise, infers_sigma = (
-            sigma * problem._noise_gain(operator),
-            isinstance(problem.sigma, str),
-        )
+        sigma, infers_sigma = float(np.median(self._sigma)), isinstance(problem.sigma, str)
+        image_noise = sigma * problem._noise_gain(operator)
         warn_of_mix_up(
             data.dtype,
             start,

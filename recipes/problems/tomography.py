@@ -11,5 +11,7 @@ x = square(data.shepp_logan_phantom(), flags.size)
 angles = np.linspace(0, 180, 30, endpoint=False)
 y = np.random.default_rng(0).normal(transform.radon(x, angles), 0.3)
 
-post = gi.TomographyProblem(angles, sigma=0.3).posterior_samples(y, seed=0)
+# A phantom is much flatter than the photographs that the default strength suits.
+prior = gi.TVPrior(strength="auto")
+post = gi.TomographyProblem(angles, sigma=0.3, prior=prior).posterior_samples(y, seed=0)
 report(post, x, flags.out / "tomography.html")

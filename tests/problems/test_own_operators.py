@@ -1,5 +1,7 @@
 """`InverseProblem` gives one posterior, in whatever form the operator comes."""
 
+import time
+
 import numpy as np
 import pylops
 import pytest
@@ -39,6 +41,12 @@ def overwrites_its_argument(x):
     return y
 
 
+def reuses_its_result(x, result=np.empty(8)):  # noqa: B008
+    np.matmul(MATRIX, x.ravel(), out=result)
+    time.sleep(1e-5)  # lets another thread in
+    return result
+
+
 def numpy_adjoint(y):
     return (y @ MATRIX).reshape(SHAPE)
 
@@ -62,7 +70,8 @@ def check_posterior(problem, matrix, y, backend="cpu"):
         (gi.operators.Matrix(MATRIX), None),
         (Physics(), None),
         (overwrites_its_argument, numpy_adjoint),
-        (lambda x: TENSOR @ x.flatten(), lambda y: torch.matmul(y, TENSOR).reshape(SHAPE)),
+        (reuses_its_result, numpy_adjoint),
+        (lambda x: TENSOR.mv(x.flatten()), lambda y: TENSOR.T.mv(y).reshape(SHAPE)),
         (lambda x: TENSOR @ x.flatten(), None),
         (lambda x: TENSOR.float() @ x.flatten(), None),
     ],

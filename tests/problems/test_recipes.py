@@ -46,6 +46,13 @@ def test_evaluation(run):
     assert min(gains["deblur-border"], gains["colour"], gains["mri"]) > 0
 
 
+def test_calibration_of_unknowns(run):
+    flags = "--images=4", "--size=16", "--sigma", "0.05", "0.06"
+    shares = re.findall(r"(\d+)%", run(ROOT / "recipes/calibrate_unknowns.py", *flags))
+    assert len(shares) == 4
+    assert np.mean(np.array(shares, float)) > 50
+
+
 def test_benchmark(monkeypatch, capsys):
     flags = "--size=16", "--priors=tv"
     monkeypatch.setattr(sys, "argv", ["problems", *flags])
