@@ -34,7 +34,8 @@ def obstacle(terms: Sequence[Term], null_space: np.ndarray) -> str | None:
 
 
 def _is_orthogonal(terms: Sequence[Term]) -> bool:
-    return len(terms) == 1 and terms[0]._operator._is_orthogonal and terms[0]._active_rows().all()
+    first, *others = terms
+    return not others and first._operator._is_orthogonal and bool(first._active_rows().all())
 
 
 class Direct:
@@ -86,7 +87,8 @@ class _Inverse:
         square = matrix[:, free]
         order = _tree_order(square)
         self._is_tree = order is not None
-        self._rows, columns = order or (np.arange(len(free)),) * 2
+        as_given = np.arange(len(free))
+        self._rows, columns = order or (as_given, as_given)
         self._columns, self._square = free[columns], square[self._rows][:, columns].tocsc()
 
     @cached_property

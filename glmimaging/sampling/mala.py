@@ -84,4 +84,5 @@ class Mala:
 
     def _evaluate(self, x: np.ndarray) -> _Point:
         parts = [term._log_density_and_gradient(x) for term in self.target.terms]
-        return _Point(x, *map(sum, zip(*parts, strict=True)))
+        log_density, gradient = (np.asarray(sum(each)) for each in zip(*parts, strict=True))
+        return _Point(x, log_density, gradient)

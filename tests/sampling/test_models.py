@@ -121,7 +121,7 @@ def test_the_energy_of_a_tv_prior_is_fixed_by_the_dimension(shape):
     ("factor", "law"), [(factors.Normal(), stats.norm), (factors.Laplace(), stats.laplace)]
 )
 @pytest.mark.parametrize(
-    ("backend", "size", "chains", "tolerance"), [("torch", 6, 4000, 0.4), ("cpu", 70, 600, 0.18)]
+    ("backend", "size", "chains", "tolerance"), [("torch", 6, 4000, 0.4), ("cpu", 70, 600, 0.12)]
 )
 def test_the_corrected_solve_is_exact_where_the_plain_one_is_not(
     factor, law, backend, size, chains, tolerance
