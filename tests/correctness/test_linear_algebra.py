@@ -25,6 +25,7 @@ LAYOUTS = [
     ((3, 9, 10), (1, 2), "free"),
     ((9, 10, 3), (0, 1), "circular"),
     ((2, 3, 4, 3), None, "free"),
+    ((8, 9), None, "circular"),  # its wrapped edge is as long as a diagonal step of the CPU layout
 ]
 each_layout = pytest.mark.parametrize("layout", LAYOUTS, ids=str)
 
