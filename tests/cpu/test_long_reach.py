@@ -60,3 +60,17 @@ def test_multigrid_iterations_hardly_grow_with_size():
 
     # Without a coarse level, eight times the width takes eight times the iterations.
     assert iterations(384) < 2.5 * iterations(48)
+
+
+@pytest.mark.parametrize("sigma", [1e-2, 1e-3, 1e-4])
+def test_precise_data_leave_the_unobserved_modes_their_variance(sigma):
+    # Both the prior's precision and the mask are diagonal in the DCT basis.
+    size, n_samples = 24, 1024
+    mask = gi.dct_mask((size, size), seed=0)
+    along = 2 - 2 * np.cos(np.pi * np.arange(size) / size)
+    variances = 1 / (mask / sigma**2 + np.add.outer(along, along) / 0.1**2)
+
+    problem = gi.DCTInpaintingProblem(mask, sigma=sigma, prior=gi.GaussianGradientPrior(0.1))
+    y = problem.simulate(np.tile(np.linspace(0, 1, size), (size, 1)), seed=0)
+    found = (problem.posterior_samples(y, n_samples, seed=0).std ** 2).sum()
+    assert abs(found - variances.sum()) < 4 * np.sqrt(2 * (variances**2).sum() / n_samples)

@@ -118,6 +118,8 @@ def _assign_slots(
             band = node.ndim - 1 - axis  # 0 for right, 1 for down
             if band < 2:
                 in_band = remaining & (neighbour == node + (stride + band))
+                if band == 1:  # an edge that wraps can have this offset too, but two layers on
+                    in_band[..., -1, :] = False
                 np.copyto(slot, node + band * n_nodes, where=in_band)
                 remaining &= ~in_band
             extras.append((slot, remaining))
