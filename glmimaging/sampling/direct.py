@@ -88,7 +88,8 @@ class _Inverse:
         order = _tree_order(square)
         self._is_tree = order is not None
         as_given = np.arange(len(free))
-        self._rows, columns = order or (as_given, as_given)
+        rows, columns = (as_given, as_given) if order is None else order
+        self._rows: np.ndarray = rows
         self._columns, self._square = free[columns], square[self._rows][:, columns].tocsc()
 
     @cached_property

@@ -13,7 +13,13 @@ from glmimaging import factors
 from glmimaging import operators as ops
 from glmimaging.null_space import find_null_space
 from glmimaging.sampling.direct import Direct
-from tests.support.monte_carlo import assert_distribution, assert_gaussian, assert_uncorrelated
+from tests.support.monte_carlo import (
+    assert_agree,
+    assert_distribution,
+    assert_gaussian,
+    assert_uncorrelated,
+    over_chains,
+)
 
 LAPLACE, LAW = factors.Laplace(0.3, loc=0.1), stats.laplace(0.1, 0.3)
 RNG = np.random.default_rng(0)
@@ -52,6 +58,7 @@ def test_rows_follow_the_factor_and_draws_avoid_the_null_space(operator):
     x, rows = draws.samples.reshape(4000, -1), operator(draws.samples).reshape(4000, -1)
     for row in rows.T:
         assert_distribution(row, LAW.cdf)
+    assert_agree(over_chains(abs(rows - 0.1)), 0.3)
     assert_uncorrelated(rows[:, 0], rows[:, 1])
     assert_uncorrelated(rows[1::2, 0], rows[::2, 0])
     assert_allclose(x, rows @ np.linalg.pinv(operator._to_dense()).T, atol=1e-9)

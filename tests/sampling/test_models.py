@@ -43,6 +43,7 @@ def test_an_improper_loop_of_laplace_factors(options):
     exact = cdf_on(0.3 * t, np.exp(-2 * abs(t)) * (t**2 + 3 * abs(t) + 3))
     for edge in LOOP(x).T:
         assert_distribution(edge, exact)
+    assert_agree(over_chains(abs(LOOP(x))), 0.3 * 3 / 4)  # four edges share three dimensions
     assert_allclose(x.mean(axis=1), 0, atol=1e-6)
 
 
@@ -77,7 +78,9 @@ def test_a_symmetric_gamma_prior_with_data(alpha, name):
     s = np.linspace(-1.7, 1.7, 20_000)
     t = s**3  # resolves the pole at zero
     prior = abs(t) ** (alpha - 0.5) * special.kv(alpha - 0.5, np.sqrt(2 * 4) * abs(t))
-    assert_distribution(x, cdf_on(t, s**2 * prior * stats.norm(0.8, 0.5).pdf(t)))
+    density = s**2 * prior * stats.norm(0.8, 0.5).pdf(t)
+    assert_distribution(x, cdf_on(t, density))
+    assert_agree(over_chains(abs(x)), np.average(abs(t), weights=density))
 
 
 @each_sampler
