@@ -44,7 +44,7 @@ PLANS = {
     ),
     "foe": (first_field(), {"sigma": [0.2, 0.4], "min_std": 0.006, "steps": 2000}),
 }
-# As fitted, the field's intervals are too narrow and its chains slow to settle. Widening every
+# As fitted, the field is too sure of flat regions and its chains are slow to settle. Widening every
 # expert helps with both, and costs a few hundredths of a decibel.
 FIELD_WIDENING = 1.5
 

@@ -76,6 +76,6 @@ def _from_record(record: Any) -> priors.Prior:
         raise ValueError('it has no object named "parameters"')
     if missing := [name for name in _REQUIRED[kind] if parameters.get(name) is None]:
         raise ValueError(f"its parameters lack {', '.join(missing)}")
-    prior = kind(**({"strength": 1.0, "boundary": "free"} | parameters))
+    prior = kind(**parameters)
     prior._provenance = provenance if isinstance(provenance, dict) else {}
     return prior
