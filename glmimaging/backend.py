@@ -10,6 +10,7 @@ from glmimaging.arrays import Array, Constant, namespace, per_chain
 from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.factors.base import MAX_PRECISION
 from glmimaging.model import Term
+from glmimaging.reach import default_tolerance
 
 
 class Stream(NamedTuple):
@@ -91,6 +92,9 @@ class Backend(ChainArrays):
     @abstractmethod
     def solve(self, latents: list[Latent], right_side: Array, tolerance: float) -> Solution:
         """Solve A x = right_side from zero, by the rule of `conjugate_gradient.threshold`."""
+
+    def default_tolerance(self) -> float:
+        return default_tolerance(self.terms)
 
     def multiply(self, latents: list[Latent], x: Array) -> Array:
         """A x."""

@@ -11,25 +11,32 @@ from glmimaging.operators import Differences, FilterBank
 
 LONG_REACH = 16
 TIGHTEST_TOLERANCE = 1e-5
-UNKNOWN_REACH_TOLERANCE = 1e-4
+GENERAL_TOLERANCE = 1e-4
 
 
-def reach(terms: Sequence[Term]) -> int | None:
+def reach(terms: Sequence[Term]) -> float | None:
     """The width in pixels of the largest region in which the prior outweighs the data.
 
-    It is a power of two: 1 or 2 in denoising, about a hole's size in inpainting, and the image's
-    size with no data. None if the model has no image prior.
+    It is 1 or 2 in denoising, about a hole's size in inpainting, and at least half the image's
+    with no data. None if the model has no image prior.
     """
     priors = _prior_terms(terms)
-    if not priors:
-        return None
-    shape = priors[0]._operator.in_shape
-    stiffness = _stiffness(priors)
+    return _widest_region(_data_weights(terms), priors[0]) if priors else None
+
+
+def _data_weights(terms: Sequence[Term]) -> np.ndarray:
+    """How firmly the data holds each pixel of a flat image, against the prior's stiffness."""
+    priors = _prior_terms(terms)
     weights = sum(_weight_on_flat_image(term) for term in terms if term not in priors)
-    weights, width = np.broadcast_to(weights, shape), 1
-    first = priors[0]._operator
-    axes = first.axes if isinstance(first, Differences) else (len(shape) - 2, len(shape) - 1)
-    while weights.min() * width**2 < stiffness and any(weights.shape[a] > 1 for a in axes):
+    return np.broadcast_to(weights / _stiffness(priors), priors[0]._operator.in_shape)
+
+
+def _widest_region(weights: np.ndarray, prior: Term) -> float:
+    operator, width = prior._operator, 1
+    axes = operator.axes if isinstance(operator, Differences) else range(weights.ndim)[-2:]
+    while weights.min() * width**2 < 1:
+        if all(weights.shape[axis] == 1 for axis in axes):  # wider than the image itself
+            return float(weights.min()) ** -0.5 if weights.min() > 0 else width
         for axis in axes:
             starts = np.arange(0, max(weights.shape[axis] - 1, 1), 2)
             weights = np.add.reduceat(weights, starts, axis) / min(2, weights.shape[axis])
@@ -56,33 +63,37 @@ def _weight_on_flat_image(term: Term) -> np.ndarray:
     return np.abs(operator.apply_gram(np.ones((1, *operator.in_shape)), weights)[0])
 
 
+def _diagonal(term: Term) -> np.ndarray:
+    return term._operator._preconditioner_diagonal(_row_weights(term).copy())
+
+
 def _share_of_the_prior(terms: Sequence[Term]) -> float:
     """The prior's share of the preconditioner's diagonal, beside the non-local data terms."""
     priors = _prior_terms(terms)
-    data = sum(
-        float(term._operator._preconditioner_diagonal(_row_weights(term).copy()).mean())
-        for term in terms
-        if term not in priors and not term._operator._is_pointwise
-    )
+    others = [term for term in terms if term not in priors and not term._operator._is_pointwise]
+    data = sum(float(_diagonal(term).mean()) for term in others)
     prior = 4 * _stiffness(priors)  # a pixel has four neighbours
     return prior / (prior + data)
 
 
-def default_tolerance(terms: Sequence[Term]) -> float:
-    """The usual tolerance, lowered where modes that carry much variance leave little residual.
+def default_tolerance(terms: Sequence[Term], has_multigrid: bool = False) -> float:
+    """The usual tolerance, lowered where modes that carry much variance leave little residual."""
+    priors = _prior_terms(terms)
+    if not priors:
+        # Modes that only the weakest term sees leave a residual in proportion to its share.
+        stiffnesses = [value for term in terms if (value := float(_diagonal(term).max())) > 0]
+        return GENERAL_TOLERANCE * math.sqrt(min(stiffnesses) / sum(stiffnesses))
 
-    The smoothest mode of a region of width w leaves a squared residual of only about 1 / w**2 when
-    it is not solved at all, and an average over all pixels would hide that. So with a long reach
-    the bound is put below it, however large the image.
-
-    A non-local data term enters the preconditioner as a diagonal, even on the modes that it does
-    not see. That shrinks their residuals by the prior's share, so the bound shrinks with it.
-    """
-    width = reach(terms)
-    if width is None:
-        return UNKNOWN_REACH_TOLERANCE
-    tolerance = DEFAULT_TOLERANCE
-    if width >= LONG_REACH:
-        size = math.prod(terms[0].operator.in_shape)
-        tolerance = min(tolerance, max(TIGHTEST_TOLERANCE, 2 / (width * math.sqrt(size))))
-    return tolerance * math.sqrt(_share_of_the_prior(terms))
+    # The smoothest mode of a region of width w leaves a squared residual of only about 1 / w**2
+    # when it is not solved at all. Multigrid makes any region look narrow.
+    weights, tolerance = _data_weights(terms), DEFAULT_TOLERANCE
+    width = _widest_region(weights, priors[0])
+    if width >= LONG_REACH:  # put the bound on the sum over all pixels below that residual
+        width = LONG_REACH if has_multigrid else width
+        tolerance = min(tolerance, 2 / (width * math.sqrt(weights.size)))
+    # If few pixels lack data, the error gathers there, so take the average over those alone.
+    if 0 < (share := float(np.mean(weights < 1))) < 0.5:
+        tolerance = min(tolerance, DEFAULT_TOLERANCE * math.sqrt(share) / width)
+    # A non-local data term enters the preconditioner as a diagonal, even on the modes that it does
+    # not see. That shrinks their residuals by the prior's share.
+    return max(tolerance, TIGHTEST_TOLERANCE) * math.sqrt(_share_of_the_prior(terms))

@@ -18,6 +18,7 @@ from glmimaging.cpu.random import TILE, term_source
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.model import Term
 from glmimaging.operators import Identity
+from glmimaging.reach import default_tolerance
 
 # A group should keep a thread busy for long enough that Python's share of a sweep is small.
 GROUP_ELEMENTS = 20_000
@@ -111,6 +112,9 @@ class CpuBackend(Backend):
 
     def solve(self, latents: list[Latent], right_side: np.ndarray, tolerance: float) -> Solution:
         return self.solver.solve(self, latents, right_side, tolerance)
+
+    def default_tolerance(self) -> float:
+        return default_tolerance(self.terms, self.solver.has_multigrid)
 
     def accumulate(
         self, x: np.ndarray, centre: np.ndarray, sums: np.ndarray, squares: np.ndarray

@@ -23,7 +23,9 @@ def choose_solver(terms: Sequence[Term]) -> Solver:
     for index, term in enumerate(terms):
         if type(term._operator) is Differences:
             if _needs_multigrid(terms):  # beside its cycle, a loop in Python costs little
-                return NonLocalSolver(GridSolver(term._operator, multigrid=True), [index], terms)
+                solver = NonLocalSolver(GridSolver(term._operator, multigrid=True), [index], terms)
+                solver.has_multigrid = True
+                return solver
             return _around_prior(GridSolver(term._operator, multigrid=False), [index], terms)
     if math.prod(terms[0].operator.in_shape) <= MAX_DENSE_SIZE:
         return DenseSolver(terms)

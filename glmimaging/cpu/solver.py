@@ -14,6 +14,7 @@ class Solver(ABC):
     """Solves A x = right_side. It is shared between threads and pickled for workers."""
 
     dtype: type[np.floating] = np.float32
+    has_multigrid = False
 
     @abstractmethod
     def solve(

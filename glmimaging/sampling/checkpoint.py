@@ -97,7 +97,8 @@ class Checkpoint:
             return "is not a checkpoint"
         if header["version"] > VERSION:
             return "was written by a newer glmimaging, which you need to resume it"
-        differences = [k for k, v in self._identity.items() if header["identity"][k] != v]
+        ours, theirs = self._identity, header["identity"]
+        differences = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
         if self._settings.seed not in (None, header["seed"]):
             differences.append("seed")
         if differences:
@@ -160,4 +161,9 @@ def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
         "chains": settings.chains,
         "burn_in": settings.burn_in,
         "keep_samples": settings.keep_samples,
+        **{name: _summary(value) for name, value in settings.method_options.items()},
     }
+
+
+def _summary(value: Any) -> Any:
+    return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else value

@@ -7,15 +7,19 @@ import numpy as np
 
 from glmimaging import diagnostics
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+from glmimaging.reach import reach
 from glmimaging.sampling.group import ACCEPTED, ENERGY, SOLVED
+from glmimaging.sampling.moments import Summary
 from glmimaging.sampling.run import Run
 from glmimaging.sampling.sampler import Sampler
+from glmimaging.sampling.settings import Settings
 
 PIXEL_RHAT_LIMIT = 1.1
 SHARE_ALLOWED_OVER_LIMIT = 0.05  # among thousands of pixels, some exceed it by chance
 # The energy sums over all pixels. When its R-hat is at this limit, the chains differ by less than
 # one standard deviation of that sum, which is far less than any one pixel can show.
 ENERGY_RHAT_LIMIT = 1.3
+GROSS_RHAT = 2.0
 MANY_CHAINS = 32
 MIN_ACCEPTANCE = 0.05
 
@@ -27,9 +31,9 @@ class Verdict(NamedTuple):
     needs_longer_chains: bool
 
 
-def judge(run: Run, sampler: Sampler, rhat: np.ndarray, draws: int) -> Verdict:
-    """`rhat` is per pixel, and every chain has at least `draws` draws."""
+def judge(run: Run, sampler: Sampler, summary: Summary, settings: Settings) -> Verdict:
     assert run.schedule is not None
+    rhat, draws = summary.rhat, int(settings.counts.min())
     energy_rhat, faults = math.nan, []
     if draws >= MIN_DRAWS:
         energy_rhat, *others = diagnostics.rhat(run.trace[:draws, :, ENERGY:].swapaxes(0, 1))
@@ -45,17 +49,19 @@ def judge(run: Run, sampler: Sampler, rhat: np.ndarray, draws: int) -> Verdict:
             for name, value in watched.items()
             if value > ENERGY_RHAT_LIMIT
         ]
-    elif run.trace.shape[1] < MANY_CHAINS:
+    elif settings.chains < MANY_CHAINS or settings.burn_in is not None:
+        # Many chains that were seen to settle need no R-hat: each one's draw is independent.
         faults.append(f"chains of fewer than {MIN_DRAWS} draws are too short to check")
     if not run.schedule.settled:
         faults.append(f"the chains were still drifting after {run.schedule.burn_in} sweeps")
-    if sampler.draws_are_independent:
-        faults = []
+    if sampler.draws_are_independent:  # then only a gross disagreement is more than chance
+        is_gross = draws >= 16 and np.mean(rhat > GROSS_RHAT) > SHARE_ALLOWED_OVER_LIMIT
+        faults = faults if is_gross else []
 
     advice = []
     if faults:
         # More draws first take the place of thinning, and only then lengthen the chains.
-        more = 4 * run.schedule.thin * max(draws, 16) * run.trace.shape[1]
+        more = 4 * run.schedule.thin * max(draws, 16) * settings.chains
         advice.append(
             f"{'; '.join(faults)}. Run longer: try n_samples={more} and "
             f"burn_in={max(50, 4 * run.schedule.burn_in)}, with keep_samples=False if memory "
@@ -72,5 +78,19 @@ def judge(run: Run, sampler: Sampler, rhat: np.ndarray, draws: int) -> Verdict:
             "The model is very badly conditioned: check sigma and the prior's scale against the "
             "data's units, or use backend='torch' with float64 data."
         )
+    if _exceeds_single_precision(run, sampler, summary):
+        advice.append(
+            "The noise and the prior differ in scale by more than single precision resolves: check "
+            "both against the data's units, or use backend='torch' with float64 data."
+        )
     message = "Not converged: " + " ".join(advice) if advice else "Converged: all checks passed."
     return Verdict(not advice, message, float(energy_rhat), bool(faults))
+
+
+def _exceeds_single_precision(run: Run, sampler: Sampler, summary: Summary) -> bool:
+    if sampler.backend.dtype != np.float32:
+        return False
+    if run.trace[..., 0].size > 1 and summary.variance.mean() < (1e-6 * np.ptp(summary.mean)) ** 2:
+        return True
+    # A prior ten million times stiffer than the data rounds it away.
+    return (reach(sampler.target.terms) or 0) > max(3000, 2 * max(sampler.target.shape))

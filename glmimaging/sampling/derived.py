@@ -49,7 +49,7 @@ def derive(
         errors.warn(message, errors.ConvergenceWarning)
     own = Diagnostics(
         rhat=rhat[()],
-        ess=lambda: draws.ess()[()],
+        ess=draws.ess()[()],
         converged=converged,
         message=message,
         energy_rhat=of_images.energy_rhat,

@@ -112,7 +112,7 @@ def _sample(run: Run, job: Job, settings: Settings, rounds: _Rounds) -> tuple[Su
     while True:
         rounds.advance(run, run.schedule.sweeps(most))
         summary = summarise([group.moments for group in run.groups if group.moments], job.counts)
-        verdict = judge(run, job.sampler, summary.rhat, fewest)
+        verdict = judge(run, job.sampler, summary, settings)
         # If the chains mix more slowly than their burn-in let on, count all so far as burn-in.
         longer = Schedule(run.sweeps, schedules.thinning(run.sweeps, most))
         affordable = longer.sweeps(most) <= schedules.MAX_RETRY_SWEEPS

@@ -7,7 +7,6 @@ import numpy as np
 from glmimaging.arrays import Array, chain_sums, namespace, per_chain, to_numpy
 from glmimaging.backend import ACCEPTANCE, HYPERPARAMETERS, Backend, Latent, Stream
 from glmimaging.conjugate_gradient import Solution
-from glmimaging.reach import default_tolerance
 from glmimaging.sampling.sampler import State, StepInfo
 from glmimaging.sampling.target import Target
 
@@ -25,7 +24,7 @@ class Gibbs:
         corrected: bool = False,
     ) -> None:
         self.target, self.backend = target, backend
-        self.tolerance = tolerance or default_tolerance(target.terms)
+        self.tolerance = tolerance or backend.default_tolerance()
         self.corrected = corrected
         self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
         is_gaussian = all(term.factor._is_gaussian for term in target.terms)

@@ -11,7 +11,6 @@ from glmimaging import validation
 from glmimaging.arrays import device_of
 from glmimaging.model import ProductOfExperts
 from glmimaging.null_space import ComplementProjection, find_null_space, tie_breaking_term
-from glmimaging.reach import default_tolerance
 from glmimaging.sampling import direct, mala
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units
@@ -121,6 +120,12 @@ def sample(
             f"{settings.chains} chains, got {point.shape}"
         )
     require_memory(model.shape, settings)
+    settings.method_options.update(
+        start=None if start is None else point,
+        tolerance=tolerance,
+        corrected=bool(corrected),
+        step_size=step_size,
+    )
 
     null_space = find_null_space(model.terms)
     if len(null_space) == model._size:
@@ -142,7 +147,7 @@ def sample(
         engine = make_backend(backend, target.terms, device, np.float64)
         if corrected and tolerance is None:
             # The Metropolis step sees the error of all entries together.
-            tolerance = min(default_tolerance(target.terms), 0.2 / math.sqrt(model._size))
+            tolerance = min(engine.default_tolerance(), 0.2 / math.sqrt(model._size))
         sampler = Gibbs(target, engine, tolerance, bool(corrected))
 
     outcome = run_chains(sampler, settings)

@@ -1,7 +1,7 @@
 """The user's choices for a run, checked."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,8 @@ class Settings:
     progress: bool | None
     checkpoint: Path | None
     executor: Any
+    # What else the user chose, and a checkpoint must agree with: `sample`'s start, tolerance, ...
+    method_options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def counts(self) -> np.ndarray:

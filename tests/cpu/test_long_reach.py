@@ -10,7 +10,7 @@ from glmimaging.backend import Latent
 from glmimaging.cpu import CpuBackend
 from glmimaging.operators import Differences, Identity
 from glmimaging.pytorch import TorchBackend
-from glmimaging.reach import default_tolerance, reach
+from glmimaging.reach import reach
 
 
 def laplacian(shape):
@@ -31,12 +31,13 @@ def terms_with_hole(size, hole):
 def test_reach_follows_the_largest_hole():
     assert reach(terms_with_hole(128, 0)[0]) == 1
     assert 20 <= reach(terms_with_hole(128, 40)[0]) <= 80
-    assert reach(terms_with_hole(128, 0)[0][1:]) == 128
+    assert reach(terms_with_hole(128, 0)[0][1:]) >= 128
 
 
+@pytest.mark.parametrize(("hole", "limit"), [(32, 0.003), (6, 0.01)])
 @pytest.mark.parametrize("make", [CpuBackend, lambda t: TorchBackend(t, np.float32, "cpu")])
-def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make):
-    terms, observed = terms_with_hole(256, 32)
+def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make, hole, limit):
+    terms, observed = terms_with_hole(256, hole)
     backend, rng = make(terms), np.random.default_rng(0)
     weights = [100 * observed[None], np.ones((1, 2, 256, 256))]
     latents = [Latent(backend.asarray(w), backend.asarray(0 * w)) for w in weights]
@@ -47,9 +48,9 @@ def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make):
     matrix = laplacian(observed.shape) + sparse.diags_array(100 * observed.ravel())
     exact = splu(matrix.tocsc()).solve(right_side.ravel()).reshape(observed.shape)[observed == 0]
 
-    solution = backend.solve(latents, backend.asarray(right_side), default_tolerance(terms))
+    solution = backend.solve(latents, backend.asarray(right_side), backend.default_tolerance())
     found = np.asarray(solution.x)[0][observed == 0]
-    assert np.linalg.norm(found - exact) < 0.003 * np.linalg.norm(exact)
+    assert np.linalg.norm(found - exact) < limit * np.linalg.norm(exact)
 
 
 @pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
@@ -74,3 +75,10 @@ def test_precise_data_leave_the_unobserved_modes_their_variance(sigma):
     y = problem.simulate(np.tile(np.linspace(0, 1, size), (size, 1)), seed=0)
     found = (problem.posterior_samples(y, n_samples, seed=0).std ** 2).sum()
     assert abs(found - variances.sum()) < 4 * np.sqrt(2 * (variances**2).sum() / n_samples)
+
+
+def test_a_precise_term_leaves_a_general_model_the_variance_it_does_not_see():
+    matrix = np.random.default_rng(0).standard_normal((40, 100))
+    terms = [gi.Term(matrix, gi.factors.Normal(1e-5)), gi.Term(np.eye(100), gi.factors.Normal())]
+    found = (gi.sample(gi.ProductOfExperts(terms), 1024, seed=0).std ** 2).sum()
+    assert abs(found - 60) < 4 * np.sqrt(2 * 60 / 1024)

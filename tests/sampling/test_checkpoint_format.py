@@ -35,3 +35,12 @@ def test_a_newer_version_is_refused(tmp_path):
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(ValueError, match="newer glmimaging"):
         resume(tmp_path / "newer.npz")
+
+
+@pytest.mark.parametrize("change", [{"start": [1.0]}, {"tolerance": 0.1}, {"corrected": True}])
+def test_the_options_of_a_method_must_agree_too(tmp_path, change):
+    model = gi.ProductOfExperts([gi.Term(np.ones((2, 1)), gi.factors.Laplace())])
+    options = {"seed": 0, "checkpoint": tmp_path / "run.npz"}
+    gi.sample(model, **options)
+    with pytest.raises(ValueError, match=next(iter(change))):
+        gi.sample(model, **options | change)

@@ -1,5 +1,6 @@
 """Burn-in, streaming moments, verdicts and threads."""
 
+import pickle
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -133,3 +134,21 @@ def test_the_progress_bar_shows_only_when_wanted(capsys):
 def test_short_chains_that_disagree_do_not_get_a_full_ess():
     apart = 10 * np.arange(4.0).reshape(4, 1, 1) + np.random.default_rng(0).normal(size=(4, 8, 5))
     assert (Draws(apart, np.full(4, 8), Units()).ess() < 10).all()
+
+
+@pytest.mark.parametrize(("sigma", "scale"), [(1e-9, 0.1), (0.1, 1e-5)])
+def test_scales_beyond_single_precision_are_not_called_converged(sigma, scale):
+    problem = gi.DenoisingProblem(sigma=sigma, prior=gi.GaussianGradientPrior(scale))
+    with pytest.warns(gi.ConvergenceWarning, match="single precision"):
+        problem.posterior_samples(Y, 64, seed=0)
+
+
+def test_one_draw_a_chain_after_a_given_burn_in_is_not_called_converged():
+    with pytest.warns(gi.ConvergenceWarning, match="too short"):
+        PROBLEM.posterior_samples(Y, 64, chains=64, burn_in=0, seed=0)
+    assert PROBLEM.posterior_samples(Y, 64, chains=64, seed=0).diagnostics.converged
+
+
+def test_a_function_of_the_draws_pickles():
+    brightness = PROBLEM.posterior_samples(Y, seed=0).map(np.mean)
+    assert pickle.loads(pickle.dumps(brightness)).mean == brightness.mean
