@@ -15,8 +15,8 @@ PREFACE = """\
 # API reference
 
 These names are public, and programs that use them keep working in later releases. Every other
-module, and every name that starts with an underscore, is internal. `make docs` builds this page
-from the docstrings.
+module, and every name that starts with an underscore, is internal. Of the base classes, only
+`Operator` is for you to subclass. `make docs` builds this page from the docstrings.
 """
 
 
