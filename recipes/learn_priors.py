@@ -37,26 +37,26 @@ PLANS = {
     "gaussian": (gi.GaussianGradientPrior(scale=1), {}),
     "tv": (gi.TVPrior(scale=1), {}),
     "tv_isotropic": (gi.TVPrior(scale=1, isotropic=True), {}),
-    "student_t": (gi.StudentTGradientPrior(df=3, scale=0.05), {"sigma": [0.1, 0.2], "steps": 400}),
+    "student_t": (gi.StudentTGradientPrior(df=3, scale=0.05), {"steps": 400}),
     "gmm": (
         gi.GMMGradientPrior(weights=np.ones(4), stds=np.geomspace(0.008, 0.4, 4)),
         {"sigma": [0.1, 0.2, 0.4], "min_std": 0.008, "steps": 1500},
     ),
     "foe": (first_field(), {"sigma": [0.2, 0.4], "min_std": 0.006, "steps": 2000}),
 }
-# As fitted, the field is too sure of flat regions and its chains are slow to settle. Widening every
-# expert helps with both, and costs a few hundredths of a decibel.
-FIELD_WIDENING = 1.5
+# As fitted, these two priors give intervals that are too narrow, so they are made wider.
+WIDENED = {"StudentTGradientPrior": "scale", "FieldOfExpertsPrior": "stds"}
+WIDENING = 1.5
 
 
 def finish(file: Path) -> None:
-    """Record the origin of a fitted prior in its file, and widen a field of experts."""
+    """Record the origin of a fitted prior in its file, and widen it if it needs that."""
     record = json.loads(file.read_text())
     record["provenance"] |= ORIGIN
-    if record["type"] == "FieldOfExpertsPrior":
+    if name := WIDENED.get(record["type"]):
         parameters = record["parameters"]
-        parameters["stds"] = (FIELD_WIDENING * np.array(parameters["stds"])).tolist()
-        record["provenance"]["stds_multiplied_after_fitting_by"] = FIELD_WIDENING
+        parameters[name] = (WIDENING * np.array(parameters[name])).tolist()
+        record["provenance"][f"{name}_multiplied_after_fitting_by"] = WIDENING
     file.write_text(json.dumps(record, indent=1) + "\n")
 
 
