@@ -155,8 +155,8 @@ def main() -> None:
     scenes = [centre(photograph, flags.size + 2 * MARGIN) for photograph in photographs]
     warnings.simplefilter("ignore", gi.ConvergenceWarning)  # the table counts them
 
-    print("| Experiment | Rival | PSNR | Rival's | Gain | Least | Cover | Converged | Sigma |")
-    print("|---" * 9 + "|")
+    header = "Experiment Rival PSNR Rival's Gain Median Least Cover Converged Sigma"
+    print("|", header.replace(" ", " | "), "|\n" + "|---" * 10 + "|")
     for name in flags.experiments:
         build, rival = EXPERIMENTS[name]
         prior = PRIORS[flags.prior]()
@@ -165,8 +165,8 @@ def main() -> None:
         gains = ours - theirs
         print(
             f"| {name} | {rival} | {ours.mean():.2f} | {theirs.mean():.2f} | {gains.mean():+.2f} "
-            f"| {gains.min():+.2f} | {coverage.mean():.1%} | {converged.sum():.0f}/{len(ours)} "
-            f"| {np.median(sigma):.3g} |",
+            f"| {np.median(gains):+.2f} | {gains.min():+.2f} | {coverage.mean():.1%} "
+            f"| {converged.sum():.0f}/{len(ours)} | {np.median(sigma):.3g} |",
             flush=True,
         )
 

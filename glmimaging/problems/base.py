@@ -15,9 +15,9 @@ from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import Layout, extend
-from glmimaging.problems.noise import NOISE_FACTORS, noise_in_smooth_data
+from glmimaging.problems.noise import NOISE_FACTORS, checked_sigma, noise_in_smooth_data
 from glmimaging.problems.posterior import Posterior
-from glmimaging.problems.units import result_dtype
+from glmimaging.problems.units import result_dtype, warn_of_lost_range
 from glmimaging.sampling.driver import run_chains
 from glmimaging.sampling.gibbs import Gibbs
 from glmimaging.sampling.memory import require_memory
@@ -62,13 +62,6 @@ class Problem(ABC):
         data_range: float | None = None,
         channel_axis: int | None = None,
     ) -> None:
-        self.sigma: Any = sigma
-        if isinstance(sigma, str):
-            if sigma != "auto":
-                raise ValueError(f"sigma must be a number, an array or 'auto', got {sigma!r}")
-        else:
-            levels = validation.positive_array("sigma", sigma)
-            self.sigma = levels if levels.ndim else float(levels)
         if prior is not None and not isinstance(prior, Prior):
             raise ValueError(f"prior must be a prior, such as TVPrior(), got {prior!r:.80}")
         self.prior = default_prior() if prior is None else prior
@@ -79,6 +72,7 @@ class Problem(ABC):
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
         self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
+        self.sigma: Any = checked_sigma(sigma, self._observed(), self.channel_axis)
 
     # A problem defines `_operator`, and any of the next seven methods that differ. Their shapes are
     # those of one channel, and their arrays are planes (see layout.py).
@@ -157,8 +151,8 @@ class Problem(ABC):
     def simulate(self, x: Any, *, seed: int | None = None) -> Array:
         """Measure the image `x` and add noise.
 
-        Nothing is clipped, and unobserved entries are zero. Where the data sees beyond the image's
-        frame, the scene there is taken to mirror the image.
+        The data is floating point, in the units of `x`. Nothing is clipped, and unobserved entries
+        are zero. Where the data sees beyond the image's frame, the scene there mirrors the image.
         """
         if isinstance(self.sigma, str):
             raise ValueError("sigma='auto' needs data; give a number to simulate")
@@ -167,6 +161,8 @@ class Problem(ABC):
         validation.require_finite("x", given)
         if given.ndim == 0:
             raise ValueError("x must be an array with at least one axis, got a single number")
+        if self.data_range is None:
+            warn_of_lost_range(given.dtype)
         operator, grid = self._measurement(given.shape), self._grid(given.shape)
         planes = image_layout.to_planes(given).reshape(
             image_layout.leading_shape(given.shape) + grid

@@ -27,8 +27,8 @@ class DCTInpaintingProblem(Problem):
     _shows_its_noise = False
 
     def __init__(self, mask: Any, **options: Any) -> None:
-        super().__init__(**options)
         self.mask = validation.boolean_mask("mask", mask)
+        super().__init__(**options)
 
     def _operator(self, grid: Shape) -> Operator:
         return DCT(grid)

@@ -48,7 +48,6 @@ class MRIProblem(Problem):
     def __init__(
         self, mask: Any, *, coil_maps: Any = None, complex_image: bool = False, **options: Any
     ) -> None:
-        super().__init__(**options)
         self.mask = validation.boolean_mask("mask", mask)
         if self.mask.ndim < 2:
             raise ValueError(f"mask must have the image's shape, got the shape {self.mask.shape}")
@@ -56,6 +55,7 @@ class MRIProblem(Problem):
             None if coil_maps is None else checked_coil_maps(coil_maps, self.mask.shape)
         )
         self.complex_image = self._has_complex_image = bool(complex_image)
+        super().__init__(**options)
 
     def _operator(self, grid: Shape) -> Operator:
         if grid != self.mask.shape:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from functools import partial
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from glmimaging import factors
+from glmimaging import factors, validation
+from glmimaging.problems.layout import Layout
 
 # With a lighter tail, a prior that allows sharp edges takes an outlier for a bright speck.
 STUDENT_T_DF = 1.0
@@ -23,6 +25,26 @@ NOISE_FACTORS: dict[str, Callable[..., factors.Factor]] = {
 BLOCK_SIDES = {1: 32, 2: 8}  # by the number of axes; 4 for more
 MIN_BLOCKS = 16
 SMOOTH_SHARE = 0.2
+
+
+def checked_sigma(
+    sigma: Any, observed: np.ndarray | None, channel_axis: int | None
+) -> str | float | np.ndarray:
+    """A map may hold anything where nothing was observed, as the data may."""
+    if isinstance(sigma, str):
+        if sigma != "auto":
+            raise ValueError(f"sigma must be a number, an array or 'auto', got {sigma!r}")
+        return sigma
+    levels = validation.numeric_array("sigma", sigma)
+    if observed is not None and levels.ndim:
+        layout = Layout(channel_axis if levels.ndim > observed.ndim else None)
+        if layout.one_channel(levels.shape) == observed.shape:
+            planes = layout.to_planes(levels)
+            levels = layout.from_planes(
+                np.where(observed, planes, np.median(planes[..., observed]))
+            )
+    levels = validation.positive_array("sigma", levels)
+    return levels if levels.ndim else float(levels)
 
 
 def robust_std(values: np.ndarray) -> float:

@@ -15,6 +15,17 @@ def result_dtype(data: np.ndarray) -> str:
     return "float64" if data.dtype.char in "dgDG" else "float32"
 
 
+def warn_of_lost_range(dtype: np.dtype) -> None:
+    """Data simulated from an integer image is floating point, so its type no longer tells."""
+    if dtype.kind in "iu":
+        span = f"{default_data_range(dtype):.0f}" if dtype.itemsize <= 2 else "..."
+        errors.warn(
+            f"Data simulated from this {dtype} image is floating point, for which data_range is 1. "
+            f"Give the problem the span of a full-contrast image: data_range={span}.",
+            errors.UnitsWarning,
+        )
+
+
 def warn_of_mix_up(
     dtype: np.dtype,
     image: np.ndarray,
@@ -44,7 +55,7 @@ def warn_of_mix_up(
             f"sigma={given_sigma:g} is less than one step of {dtype} data; sigma is in the units "
             f"of y, so you may mean {given_sigma * data_range:g}"
         )
-    elif range_was_given or span == 0:
+    elif range_was_given or largest == 0:
         return
     elif dtype.kind in "iu" and dtype.itemsize > 1 and largest < data_range / 12:
         bits = max(8, int(largest).bit_length())
@@ -52,7 +63,7 @@ def warn_of_mix_up(
             f"values reach only {largest:g}, but data_range is {data_range:g} for {dtype} data; "
             f"for {bits}-bit data pass data_range={2**bits - 1}"
         )
-    elif dtype.kind in "fc" and span + noise < data_range / 100:
+    elif dtype.kind in "fc" and span > 0 and span + noise < data_range / 100:
         cause = (
             f"the image spans only {span:.3g}, but data_range is 1 for {dtype} data; pass the span "
             "of a full-contrast image as data_range"

@@ -118,6 +118,19 @@ def test_other_mix_ups_are_named(span, dtype, sigma, cause):
         sample(build("denoising", sigma), (span * image("denoising")).astype(dtype))
 
 
+def test_flat_wide_integers_are_remarked_on():
+    with pytest.warns(gi.UnitsWarning, match="reach only 7"):
+        sample(build("denoising", 1), np.full((8, 8), 7))
+
+
+def test_simulating_from_integers_asks_for_their_range():
+    x = (255 * image("denoising")).astype(np.uint8)
+    with pytest.warns(gi.UnitsWarning, match="data_range=255"):
+        build("denoising", 25).simulate(x)
+    problem = build("denoising", 25, data_range=255)
+    assert sample(problem, problem.simulate(x, seed=0)).settings["data_range"] == 255
+
+
 def test_a_sinogram_and_its_noise_may_far_exceed_the_image():
     problem = gi.TomographyProblem(np.arange(0, 180, 6), sigma=3.0, prior=gi.TVPrior())
     post = sample(problem, problem.simulate(np.ones((64, 64)), seed=0))
@@ -148,6 +161,21 @@ def test_unobserved_entries_are_ignored(name, filler):
     y = problem.simulate(image(name), seed=0)
     filled = np.where(CASES[name].observed, y, filler)
     assert_array_equal(sample(problem, filled).samples, sample(problem, y).samples)
+
+
+@pytest.mark.parametrize("name", ["dct", "inpainting", "mri"])
+@pytest.mark.parametrize("channels", [(), (3,)])
+@pytest.mark.parametrize("filler", [np.nan, 0])
+def test_so_are_their_noise_levels(name, channels, filler):
+    options = {"channel_axis": -1} if channels else {}
+    sigma = np.full(CASES[name].shape + channels, 0.1)
+    sigma[~CASES[name].observed] = filler
+    plain, mapped = build(name, **options), build(name, sigma, **options)
+    y = plain.simulate(image(name, channels), seed=0)
+    assert_allclose(sample(mapped, y).samples, sample(plain, y).samples, atol=1e-5)
+    sigma[0, 0] = filler
+    with pytest.raises(ValueError, match="sigma must be"):
+        build(name, sigma, **options)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "matrix"])
