@@ -53,7 +53,7 @@ def check_posterior(backend, case, *, channels=None, sigma=0.1, spacing=None, ob
         prior=gi.GaussianGradientPrior(SCALE, spacing=spacing),
         channel_axis=0 if channels else None,
     )
-    post = problem.posterior_samples(y, 1024, chains=128, seed=0, backend=backend.name)
+    post = problem.posterior_samples(y, 1024, chains=512, seed=0, backend=backend.name)
     assert post.mean.shape == (channels,) * bool(channels) + case.shape
     draws = post.samples.reshape(1024, channels or 1, 1, -1)
     draws = np.concatenate([draws.real, draws.imag], 2) if case.is_complex else draws

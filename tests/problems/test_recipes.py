@@ -30,6 +30,7 @@ def run(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.filterwarnings("ignore:Radon transform")  # so small a phantom touches the circle
 @pytest.mark.parametrize("script", SHOWCASES, ids=lambda path: path.stem)
 def test_each_problems_recipe(run, script, tmp_path):
     printed = run(script, "--size=24", f"--out={tmp_path}")
