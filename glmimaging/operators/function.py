@@ -1,6 +1,5 @@
 """A user's own forward function as an operator."""
 
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,9 +9,7 @@ from glmimaging import validation
 from glmimaging.arrays import Array, Shape, is_tensor, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
-
-# Chains run in threads, and a user's function may keep work arrays between calls.
-_ONE_CALL_AT_A_TIME = threading.RLock()
+from glmimaging.operators.matrix import ONE_CALL_AT_A_TIME
 
 
 class Function(Operator):
@@ -49,7 +46,7 @@ class Function(Operator):
         return like(self._each(self._adjoint or self._gradient, values).real, y)
 
     def _each(self, function: Callable[[Any], Any], batch: np.ndarray) -> np.ndarray:
-        with _ONE_CALL_AT_A_TIME:
+        with ONE_CALL_AT_A_TIME:
             return np.stack([_result(function(self._argument(values))) for values in batch])
 
     def _argument(self, values: np.ndarray) -> Array:

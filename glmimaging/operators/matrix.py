@@ -1,6 +1,7 @@
 """Dense matrices, sparse matrices and SciPy-style linear operators."""
 
 import math
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,9 @@ from glmimaging import validation
 from glmimaging.arrays import Array, Constant, Shape, device_of, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
+
+# Chains run in threads, and a user's code may keep buffers between calls.
+ONE_CALL_AT_A_TIME = threading.RLock()
 
 
 class Matrix(Operator):
@@ -91,7 +95,8 @@ class Matrix(Operator):
             # Copies, because a user's function may write into its argument or reuse its result.
             product = self._matrix.rmatvec if adjoint else self._matrix.matvec
             copies = to_numpy(rows).astype(np.float64)
-            return like(np.stack([np.array(product(row)).ravel() for row in copies]), rows)
+            with ONE_CALL_AT_A_TIME:
+                return like(np.stack([np.array(product(row)).ravel() for row in copies]), rows)
         return like(((self._matrix.T if adjoint else self._matrix) @ to_numpy(rows).T).T, rows)
 
     def _to_sparse(self) -> Any:
