@@ -1,10 +1,7 @@
 """The bias of the mean pixel std at the default solver tolerance.
 
-The CPU backend runs twice on the same random numbers, once at the default tolerance and once at
-1e-6, so that most Monte Carlo error cancels. ``--reference`` also compares it with an independent
-float64 run at 1e-8, whose solver shares no code with the kernels.
-
-    python -m benchmarks.solver_tolerance [--reference]
+The reference is a float64 run whose solves, with NumPy's products, go to a tolerance of 1e-6. Both
+runs use the same random numbers, so that most Monte Carlo error cancels.
 """
 
 import argparse
@@ -14,12 +11,36 @@ import numpy as np
 import skimage.data
 
 import glmimaging as gi
+from glmimaging.backend import Backend, Latent
+from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.cpu import CpuBackend
+from glmimaging.cpu.grid import GridSolver
+from glmimaging.cpu.solver import Solver
 from glmimaging.problems.posterior import Posterior
-from glmimaging.pytorch import TorchBackend
 from glmimaging.sampling.driver import run_chains
 from glmimaging.sampling.gibbs import Gibbs
 from glmimaging.sampling.settings import checked_settings
+
+
+class DoublePrecision(Solver):
+    """Only the preconditioner is single precision, and that does not affect the solution."""
+
+    dtype = np.float64
+
+    def __init__(self, differences: Any) -> None:
+        self._grid = GridSolver(differences, multigrid=False)
+
+    def solve(
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+    ) -> Solution:
+        diagonal = backend.preconditioner_diagonal(0, latents[0].precision).astype(np.float32)
+        system = self._grid.prepare([latents[1].precision.astype(np.float32)], diagonal)
+        return conjugate_gradient(
+            lambda x: backend.multiply(latents, x),
+            lambda r: system.precondition(r.astype(np.float32)).astype(np.float64),
+            right_side,
+            tolerance,
+        )
 
 
 def cases(shape: tuple[int, ...]) -> dict[str, gi.Problem]:
@@ -36,7 +57,7 @@ def cases(shape: tuple[int, ...]) -> dict[str, gi.Problem]:
 
 
 def mean_stds(sampler: Gibbs, draws: int, repeats: int) -> np.ndarray:
-    settings = (checked_settings(draws, seed=seed, burn_in=100) for seed in range(repeats))
+    settings = (checked_settings(draws, chains=2, seed=seed, burn_in=30) for seed in range(repeats))
     return np.array([np.sqrt(run_chains(sampler, s).summary.variance).mean() for s in settings])
 
 
@@ -48,24 +69,20 @@ def percent(values: np.ndarray, reference: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=96)
-    parser.add_argument("--draws", type=int, default=512)
-    parser.add_argument("--repeats", type=int, default=4)
-    parser.add_argument("--reference", action="store_true")
+    parser.add_argument("--draws", type=int, default=128)
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     image: Any = skimage.data.camera()[100:, 200:][: options.size, : options.size] / 255
     effort = options.draws, options.repeats
 
-    print("| Case | Against 1e-6 |" + " Against float64 |" * options.reference)
-    print("|---|---|" + "---|" * options.reference)
+    print("| Case | Bias of the mean pixel std |\n|---|--:|")
     for name, problem in cases(image.shape).items():
         target = Posterior(problem, problem.simulate(image, seed=0)).target
-        backend = CpuBackend(target.terms)
-        default = mean_stds(Gibbs(target, backend), *effort)
-        row = [name, percent(default, mean_stds(Gibbs(target, backend, 1e-6), *effort))]
-        if options.reference:
-            exact = Gibbs(target, TorchBackend(target.terms, np.float64, "cpu"), 1e-8)
-            row.append(percent(default, mean_stds(exact, *effort)))
-        print("|", " | ".join(row), "|", flush=True)
+        default = Gibbs(target, CpuBackend(target.terms))
+        solver = DoublePrecision(target.terms[1]._operator)
+        exact = Gibbs(target, CpuBackend(target.terms, solver), 1e-6)
+        bias = percent(mean_stds(default, *effort), mean_stds(exact, *effort))
+        print(f"| {name} | {bias} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from glmimaging.cpu.latents.term import TILE_ROWS, draw_term, perturb_term, tile
 from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.random import TILE, term_source
 from glmimaging.cpu.scratch import Scratch
+from glmimaging.cpu.solver import Solver
 from glmimaging.model import Term
 from glmimaging.operators import Identity
 from glmimaging.reach import default_tolerance
@@ -49,8 +50,8 @@ class CpuBackend(Backend):
     name = "cpu"
     uses_threads = True
 
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self.solver = choose_solver(terms)
+    def __init__(self, terms: Sequence[Term], solver: Solver | None = None) -> None:
+        self.solver = solver or choose_solver(terms)
         super().__init__(terms, self.solver.dtype)
         self._compiled = [self._compile(term) for term in terms]
         self._scratch = Scratch()
