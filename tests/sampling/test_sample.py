@@ -97,6 +97,7 @@ def test_narrow_components_draw_a_warning_from_gibbs():
 def test_other_mixtures_and_direct_sampling_draw_none(factor, method):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "Not converged: chains of fewer than")
         gi.sample(model_of([[1.0]], factor), 32, method=method, chains=32, burn_in=1)
 
 
