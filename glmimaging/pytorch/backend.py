@@ -9,27 +9,45 @@ from torch import Tensor
 
 from glmimaging.arrays import Array, Constant, chain_sums, per_chain, to_device, to_numpy
 from glmimaging.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
-from glmimaging.conjugate_gradient import Solution
+from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.factors.base import MIN_PRECISION
 from glmimaging.model import Term
+from glmimaging.operators import Differences
 from glmimaging.pytorch.random import TorchRandom
+from glmimaging.pytorch.stencil import StencilMatrix
 
 MAX_GROUP_ELEMENTS = 2**24
 
 
 class TorchBackend(Backend):
     name = "torch"
+    max_directions = math.inf  # of a stencil
 
     def __init__(self, terms: Sequence[Term], dtype: type[np.floating], device: str) -> None:
-        super().__init__(terms, dtype)
         self.device = torch.device(device)
+        self._has_float64 = self.device.type != "mps"
+        super().__init__(terms, dtype if self._has_float64 else np.float32)
         self.locs = [Constant(term._loc) for term in terms]
         self.inverse_scales = [Constant(term._inverse_scale) for term in terms]
 
+        # The solver adds up the terms on the first differences that it finds as one stencil.
+        found = {
+            index: operator
+            for index, term in enumerate(terms)
+            if type(operator := term._operator) is Differences
+            and len(operator.axes) <= self.max_directions
+        }
+        first = self._differences = next(iter(found.values()), None)
+        self._on_stencil = [
+            index
+            for index, operator in found.items()
+            if first and (operator.axes, operator.boundary) == (first.axes, first.boundary)
+        ]
+        self._off_stencil = [i for i in range(len(terms)) if i not in self._on_stencil]
+
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> Tensor:
-        if self.device.type == "mps":
-            dtype = np.float32  # Apple's GPUs have no float64
-        return to_device(np.asarray(array, dtype or self.dtype), str(self.device))
+        dtype = dtype if dtype and self._has_float64 else self.dtype
+        return to_device(np.asarray(array, dtype), str(self.device))
 
     def group_size(self, chains: int) -> int:
         return max(1, min(chains, MAX_GROUP_ELEMENTS // math.prod(self.shape)))
@@ -61,5 +79,24 @@ class TorchBackend(Backend):
             for term, (precision, residual) in zip(self.terms, latents, strict=True)
         )
 
+    @torch.no_grad()  # or an operator with parameters would chain every sweep's graph to the last
     def solve(self, latents: list[Latent], right_side: Tensor, tolerance: float) -> Solution:
-        return self.solve_with_jacobi(latents, right_side, tolerance)
+        if self._differences is None:
+            return self.solve_with_jacobi(latents, right_side, tolerance)
+        precisions = [latent.precision for latent in latents]
+        diagonals = (self.preconditioner_diagonal(i, precisions[i]) for i in self._off_stencil)
+        base = sum(diagonals, torch.zeros_like(right_side))
+        stencil = StencilMatrix(self._differences, self._edge_weights(precisions), base)
+
+        def multiply(x: Tensor) -> Tensor:
+            return sum(self._products(self._off_stencil, precisions, x), stencil.multiply(x))
+
+        return conjugate_gradient(multiply, stencil.precondition, right_side, tolerance)
+
+    def _edge_weights(self, precisions: list[Tensor]) -> Tensor:
+        first, *more = (precisions[index] for index in self._on_stencil)
+        return sum(more, first)
+
+    def _products(self, indices: list[int], precisions: list[Tensor], x: Tensor) -> list[Tensor]:
+        """K^T diag(precision) K x for each of some terms."""
+        return [self.terms[i]._operator.apply_gram(x, precisions[i]) for i in indices]

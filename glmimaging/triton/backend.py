@@ -11,7 +11,6 @@ from glmimaging.arrays import to_numpy
 from glmimaging.backend import LATENTS, PERTURBATION, Latent, Stream
 from glmimaging.conjugate_gradient import Solution
 from glmimaging.model import Term
-from glmimaging.operators import Differences
 from glmimaging.pytorch import TorchBackend
 from glmimaging.triton import solver
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
@@ -21,6 +20,7 @@ from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
 
 class TritonBackend(TorchBackend):
     name = "triton"
+    max_directions = MAX_DIRECTIONS
 
     def __init__(self, terms: Sequence[Term], device: str) -> None:
         super().__init__(terms, np.float32, device)
@@ -28,13 +28,9 @@ class TritonBackend(TorchBackend):
             raise ValueError(f"backend='triton' takes at most {MAX_TERMS} terms, got {len(terms)}")
 
         # Each term's operator is on the stencil, pointwise, or left to PyTorch.
-        layouts = [_layout(term) for term in terms]
-        axes, boundary = next(filter(None, layouts), ((), "free"))
-        self._stencil = Stencil(self.shape, axes, boundary, self.device)
-        self._on_stencil = [i for i, layout in enumerate(layouts) if layout == (axes, boundary)]
-        rest = [i for i in range(len(terms)) if i not in self._on_stencil]
-        self._pointwise = [i for i in rest if terms[i]._operator._is_pointwise]
-        self._others = [i for i in rest if i not in self._pointwise]
+        self._stencil = Stencil(self.shape, self._differences, self.device)
+        self._pointwise = [i for i in self._off_stencil if terms[i]._operator._is_pointwise]
+        self._others = [i for i in self._off_stencil if i not in self._pointwise]
 
         self._samplers = {
             index: LatentSampler(term, self.precision_cap(term))
@@ -73,7 +69,7 @@ class TritonBackend(TorchBackend):
             return perturbed(latent, pull, noise, source_of(stream, index, PERTURBATION))
 
         total = self._zeros(latents)
-        for index in self._pointwise + self._others:
+        for index in self._off_stencil:
             total += self.terms[index]._operator.apply_adjoint(targets(index))
         for index in self._on_stencil:
             total = self._stencil.gather(total, targets(index), -1.0)
@@ -86,13 +82,11 @@ class TritonBackend(TorchBackend):
             pointwise += self.preconditioner_diagonal(index, precisions[index])  # exact for these
         stand_ins = (self.preconditioner_diagonal(i, precisions[i]) for i in self._others)
         diagonal = _packed(sum(stand_ins, pointwise))
-        edges = [precisions[i] for i in self._on_stencil] or [self._stencil.new_edges(pointwise)]
-        weights = _packed(sum(edges[1:], edges[0]))
+        # With no edges, the kernels read no weight but still need an address.
+        weights = _packed(self._edge_weights(precisions)) if self._on_stencil else pointwise
 
         def multiply_others(x: Tensor) -> Tensor:
-            first, *more = (
-                self.terms[i]._operator.apply_gram(x, precisions[i]) for i in self._others
-            )
+            first, *more = self._products(self._others, precisions, x)
             return _packed(sum(more, first))
 
         others = multiply_others if self._others else None
@@ -103,13 +97,6 @@ class TritonBackend(TorchBackend):
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape
         return torch.zeros(shape, dtype=torch.float32, device=self.device)
-
-
-def _layout(term: Term) -> tuple[tuple[int, ...], str] | None:
-    operator = term._operator
-    if type(operator) is Differences and len(operator.axes) <= MAX_DIRECTIONS:
-        return operator.axes, operator.boundary
-    return None
 
 
 def _packed(tensor: Tensor) -> Tensor:

@@ -1,11 +1,4 @@
-"""A factorised sparse approximate inverse (Kolotilina and Yeremin, 1993): M^-1 = G^T S^-1 G.
-
-Incomplete Cholesky needs triangular solves, which are sequential. This needs two stencil products.
-It undoes what makes Jacobi slow here: a stiff edge that ties two pixels together.
-
-Each edge belongs to the end with the larger diagonal entry of A, so G is triangular in the order
-of those entries. A pixel's row of G has a one, and for each of its edges the weight over the other
-end's diagonal entry. S is the diagonal of G A G^T.
+"""The factors of the approximate inverse G^T S^-1 G that `pytorch/stencil.py` defines.
 
 An edge's entry of G is stored as its `coupling`: positive if the edge belongs to the pixel that it
 starts from, and negative if to the one that it ends on.
@@ -15,8 +8,11 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
+from glmimaging.pytorch.stencil import SMALLEST_SHARE
 from glmimaging.triton.launch import kernel, my_share
 from glmimaging.triton.stencil import Stencil, neighbours
+
+FLOOR = tl.constexpr(SMALLEST_SHARE)
 
 
 def factorise(stencil: Stencil, base: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
@@ -57,10 +53,10 @@ def find_factors(
 
             weight = tl.load(weights + row + before, mask & (before != pixel), 0.0)
             theirs = tl.load(diagonal + before, mask, 1.0)
-            pivot += weight * tl.where(mine >= theirs, tl.maximum(1 - weight / theirs, 1e-7), 1.0)
+            pivot += weight * tl.where(mine >= theirs, tl.maximum(1 - weight / theirs, FLOOR), 1.0)
 
             weight = tl.load(weights + row + pixel, mask & (after != pixel), 0.0)
             theirs = tl.load(diagonal + after, mask, 1.0)
-            pivot += weight * tl.where(mine > theirs, tl.maximum(1 - weight / theirs, 1e-7), 1.0)
+            pivot += weight * tl.where(mine > theirs, tl.maximum(1 - weight / theirs, FLOOR), 1.0)
             tl.store(couplings + row + pixel, weight / tl.where(mine > theirs, theirs, -mine), mask)
         tl.store(inverse_pivots + chain * size + pixel, 1 / pivot, mask)

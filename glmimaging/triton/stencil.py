@@ -14,15 +14,17 @@ import triton.language as tl
 from torch import Tensor
 
 from glmimaging.arrays import Shape, to_device
+from glmimaging.operators import Differences
 from glmimaging.triton.launch import Launcher, kernel, my_share, store_part
 
 MAX_DIRECTIONS = 4  # two bits of the byte for each
 
 
 class Stencil:
-    """The edges along `axes` of arrays of the given shape. With no axes there are none."""
+    """The edges of `differences`, if any, between the pixels of arrays of the given shape."""
 
-    def __init__(self, shape: Shape, axes: Shape, boundary: str, device: torch.device) -> None:
+    def __init__(self, shape: Shape, differences: Differences | None, device: torch.device) -> None:
+        axes, boundary = (differences.axes, differences.boundary) if differences else ((), "free")
         self.shape, self.axes, self.device = shape, axes, device
         borders, steps = np.zeros(shape, np.uint8), np.zeros((MAX_DIRECTIONS, 2), np.int64)
         for direction, axis in enumerate(axes):
@@ -35,12 +37,8 @@ class Stencil:
     def launcher(self, chains: int) -> Launcher:
         return Launcher(chains, math.prod(self.shape), self.device)
 
-    def new_edges(self, x: Tensor) -> Tensor:
-        """Never empty, so that a kernel always gets an address."""
-        return x.new_empty((len(x), max(1, len(self.axes)), *self.shape))
-
     def apply(self, x: Tensor) -> Tensor:
-        edges = self.new_edges(x)
+        edges = x.new_empty((len(x), len(self.axes), *self.shape))
         self.launcher(len(x))(take_differences, edges, x, *self.arguments)
         return edges
 
