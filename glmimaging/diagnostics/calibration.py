@@ -6,6 +6,7 @@ import numpy as np
 
 from glmimaging import validation
 from glmimaging.arrays import to_numpy
+from glmimaging.diagnostics.intervals import central_intervals, warn_of_too_few_draws
 
 
 def coverage(samples: Any, ground_truth: Any, level: Any = 0.9) -> Any:
@@ -27,6 +28,11 @@ def coverage(samples: Any, ground_truth: Any, level: Any = 0.9) -> Any:
     float or ndarray
         One share for each level.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If there are too few draws for a level, as in `Samples.interval`.
+
     Examples
     --------
     >>> import numpy as np
@@ -36,7 +42,7 @@ def coverage(samples: Any, ground_truth: Any, level: Any = 0.9) -> Any:
     array([0.5, 0.9])
     """
     asked = validation.numeric_array("level", level)
-    levels = np.array([validation.probability("level", value) for value in asked.flat])
+    levels = [validation.probability("level", value) for value in asked.flat]
     truth = validation.numeric_array("ground_truth", ground_truth, allow_complex=True)
     validation.require_finite("ground_truth", truth)
     if hasattr(samples, "interval"):
@@ -46,7 +52,8 @@ def coverage(samples: Any, ground_truth: Any, level: Any = 0.9) -> Any:
         draws = np.atleast_1d(validation.numeric_array("samples", samples, allow_complex=True))
         validation.require_finite("samples", draws)
         is_complex = np.iscomplexobj(draws)
-        intervals = central_intervals(np.abs(draws) if is_complex else draws, levels)
+        warn_of_too_few_draws(len(draws), max(levels))
+        intervals = central_intervals(draws, levels)
     truth = np.abs(truth) if is_complex or np.iscomplexobj(truth) else truth
 
     shares = []
@@ -55,10 +62,3 @@ def coverage(samples: Any, ground_truth: Any, level: Any = 0.9) -> Any:
             raise ValueError(f"ground_truth has shape {truth.shape}, not the image's {low.shape}")
         shares.append(float(np.mean((low <= truth) & (truth <= high))))
     return np.reshape(shares, asked.shape) if asked.ndim else shares[0]
-
-
-def central_intervals(draws: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Bounds of shape ``(levels, 2, *shape)``, inside which a further draw falls at each level."""
-    probabilities = 0.5 + 0.5 * np.outer(levels, [-1, 1])
-    # Sorting first is several times faster than NumPy's partition at each quantile.
-    return np.quantile(np.sort(draws, axis=0), probabilities, axis=0, method="weibull")

@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging import validation
 from glmimaging.arrays import Array, device_of, to_device
 from glmimaging.diagnostics.effective_size import autocovariance
+from glmimaging.diagnostics.scale_reduction import refuse_result
 
 
 def autocorrelation(draws: Any, max_lag: int | None = None) -> Array:
@@ -24,6 +25,7 @@ def autocorrelation(draws: Any, max_lag: int | None = None) -> Array:
     -------
     array of shape (chains, lags, ...), or of shape (lags,)
     """
+    refuse_result(draws)
     values = validation.finite_array("draws", draws)
     lags = None if max_lag is None else validation.integer("max_lag", max_lag, minimum=0) + 1
     correlation = _autocorrelation(np.atleast_2d(values))[:, :lags]
@@ -58,6 +60,7 @@ def efficiency(draws: Any, *, cutoff: float = 0.05) -> Array:
     >>> print(efficiency(each_twice).round(1))
     0.5
     """
+    refuse_result(draws)
     values = validation.finite_array("draws", draws)
     cutoff = validation.probability("cutoff", cutoff)
     correlation = _autocorrelation(np.atleast_2d(values))[:, 1:]

@@ -35,7 +35,17 @@ def rhat_from_variances(within: np.ndarray, between: np.ndarray, length: float) 
     return np.asarray(np.sqrt((length - 1 + ratio) / length))
 
 
+def refuse_result(draws: Any) -> None:
+    """As an array, a result would pass its draws off as chains and its rows as draws."""
+    if hasattr(draws, "diagnostics"):
+        raise ValueError(
+            "draws must be an array of shape (chains, draws, ...), not a result: read its "
+            ".diagnostics, or reshape its .samples, which come chain after chain"
+        )
+
+
 def checked_chains(draws: Any) -> np.ndarray:
+    refuse_result(draws)
     chains = validation.numeric_array("draws", draws)
     if chains.ndim < 2 or chains.shape[1] < MIN_DRAWS:
         raise ValueError(

@@ -10,7 +10,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from glmimaging.report.layout import MOST_POINTS
 from glmimaging.report.lines import Profile
 from glmimaging.report.style import BAND, BLUE, INK, MUTED, ORANGE, RULE
-from glmimaging.report.wording import INTERVAL
 
 FEW_VALUES = 16  # so few are separate variables, not a curve
 _SAMPLE_COLOURS = (INK, ORANGE, "#1a9a8a")
@@ -70,11 +69,13 @@ def position_limits(positions: np.ndarray) -> tuple[float, float]:
 
 def _draw_band(axes: Axes, profile: Profile) -> None:
     x, low, high = profile.positions, profile.low, profile.high
+    if np.isnan(profile.std).all():
+        return
     if len(x) > FEW_VALUES:
-        axes.fill_between(x, low, high, color=BAND, linewidth=0, label=INTERVAL)
+        axes.fill_between(x, low, high, color=BAND, linewidth=0, label=profile.band)
     else:
         axes.use_sticky_edges = False
-        axes.bar(x, high - low, min(0.5, 0.06 * len(x)), low, color=BAND, label=INTERVAL)
+        axes.bar(x, high - low, min(0.5, 0.06 * len(x)), low, color=BAND, label=profile.band)
 
 
 def _draw_line(

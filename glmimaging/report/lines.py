@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.arrays import to_numpy
+from glmimaging.diagnostics.intervals import central_intervals
 from glmimaging.report.layout import Layout, magnitude
-from glmimaging.report.summary import INTERVAL_LEVEL, central_interval
+from glmimaging.report.summary import INTERVAL_LEVEL
+from glmimaging.report.wording import band_name
 from glmimaging.sampling.result import Samples
 
 
@@ -17,6 +19,7 @@ class Profile(NamedTuple):
     std: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    band: str  # what lies between them
     observation: np.ndarray | None
     truth: np.ndarray | None
     samples: dict[str, np.ndarray]  # by their titles
@@ -32,7 +35,8 @@ def make_profile(
     if result._draws is None:
         low, high = (along(to_numpy(bound)) for bound in result.interval(INTERVAL_LEVEL))
     else:
-        low, high = central_interval(np.concatenate([along(batch) for batch in result._batches()]))
+        lines = np.concatenate([along(batch) for batch in result._batches()])
+        low, high = central_intervals(lines, [INTERVAL_LEVEL])[0]
     observation = result._observation
     is_comparable = (
         observation is not None
@@ -50,6 +54,7 @@ def make_profile(
         along(std),
         low,
         high,
+        band_name(result),
         along(observation) if observation is not None and is_comparable else None,
         None if truth is None else along(truth),
         {name: along(draw) for name, draw in draws.items()},

@@ -17,7 +17,6 @@ from glmimaging.report import charts, style
 from glmimaging.report.content import Content
 from glmimaging.report.layout import Layout
 from glmimaging.report.panels import Panel, Scale
-from glmimaging.report.wording import INTERVAL
 
 MOST_PICTURE_BYTES = 150_000
 JPEG_QUALITIES = (92, 85, 75, 60, 40)
@@ -35,7 +34,7 @@ def render_page(content: Content) -> str:
             draw = partial(charts.draw_coverage, coverage=coverage)
             parts["coverage"] = _chart("Coverage", draw, COVERAGE_WIDTH)
     return _template().render(
-        words=content.wording, interval=INTERVAL, readout=_readout(content), **parts
+        words=content.wording, interval=content.profile.band, readout=_readout(content), **parts
     )
 
 
@@ -151,15 +150,18 @@ def _readout(content: Content) -> dict[str, Any]:
         axis = layout.axes[0] if layout.axes else None
         rows, columns = None, [[axis, index] for index in layout.positions.tolist()]
     is_colour = content.mean.ndim == 3
-    # Through its logarithm, a std that spans decades keeps its leading digits everywhere.
-    log_std = np.log(np.maximum(content.std, 1e-9 * np.nanmax(content.std) or 1e-300))
+    log_std = None
+    if not np.isnan(content.std).all():
+        # Through its logarithm, a std that spans decades keeps its leading digits everywhere.
+        floor = 1e-9 * np.nanmax(content.std) or 1e-300
+        log_std = _packed(np.log(np.maximum(content.std, floor)), STD_RESOLUTION)
     return {
         "rows": rows,
         "columns": columns,
         "centre": layout.centre,
         "colourAxis": layout.channel_axis if is_colour else None,
         "mean": _packed(content.mean),
-        "logStd": _packed(log_std, STD_RESOLUTION),
+        "logStd": log_std,
     }
 
 

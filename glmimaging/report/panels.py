@@ -47,7 +47,6 @@ def make_panels(
     suffix = " (magnitude)" if is_complex else ""
     over_channels = " Root mean square over the channels." if layout.is_colour else ""
 
-    std = _root_mean_square(layout.picture(to_numpy(result.std)))
     panel = partial(Panel, layout)
     main = [
         panel(
@@ -56,15 +55,12 @@ def make_panels(
             magnitude(mean),
             grey,
             "The estimate: the average of all samples.",
-        ),
-        panel(
-            "std",
-            "Standard deviation",
-            std,
-            _fitted_scale("inferno", std),
-            f"How much the samples differ.{over_channels}",
-        ),
+        )
     ]
+    if len(result) > 1:
+        std = _root_mean_square(layout.picture(to_numpy(result.std)))
+        note = f"How much the samples differ.{over_channels}"
+        main.append(panel("std", "Standard deviation", std, _fitted_scale("inferno", std), note))
     further = []
     if result._observation is not None:
         main.insert(0, _observation_panel(result, layout, grey))

@@ -1,13 +1,15 @@
 """How a result compares with the ground truth."""
 
-from collections.abc import Iterable
+import math
 from typing import Any
 
 import numpy as np
 
 from glmimaging import diagnostics
 from glmimaging.arrays import to_numpy
+from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import magnitude
+from glmimaging.sampling.quantiles import interval_blocks
 from glmimaging.sampling.result import Samples, psnr
 
 SCORES = ("psnr", "naive_psnr", "gain", "ssim", "coverage")
@@ -47,25 +49,21 @@ def _ssim(mean: np.ndarray, truth: np.ndarray, peak: float, channels: int | None
 
 
 def _coverage(result: Samples, truth: np.ndarray) -> list[float]:
-    if result._draws is None:
-        return diagnostics.coverage(result, truth, LEVELS).tolist()
-    truth = np.abs(truth) if np.iscomplexobj(to_numpy(result.mean)) else magnitude(truth)
-    ranks = _ranks(map(magnitude, result._batches()), truth)
-    distance = np.abs(2 * ranks / (len(result) + 1) - 1)
-    return [float(np.mean(distance <= level)) for level in LEVELS]
+    """As `diagnostics.coverage`, with one sort for all levels. NaN for those out of reach."""
+    levels = [level for level in LEVELS if can_resolve(result, level)]
+    if not levels:
+        shares = []
+    elif result._draws is None:
+        shares = diagnostics.coverage(result, truth, levels).tolist()
+    else:
+        values = (np.abs(truth) if result._draws.units.is_complex else magnitude(truth)).ravel()
+        inside = np.zeros(len(levels))
+        for block, bounds in interval_blocks(result._draws, levels):
+            inside += np.sum((bounds[:, 0] <= values[block]) & (values[block] <= bounds[:, 1]), 1)
+        shares = (inside / values.size).tolist()
+    return shares + [math.nan] * (len(LEVELS) - len(levels))
 
 
-def _ranks(batches: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
-    """The place of the truth among the sorted draws, from 1 and interpolated; NaN outside them.
-
-    This inverts the quantiles of `Samples.interval` in one pass, with no sort and no full copy.
-    """
-    count, left, right = np.zeros((3, *truth.shape))
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        for batch in batches:
-            # The nearest draws on either side of the truth have the extreme reciprocal distances.
-            closeness = np.reciprocal(batch - truth.astype(batch.dtype))
-            count += np.count_nonzero(closeness < 0, axis=0)
-            left = np.maximum(left, -closeness.min(axis=0))
-            right = np.maximum(right, closeness.max(axis=0))
-        return np.where((left > 0) & (right > 0), count + 1 / (1 + left / right), np.nan)
+def can_resolve(result: Samples, level: float) -> bool:
+    """Whether there are enough draws for intervals of `level`."""
+    return len(result) >= (2 if result._draws is None else draws_needed(level))

@@ -7,6 +7,7 @@ import numpy as np
 
 from glmimaging import diagnostics
 from glmimaging.arrays import to_numpy
+from glmimaging.diagnostics.intervals import central_intervals, draws_needed
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 from glmimaging.report.scores import SCORES, score
 from glmimaging.sampling.convergence import PIXEL_RHAT_LIMIT
@@ -52,17 +53,12 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
     }
 
 
-def central_interval(values: np.ndarray) -> np.ndarray:
-    """Over the first axis, by the rule of `Samples.interval`."""
-    tail = (1 - INTERVAL_LEVEL) / 2
-    return np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
-
-
 def _describe(values: np.ndarray) -> dict[str, Any]:
+    (interval,) = central_intervals(values, [INTERVAL_LEVEL]).tolist()
     return {
         "mean": float(values.mean()),
-        "std": float(values.std(ddof=min(1, values.size - 1))),
-        "interval": central_interval(values.ravel()).tolist(),
+        "std": float(values.std(ddof=1)) if len(values) > 1 else math.nan,
+        "interval": interval if len(values) >= draws_needed(INTERVAL_LEVEL) else [math.nan] * 2,
     }
 
 

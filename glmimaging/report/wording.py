@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import Layout
+from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.sampling.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
 from glmimaging.sampling.result import Samples
@@ -80,6 +82,10 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: Layout) -> Wo
     )
 
 
+def band_name(result: Samples) -> str:
+    return INTERVAL if can_resolve(result, INTERVAL_LEVEL) else "range of the samples"
+
+
 def printable(text: str) -> str:
     """`text` on one line, without control characters or the undecodable bytes of a file name."""
     replacements = {"Cc": " ", "Zl": " ", "Zp": " ", "Cs": "\ufffd"}
@@ -108,13 +114,14 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
         scores.append(Score("Gain", f"{summary['gain']:+.2f} dB".replace("-", "−"), naive))
     if summary["ssim"] is not None:
         scores.append(Score("SSIM", f"{summary['ssim']:.3f}", "of the mean"))
-    if summary["coverage"] is not None:
-        share = summary["coverage"][str(INTERVAL_LEVEL)]
+    share = (summary["coverage"] or {}).get(str(INTERVAL_LEVEL), math.nan)
+    if not math.isnan(share):
         scores.append(Score("Coverage", f"{share:.1%}", f"of {INTERVAL}s"))
     scores.append(Score("Mean std", _value(summary["mean_std"], 3), "in the result's units"))
     for name, posterior in summary["hyperparameters"].items():
-        low, high = (_value(bound, 3) for bound in posterior["interval"])
-        note = f"{INTERVAL_LEVEL:.0%}: {low} to {high}"
+        low, high = posterior["interval"]
+        note = f"{INTERVAL_LEVEL:.0%}: {_value(low, 3)} to {_value(high, 3)}"
+        note = "too few samples for an interval" if math.isnan(low) else note
         scores.append(Score(printable(f"Inferred {name}"), _value(posterior["mean"], 3), note))
     return scores
 
@@ -136,7 +143,11 @@ def _view(result: Samples, layout: Layout) -> str:
         notes.append(f"Lines show one value in {layout.positions[1]}.")
     if np.iscomplexobj(result._preview):
         notes.append("Intervals are of the magnitude, so they miss true values near zero.")
-    if result._draws is None:
+    if len(result) == 1:
+        notes.append("One sample says nothing of the uncertainty.")
+    elif not can_resolve(result, INTERVAL_LEVEL):
+        notes.append(f"{INTERVAL}s need at least {draws_needed(INTERVAL_LEVEL)} samples.")
+    elif result._draws is None:
         notes.append("The samples were not kept, so intervals are those of a Gaussian.")
     return " ".join(notes)
 
@@ -156,6 +167,8 @@ def _value(value: Any, digits: int = 4) -> str:
     if isinstance(value, list | tuple):
         is_short = len(value) <= _LONGEST_LIST and not any(isinstance(v, list) for v in value)
         return f"[{', '.join(map(_value, value)) if is_short else f'{len(value)} entries'}]"
+    if isinstance(value, float) and math.isnan(value):
+        return "unknown"
     if isinstance(value, float):
         return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.{digits}g}"
     return str(value)

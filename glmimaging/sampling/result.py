@@ -12,10 +12,11 @@ import numpy as np
 from glmimaging import errors, validation
 from glmimaging.arrays import Array, to_device, to_numpy
 from glmimaging.diagnostics import Diagnostics
+from glmimaging.diagnostics.intervals import warn_of_too_few_draws
 from glmimaging.sampling.arviz_export import to_arviz
 from glmimaging.sampling.derived import derive
 from glmimaging.sampling.draws import Draws
-from glmimaging.sampling.quantiles import quantiles
+from glmimaging.sampling.quantiles import interval_blocks
 
 BATCH_VALUES = 2**20
 _LAYOUT_SETTINGS = ("channel_axis", "spacing")
@@ -31,6 +32,7 @@ class Samples:
     ----------
     mean, std : array
         Of each pixel. For a complex image, `std` is the root mean square distance from `mean`.
+        One draw says nothing of the spread, so its `std` is NaN.
     diagnostics : Diagnostics
         R-hat, effective sample size and the verdict on convergence.
     hyperparameters : dict of str to array
@@ -54,6 +56,8 @@ class Samples:
         naive: np.ndarray | None = None,
         device: str | None = None,
     ) -> None:
+        if n_samples == 1:
+            std = std * np.nan
         self.mean, self.std = to_device(mean, device), to_device(std, device)
         self.diagnostics, self.settings = diagnostics, settings
         self.hyperparameters = {k: to_device(v, device) for k, v in hyperparameters.items()}
@@ -72,18 +76,28 @@ class Samples:
 
         It comes from the draws' quantiles. With ``keep_samples=False`` there are none, and it is
         that of a Gaussian with the pixel's mean and std. A complex image's is of its magnitude.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If quantiles of `level` lie beyond the extreme draws. A level needs
+            ``(1 + level) / (1 - level)`` draws: 19 for 0.9, and 199 for 0.99.
         """
-        tail = (1 - validation.probability("level", level)) / 2
+        level = validation.probability("level", level)
         mean, std = to_numpy(self.mean), to_numpy(self.std)
         is_complex = np.iscomplexobj(mean)
         if self._draws is None:
-            half_width = -NormalDist().inv_cdf(tail) * (std / math.sqrt(2) if is_complex else std)
+            spread = std / math.sqrt(2) if is_complex else std
+            half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
             centre = np.abs(mean) if is_complex else mean
             low, high = centre - half_width, centre + half_width
             low = np.maximum(low, 0) if is_complex else low
         else:
-            bounds = quantiles(self._draws, [tail, 1 - tail])
-            low, high = np.ascontiguousarray(bounds).reshape(2, *mean.shape)
+            warn_of_too_few_draws(len(self), level)
+            bounds = np.empty((2, mean.size), std.dtype)
+            for block, found in interval_blocks(self._draws, [level]):
+                bounds[:, block] = found[0]
+            low, high = bounds.reshape(2, *mean.shape)
         return to_device(low, self._device), to_device(high, self._device)
 
     def map(self, function: Callable[[Array], Any]) -> "Samples":
@@ -138,7 +152,7 @@ class Samples:
         return psnr(to_numpy(self.mean), self._checked_truth(ground_truth), self._data_range)
 
     def report(
-        self, path: str | os.PathLike[str], ground_truth: Any = None, title: str | None = None
+        self, path: str | os.PathLike[str], ground_truth: Any = None, *, title: str | None = None
     ) -> None:
         """Write a report: the estimate, its uncertainty, some draws and the verdict.
 

@@ -50,4 +50,4 @@ def test_complex_images_are_compared_by_magnitude():
 )
 def test_bad_input_is_named(truth, level, message):
     with pytest.raises(ValueError, match=message):
-        coverage(np.zeros((5, 3)), truth, level)
+        coverage(np.zeros((19, 3)), truth, level)

@@ -27,7 +27,7 @@ def everything_in(result):
     arrays = {
         "mean": result.mean,
         "std": result.std,
-        "interval": result.interval()[0],
+        "interval": result.interval(0.5)[0],
         "rhat": verdict.rhat,
         "ess": verdict.ess,
         "preview": result._preview,

@@ -22,6 +22,21 @@ def panels_of(content):
     return {panel.key: panel for panel in content.panels.main + content.panels.further}
 
 
+@pytest.mark.parametrize(
+    ("n_samples", "band", "note"),
+    [
+        (1, "range of the samples", "One sample says nothing of the uncertainty."),
+        (18, "range of the samples", "90% intervals need at least 19 samples."),
+        (19, "90% interval", ""),
+    ],
+)
+def test_few_draws_claim_no_more_than_they_show(n_samples, band, note):
+    content = content_of(*noisy_result((8, 8), n_samples, chains=1))
+    assert (content.profile.band, content.wording.view) == (band, note)
+    assert ("Coverage" in [score.name for score in content.wording.scores]) == (n_samples == 19)
+    assert ("std" in panels_of(content)) == (n_samples > 1)
+
+
 def test_an_image_shows_its_own_values_in_the_users_units():
     result, truth = noisy_result((12, 15), 40, scale=4095.0)
     content = content_of(result, truth)

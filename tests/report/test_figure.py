@@ -20,6 +20,7 @@ KINDS = {
     "one row, other data": lambda: noisy_result((1, 4000), observation=np.ones(9), domain="other"),
     "colour signal": lambda: noisy_result((30, 3), channel_axis=-1, device="cpu"),
     "one constant draw": lambda: (result_of(np.zeros((1, 8, 8)), chains=1), np.zeros((8, 8))),
+    "one draw of a signal": lambda: noisy_result((5,), 1, chains=1, keep_samples=False),
     "one number": lambda: (result_of(np.arange(16.0)), 3.0),
 }
 

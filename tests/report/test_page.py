@@ -89,7 +89,7 @@ def test_the_pointer_reads_a_signal(show):
 
 def test_one_draw_of_one_number_has_a_page(show):
     page = show(result_of(np.array([2.5]), chains=1))
-    assert point_at(page, "chart", 0.5, 0.5) == ["[]", "2.5 ± 0"]
+    assert point_at(page, "chart", 0.5, 0.5) == ["[]", "2.5 ± unknown"]
     assert not page.locator("#next").is_visible()
 
 

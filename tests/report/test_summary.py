@@ -47,6 +47,7 @@ def test_ssim_of_a_thin_stack_averages_its_slices_and_a_tiny_image_has_none(repo
     assert report(*noisy_result((3, 4)))["ssim"] is None
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n_samples", [1, 7, 203])
 @pytest.mark.parametrize("dtype", [np.float64, np.complex128])
 @pytest.mark.parametrize("keep_samples", [True, False])
@@ -54,9 +55,28 @@ def test_coverage_is_that_of_the_results_intervals(report, n_samples, dtype, kee
     result, truth = noisy_result((80, 70), n_samples, dtype, chains=1, keep_samples=keep_samples)
     shares = report(result, truth)["coverage"]
     truth = np.abs(truth) if dtype is np.complex128 else truth
-    for level in (0.1, 0.5, 0.9, 0.99):
-        low, high = result.interval(level)
-        assert shares[str(level)] == np.mean((low <= truth) & (truth <= high))
+    for level, needed in {0.1: 2, 0.5: 3, 0.9: 19, 0.99: 199}.items():
+        if n_samples < (needed if keep_samples else 2):
+            assert shares[str(level)] is None
+        else:
+            low, high = result.interval(level)
+            assert shares[str(level)] == np.mean((low <= truth) & (truth <= high))
+
+
+def test_a_truth_that_equals_a_bound_is_covered(report):
+    result, truth = noisy_result((20, 20), 200)
+    segmented, truth = result.map(lambda image: image > 0.5), truth > 0.5
+    share = report(segmented, truth)["coverage"]["0.9"]
+    assert share == gi.diagnostics.coverage(segmented.samples > 0.5, truth) > 0.9
+
+
+def test_what_few_draws_cannot_tell_is_null(report):
+    one, few = (
+        report(noisy_result((8, 8), n, chains=1, hyperparameters={"sigma": np.ones(n)})[0])
+        for n in (1, 18)
+    )
+    assert one["mean_std"] is one["hyperparameters"]["sigma"]["std"] is None
+    assert few["hyperparameters"]["sigma"] == {"mean": 1, "std": 0, "interval": [None, None]}
 
 
 def test_a_real_run_is_recorded(report):

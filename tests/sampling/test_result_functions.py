@@ -99,6 +99,7 @@ def test_a_function_needs_the_draws():
         noisy_result((4,), keep_samples=False)[0].map(np.mean)
 
 
+@pytest.mark.filterwarnings("ignore:An interval of level")
 @pytest.mark.parametrize("n_samples", [1, 6, 131])
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
 def test_intervals_are_numpys_quantiles(n_samples, dtype):
@@ -107,6 +108,35 @@ def test_intervals_are_numpys_quantiles(n_samples, dtype):
     expected = np.quantile(values, [0.05, 0.95], axis=0, method="weibull")
     np.testing.assert_allclose(result.interval(0.9), expected, atol=1e-6)
     assert result.interval()[0].dtype == result.std.dtype
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("level", "needed"), [(0.5, 3), (0.9, 19), (0.95, 39), (0.99, 199)])
+def test_an_interval_beyond_the_draws_says_how_many_it_needs(level, needed):
+    draws = np.arange(float(needed))[:, None]
+    np.testing.assert_allclose(
+        result_of(draws, chains=1).interval(level), [[0], [needed - 1]], 0, 1e-9
+    )
+    with pytest.warns(gi.ConvergenceWarning, match=f"n_samples={needed} "):
+        result_of(draws[1:], chains=1).interval(level)
+    with pytest.warns(gi.ConvergenceWarning, match=f"n_samples={needed} "):
+        gi.diagnostics.coverage(draws[1:], [1.0], [0.1, level])
+
+
+def test_one_draw_has_an_unknown_std(tmp_path):
+    prior = gi.GaussianGradientPrior()
+    kept, streamed = (prior.sample(5, 1, seed=0, keep_samples=keep) for keep in (True, False))
+    kept.save(tmp_path / "one.npz")
+    for result in (kept, streamed, kept.map(np.max), gi.load(tmp_path / "one.npz")):
+        assert np.isnan(result.std).all()
+        assert np.isfinite(result.mean).all()
+    assert np.isnan(streamed.interval()).all()
+
+
+@pytest.mark.parametrize("name", ["rhat", "ess", "autocorrelation", "efficiency"])
+def test_a_result_is_not_mistaken_for_chains(name):
+    with pytest.raises(ValueError, match="not a result"):
+        getattr(gi.diagnostics, name)(noisy_result((8, 8))[0])
 
 
 def test_intervals_leave_the_draws_in_their_order():

@@ -43,7 +43,7 @@ function plusMinus(mean, std, resolution) {
     decimals > 7 || Math.abs(value) >= 1e9
       ? value.toExponential(Math.min(15, Math.max(0, decimals + 1 - place(Math.abs(value) || 1))))
       : value.toFixed(Math.max(0, decimals));
-  if (std < 1e-200) return `${Number(mean.toPrecision(5))} ± 0`;
+  if (!(std > 1e-200)) return `${Number(mean.toPrecision(5))} ± ${isNaN(std) ? "unknown" : 0}`;
   const decimals = Math.min(place(std), place(resolution) - 2);
   return `${written(mean, decimals)} ± ${written(std, place(std))}`;
 }
@@ -51,7 +51,8 @@ function plusMinus(mean, std, resolution) {
 function setUpReadout() {
   const values = JSON.parse(byId("values").textContent);
   const { rows, columns, centre, colourAxis } = values;
-  const [mean, logStd] = [values.mean, values.logStd].map(unpacked);
+  const mean = unpacked(values.mean);
+  const logStd = values.logStd ? unpacked(values.logStd) : () => NaN; // one sample has no std
   const channels = colourAxis === null ? [""] : ["R  ", "G  ", "B  "];
   const height = rows ? rows.length : 1;
   const marks = document.querySelectorAll(".probe i");
