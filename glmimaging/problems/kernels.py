@@ -9,7 +9,7 @@ from glmimaging import validation
 SUBPIXELS = 16
 
 
-def gaussian_kernel(std: float, ndim: int = 2) -> np.ndarray:
+def gaussian_kernel(std: float, *, ndim: int = 2) -> np.ndarray:
     """The kernel of ``scipy.ndimage.gaussian_filter``, which ends four `std` from its centre.
 
     Parameters

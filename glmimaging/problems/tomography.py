@@ -98,4 +98,4 @@ class TomographyProblem(Problem):
         return 0.5 / math.sqrt(len(self.angles))
 
     def _details(self) -> dict[str, Any]:
-        return {"angles": len(self.angles), "circle": self.circle}
+        return {"n_angles": len(self.angles), "circle": self.circle}

@@ -20,7 +20,7 @@ def edited(**changes):
         gi.GaussianGradientPrior(0.3, boundary="circular"),
         gi.TVPrior(0.3, isotropic=True, spacing=(2, 1, 1), strength="auto"),
         gi.StudentTGradientPrior(3, 0.1, strength=2),
-        gi.GMMGradientPrior([1, 2, 7], [0.1, 0.2, 0.3], [0, -0.1, 0.1]),
+        gi.GMMGradientPrior([1, 2, 7], [0.1, 0.2, 0.3], means=[0, -0.1, 0.1]),
         gi.FieldOfExpertsPrior(),
     ],
     ids=lambda prior: type(prior).__name__,

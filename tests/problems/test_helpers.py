@@ -30,7 +30,7 @@ def test_kernels_keep_brightness_and_position(kernel):
 def test_gaussian_kernel_is_scipys(ndim):
     x = np.random.default_rng(0).random((9,) * ndim)
     assert_allclose(
-        ndimage.convolve(x, gi.gaussian_kernel(1.1, ndim)), ndimage.gaussian_filter(x, 1.1)
+        ndimage.convolve(x, gi.gaussian_kernel(1.1, ndim=ndim)), ndimage.gaussian_filter(x, 1.1)
     )
 
 
