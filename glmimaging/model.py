@@ -108,6 +108,11 @@ class ProductOfExperts:
     terms : sequence of Term
         Their operators all take arrays of one shape.
 
+    Attributes
+    ----------
+    shape : tuple of int
+        That shape, which is that of one draw.
+
     Examples
     --------
     >>> import numpy as np

@@ -36,7 +36,7 @@ PRIORS = {
     "student-t": (lambda c: gi.StudentTGradientPrior(4, 0.1 * c), stats.t(4, scale=0.1).logpdf),
     "mixture": (lambda c: gi.GMMGradientPrior(WEIGHTS, STDS * c), lambda t: mixture(t, 0.0)),
     "shifted mixture": (
-        lambda c: gi.GMMGradientPrior(WEIGHTS, STDS * c, MEANS * c),
+        lambda c: gi.GMMGradientPrior(WEIGHTS, STDS * c, means=MEANS * c),
         lambda t: mixture(t, MEANS),
     ),
 }

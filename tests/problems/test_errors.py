@@ -163,7 +163,7 @@ def test_a_plain_volume_is_not(shape, spacing):
         (
             "strength='auto'",
             lambda: gi.DenoisingProblem(
-                sigma=0.1, prior=gi.GMMGradientPrior([1, 1], 0.1, [0, 0.1], strength="auto")
+                sigma=0.1, prior=gi.GMMGradientPrior([1, 1], 0.1, means=[0, 0.1], strength="auto")
             ).posterior_samples(ONES),
         ),
     ],
