@@ -1,54 +1,85 @@
 """Users' training images, checked and brought to the priors' units, and patches of them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from glmimaging import errors, validation
+from glmimaging import validation
 from glmimaging.arrays import Shape
-from glmimaging.problems.units import default_data_range
+from glmimaging.problems.colour import warn_of_possible_channels
+from glmimaging.problems.units import default_data_range, warn_of_mix_up
 from glmimaging.sampling.result import Samples
 
 PATCH_PIXELS = 4096
 COLOUR_SIZES = (3, 4)
-# Floats that span more than this are unlikely to be meant as intensities between 0 and 1.
-SUSPICIOUS_SPAN = 16
+# Of the images, over data_range. Beyond these, the squares of differences leave single precision.
+USABLE_SPANS = (1e-6, 1e6)
+SHARE_TOO_SMALL = 0.05  # of the pixels may lie in images that are shorter than a patch on an axis
 
 
 def training_images(
-    images: Any, data_range: float | None, channel_axis: int | None
-) -> list[np.ndarray]:
-    """Zero-mean float32 arrays with one number of axes, in units of `data_range`."""
+    images: Any,
+    data_range: float | None,
+    channel_axis: int | None,
+    sigmas: np.ndarray | None,
+    declares_volumes: bool,
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """Zero-mean float32 arrays with one number of axes, and `sigmas`, in units of `data_range`."""
     if data_range is not None:
         data_range = validation.positive_number("data_range", data_range)
     if isinstance(images, Samples):
-        data_range = data_range or images.settings.get("data_range", 1.0)
+        data_range = data_range or images._data_range
         channel_axis = images.settings.get("channel_axis") if channel_axis is None else channel_axis
         images = list(images.samples)
-    planes = []
+    planes, extremes = [], defaultdict(list)
     for index, item in enumerate(_each_image(images, channel_axis)):
         name = f"images[{index}]"
         image = validation.numeric_array(name, item)
         validation.require_finite(name, image)
+        if channel_axis is None and not declares_volumes:
+            _refuse_colour(name, image.shape)
+            warn_of_possible_channels(image.shape)
+        extremes[image.dtype] += [float(image.min()), float(image.max())]
         span = data_range or default_data_range(image.dtype)
         for channel in _channels(name, image, channel_axis):
-            planes.append(((channel - channel.mean(dtype=np.float64)) / span).astype(np.float32))
+            with np.errstate(over="ignore"):  # `_check_units` refuses such values
+                centred = (channel - channel.mean(dtype=np.float64)) / span
+                planes.append(centred.astype(np.float32))
     if not planes:
         raise ValueError("images is empty")
     if len({plane.ndim for plane in planes}) > 1:
         raise ValueError("images must all have the same number of axes")
-    widest = max(float(np.ptp(plane)) for plane in planes)
-    if widest == 0:
+    if all(plane.min() == plane.max() for plane in planes):
         raise ValueError("images are all constant, so there is nothing to learn from them")
-    if data_range is None and widest > SUSPICIOUS_SPAN:
-        errors.warn(
-            f"the images are floats that span {widest:.4g}, but data_range is 1 for floats; give "
-            "data_range (such as 255), and the same to the problems that use this prior",
-            errors.UnitsWarning,
+    spans = {_check_units(dtype, values, data_range, sigmas) for dtype, values in extremes.items()}
+    if sigmas is not None and len(spans) > 1:
+        raise ValueError("sigma is in the images' units, but their types give them different ones")
+    return planes, None if sigmas is None else sigmas / spans.pop()
+
+
+def _check_units(
+    dtype: np.dtype, extremes: list[float], data_range: float | None, sigmas: np.ndarray | None
+) -> float:
+    """The data range of the images of one type, after the checks that a problem would make."""
+    span, found = data_range or default_data_range(dtype), max(extremes) - min(extremes)
+    if found and not USABLE_SPANS[0] < found / span < USABLE_SPANS[1]:
+        raise ValueError(
+            f"the {dtype} images span {found:.4g}, but data_range is {span:.4g}; pass the span of "
+            "a full-contrast image as data_range, here and to the problems that use this prior"
         )
-    return planes
+    sigma = None if sigmas is None else float(sigmas.max())
+    warn_of_mix_up(
+        dtype,
+        np.array(extremes),
+        sigma or 0.0,
+        span,
+        range_was_given=data_range is not None,
+        given_sigma=sigma,
+    )
+    return span
 
 
 def _each_image(images: Any, channel_axis: int | None) -> Iterable[Any]:
@@ -69,7 +100,6 @@ def _channels(name: str, image: np.ndarray, channel_axis: int | None) -> np.ndar
     if image.ndim < 1 + (channel_axis is not None):
         raise ValueError(f"{name} has too few axes to be an image: its shape is {image.shape}")
     if channel_axis is None:
-        _refuse_colour(name, image.shape)
         return image[None]
     if validation.integer("channel_axis", channel_axis, minimum=-image.ndim) >= image.ndim:
         raise ValueError(f"channel_axis is {channel_axis}, but {name} has shape {image.shape}")
@@ -82,8 +112,10 @@ def _refuse_colour(name: str, shape: Shape) -> None:
 
 
 def patch_shape(images: list[np.ndarray]) -> Shape:
-    """The shape of the median image by size, cut down to about `PATCH_PIXELS`."""
-    shape = list(sorted(images, key=np.size)[len(images) // 2].shape)
+    """A shape that the images with nearly all the pixels can hold, of at most `PATCH_PIXELS`."""
+    shapes, sizes = [image.shape for image in images], [image.size for image in images]
+    shortest = np.quantile(shapes, SHARE_TOO_SMALL, axis=0, weights=sizes, method="inverted_cdf")
+    shape = shortest.astype(int).tolist()
     while math.prod(shape) > PATCH_PIXELS:
         shape[shape.index(max(shape))] -= 1 + max(shape) // 256
     return tuple(shape)

@@ -44,7 +44,8 @@ def fit(
     sigmas = None if sigma is None else validation.positive_array("sigma", sigma).ravel()
     min_std = None if min_std is None else validation.positive_number("min_std", min_std)
     steps, seed = validation.integer("steps", steps), validation.seed_or_fresh(seed)
-    planes = training_images(images, data_range, channel_axis)
+    declares_volumes = getattr(prior, "spacing", None) is not None
+    planes, sigmas = training_images(images, data_range, channel_axis, sigmas, declares_volumes)
 
     record: dict[str, Any] = {"images": len(planes), "pixels": sum(map(np.size, planes))}
     if isinstance(prior, priors.GaussianGradientPrior | priors.TVPrior):
@@ -79,6 +80,8 @@ def _ascend(
 ) -> dict[str, Any]:
     generator = np.random.default_rng(seed)
     patches = _batches(images, steps, generator)
+    if not np.ptp(patches.reshape(*patches.shape[:2], -1), axis=2).any():
+        raise ValueError("images are constant in every patch that was cut; crop them to the detail")
     if any(image.shape != patches.shape[2:] for image in images):
         prior = prior._replace(boundary="free")  # a patch of a periodic image is not periodic
     stretch = scale.best_stretch(prior, list(patches[:8].reshape(-1, *patches.shape[2:])))

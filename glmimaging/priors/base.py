@@ -75,7 +75,7 @@ class Prior(ABC):
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
         model = ProductOfExperts(self._terms(validation.shape_tuple("shape", shape)))
         draws = sample(model, n_samples, **options)
-        draws.settings["prior"] = self._describe()
+        draws.settings |= {"spacing": getattr(self, "spacing", None), "prior": self._describe()}
         return draws
 
     def fit(
@@ -107,13 +107,13 @@ class Prior(ABC):
         channel_axis : int, optional
             The axis of each image that holds channels. Each channel counts as an image.
         sigma : float or sequence of float, optional
-            Noise levels, as fractions of `data_range`. If given, what is maximised is the
+            Noise levels, in the units of the images. If given, what is maximised is the
             likelihood of each image given a copy with such noise added. A prior that is too simple
             to describe the images fully then spends its freedom on restoring them at those levels.
         min_std : float, optional
-            The narrowest that a factor or one of its components may become, as a fraction of
-            `data_range`. Narrow ones slow the sampler. By default, a sixteenth of the root mean
-            square difference between neighbours.
+            The narrowest that a factor or one of its components may become, for intensities
+            that span 0 to 1, like the prior's parameters. Narrow ones slow the sampler. By default,
+            a sixteenth of the root mean square difference between neighbours.
         steps : int
             Gradient steps. More steps also see more patches.
         seed : int, optional
@@ -125,6 +125,11 @@ class Prior(ABC):
         -------
         Prior
             A new prior with this one's boundary, and strength 1 (or "auto" if this one has it).
+
+        Warns
+        -----
+        UnitsWarning
+            If `images`, `sigma` and `data_range` do not seem to share their units.
 
         Examples
         --------

@@ -61,6 +61,11 @@ def test_one_image_signals_volumes_generators_and_tensors():
         (np.moveaxis(GREY[:3], 0, -1), {}, "channel_axis=-1"),
         ([np.moveaxis(GREY[:3], 0, -1)], {}, "channel_axis=-1"),
         (list(GREY), {"channel_axis": 2}, "channel_axis"),
+        (GREY.astype(np.int64), {}, "int64 images span 255, but data_range"),
+        (GREY * 1e-15, {}, "data_range"),
+        (GREY * 1e40, {}, "data_range"),
+        ([GREY[0], GREY[1] / 255], {"sigma": 0.1}, "sigma is in the images' units"),
+        ([GREY[0], np.zeros((70, 70))], {}, "constant in every patch"),
         (GREY, {"data_range": 0}, "data_range"),
         (GREY, {"sigma": [0.1, -1]}, "sigma"),
         (GREY, {"min_std": 0}, "min_std"),
@@ -81,9 +86,37 @@ def test_a_result_brings_its_own_units_and_channels():
     assert gi.TVPrior().fit(post).scale == pytest.approx(tv_scale(planes), rel=1e-5)
 
 
-def test_floats_up_to_255_warn():
-    with pytest.warns(gi.UnitsWarning, match="data_range"):
-        gi.TVPrior().fit(GREY.astype(float))
+@pytest.mark.parametrize(
+    ("images", "options", "message"),
+    [
+        (GREY.astype(float), {}, "data_range=255"),
+        (GREY.astype(np.uint16) * 16, {}, "data_range=4095"),
+        (GREY, {"sigma": 0.1}, "you may mean 25.5"),
+        (GREY / 255, {"sigma": 25}, "sigma=25 dwarfs"),
+    ],
+)
+def test_units_that_a_problem_would_question_warn(images, options, message):
+    with pytest.warns(gi.UnitsWarning, match=message):
+        gi.TVPrior().fit(images, **options)
+
+
+def test_sigma_is_in_the_units_of_the_images():
+    integers, floats = (
+        gi.GMMGradientPrior().fit(images, sigma=sigma, steps=5, seed=0)
+        for images, sigma in [(GREY, 25.5), (GREY / 255, 0.1)]
+    )
+    np.testing.assert_allclose(integers.stds, floats.stds, rtol=1e-3)
+    assert integers._provenance["sigma"] == pytest.approx([0.1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_channels_first_are_pointed_out_and_a_spacing_declares_volumes():
+    volume = np.tile(GREY[:3], (1, 2, 2))
+    with pytest.warns(UserWarning, match="channel_axis=0"):
+        gi.TVPrior().fit([volume])
+    for given in (volume, volume.T):
+        fitted = gi.TVPrior(spacing=(1, 1, 1)).fit([given])
+        assert fitted.scale == pytest.approx(tv_scale([volume]), rel=1e-5)
 
 
 @pytest.mark.parametrize("prior", ITERATIVE, ids=name)
@@ -103,6 +136,7 @@ def test_a_drawing_with_flat_regions_stops_at_the_narrowest_width(prior):
     assert narrowest == pytest.approx(0.02)
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.UnitsWarning")
 def test_faint_images_give_the_same_prior_scaled():
     usual, faint = (gi.GMMGradientPrior().fit(GREY / s, steps=5, seed=0) for s in (255, 255e4))
     np.testing.assert_allclose(faint.stds * 1e4, usual.stds, rtol=0.05)
@@ -126,3 +160,16 @@ def test_patches_come_from_images_by_their_area_and_a_thumbnail_does_not_shrink_
         30,
     ]
     assert PATCH_PIXELS / 2 < patch_shape([np.empty(10**6)])[0] <= PATCH_PIXELS
+
+
+@pytest.mark.parametrize(
+    ("shapes", "expected"),
+    [
+        ([(40, 60), (60, 40)], (40, 40)),
+        ([(1, 1), (1, 1), (70, 70)], (64, 64)),
+        ([(100,), (150,), (200,)], (100,)),
+        ([(321, 481), (481, 321)], (64, 64)),
+    ],
+)
+def test_patches_fit_portraits_and_landscapes_and_ignore_many_thumbnails(shapes, expected):
+    assert patch_shape([np.empty(shape) for shape in shapes]) == expected

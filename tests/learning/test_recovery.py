@@ -67,10 +67,10 @@ def test_student_t_from_signals():
 
 def test_mixture_with_means_from_signals():
     generator = np.random.default_rng(0)
-    truth = gi.GMMGradientPrior([0.7, 0.3], [0.02, 0.06], [-0.01, 0.05])
+    truth = gi.GMMGradientPrior([0.7, 0.3], [0.02, 0.06], means=[-0.01, 0.05])
     chosen = generator.choice(2, (200, 100), p=truth.weights)
     draws = signals(generator.normal(truth.means[chosen], truth.stds[chosen]))
-    start = gi.GMMGradientPrior([0.5, 0.5], [0.05, 0.1], [0.0, 0.01])
+    start = gi.GMMGradientPrior([0.5, 0.5], [0.05, 0.1], means=[0.0, 0.01])
     assert_recovers(start, truth, draws, parameters=5, steps=250)
 
 
