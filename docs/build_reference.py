@@ -10,13 +10,19 @@ from typing import Any
 
 PAGE = Path(__file__).with_name("api.md")
 MODULES = ("", ".factors", ".operators", ".diagnostics", ".datasets")
-MADE_ONLY_BY_THE_PACKAGE = ("Samples", "Diagnostics")
+MADE_ONLY_BY_THE_PACKAGE = ("Samples", "Diagnostics", "Prior", "Factor")
 PREFACE = """\
 # API reference
 
-These names are public, and programs that use them keep working in later releases. Every other
-module, and every name that starts with an underscore, is internal. Of the base classes, only
-`Operator` is for you to subclass. `make docs` builds this page from the docstrings.
+These names and `glmimaging.__version__` are public, and programs that use them keep working in
+later releases. Every other module, and every other name that starts with an underscore, is
+internal. Of the base classes, only `Operator` is for you to subclass.
+
+Attributes are for reading: to change one, make a new object. Besides those listed here, a prior, a
+factor or a term has each of its arguments as an attribute, such as the `scale` of a fitted
+`TVPrior`, and an operator has `in_shape` and `out_shape`.
+
+`make docs` builds this page from the docstrings.
 """
 
 
@@ -56,6 +62,7 @@ def signature(value: Any) -> str:
 
 def markdown(docstring: str) -> str:
     """A NumPy-style docstring as Markdown."""
+    docstring = re.sub(r" \[\d\]_|^\.\. \[\d\] ", "", docstring, flags=re.MULTILINE)  # citations
     summary, *sections = re.split(r"^(\w[\w ]*)\n-{3,}\n", docstring, flags=re.MULTILINE)
     parts = [summary.strip()]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
@@ -81,12 +88,14 @@ def page() -> str:
         if inspect.ismodule(value):
             parts.append(f"## {name}")
             continue
+        if not value.__doc__:  # a property that its class lists among the attributes
+            continue
         is_member = name.split(".")[-2][0].isupper()
         short = ".".join(name.split(".")[-2 if is_member else -1 :])
         parts.append(f"{'####' if is_member else '###'} {short}")
         if signature(value):
             parts.append(f"`{short}{signature(value)}`")
-        parts.append(markdown(inspect.cleandoc(value.__doc__ or "")))
+        parts.append(markdown(inspect.cleandoc(value.__doc__)))
     return "\n\n".join(filter(None, parts)) + "\n"
 
 

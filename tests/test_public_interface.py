@@ -1,30 +1,146 @@
 """What is public is kept for good.
 
-public_interface.txt lists it. Add a line for a new name or flag. Change a line only to add an
-optional argument at the end, and never remove one.
+public_interface.txt lists it. Add a line for a new name, attribute, key or flag. Change a line only
+to add an optional argument or a choice at the end, and never remove one.
 """
 
 import argparse
+import inspect
+import json
+import re
+import tempfile
+from functools import cache
 from pathlib import Path
 
+import numpy as np
+
+import glmimaging as gi
 from docs import build_reference
+from glmimaging import factors, operators
 from glmimaging.cli import build_parser
 
 PINNED = Path(__file__).with_name("public_interface.txt")
+SPECIAL = ["array", "call", "getitem", "len", "matmul", "mul", "neg", "rmatmul", "rmul"]
+BASES = [gi.Prior, gi.Problem, factors.Factor, operators.Operator, UserWarning]
+ONES = np.ones((8, 8))
+# For the classes that need any.
+ARGUMENTS = {
+    gi.DCTInpaintingProblem: [ONES],
+    gi.DeblurringProblem: [ONES],
+    gi.InpaintingProblem: [ONES],
+    gi.InverseProblem: [ONES],
+    gi.MRIProblem: [ONES],
+    gi.ProductOfExperts: [[gi.Term(ONES, factors.Normal())]],
+    gi.SuperResolutionProblem: [2],
+    gi.Term: [ONES, factors.Normal()],
+    gi.TomographyProblem: [[0, 90]],
+    factors.GaussianMixture: [[1], 0, 1],
+    factors.StudentT: [3],
+    factors.SymmetricGamma: [1],
+    operators.Convolution: [ONES, (8, 8)],
+    operators.DCT: [8],
+    operators.Differences: [8],
+    operators.FilterBank: [[ONES], (8, 8)],
+    operators.Fourier: [(8, 8)],
+    operators.GraphEdges: [[(0, 1)]],
+    operators.Identity: [8],
+    operators.Mask: [ONES],
+    operators.Matrix: [ONES],
+    operators.Radon: [[0, 90], (8, 8)],
+    operators.Stack: [[ONES]],
+}
 
 
-def interface():
-    for name, value in build_reference.public_objects():
-        yield name + build_reference.signature(value)
+@cache
+def result():
+    problem = gi.DenoisingProblem(sigma=0.1, prior=gi.GaussianGradientPrior(strength="auto"))
+    return problem.posterior_samples(np.eye(8), seed=0)
+
+
+def example(kind):
+    """An instance, or None for an abstract class and for the data set, which needs its files."""
+    if inspect.isabstract(kind) or kind.__name__ == "BSDS500":
+        return None
+    made = {gi.Samples: result(), gi.diagnostics.Diagnostics: result().diagnostics}
+    options = {"sigma": 0.1} if issubclass(kind, gi.Problem) else {}
+    return made[kind] if kind in made else kind(*ARGUMENTS.get(kind, []), **options)
+
+
+def documented_attributes(kind):
+    section = (inspect.cleandoc(kind.__doc__).partition("Attributes\n")[2]).partition("\n\n")[0]
+    return {name for line in re.findall(r"^(\w.*) : ", section, re.M) for name in line.split(", ")}
+
+
+def class_lines(name, kind):
+    yield from (f"{name} subclasses {base.__name__}" for base in kind.__mro__[1:] if base in BASES)
+    yield from (f"{name}.__{special}__" for special in SPECIAL if f"__{special}__" in vars(kind))
+    instance = example(kind)
+    held = documented_attributes(kind) if instance is None else vars(instance)
+    # Properties have lines of their own, also those that are cached in the instance.
+    attributes = (a for a in sorted(held) if not a.startswith("_") and not hasattr(kind, a))
+    yield from (f"{name}.{attribute}" for attribute in attributes)
+
+
+def keys(name, record):
+    for key, value in record.items():
+        yield f"{name}[{key!r}]"
+        if isinstance(value, dict):
+            yield from keys(f"{name}[{key!r}]", value)
+
+
+def flags():
     (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     for command, parser in commands.choices.items():
         for action in parser._actions:
-            if not isinstance(action, argparse._HelpAction):
-                yield f"$ glmimaging {command} {' '.join(action.option_strings) or action.dest}"
+            if isinstance(action, argparse._HelpAction):
+                continue
+            words = ["$ glmimaging", command, *(action.option_strings or [action.dest])]
+            if action.nargs != 0:
+                value = "|".join(map(str, action.choices or ["VALUE"]))
+                words.append(value + "..." * (action.nargs in ("+", "*")))
+                if action.required or action.default is not None:
+                    words.append("(required)" if action.required else f"({action.default})")
+            yield " ".join(words)
 
 
-def test_names_signatures_and_flags_are_the_pinned_ones():
+def interface():
+    public = dict(build_reference.public_objects())
+    for name, value in public.items():
+        yield name + build_reference.signature(value)
+        if inspect.isclass(value):
+            yield from class_lines(name, value)
+        elif inspect.ismodule(value):
+            others = (f"{name}.{member}" for member in value.__all__)
+            yield from (other for other in others if other not in public)
+    with tempfile.TemporaryDirectory() as folder:
+        result().report(path := Path(folder, "report.json"), np.eye(8))
+        yield from keys("report.json", json.loads(path.read_bytes()))
+    yield from flags()
+
+
+def test_names_signatures_attributes_keys_and_flags_are_the_pinned_ones():
     assert sorted(interface()) == sorted(PINNED.read_text(encoding="utf-8").splitlines())
+
+
+def test_attributes_are_arguments_or_documented_and_the_documented_ones_exist():
+    for name, kind in build_reference.public_objects():
+        if inspect.isclass(kind) and (instance := example(kind)) is not None:
+            ours = [base for base in kind.__mro__ if base.__module__.startswith("glmimaging")]
+            documented = set().union(*map(documented_attributes, ours))
+            arguments = {a for base in ours for a in inspect.signature(base.__init__).parameters}
+            held = {attribute for attribute in vars(instance) if not attribute.startswith("_")}
+            assert held <= documented | arguments, name
+            assert documented <= set(dir(instance)), name
+
+
+def test_an_override_keeps_the_pinned_signature():
+    for name, kind in build_reference.public_objects():
+        for base in kind.__mro__[1:] if inspect.isclass(kind) else []:
+            for member, function in vars(base).items():
+                is_ours = base.__module__.startswith("glmimaging") and inspect.isfunction(function)
+                if is_ours and not member.startswith("_"):
+                    found = build_reference.signature(getattr(kind, member))
+                    assert found == build_reference.signature(function), f"{name}.{member}"
 
 
 def test_the_reference_is_current():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +13,9 @@ MAX_STEPS = 100
 NODES_PER_DECADE = 60
 
 
-class Approximation(NamedTuple):
-    factor: GaussianMixture
-    error: float
-
-
-def approximate(log_density: Callable[[np.ndarray], Any], n_components: int = 12) -> Approximation:
+def approximate(
+    log_density: Callable[[np.ndarray], Any], n_components: int = 12
+) -> tuple[GaussianMixture, float]:
     """The mixture of zero-mean Gaussians that is closest to a symmetric density.
 
     Densities with a sharper peak and heavier tails than a Gaussian are usually matched closely.
@@ -44,13 +41,15 @@ def approximate(log_density: Callable[[np.ndarray], Any], n_components: int = 12
     >>> error < 0.001
     True
     """
+    if not callable(log_density):
+        raise ValueError(f"log_density must be a function, got {log_density!r:.80}")
     n_components = validation.integer("n_components", n_components)
     t, mass, widths = _quadrature(log_density)
     weights, stds = _fit(t, mass, widths, n_components)
     order = np.argsort(stds)
     factor = GaussianMixture(weights[order], 0.0, stds[order])
     fitted = factor.weights @ _masses(t, widths, factor.stds)
-    return Approximation(factor, float(np.maximum(mass - fitted, 0).sum()))
+    return factor, float(np.maximum(mass - fitted, 0).sum())
 
 
 def _fit(

@@ -18,8 +18,7 @@ MAX_PRECISION = 1e30
 class Factor(ABC):
     """A density on the real line that is a mixture of Gaussians.
 
-    A factor is a location-scale family. Subclasses describe its standard form, a density of
-    ``u = (t - loc) / scale``, which keeps every numerical floor relative to the scale.
+    A factor is a location-scale family: a standard density of ``u = (t - loc) / scale``.
 
     Attributes
     ----------
@@ -27,6 +26,7 @@ class Factor(ABC):
         Numbers, or arrays that broadcast against the values the factor is applied to.
     """
 
+    # Subclasses describe the standard form, so every numerical floor is relative to the scale.
     _arguments: tuple[str, ...] = ("scale",)  # of the constructor, besides `loc`
     _is_gaussian = False
     _is_scale_mixture = True  # all the Gaussians are centred on `loc`

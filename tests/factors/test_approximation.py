@@ -30,7 +30,7 @@ def test_the_reported_error_is_true(distribution, bound):
 
 
 def test_more_components_do_better():
-    errors = [factors.approximate(lambda t: -np.sqrt(abs(t)), n).error for n in (1, 4, 16)]
+    errors = [factors.approximate(lambda t: -np.sqrt(abs(t)), n)[1] for n in (1, 4, 16)]
     assert errors[0] > 5 * errors[1] > 25 * errors[2]
 
 
@@ -47,3 +47,8 @@ def test_more_components_do_better():
 def test_what_is_no_symmetric_density_is_refused(log_density, cause):
     with pytest.raises(ValueError, match=cause):
         factors.approximate(log_density)
+
+
+def test_values_in_place_of_a_function_are_refused():
+    with pytest.raises(ValueError, match="log_density must be a function"):
+        factors.approximate(np.zeros(3))

@@ -37,7 +37,7 @@ def log_mixture(t, weights, stds, means=0.0):
         (gi.TVPrior(0.1), lambda t: -np.abs(t) / 0.1),
         (gi.StudentTGradientPrior(3, 0.1), lambda t: stats.t.logpdf(t, 3, scale=0.1)),
         (
-            gi.GMMGradientPrior([1, 3], [0.02, 0.2], [0, 0.1]),
+            gi.GMMGradientPrior([1, 3], [0.02, 0.2], means=[0, 0.1]),
             lambda t: log_mixture(t, [1, 3], [0.02, 0.2], [0, 0.1]),
         ),
     ],
@@ -137,3 +137,14 @@ def test_the_shipped_scale_is_that_of_the_training_images():
     images = load_bsds500(os.environ["GLMIMAGING_BSDS500"], "train")
     total = sum(np.abs(np.diff(x, axis=axis)).sum(dtype=float) for x in images for axis in (0, 1))
     assert gi.TVPrior().scale == pytest.approx(total / sum(x.size - 1 for x in images), rel=1e-5)
+
+
+def test_means_cannot_be_mistaken_for_stds():
+    """factors.GaussianMixture takes them in the other order."""
+    with pytest.raises(TypeError):
+        gi.GMMGradientPrior([1, 1], [0.1, 0.2], [0.01, 0.02])
+
+
+def test_draws_record_the_spacing_that_a_report_shows_them_with():
+    prior = gi.GaussianGradientPrior(spacing=(2, 1))
+    assert prior.sample((3, 4), 4, seed=0).settings["spacing"] == [2, 1]
