@@ -71,6 +71,8 @@ def load_bsds500(
 
 def locate(root: str | os.PathLike[str], entries: list[catalogue.Entry], url: str | None) -> Path:
     """The folder at or below ``root`` that holds ``entries``, downloaded from ``url`` if given."""
+    if not isinstance(root, str | os.PathLike):
+        raise ValueError(f"root must be the path of a folder, got {root!r:.80}")
     root = Path(root).expanduser()
     subfolder = Path(entries[0].file).parent
     candidates = (root / layout for layout in _LAYOUTS)

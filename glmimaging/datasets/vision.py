@@ -45,11 +45,11 @@ class BSDS500(VisionDataset):
         download: bool = False,
         url: str = URL,
     ) -> None:
-        super().__init__(os.fspath(root), transform=transform)
         self.split = split
         self.grey = grey
         self._entries = catalogue.entries(split)
         self._folder = locate(root, self._entries, url if download else None)
+        super().__init__(os.fspath(root), transform=transform)
         self.files = [entry.file for entry in self._entries]
 
     def __len__(self) -> int:

@@ -113,6 +113,8 @@ def test_an_unpacked_archive_is_found(tmp_path, photographs):
 
 
 def test_bad_arguments_say_what_to_do(tmp_path):
+    with pytest.raises(ValueError, match="root must be the path"):
+        load_bsds500(None)
     with pytest.raises(FileNotFoundError, match="download=True"):
         load_bsds500(tmp_path)
     with pytest.raises(ValueError, match="split must be one of"):
