@@ -7,23 +7,22 @@ function from the parsed arguments to the exit status. It imports what is heavy 
 import argparse
 import importlib
 from collections.abc import Sequence
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from glmimaging.cli import messages
 from glmimaging.version import __version__
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-_COMMAND_MODULES = [
-    "demo",
-    "restore",
-    "fit",
-    "doctor",
-]
+_COMMAND_MODULES = ("demo", "restore", "fit", "doctor")
 _INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation in someone's script would break when a flag that starts alike is added.
+        super().__init__(allow_abbrev=False, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"glmimaging: error: {message} (see {self.prog} --help)\n")
 

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging.cli import messages
-from glmimaging.cli.job import COMPANIONS, Job, describe
+from glmimaging.cli.companions import choose_companions, companions, stem
+from glmimaging.cli.job import Job, describe
+from glmimaging.cli.results import require_writable
 from glmimaging.io.images import find_images
 from glmimaging.io.writing import write_csv
 
@@ -53,22 +55,17 @@ def run_batch(arguments: argparse.Namespace, client: Any) -> int:
 
 def _without_companions(sources: list[Path], arguments: argparse.Namespace) -> list[Path]:
     """A mask or a kernel that lies among the images is not one of them."""
-    values = (getattr(arguments, name, None) for name in COMPANIONS)
-    skipped = {value.resolve() for value in values if isinstance(value, Path)}
+    skipped = {path.resolve() for path in companions(arguments).values()}
     skipped -= {path.resolve() for path in arguments.inputs}
     return [source for source in sources if source.resolve() not in skipped]
 
 
-def _stem(path: Path) -> str:
-    return re.sub(r"(?i)(\.ome|\.nii)?\.[a-z]\w*$", "", path.name) or path.name
-
-
 def _folder_names(sources: list[Path]) -> list[str]:
     """Each file's stem, or its name if that is taken, numbered if that is too."""
-    stems = Counter(_stem(source).casefold() for source in sources)
+    stems = Counter(stem(source).casefold() for source in sources)
     names, taken = [], {SUMMARY, ".", ".."}
     for source in sources:
-        name = wanted = _stem(source) if stems[_stem(source).casefold()] == 1 else source.name
+        name = wanted = stem(source) if stems[stem(source).casefold()] == 1 else source.name
         number = 1
         while name.casefold() in taken:
             number += 1
@@ -93,7 +90,7 @@ def _job(source: Path, name: str, arguments: argparse.Namespace) -> Job:
 
 def _claim_summary(path: Path, force: bool) -> None:
     """Bringing our own table up to date is expected; replacing someone else's is not."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    require_writable(path.parent)
     with suppress(FileNotFoundError), path.open("rb") as file:
         if not force and not re.search(rb"file\W+status\W+folder", file.readline(1000)):
             raise ValueError(f"{path} exists and is another table; pass --force to overwrite it")
@@ -104,7 +101,7 @@ def _process(job: Job) -> Row:
     notes: list[str] = []
     with _ONE_JOB_AT_A_TIME, messages.warnings_sent_to(notes.append):
         try:
-            _choose_companions(job)
+            choose_companions(job.source, job.options)
             if not job.options.force and (summary := job.results.earlier_summary()):
                 return summary | {"status": "skipped"}
             return job.run(notes=notes) | {"status": "done"}
@@ -112,21 +109,6 @@ def _process(job: Job) -> Row:
             return {"status": "failed", "message": messages.one_line(error)}
         except Exception as error:  # one file's surprise must not cost the others their turn
             return {"status": "failed", "message": messages.one_line(repr(error))}
-
-
-def _choose_companions(job: Job) -> None:
-    """Where a flag names a folder, take the file in it that has the input's stem."""
-    for option in COMPANIONS:
-        folder = getattr(job.options, option, None)
-        if not (isinstance(folder, Path) and folder.is_dir()):
-            continue
-        stem = _stem(job.source)
-        names = [path.name for path in folder.iterdir() if _stem(path) == stem]
-        if job.source.name in names:
-            names = [job.source.name]
-        if len(names) != 1:
-            raise ValueError(f"{folder} must hold one file named {stem}.*; it has {len(names)}")
-        setattr(job.options, option, folder / names[0])
 
 
 def _run_here(jobs: dict[Path, Job]) -> Iterator[tuple[Path, Row]]:

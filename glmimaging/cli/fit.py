@@ -10,14 +10,12 @@ from glmimaging.cli import Commands, flags, messages
 if TYPE_CHECKING:
     import numpy as np
 
-    from glmimaging.io.record import ImageFile
-
 
 def add_parser(commands: Commands) -> None:
     purpose = "learn a prior from clean images, for --prior"
     parser = commands.add_parser("fit", help=purpose, description=f"fit: {purpose}.")
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="FOLDER", help="folders of images, or image files")
+    add("inputs", nargs="+", type=Path, metavar="IN", help="clean images, or folders of them")
     add(
         "--out",
         type=Path,
@@ -27,24 +25,10 @@ def add_parser(commands: Commands) -> None:
     )
     add(
         "--prior",
-        type=flags._prior,
+        type=flags.prior_name_or_file,
         default="gmm",
         help=f"{', '.join(flags.PRIORS)}, or a prior's file to start from (default: gmm)",
     )
-    add(
-        "--data-range",
-        type=flags.positive_number,
-        metavar="SPAN",
-        help="span of a full-contrast image (default: 1 for floats, the type's for integers)",
-    )
-    add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
-    add(
-        "--spacing",
-        type=lambda text: tuple(map(flags.positive_number, text.split(","))),
-        metavar="Z,Y,X",
-        help="size of a voxel along each axis (default: as the first file states)",
-    )
-    add("--grey", action="store_true", help="convert colour to grey, not each channel to an image")
     add(
         "--steps",
         type=flags.whole_number(1),
@@ -52,20 +36,38 @@ def add_parser(commands: Commands) -> None:
         metavar="N",
         help="gradient steps (default: 1000)",
     )
-    add("--seed", type=flags.whole_number(0), default=0, metavar="N", help="(default: 0)")
+    add(
+        "--seed",
+        type=flags.whole_number(0),
+        default=0,
+        metavar="N",
+        help="random seed (default: 0)",
+    )
     add("--force", action="store_true", help="overwrite an existing file")
+    flags.add_reading_flags(parser)
     parser.set_defaults(run=run, strength=None)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from glmimaging.cli import setup
-    from glmimaging.io.images import find_images
+    from glmimaging.cli.prior import chosen_prior
+    from glmimaging.cli.results import require_writable
+    from glmimaging.io.images import find_images, read_image
 
-    _require_writable(arguments.out, arguments.force)
+    if arguments.out.is_dir():
+        raise ValueError(f"--out must name a file, but {arguments.out} is a folder")
+    if arguments.out.exists() and not arguments.force:
+        raise ValueError(f"{arguments.out} exists; pass --force to overwrite it")
+    require_writable(arguments.out.parent)
     files = find_images(arguments.inputs)
+    first = read_image(files[0], channel_axis=arguments.channel_axis)
     # The same spacing as a restoring command will give the prior for such a file.
-    start = setup._prior(arguments, _read(files[0], arguments).geometry)
-    prior = start.fit(_read_all(files, arguments), steps=arguments.steps, seed=arguments.seed)
+    start = chosen_prior(arguments, first.geometry)
+    prior = start.fit(
+        _read_all(files, arguments),
+        data_range=arguments.data_range,
+        steps=arguments.steps,
+        seed=arguments.seed,
+    )
     prior.save(arguments.out)
     count = f"{len(files)} file{'s' * (len(files) > 1)}"
     messages.tell(
@@ -74,41 +76,20 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _require_writable(out: Path, force: bool) -> None:
-    """Fail before the learning, not after it."""
-    import tempfile
-
-    if out.is_dir():
-        raise ValueError(f"--out must name a file, but {out} is a folder")
-    if out.exists() and not force:
-        raise ValueError(f"{out} exists; pass --force to overwrite it")
-    folder = next(parent for parent in out.resolve().parents if parent.exists())
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(f"{out} cannot be written: {error.strerror}") from error
-
-
-def _read(file: Path, arguments: argparse.Namespace) -> "ImageFile":
-    from glmimaging.io.images import read_image
-
-    image = read_image(file)
-    if arguments.channel_axis is not None and image.channel_axis is None:
-        image = image.with_channels_on(arguments.channel_axis)
-    return image.grey() if arguments.grey else image
-
-
 def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.ndarray"]:
-    """Each channel of each file, in units of its own data range, since depths may differ."""
+    """Each channel of each file, divided by any span that the file states and its type does not."""
     import numpy as np
 
     from glmimaging import validation
+    from glmimaging.io.images import read_image
 
     axes = None
     for file in files:
-        image = _read(file, arguments)
+        image = read_image(file, channel_axis=arguments.channel_axis)
+        image = image.grey() if arguments.grey else image
         validation.require_finite(str(file), validation.numeric_array(str(file), image.data))
-        data = image.data / (arguments.data_range or image.span)
+        has_own_span = image.data_range is not None and arguments.data_range is None
+        data = image.data / image.span if has_own_span else image.data
         channels = data[None] if image.channel_axis is None else np.moveaxis(data, -1, 0)
         axes = axes or channels.ndim - 1
         if channels.ndim - 1 != axes:

@@ -1,4 +1,4 @@
-"""The flags that all restoring commands share."""
+"""The flags that commands share."""
 
 import argparse
 import math
@@ -48,7 +48,7 @@ def _sigma(text: str) -> float | str | Path:
         raise argparse.ArgumentTypeError(message) from None
 
 
-def _prior(text: str) -> str | Path:
+def prior_name_or_file(text: str) -> str | Path:
     if text.lower() in PRIORS:
         return text.lower()
     if Path(text).is_file():
@@ -75,19 +75,21 @@ def add_model_flags(parser: argparse.ArgumentParser, *, infers_sigma: bool) -> N
     )
     add(
         "--prior",
-        type=_prior,
+        type=prior_name_or_file,
+        default="gmm",
         help=f"{', '.join(PRIORS)}, or a file from 'glmimaging fit' (default: gmm)",
     )
     add("--strength", type=_number_or_auto, help="of the prior: above 1 smooths more; or auto")
 
 
-def add_input_flags(parser: argparse.ArgumentParser) -> None:
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the input").add_argument
     add(
         "--data-range",
         type=positive_number,
         metavar="SPAN",
-        help="span of a full-contrast image (default: 1 for floats, the type's for integers)",
+        help="span of a full-contrast image (default: as the file states, else 1 for floats and "
+        "the type's span for integers)",
     )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
     add(
@@ -97,6 +99,10 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         help="size of a voxel along each axis, for the prior (default: as the file states)",
     )
     add("--grey", action="store_true", help="convert colour to grey first")
+
+
+def add_scoring_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("comparing with a clean image").add_argument
     add("--ground-truth", type=Path, metavar="FILE", help="the clean image, to report PSNR against")
     add(
         "--simulate",

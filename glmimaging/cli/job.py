@@ -15,6 +15,7 @@ import numpy as np
 
 from glmimaging.arrays import to_numpy
 from glmimaging.cli import messages
+from glmimaging.cli.companions import companions
 from glmimaging.cli.results import ResultFolder
 from glmimaging.cli.setup import Setup, set_up
 from glmimaging.io.record import ImageFile
@@ -22,9 +23,6 @@ from glmimaging.io.writing import write_nifti, write_tiff
 from glmimaging.sampling import memory
 from glmimaging.sampling.result import Samples
 from glmimaging.sampling.settings import DEFAULT_CHAINS
-
-COMPANIONS = ("ground_truth", "sigma", "mask", "holes", "kernel", "angles", "coil_maps")
-"""The flags that may name a file that goes with the input."""
 
 _WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler"}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
@@ -40,7 +38,12 @@ class Job:
     @cached_property
     def results(self) -> ResultFolder:
         """The output folder, which knows this run by its flags and the content of its files."""
-        settings = {k: v for k, v in vars(self.options).items() if k not in _WITHOUT_EFFECT}
+        # Flags that are not in use are left out, so that a later version may add some.
+        settings = {
+            flag: value
+            for flag, value in vars(self.options).items()
+            if flag not in _WITHOUT_EFFECT and value is not None and value is not False
+        }
         text = json.dumps([self.source, settings], sort_keys=True, default=_digest)
         reports = [f"report.{suffix}" for suffix in dict.fromkeys([*self.options.report, "json"])]
         return ResultFolder(self.options.out, hashlib.sha256(text.encode()).hexdigest(), reports)
@@ -50,7 +53,7 @@ class Job:
         started = time.perf_counter()
         chains = self.options.chains or DEFAULT_CHAINS
         setup = set_up(self.source, self.options, memory.bytes_needed(1, 0, chains))
-        self.results.claim(self.options.force)
+        self.results.claim(self.options.force, [self.source, *companions(self.options).values()])
         posterior = self._sample(setup, chains, executor)
         with self.results.staging() as staging:
             _write_maps(staging, posterior, setup.layout)
@@ -59,7 +62,7 @@ class Job:
                 posterior.report(staging / name, ground_truth=truth, title=self.source.name)
             summary = _summary(posterior, json.loads((staging / "report.json").read_bytes()))
             summary |= {"seconds": time.perf_counter() - started, "message": " ".join(notes)}
-            self.results.publish(staging, summary)
+            self.results.publish(staging, summary, self.options.force)
         return summary
 
     def _sample(self, setup: Setup, chains: int, executor: Any) -> Samples:

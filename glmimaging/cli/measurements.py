@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import glmimaging as gi
+from glmimaging.cli.reading import aligned
 from glmimaging.io.arrays import read_angles, read_kernel, read_mask
 from glmimaging.io.images import read_image
 from glmimaging.io.record import Geometry, ImageFile
@@ -36,10 +37,6 @@ def simulates(image: ImageFile, options: argparse.Namespace) -> bool:
     return options.simulate
 
 
-def _spatial_shape(image: ImageFile) -> tuple[int, ...]:
-    return image.data.shape[: image.channel_axis]
-
-
 def _observed(image: ImageFile, *, zero_is_missing: bool = False) -> np.ndarray:
     """The mask that the data itself marks."""
     missing = np.isnan(image.data) | (zero_is_missing & (image.data == 0))
@@ -51,20 +48,14 @@ def _observed(image: ImageFile, *, zero_is_missing: bool = False) -> np.ndarray:
     return ~missing
 
 
-def _for_axes(array: np.ndarray, image: ImageFile) -> np.ndarray:
-    """Text always gives a table, where a signal needs a list."""
-    is_list = len(_spatial_shape(image)) == 1 and array.size == max(array.shape)
-    return array.ravel() if is_list else array
-
-
 def _kernel(image: ImageFile, options: argparse.Namespace) -> np.ndarray | None:
     if options.kernel is None:
         return None
     if isinstance(options.kernel, Path):
-        return _for_axes(read_kernel(options.kernel), image)
+        return aligned(read_kernel(options.kernel), image, options)
     name, numbers = options.kernel
     if name == "gaussian":
-        return gi.gaussian_kernel(numbers[0], ndim=len(_spatial_shape(image)))
+        return gi.gaussian_kernel(numbers[0], ndim=len(image.spatial_shape))
     return gi.disk_kernel(*numbers) if name == "disk" else gi.motion_kernel(*numbers)
 
 
@@ -74,10 +65,10 @@ def _denoise(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> M
 
 def _inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if options.mask or options.holes:
-        mask = read_mask(options.mask) if options.mask else ~read_mask(options.holes)
-        mask = _for_axes(mask, image)
+        mask = read_mask(options.mask or options.holes, marks_holes=bool(options.holes))
+        mask = aligned(mask, image, options)
     elif is_clean:
-        mask = gi.random_mask(_spatial_shape(image), _SIMULATED_SHARE, seed=options.seed)
+        mask = gi.random_mask(image.spatial_shape, _SIMULATED_SHARE, seed=options.seed)
     else:
         mask = _observed(image)
     return Measurement(partial(gi.InpaintingProblem, mask=mask), image.geometry)
@@ -103,7 +94,7 @@ def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measu
     if options.mask:
         mask = read_mask(options.mask)
     elif is_clean:
-        mask = gi.cartesian_mask(_spatial_shape(image), _SIMULATED_ACCELERATION, seed=options.seed)
+        mask = gi.cartesian_mask(image.spatial_shape, _SIMULATED_ACCELERATION, seed=options.seed)
     else:
         mask = _observed(image, zero_is_missing=True)
         mask = mask if coil_maps is None else np.asarray(mask.any(axis=0))
@@ -115,18 +106,18 @@ def _tomography(image: ImageFile, options: argparse.Namespace, is_clean: bool) -
     if isinstance(options.angles, Path):
         angles = read_angles(options.angles)
     else:
-        count = options.angles or (_SIMULATED_ANGLES if is_clean else _spatial_shape(image)[-1])
+        count = options.angles or (_SIMULATED_ANGLES if is_clean else image.spatial_shape[-1])
         angles = np.linspace(0, 180, count, endpoint=False)
-    shape = _spatial_shape(image) if is_clean else None
+    shape = image.spatial_shape if is_clean else None
     problem = partial(gi.TomographyProblem, angles=angles, circle=options.circle, shape=shape)
     return Measurement(problem, image.geometry if is_clean else None)
 
 
 def _dct_inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if options.mask:
-        mask = _for_axes(read_mask(options.mask), image)
+        mask = aligned(read_mask(options.mask), image, options)
     elif is_clean:
-        mask = gi.dct_mask(_spatial_shape(image), seed=options.seed)
+        mask = gi.dct_mask(image.spatial_shape, seed=options.seed)
     else:
         mask = _observed(image)
     return Measurement(partial(gi.DCTInpaintingProblem, mask=mask), image.geometry)

@@ -20,6 +20,7 @@ _FLAGS = {
 }
 # An argument's name on its own, and not as part of a path such as ground_truth/a.png.
 _ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
+_INPUT = re.compile(r"(?<=: )[xy](?= has shape| must be)")
 _SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
 _ADVICE_ALREADY_TAKEN = re.compile(r", with keep_samples=False[^.]*")
 
@@ -31,7 +32,8 @@ def one_line(cause: BaseException | str) -> str:
         text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
     text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
-    return " ".join(_ADVICE_ALREADY_TAKEN.sub("", text).split())
+    text = _ADVICE_ALREADY_TAKEN.sub("", _INPUT.sub("the input", text))
+    return re.sub(r"\s*\n\s*", " ", text).strip()
 
 
 def tell(text: str, stream: TextIO | None = None) -> None:
@@ -52,7 +54,14 @@ def fail(text: str) -> None:
 
 @contextmanager
 def warnings_sent_to(receive: Callable[[str], None]) -> Iterator[None]:
-    """Hand over each warning as one line, without the source line that Python would add."""
+    """Hand over each warning once, as one line, without the source line that Python would add."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := one_line(message)) not in seen:
+            seen.add(text)
+            receive(text)
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: receive(one_line(message))
+        warnings.showwarning = show
         yield

@@ -68,15 +68,19 @@ def _add_blur(group: "argparse._ArgumentGroup", *, required: bool, role: str) ->
 
 def _kernel(text: str) -> Path | tuple[str, list[float]]:
     if re.fullmatch(r"(gaussian|disk|motion):\d*\.?\d+|motion:\d*\.?\d+:-?\d*\.?\d+", text):
-        name, *numbers = text.split(":")
-        return name, [float(number) for number in numbers]
+        name, size, *angle = text.split(":")
+        return name, [flags.positive_number(size), *map(float, angle)]
     if not Path(text).exists():
         raise argparse.ArgumentTypeError(f"must be an existing file, {_KERNEL_FORMS}; got {text!r}")
     return Path(text)
 
 
 def _count_or_file(text: str) -> int | Path:
-    return flags.whole_number(1)(text) if text.isdecimal() else Path(text)
+    if text.isdecimal():
+        return flags.whole_number(1)(text)
+    if not Path(text).exists():
+        raise argparse.ArgumentTypeError(f"must be a count or an existing file; got {text!r}")
+    return Path(text)
 
 
 def _add(commands: Commands, name: str, purpose: str, data: str) -> "argparse._ArgumentGroup":
@@ -87,7 +91,8 @@ def _add(commands: Commands, name: str, purpose: str, data: str) -> "argparse._A
     )
     measurement = parser.add_argument_group("measurement")
     flags.add_model_flags(parser, infers_sigma=name == "denoise")
-    flags.add_input_flags(parser)
+    flags.add_reading_flags(parser)
+    flags.add_scoring_flags(parser)
     flags.add_sampling_flags(parser)
     flags.add_output_flags(parser, default_out=Path("out"))
     parser.set_defaults(run=run, problem=name)
@@ -97,6 +102,7 @@ def _add(commands: Commands, name: str, purpose: str, data: str) -> "argparse._A
 def run(arguments: argparse.Namespace) -> int:
     from glmimaging.cli.batch import run_batch
     from glmimaging.cli.cluster import connected
+    from glmimaging.cli.companions import choose_companions, stem
     from glmimaging.cli.job import Job, run_alone
 
     if arguments.simulate and arguments.ground_truth:
@@ -105,5 +111,9 @@ def run(arguments: argparse.Namespace) -> int:
     with connected(arguments.scheduler) as client:
         if others or first.is_dir():
             return run_batch(arguments, client)
+        # A batch's flags hold too when its pattern matches only one file.
+        choose_companions(first, arguments)
+        if arguments.checkpoint and arguments.checkpoint.is_dir():
+            arguments.checkpoint /= f"{stem(first)}.npz"
         run_alone(Job(first, arguments), client)
     return 0

@@ -1,8 +1,10 @@
 """The folder that receives the results of one input."""
 
 import json
+import secrets
 import shutil
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,21 @@ from typing import Any
 from glmimaging.atomic import atomic_write
 
 RECORD, VERSION = ".run.json", 1
-_STAGING = ".staging"
 _RESULT_NAMES = (
     *(f"{name}.{suffix}" for name in ("mean", "std", "phase") for suffix in ("tif", "nii.gz")),
     *(f"report.{suffix}" for suffix in ("html", "png", "pdf", "json")),
 )
+
+
+def require_writable(folder: Path) -> None:
+    """Fail before the work and not after it, and leave nothing behind."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise ValueError(f"--out cannot be written: {nearest} is a file, but must be a folder")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise ValueError(f"--out cannot be written: {nearest}: {error.strerror}") from error
 
 
 class ResultFolder:
@@ -39,36 +51,41 @@ class ResultFolder:
         is_whole = all((self.path / name).is_file() for name in record["files"] + self.reports)
         return record["summary"] if is_whole else None
 
-    def claim(self, force: bool) -> None:
+    def claim(self, force: bool, inputs: Iterable[Path]) -> None:
         """Make sure, before the work is done, that results can and may be written."""
-        if self.path.exists() and not self.path.is_dir():
-            raise ValueError(f"{self.path} is a file, but --out must be a folder")
-        existing = [name for name in _RESULT_NAMES if (self.path / name).exists()]
+        require_writable(self.path)
+        existing = self._existing()
+        for path in inputs:
+            if any(path.samefile(self.path / name) for name in existing):
+                raise ValueError(
+                    f"the results would replace the input {path}; choose another --out"
+                )
         is_unfinished = self.holds_this_run() and self.earlier_summary() is None
         if existing and not (force or is_unfinished):
             raise ValueError(
                 f"{self.path} already holds results ({existing[0]}); "
                 "pass --force to overwrite them, or choose another --out"
             )
-        with self.staging():
-            pass
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """An empty folder in which to write, so that a failure spares earlier results."""
-        staging = self.path / _STAGING
-        shutil.rmtree(staging, ignore_errors=True)
+        staging = self.path / f".staging-{secrets.token_hex(4)}"
         staging.mkdir(parents=True)
         try:
             yield staging
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
-    def publish(self, staging: Path, summary: dict[str, Any]) -> None:
+    def publish(self, staging: Path, summary: dict[str, Any], force: bool) -> None:
         """Put the staged files in the place of those of any earlier run."""
+        if self._existing() and not (force or self.holds_this_run()):
+            aside = staging.rename(self.path / staging.name.replace(".staging", "run"))
+            raise ValueError(
+                f"another run has written to {self.path} meanwhile, so these results are in {aside}"
+            )
         staged = {path.name for path in staging.iterdir()}
-        listed = set(self._record().get("files", ())) & set(_RESULT_NAMES)
-        earlier = {name for name in listed if (self.path / name).exists()}
+        earlier = set(self._record().get("files", ())).intersection(self._existing())
         files = sorted(staged | earlier if self.holds_this_run() else staged)
         for name in earlier.difference(files):
             (self.path / name).unlink()
@@ -76,6 +93,9 @@ class ResultFolder:
         for name in staged:
             (staging / name).replace(self.path / name)
         self._write_record(files, summary)
+
+    def _existing(self) -> list[str]:
+        return [name for name in _RESULT_NAMES if (self.path / name).exists()]
 
     def _write_record(self, files: list[str], summary: dict[str, Any] | None) -> None:
         record = {"version": VERSION, "run": self._fingerprint, "files": files, "summary": summary}

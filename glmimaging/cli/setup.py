@@ -1,24 +1,19 @@
 """From a command's flags and files to a problem and its data."""
 
 import argparse
-import math
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import glmimaging as gi
 from glmimaging import validation
-from glmimaging.cli import flags
 from glmimaging.cli.measurements import MEASUREMENTS, simulates
-from glmimaging.io.arrays import read_array
+from glmimaging.cli.prior import chosen_prior
+from glmimaging.cli.reading import aligned, warn_of_integer_units
+from glmimaging.io.arrays import read_noise_map
 from glmimaging.io.images import read_image
-from glmimaging.io.priors import read_prior
-from glmimaging.io.record import Geometry, ImageFile
-from glmimaging.priors import Prior, default_prior
-from glmimaging.priors.gradient import GradientPrior
+from glmimaging.io.record import ImageFile
 from glmimaging.problems import Problem
 
 
@@ -50,21 +45,27 @@ class Setup:
 
 def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) -> Setup:
     """Read ``source`` and the files that go with it. Errors name the file at fault."""
-    image = _read(source, options, bytes_per_value)
-    image = replace(image, data_range=options.data_range or image.data_range)
-    is_clean = simulates(image, options)
+    stored = read_image(source, channel_axis=options.channel_axis, bytes_per_value=bytes_per_value)
+    is_clean = simulates(stored, options)
     if is_clean and options.sigma == "auto":
         raise ValueError("simulating a measurement needs a number for --sigma")
+    image = stored.grey() if options.grey else stored
+    data_range = options.data_range or image.data_range
+    if stored.data.dtype.kind in "iu" and (is_clean or image is not stored):
+        # The problem will get floats, whose type tells neither the span nor of a mix-up.
+        warn_of_integer_units(stored, options.data_range, options.sigma)
+        data_range = data_range or stored.span
+    image = replace(image, data_range=data_range)
     measurement = MEASUREMENTS[options.problem](image, options, is_clean)
+    sigma = options.sigma
     shared = {
-        "sigma": _sigma(options.sigma),
+        "sigma": aligned(read_noise_map(sigma), image, options)
+        if isinstance(sigma, Path)
+        else sigma,
         "noise": options.noise,
         "channel_axis": image.channel_axis,
-        "prior": _prior(options, measurement.geometry),
-        # Simulated data is floating point, so its type no longer tells the span.
-        "data_range": image.span
-        if is_clean and image.data.dtype.kind in "iu"
-        else image.data_range,
+        "prior": chosen_prior(options, measurement.geometry),
+        "data_range": data_range,
     }
     try:
         problem = measurement.problem(**shared)
@@ -75,48 +76,21 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
 
     truth = image if is_clean else None
     if options.ground_truth:
-        truth = _read(options.ground_truth, options, bytes_per_value)
-        validation.require_finite(str(options.ground_truth), truth.data)
-        if truth.data.shape != image_shape:
-            raise ValueError(
-                f"{options.ground_truth}: the ground truth has shape {truth.data.shape}, "
-                f"but the result will have {image_shape}"
-            )
+        truth = _read_truth(options, image_shape, image.channel_axis is not None)
     return Setup(problem, data, image_shape, replace(image, geometry=measurement.geometry), truth)
 
 
-def _read(path: Path, options: argparse.Namespace, bytes_per_value: float) -> ImageFile:
-    image = read_image(path, bytes_per_value=bytes_per_value)
-    if options.channel_axis is not None and image.channel_axis is None:
-        image = image.with_channels_on(options.channel_axis)
-    return image.grey() if options.grey else image
-
-
-def _sigma(sigma: float | str | Path) -> Any:
-    if not isinstance(sigma, Path):
-        return sigma
-    return validation.positive_array(f"the noise map {sigma}", read_array(sigma, grey=False))
-
-
-def _prior(options: argparse.Namespace, geometry: Geometry | None) -> Prior:
-    if options.prior is None:
-        prior = default_prior()
-    elif isinstance(options.prior, Path):
-        prior = read_prior(options.prior)
-    else:
-        prior = getattr(gi, flags.PRIORS[options.prior])()
-    if options.strength is not None:
-        prior = prior._replace(strength=options.strength)
-    if isinstance(prior, GradientPrior):
-        return prior._replace(spacing=options.spacing or _voxel_shape(geometry) or prior.spacing)
-    if options.spacing:
-        raise ValueError(f"--spacing needs a gradient prior, which {type(prior).__name__} is not")
-    return prior
-
-
-def _voxel_shape(geometry: Geometry | None) -> tuple[float, ...] | None:
-    """The spacing for a prior, where it tells of a volume or of pixels that are not square."""
-    if geometry is None:
-        return None
-    is_square = len(geometry.spacing) == 2 and math.isclose(*geometry.spacing, rel_tol=0.01)
-    return None if is_square else geometry.spacing
+def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], is_colour: bool) -> ImageFile:
+    path = options.ground_truth
+    truth = read_image(path, channel_axis=options.channel_axis)
+    truth = truth.grey() if options.grey else truth
+    data = truth.data
+    validation.require_finite(str(path), data)
+    # A grey picture is read as one channel even if it was saved as colour.
+    if is_colour and truth.channel_axis is None and data.shape == shape[:-1]:
+        data = np.broadcast_to(data[..., None], shape)
+    if data.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise ValueError(
+            f"{path}: the ground truth has shape {data.shape}, but the result will have {shape}"
+        )
+    return replace(truth, data=data.reshape(shape))

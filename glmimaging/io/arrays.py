@@ -1,4 +1,4 @@
-"""Masks, kernels and angles, from an image file or from text."""
+"""Masks, kernels, angles and noise maps, from an image file or from text."""
 
 import os
 import warnings
@@ -13,35 +13,43 @@ from glmimaging.io.text import read_numbers
 _MOST_GREY_IN_A_MASK = 0.1
 
 
-def read_array(
-    path: str | os.PathLike[str], *, expect_list: bool = False, grey: bool = True
-) -> np.ndarray:
-    """Finite real values in double precision."""
-    path = Path(path)
+def _read(path: Path, *, expect_list: bool = False, grey: bool = True) -> np.ndarray:
     if format_of(path) is None:
-        values = read_numbers(path, expect_list=expect_list)
-    else:
-        image = read_image(path)
-        values = (image.grey() if grey else image).data
-    if np.iscomplexobj(values) or not np.isfinite(values).all():
-        raise ValueError(f"{path}: its values must be real and finite")
-    return values.astype(np.float64)
+        return read_numbers(path, expect_list=expect_list)
+    image = read_image(path)
+    if np.iscomplexobj(image.data):
+        raise ValueError(f"{path}: its values must be real, but they are complex")
+    return (image.grey() if grey else image).data.astype(np.float64)
 
 
-def read_mask(path: str | os.PathLike[str]) -> np.ndarray:
-    """True where the file is white, 1, 255 or true, and False where it is black or 0."""
+def read_array(path: str | os.PathLike[str], *, expect_list: bool = False) -> np.ndarray:
+    """Finite real values in double precision, of one channel."""
+    values = _read(Path(path), expect_list=expect_list)
+    if not np.isfinite(values).all():
+        raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
+    return values
+
+
+def read_noise_map(path: str | os.PathLike[str]) -> np.ndarray:
+    """Noise levels with their channels, unchecked: only those of observed values matter."""
+    return _read(Path(path), grey=False)
+
+
+def read_mask(path: str | os.PathLike[str], *, marks_holes: bool = False) -> np.ndarray:
+    """True where observed: where the file is white, 1, 255 or true, unless it ``marks_holes``."""
     values = read_array(path)
-    if not values.any():
-        raise ValueError(f"{path}: the mask is zero everywhere")
-    levels = values / np.abs(values).max()
+    levels = values / (np.abs(values).max() or 1)
     if levels.min() < 0 or np.mean(np.abs(levels - 0.5) < 0.25) > _MOST_GREY_IN_A_MASK:
         raise ValueError(
-            f"{path}: a mask has two values, 0 for missing and 1 or 255 for observed; "
+            f"{path}: a mask has two values, 0 for black and 1 or 255 for white; "
             f"this has {len(np.unique(values))} from {values.min():g} to {values.max():g}"
         )
     if not np.isin(levels, (0, 1)).all():
-        warnings.warn(f"{path} has grey values; those above half count as observed", stacklevel=2)
-    return levels > 0.5
+        warnings.warn(f"{path} has grey values; those above half count as white", stacklevel=2)
+    observed = (levels > 0.5) != marks_holes
+    if not observed.any():
+        raise ValueError(f"{path}: the mask marks everything as missing")
+    return observed
 
 
 def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:

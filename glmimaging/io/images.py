@@ -55,7 +55,10 @@ _SIGNATURES = {
 
 
 def read_image(
-    path: str | os.PathLike[str], *, bytes_per_value: float = limits.DECODING_BYTES_PER_VALUE
+    path: str | os.PathLike[str],
+    *,
+    channel_axis: int | None = None,
+    bytes_per_value: float = limits.DECODING_BYTES_PER_VALUE,
 ) -> ImageFile:
     """Read an image, a stack or an array at full depth, as a viewer shows it.
 
@@ -63,6 +66,8 @@ def read_image(
     ----------
     path : path
         A PNG, JPEG, BMP, TIFF, .npy, NIfTI or DICOM file. Its content decides the format.
+    channel_axis : int, optional
+        The axis that holds channels, if the file is an array or a stack that does not say.
     bytes_per_value : float
         The memory that the caller will need for each value. A file for which there is not that
         much is refused from its header.
@@ -78,6 +83,11 @@ def read_image(
         raise ValueError(f"{path}: not an image in a supported format ({', '.join(_READERS)})")
     try:
         image = _READERS[kind](path, partial(limits.check_size, bytes_per_value=bytes_per_value))
+        is_unlabelled = image.channel_axis is None and (kind == "NumPy" or image.data.ndim > 2)
+        if channel_axis is not None and is_unlabelled:
+            image = image.with_channels_on(channel_axis)
+        else:
+            image = appearance.grey_if_neutral(image)
     except Refusal as refusal:
         raise ValueError(f"{path}: {refusal}") from None
     except Exception as error:  # decoders meet damage with errors of every type
@@ -85,7 +95,6 @@ def read_image(
         raise ValueError(
             f"{path}: the {kind} file is truncated, damaged or of an unsupported kind ({detail})"
         ) from error
-    image = appearance.grey_if_neutral(image)
     data = image.data * np.uint8(255) if image.data.dtype == bool else image.data
     return replace(image, data=np.ascontiguousarray(data, data.dtype.newbyteorder("=")))
 

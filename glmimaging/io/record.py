@@ -1,7 +1,7 @@
 """What the readers give: the values in a file and what the file says about them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ SizeCheck: TypeAlias = Callable[[Sequence[int]], None]
 """Called by a reader with the shape that a header claims, before anything is decoded."""
 
 MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}
-_UNIT_SPELLINGS = {"micron": "um", "microns": "um", "µm": "um", "μm": "um", "\\u00B5m": "um"}
+_UNIT_SPELLINGS = {"micron": "um", "microns": "um", "µm": "um", "μm": "um"}
 _LUMA = np.array([0.299, 0.587, 0.114])
 
 
@@ -67,6 +67,10 @@ class ImageFile:
     geometry: Geometry | None = None
 
     @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        return self.data.shape[: self.channel_axis]
+
+    @property
     def span(self) -> float:
         """The span of intensities: as stated, else the type's for integers and 1 for floats."""
         if self.data_range is not None:
@@ -88,8 +92,10 @@ class ImageFile:
     def with_channels_on(self, axis: int) -> "ImageFile":
         """Take ``axis`` as the channels, for formats that cannot say so themselves."""
         if not -self.data.ndim <= axis < self.data.ndim:
-            raise ValueError(f"an array of shape {self.data.shape} has no channel axis {axis}")
+            raise Refusal(f"its shape {self.data.shape} has no axis {axis} for channels")
         geometry = self.geometry
         if geometry is not None:
-            geometry = replace(geometry, spacing=tuple(np.delete(geometry.spacing, axis)))
+            keeps_order = axis in (-1, self.data.ndim - 1)
+            spacing = tuple(np.delete(geometry.spacing, axis))
+            geometry = Geometry(spacing, geometry.unit, geometry.affine if keeps_order else None)
         return ImageFile(np.moveaxis(self.data, axis, -1), -1, self.data_range, geometry)

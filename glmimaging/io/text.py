@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from itertools import chain, repeat, zip_longest
 from pathlib import Path
@@ -43,10 +44,18 @@ def read_numbers(path: Path, *, expect_list: bool = False) -> np.ndarray:
     """
     try:
         lines = _lines(path)
-        rows = _split(lines, _delimiter(lines, expect_list))
-        return _values(_body(_without_empty_columns(rows)))
+        filled = {number: line for number, line in lines.items() if line.strip()}
+        rows = _split(filled, _delimiter(filled, expect_list))
+        body = _body(_without_empty_columns(rows))
+        _refuse_possible_labels(body, expect_list)
+        values = _values(body)
     except (Refusal, csv.Error, UnicodeError) as error:
         raise ValueError(f"{path}: {error}") from None
+    if gap := _empty_line(lines, rows, body) or _empty_column(rows, body, expect_list):
+        height, width = values.shape
+        message = f"{path}: {gap} is empty and is left out, which leaves {height} x {width} values"
+        warnings.warn(message, stacklevel=2)
+    return values
 
 
 def _decode(content: bytes) -> str:
@@ -65,13 +74,15 @@ def _decode(content: bytes) -> str:
 
 
 def _lines(path: Path) -> dict[int, str]:
-    """The lines that hold something, by number, without comments."""
+    """The lines by number, without comments and the lines that hold nothing else."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise Refusal(f"text is limited to {MAX_TEXT_BYTES >> 20} MiB; save the array as .npy")
     text = unicodedata.normalize("NFKC", _decode(path.read_bytes()).translate(_PLAIN))
     text = re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
-    uncommented = (_COMMENT.sub("", line) for line in text.splitlines())
-    return {number: line for number, line in enumerate(uncommented, 1) if line.strip()}
+    # Python's csv module, used carelessly on Windows, doubles the carriage return.
+    lines = dict(enumerate(text.replace("\r\r\n", "\n").splitlines(), 1))
+    bare = {number: _COMMENT.sub("", line) for number, line in lines.items()}
+    return {n: line for n, line in bare.items() if line.strip() or line == lines[n]}
 
 
 def _delimiter(lines: dict[int, str], expect_list: bool) -> str:
@@ -141,11 +152,6 @@ def _body(rows: list[_Row]) -> list[_Row]:
     first = rows[0].cells
     if len(rows) > 1 and len(first) > 1 and not first[0] and _counts_up(first[1:]):
         header, rows = first, rows[1:]  # a data frame with its default labels
-    elif len(first) > 2 and _counts_up(first) and any("." in c for r in rows[1:] for c in r.cells):
-        raise Refusal(
-            f"line {rows[0].line} may be values or the numbers of the columns; "
-            "remove it, or write its values with a decimal point"
-        )
     columns = zip_longest(*(row.cells for row in rows), fillvalue="")
     names = header if sum(map(bool, header)) > 1 else []  # a lone cell may be a title
     kept = {
@@ -154,6 +160,43 @@ def _body(rows: list[_Row]) -> list[_Row]:
         if _holds_values(cells, name, may_count_rows=index == 0 and bool(names))
     }
     return _only_columns(rows, kept) if kept else rows
+
+
+def _refuse_possible_labels(body: list[_Row], expect_list: bool) -> None:
+    """A data frame saves 0, 1, 2, ... along its edges, where they look like values."""
+    first_row, first_column = body[0].cells, [cell for row in body for cell in row.cells[:1]]
+    if len(body) > 1 and len(first_row) > 2 and _counts_up(first_row):
+        edge, labelled = f"line {body[0].line}", "columns"
+    elif len(body) > 2 and len(first_row) > 1 and not expect_list and _counts_up(first_column):
+        edge, labelled = "the first column", "rows"
+    else:
+        return
+    raise Refusal(
+        f"{edge} may be values or the numbers of the {labelled}; "
+        "remove it, or write its values with decimals, as in 1.0"
+    )
+
+
+def _empty_line(lines: dict[int, str], rows: list[_Row], body: list[_Row]) -> str | None:
+    """The first one inside the table. It may be a spacer, or values that were left out."""
+    start, filled = body[0].line, {row.line for row in rows}
+    if len(body[0].cells) == 1:  # the line below the header is then the first cell
+        start = max((line for line in filled if line < start), default=start)
+    return next((f"line {n}" for n in lines if start < n < body[-1].line and n not in filled), None)
+
+
+def _empty_column(rows: list[_Row], body: list[_Row], expect_list: bool) -> str | None:
+    """The first one inside the table.
+
+    Many programs end each line with a separator, so an empty last column counts only if the table
+    is square with it.
+    """
+    table = [row.cells for row in rows if row.line >= body[0].line]
+    columns = list(zip_longest(*table, fillvalue=""))
+    numeric = [i for i, cells in enumerate(columns) if _NUMBER.fullmatch(cells[0])]
+    lacks_one = not expect_list and 1 < len(body[0].cells) == len(body) - 1
+    inside = range(numeric[0], min(numeric[-1] + 1 + lacks_one, len(columns)))
+    return next((f"column {i + 1}" for i in inside if not any(columns[i])), None)
 
 
 def _is_heading(rows: list[_Row], is_first: bool) -> bool:

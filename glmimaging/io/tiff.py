@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -165,7 +166,7 @@ def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ge
     if "PhysicalSizeX" in ome:
         sizes, unit = _ome_sizes(ome)
     else:
-        unit = imagej.get("unit") or _RESOLUTION_UNITS.get(page.resolutionunit)
+        unit = _imagej_unit(imagej) or _RESOLUTION_UNITS.get(page.resolutionunit)
         if "XResolution" not in page.tags or not (unit or "spacing" in imagej):
             return None
         across, down = (1 / dots if dots else math.inf for dots in page.resolution)
@@ -173,6 +174,12 @@ def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Ge
         if "Z" in axes and imagej:
             sizes["Z"] = imagej.get("spacing", 1.0)
     return Geometry.stated([sizes.get(axis, sizes["X"]) for axis in axes], unit)
+
+
+def _imagej_unit(imagej: dict[str, object]) -> str:
+    """ImageJ writes what is beyond ASCII as Java's escapes."""
+    escaped = str(imagej.get("unit", ""))
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), escaped)
 
 
 def _ome_sizes(pixels: dict[str, str]) -> tuple[dict[str, float], str | None]:

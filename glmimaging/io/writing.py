@@ -15,11 +15,12 @@ from glmimaging.io.medical import NIFTI_UNITS
 from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_DOTS = 2**32 - 1  # a resolution is a ratio of two 32-bit integers
 
 
 def write_tiff(path: Path, image: ImageFile) -> None:
     """Write float32 values, labelled so that no reader takes a stack for colour."""
-    data, geometry = np.asarray(image.data, np.float32), image.geometry
+    data, geometry = np.asarray(image.data, np.float32), _in_a_fitting_unit(image.geometry)
     has_channels = image.channel_axis is not None
     n_axes = data.ndim - has_channels
     options: dict[str, Any] = {"photometric": "minisblack"} if data.ndim > 1 else {}
@@ -34,10 +35,27 @@ def write_tiff(path: Path, image: ImageFile) -> None:
         tifffile.imwrite(tifffile.FileHandle(file, "wb", name=path.name), data, **options)
 
 
+def _is_storable(sizes: Iterable[float]) -> bool:
+    return all(1 / _MOST_DOTS < size < _MOST_DOTS for size in sizes)
+
+
+def _in_a_fitting_unit(geometry: Geometry | None) -> Geometry | None:
+    """An electron microscope's pixels, stated in metres, are too small for a TIFF tag."""
+    if geometry is None or _is_storable(geometry.spacing):
+        return geometry
+    if geometry.unit not in MILLIMETRES:
+        return None
+    factor = MILLIMETRES[geometry.unit] / MILLIMETRES["nm"]
+    spacing = tuple(size * factor for size in geometry.spacing)
+    return Geometry(spacing, "nm") if _is_storable(spacing) else None
+
+
 def _plain_resolution(geometry: Geometry | None) -> dict[str, Any]:
     if geometry is None or geometry.unit not in MILLIMETRES:
         return {}
     height, width = (size * MILLIMETRES[geometry.unit] / 10 for size in geometry.spacing)
+    if not _is_storable((height, width)):
+        return {}
     return {"resolution": (1 / width, 1 / height), "resolutionunit": "centimeter"}
 
 
@@ -50,7 +68,8 @@ def _imagej_options(axes: str, geometry: Geometry | None) -> dict[str, Any]:
     *depth, height, width = geometry.spacing
     if depth:
         metadata["spacing"] = depth[-1]
-    metadata["unit"] = (geometry.unit or "pixel").encode("unicode_escape").decode()
+    unit = geometry.unit or "pixel"
+    metadata["unit"] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in unit)
     return {"imagej": True, "metadata": metadata, "resolution": (1 / width, 1 / height)}
 
 

@@ -43,6 +43,15 @@ def test_volumes_are_learned_with_their_spacing(images):
     assert gi.load("prior.json").scale == pytest.approx(np.dot(steps, [0.25, 1, 1]) / 209, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("default")
+def test_12_bits_in_16_are_noticed_and_can_be_declared(images, capsys):
+    np.save("narrow.npy", picture().astype(np.uint16) * 16)
+    assert main(["fit", "narrow.npy", "--prior=tv"]) == 0
+    assert "--data-range 4095" in capsys.readouterr().err
+    assert main(["fit", "narrow.npy", "--prior=tv", "--force", "--data-range=4080"]) == 0
+    assert gi.load("prior.json").scale == pytest.approx(gi.TVPrior().fit(picture()).scale, rel=1e-5)
+
+
 def test_an_existing_file_is_kept_unless_forced(images, capsys):
     Path("prior.json").write_text("mine")
     assert main(["fit", "clean", "--prior=tv"]) == 1

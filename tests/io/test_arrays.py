@@ -20,14 +20,16 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "text",
     [
         "0.5,-1.25,3\n4,0.005,6",
+        "0.5,-1.25,3,\r\r\n# between\r\r\n4,0.005,6,\r\r\n\r\r\n",
         "\ufeff0,5;-1,25;3\r\n4;0,005;6\r\n;;\r\n",
         "sep=;\rleft;middle;right\r0,5;-1,25;3\r4;5E-03;6\r",
         '"0,5","-1,25",3\n4,"0,005",6\n',
-        "# from the bench; 2024\n 0.5  −1.25 3\n\n 4    .005  6  # last row\n",
+        "# from the bench; 2024\n 0.5  −1.25 3\n 4    .005  6  # last row\n",
         "0,5 -1,25 3\n4 0,005 6\n",
         "0,5\t-1,25\t3\t\n4\t0,005\t6\t\n",
         "Kernel 2 x 3,,,\n,,,\n,c1,c2,c3\n,1/2, -5/4, 3\n,4, 1/200, 6\n",
@@ -75,7 +77,7 @@ def test_any_table_survives_any_locale(tmp_path_factory, table, marks, header):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1,2,3\n4,5\n", "line 2 has 2 values"),
+        ("7,2,3\n4,5\n", "line 2 has 2 values"),
         ("1,,3\n4,5,6\n", "line 1 has 2 values"),
         ("0.1,O.2\n0.3,0.4\n", "line 1: 'O.2' is not a number"),
         ("nan\n1\n2\n", "line 1: 'nan'"),
@@ -85,6 +87,8 @@ def test_any_table_survives_any_locale(tmp_path_factory, table, marks, header):
         ("a,b\n1.5,\n2.5,\n", "line 2 has 1 values"),
         ("1.5;2,5\n", "one decimal mark"),
         ("0,1,2\n0.5,0.1,0.2\n", "numbers of the columns"),
+        ("0,1,2\n1,2,1\n", "numbers of the columns"),
+        ("0;1;2\n0,5;0,1;0,2\n", "numbers of the columns"),
         ("0,5\n1,5\n2,5\n", "decimal comma, or a row number"),
         ("5,2.5\n7,3.5\n", "one row or one column"),
         ("angles\n", "no numbers"),
@@ -94,6 +98,28 @@ def test_any_table_survives_any_locale(tmp_path_factory, table, marks, header):
 def test_what_is_unclear_is_refused(saved, text, cause):
     with pytest.raises(ValueError, match=rf"numbers\.csv: .*{cause}"):
         read_angles(saved(text))
+
+
+@pytest.mark.parametrize("header", ["", "row,left,right\n"])
+def test_row_numbers_do_not_become_part_of_a_kernel(saved, header):
+    with pytest.raises(ValueError, match="numbers of the rows"):
+        read_kernel(saved(f"{header}0,0.1,0.1\n1,0.3,0.3\n2,0.1,0.1\n"))
+    assert read_kernel(saved("0.0,1\n1.0,1\n2.0,1\n")).shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "gap", "shape"),
+    [
+        ("angle\n\n22.5\n45\n", "line 2", (2, 1)),
+        ('0\n""\n45\n', "line 2", (2, 1)),
+        ("1,2\n,\n3,4\n", "line 2", (2, 2)),
+        ("1,,2\n3,,4\n", "column 2", (2, 2)),
+        ("5,2,\n3,4,\n1,2,\n", "column 3", (3, 2)),
+    ],
+)
+def test_a_gap_that_may_be_missing_values_is_reported(saved, text, gap, shape):
+    with pytest.warns(UserWarning, match=f"{gap} is empty.* {shape[0]} x {shape[1]} values"):
+        assert read_array(saved(text)).shape == shape
 
 
 def test_kernels_sum_to_one(saved):
@@ -111,6 +137,12 @@ def test_masks_may_be_boolean_or_end_at_1_or_255(tmp_path, values):
     np.savetxt(tmp_path / "m.csv", values, fmt="%d", delimiter=",")
     for path in tmp_path.iterdir():
         np.testing.assert_array_equal(read_mask(path), MASK, strict=True)
+
+
+def test_a_mask_may_mark_no_holes_but_not_everything_as_missing(saved):
+    assert read_mask(saved("0 0\n0 0"), marks_holes=True).all()
+    with pytest.raises(ValueError, match="everything as missing"):
+        read_mask(saved("0 0\n0 0"))
 
 
 def test_a_mask_of_words(saved):

@@ -39,6 +39,16 @@ def test_a_stack_stays_a_stack_and_colour_stays_colour(tmp_path, shape, channel_
             assert file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISBLACK
 
 
+@pytest.mark.parametrize(
+    ("stated", "read"),
+    [(Geometry((2e-10, 1e-10), "m"), ((0.2, 0.1), "nm")), (Geometry((2, 1), "Å"), ((2, 1), "Å"))],
+)
+def test_an_electron_microscopes_pixel_size_is_kept(tmp_path, stated, read):
+    write_tiff(tmp_path / "a.tif", ImageFile(np.ones((5, 6)), geometry=stated))
+    geometry = read_image(tmp_path / "a.tif").geometry
+    assert (geometry.spacing, geometry.unit) == (pytest.approx(read[0]), read[1])
+
+
 def test_a_signal_stays_a_signal(tmp_path):
     write_tiff(tmp_path / "a.tif", ImageFile(np.arange(5.0)))
     np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, np.arange(5))

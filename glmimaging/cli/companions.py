@@ -1,0 +1,33 @@
+"""The files that go with an input, such as its mask or its ground truth."""
+
+import argparse
+import re
+from pathlib import Path
+
+_FLAGS = ("ground_truth", "sigma", "mask", "holes", "kernel", "angles", "coil_maps")
+
+
+def companions(options: argparse.Namespace) -> dict[str, Path]:
+    """The files and folders that the flags name, by flag."""
+    values = {flag: getattr(options, flag, None) for flag in _FLAGS}
+    return {flag: value for flag, value in values.items() if isinstance(value, Path)}
+
+
+def stem(path: Path) -> str:
+    """The name without an extension such as .png, .ome.tif or .nii.gz."""
+    return re.sub(r"(?i)(\.ome|\.nii)?\.[a-z]\w*$", "", path.name) or path.name
+
+
+def choose_companions(source: Path, options: argparse.Namespace) -> None:
+    """Where a flag names a folder, make it name the file there that has the stem of ``source``."""
+    for flag, folder in companions(options).items():
+        if not folder.is_dir():
+            continue
+        names = [path.name for path in folder.iterdir() if stem(path) == stem(source)]
+        if source.name in names:
+            names = [source.name]
+        if len(names) != 1:
+            raise ValueError(
+                f"{folder} must hold one file named {stem(source)}.*; it has {len(names)}"
+            )
+        setattr(options, flag, folder / names[0])
