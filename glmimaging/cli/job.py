@@ -105,8 +105,7 @@ def describe(summary: dict[str, Any]) -> str:
         gain = "" if summary["gain"] is None else f" (gain {summary['gain']:+.2f} dB)"
         parts.append(f"PSNR {summary['psnr']:.2f} dB{gain}")
     parts += [f"{name} {value:.4g} (inferred)" for name, value in summary["inferred"].items()]
-    if summary["mean_std"] is not None:
-        parts.append(f"mean std {summary['mean_std']:.3g}")
+    parts.append(f"mean std {summary['mean_std']:.3g}")
     parts.append("converged" if summary["converged"] else "NOT converged")
     return f"{', '.join(parts)}, {summary['seconds']:.1f} s"
 
