@@ -34,7 +34,8 @@ def training_images(
         data_range = data_range or images._data_range
         channel_axis = images.settings.get("channel_axis") if channel_axis is None else channel_axis
         images = list(images.samples)
-    planes, extremes = [], defaultdict(list)
+    planes = []
+    extremes: dict[np.dtype, list[float]] = defaultdict(list)
     for index, item in enumerate(_each_image(images, channel_axis)):
         name = f"images[{index}]"
         image = validation.numeric_array(name, item)
@@ -113,7 +114,8 @@ def _refuse_colour(name: str, shape: Shape) -> None:
 
 def patch_shape(images: list[np.ndarray]) -> Shape:
     """A shape that the images with nearly all the pixels can hold, of at most `PATCH_PIXELS`."""
-    shapes, sizes = [image.shape for image in images], [image.size for image in images]
+    shapes = np.array([image.shape for image in images])
+    sizes = shapes.prod(axis=1)
     shortest = np.quantile(shapes, SHARE_TOO_SMALL, axis=0, weights=sizes, method="inverted_cdf")
     shape = shortest.astype(int).tolist()
     while math.prod(shape) > PATCH_PIXELS:
