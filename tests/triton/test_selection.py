@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -73,6 +75,12 @@ def test_data_on_the_host_is_named_as_the_cause(machine):
     problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
     with pytest.raises(ValueError, match="needs a CUDA tensor"):
         problem.posterior_samples(np.zeros((4, 4)), backend="triton")
+
+
+def test_the_dev_extra_asks_for_the_triton_that_the_kernels_need():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    wanted = "triton>={}.{};".format(*selection.OLDEST_TRITON)
+    assert any(line.startswith(wanted) for line in project["optional-dependencies"]["dev"])
 
 
 def test_the_package_works_without_triton():
