@@ -2,7 +2,7 @@
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Generator, Tensor
 
 
 class TorchRandom:
@@ -11,7 +11,7 @@ class TorchRandom:
         # its sweeps' streams. NumPy's takes the whole seed.
         self._host = np.random.default_rng(seed) if device.type == "cpu" else None
         if self._host is None:
-            self._generator = torch.Generator(device)
+            self._generator = Generator(device)
             self._generator.manual_seed(int(seed.generate_state(1, np.uint64)[0]))
 
     def normal(self, like: Tensor) -> Tensor:

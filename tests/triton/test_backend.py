@@ -67,10 +67,13 @@ def test_chains_that_fail_or_run_out_of_iterations_are_reported(monkeypatch):
     assert torch.isfinite(solution.x[[0, 2]]).all()
 
 
-def test_the_preconditioner_takes_a_third_of_jacobis_iterations():
+def test_the_solver_follows_pytorchs_in_a_third_of_jacobis_iterations():
     engine, latents, right_side = system((32, 32), chains=1)
-    jacobi = engine.solve_with_jacobi(latents, right_side, 1e-2)
-    assert engine.solve(latents, right_side, 1e-2).iterations < jacobi.iterations / 3
+    solution = engine.solve(latents, right_side, 1e-2)
+    reference = TRITON._replace(name="torch").make(engine.terms).solve(latents, right_side, 1e-2)
+    assert solution.iterations == reference.iterations
+    torch.testing.assert_close(solution.x, reference.x, atol=1e-4, rtol=0)
+    assert solution.iterations < engine.solve_with_jacobi(latents, right_side, 1e-2).iterations / 3
 
 
 def test_operators_without_a_kernel_share_the_solver():
