@@ -15,7 +15,8 @@ from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import Layout, extend
-from glmimaging.problems.noise import NOISE_FACTORS, checked_sigma, noise_in_smooth_data
+from glmimaging.problems.noise import NOISE_FACTORS, checked_sigma
+from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 from glmimaging.problems.posterior import Posterior
 from glmimaging.problems.units import result_dtype, warn_of_lost_range
 from glmimaging.sampling.driver import run_chains
@@ -48,7 +49,7 @@ class Problem(ABC):
     """
 
     _domain = "image"  # what y is, for reports
-    _shows_its_noise = True  # whether `_noise_estimate` is more than a place to start
+    _may_sharpen = False  # whether the data can be rougher than the image
     _treats_channels_alike = True
     _has_complex_data = False
     _has_complex_image = False
@@ -98,8 +99,9 @@ class Problem(ABC):
         """The reconstruction that uses no prior. Unobserved entries of `y` are zero."""
         return operator.H(y)
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
-        return noise_in_smooth_data(y, observed, len(grid))
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
+        level = noise_in_smooth_data(y, observed, len(grid))
+        return level._replace(least=0.0) if self._may_sharpen else level
 
     def _details(self) -> dict[str, Any]:
         """The problem's own parameters, for the result's record."""

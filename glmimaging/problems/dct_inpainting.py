@@ -8,7 +8,7 @@ from glmimaging import validation
 from glmimaging.arrays import Shape
 from glmimaging.operators import DCT, Operator
 from glmimaging.problems.base import Problem
-from glmimaging.problems.noise import noise_in_spectrum
+from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum
 
 
 class DCTInpaintingProblem(Problem):
@@ -24,7 +24,6 @@ class DCTInpaintingProblem(Problem):
     """
 
     _domain = "dct"
-    _shows_its_noise = False
 
     def __init__(self, mask: Any, **options: Any) -> None:
         self.mask = validation.boolean_mask("mask", mask)
@@ -36,5 +35,5 @@ class DCTInpaintingProblem(Problem):
     def _observed(self) -> np.ndarray:
         return self.mask
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         return noise_in_spectrum(y, observed, centre=0.0, axes=len(grid))

@@ -41,6 +41,7 @@ class DeblurringProblem(Problem):
     def __init__(self, kernel: Any, *, boundary: str = "unknown", **options: Any) -> None:
         super().__init__(**options)
         self.kernel = checked_kernel(kernel)
+        self._may_sharpen = may_sharpen(self.kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 
     def _operator(self, grid: Shape) -> Operator:
@@ -67,6 +68,11 @@ def blur(grid: Shape, kernel: np.ndarray, boundary: str, stride: int = 1) -> Ope
 def unknown_margins(grid: Shape, kernel: np.ndarray, boundary: str) -> Margins:
     require_kernel_fits(kernel, grid)
     return kernel_margins(kernel) if boundary == "unknown" else [(0, 0)] * len(grid)
+
+
+def may_sharpen(kernel: np.ndarray) -> bool:
+    """No frequency passes more strongly than the sum of the entries' sizes."""
+    return bool(np.abs(kernel).sum() > 1.1 * abs(kernel.sum()))
 
 
 def kernel_gain(kernel: np.ndarray) -> float:

@@ -31,8 +31,6 @@ class InpaintingProblem(Problem):
     True
     """
 
-    _shows_its_noise = False
-
     def __init__(self, mask: Any, **options: Any) -> None:
         self.mask = validation.boolean_mask("mask", mask)
         super().__init__(**options)

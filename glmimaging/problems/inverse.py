@@ -14,7 +14,7 @@ from glmimaging.operators.foreign import foreign_operator, is_physics, physics_i
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.base import Problem
 from glmimaging.problems.layout import Layout, Readout
-from glmimaging.problems.noise import noise_in_smooth_data
+from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 
 LEAST_SQUARES_STEPS = 8
 
@@ -53,7 +53,6 @@ class InverseProblem(Problem):
     """
 
     _domain = "other"
-    _shows_its_noise = False
     _treats_channels_alike = False
 
     def __init__(
@@ -126,8 +125,9 @@ class InverseProblem(Problem):
         detail = lsqr(matrix, y.ravel() - level * flat, iter_lim=LEAST_SQUARES_STEPS)[0]
         return (level + detail).reshape(operator.in_shape)
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
-        return noise_in_smooth_data(y, observed, axes=1)
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
+        # The data need not be smooth, so this is only a place to start.
+        return NoiseLevel(noise_in_smooth_data(y, observed, axes=1).estimate)
 
     def _noise_gain(self, operator: Operator) -> float:
         probe = np.random.default_rng(0).standard_normal(operator.in_shape)

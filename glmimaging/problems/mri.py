@@ -9,7 +9,7 @@ from glmimaging.arrays import Shape
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import checked_coil_maps
 from glmimaging.problems.base import Problem
-from glmimaging.problems.noise import noise_in_spectrum
+from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum
 
 
 class MRIProblem(Problem):
@@ -42,7 +42,6 @@ class MRIProblem(Problem):
     """
 
     _domain = "k-space"
-    _shows_its_noise = False
     _has_complex_data = True
 
     def __init__(
@@ -83,7 +82,7 @@ class MRIProblem(Problem):
         power = np.sum(np.abs(self.coil_maps) ** 2, axis=0)
         return operator.H(y) / np.maximum(power, 1e-3 * power.max())
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         return noise_in_spectrum(y, observed, centre=0.5, axes=2)
 
     def _noise_gain(self, operator: Operator) -> float:

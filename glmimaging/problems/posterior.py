@@ -1,5 +1,6 @@
 """Puts a problem and its data together as something to sample, and reads the outcome back."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Posterior:
 
         self._y, self._observed = self._read(data)
         scale = problem.data_range or default_data_range(data.dtype)
-        self._sigma = self._noise_levels(scale)
+        self._sigma, self._sigma_bounds = self._noise_levels(scale)
         operator = self._measurement()
         self._naive = start = problem._naive_estimate(operator, self._y, self._observed, self._grid)
         if problem.noise != "gaussian":
@@ -101,13 +102,18 @@ class Posterior:
         validation.require_finite("y", self._data_layout.from_planes(y))
         return y, observed
 
-    def _noise_levels(self, scale: float) -> np.ndarray:
+    def _noise_levels(self, scale: float) -> tuple[np.ndarray, tuple[float, float] | None]:
+        """Sigma as given, or else an estimate and the bounds that the data sets."""
         problem = self._problem
         if not isinstance(problem.sigma, str):
-            return self._data_layout.spread("sigma", np.asarray(problem.sigma), self._data_shape)
+            given = np.asarray(problem.sigma)
+            return self._data_layout.spread("sigma", given, self._data_shape), None
         observed = np.broadcast_to(self._observed, self._y.shape)
-        estimate = problem._noise_estimate(self._y, observed, self._grid)
-        return np.asarray(max(estimate, SMALLEST_INFERRED_SIGMA * scale))
+        estimate, least, most = problem._noise_estimate(self._y, observed, self._grid)
+        smallest = SMALLEST_INFERRED_SIGMA * scale
+        if problem.noise != "gaussian" or most < smallest:
+            least, most = 0.0, math.inf
+        return np.asarray(np.clip(estimate, max(least, smallest), most)), (least, most)
 
     def _measurement(self, mixing: np.ndarray | None = None) -> Operator:
         operator = self._problem._measurement(self._shape, mixing)
@@ -142,12 +148,10 @@ class Posterior:
         return is_shared and problem.noise == "gaussian" and problem._treats_channels_alike
 
     def _unknowns(self, terms: tuple[Term, ...]) -> tuple[UnknownGain, ...]:
-        problem = self._problem
-        strength = (strength_gain(terms),) if problem.prior.strength == "auto" else ()
-        if not isinstance(problem.sigma, str):
+        strength = (strength_gain(terms),) if self._problem.prior.strength == "auto" else ()
+        if self._sigma_bounds is None:
             return strength
-        is_estimated_well = problem._shows_its_noise and problem.noise == "gaussian"
-        return noise_gain(terms[0], is_anchored=bool(strength) and is_estimated_well), *strength
+        return noise_gain(terms[0], float(self._sigma), *self._sigma_bounds), *strength
 
     def _readout(self) -> Operator | None:
         mixing = colour.OPPONENT_TO_RGB if self._is_colour else None

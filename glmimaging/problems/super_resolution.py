@@ -10,7 +10,13 @@ from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel
 from glmimaging.operators.padding import Margins
 from glmimaging.problems.base import Problem
-from glmimaging.problems.deblurring import BOUNDARIES, blur, kernel_gain, unknown_margins
+from glmimaging.problems.deblurring import (
+    BOUNDARIES,
+    blur,
+    kernel_gain,
+    may_sharpen,
+    unknown_margins,
+)
 
 
 class SuperResolutionProblem(Problem):
@@ -43,6 +49,7 @@ class SuperResolutionProblem(Problem):
         super().__init__(**options)
         self.factor = validation.integer("factor", factor)
         self.kernel = None if kernel is None else checked_kernel(kernel)
+        self._may_sharpen = self.kernel is not None and may_sharpen(self.kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 
     def _operator(self, grid: Shape) -> Operator:

@@ -10,7 +10,7 @@ from glmimaging.arrays import Shape
 from glmimaging.operators import Operator, Radon
 from glmimaging.operators.radon import checked_angles
 from glmimaging.problems.base import Problem
-from glmimaging.problems.noise import noise_in_smooth_data
+from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 
 
 class TomographyProblem(Problem):
@@ -91,7 +91,7 @@ class TomographyProblem(Problem):
         frame = (slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
         return squares[:, *frame].reshape(operator.in_shape)
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> float:
+    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         return noise_in_smooth_data(y.mT, observed.mT, axes=1)
 
     def _noise_gain(self, operator: Operator) -> float:

@@ -16,36 +16,38 @@ VAGUE = (1e-2, 1e-4)
 
 @dataclass(frozen=True)
 class BoundedGain(UnknownGain):
-    """A gain whose hyperprior ends at `largest`."""
+    """A gain whose hyperprior is cut off at both ends."""
 
+    smallest: float
     largest: float
 
     def draw_square(
         self, shape: float, rate: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
-        from scipy.special import gammainc, gammaincinv
+        from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv
 
-        end, uniform = self.largest**2, 1 - generator.random(len(rate))
-        mass = gammainc(shape, rate * end)
+        ends, uniform = np.square([self.smallest, self.largest]), 1 - generator.random(len(rate))
+        nearest = np.clip(shape / rate, *ends)
+        # Invert the distribution function from the side on which it does not round to 1.
+        slope, points = shape - rate * nearest, np.outer(ends, rate)
+        first, last = np.where(slope < 0, gammaincc(shape, points), gammainc(shape, points))
+        mass = first + uniform * (last - first)
+        inverted = np.where(slope < 0, gammainccinv(shape, mass), gammaincinv(shape, mass)) / rate
         # So far out that the mass underflows, the density is a power of the square.
-        far_out = end * uniform ** (1 / np.maximum(shape - rate * end, 1))
-        inverted = np.minimum(gammaincinv(shape, uniform * mass) / rate, end)
-        return np.where(mass < 1e-250, far_out, inverted)
+        far_out = nearest * uniform ** (np.sign(slope) / np.maximum(abs(slope), 1))
+        return np.clip(np.where(mass < 1e-250, far_out, inverted), *ends)
 
 
-def noise_gain(likelihood: Term, is_anchored: bool) -> UnknownGain:
-    """A robust estimate of sigma, at which `likelihood` is stated, divided by sigma.
+def noise_gain(likelihood: Term, stated: float, least: float, most: float) -> UnknownGain:
+    """The sigma at which `likelihood` is stated, divided by the unknown one.
 
-    With its strength free too, an imperfect prior can pass the noise off as detail. The anchor
-    keeps sigma from falling further below the estimate than the estimate's own error allows. Being
-    a bound, it leaves alone a posterior that lies above it.
+    An imperfect prior takes fine texture for noise, or passes noise off as detail. So sigma is
+    kept between the `least` and the `most` that the data allows whatever the prior. Being bounds,
+    they leave alone a posterior that lies between them.
     """
     measurements = int(likelihood._active_rows().sum())
-    if not is_anchored:
-        return UnknownGain("sigma", (0,), measurements, *VAGUE)
-    # Texture raises the estimate by a few percent, and chance moves it by 2.5 / sqrt(n).
-    largest = math.exp(0.04 + 5 / math.sqrt(measurements))
-    return BoundedGain("sigma", (0,), measurements, *VAGUE, largest)
+    largest = stated / least if least else math.inf
+    return BoundedGain("sigma", (0,), measurements, *VAGUE, stated / most, largest)
 
 
 def strength_gain(terms: tuple[Term, ...]) -> UnknownGain:

@@ -9,7 +9,7 @@ from skimage import data, util
 
 import glmimaging as gi
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, OPPONENT_TO_RGB
-from glmimaging.problems.noise import noise_in_smooth_data
+from glmimaging.problems.noise_level import noise_in_smooth_data
 from glmimaging.problems.unknowns import VAGUE, BoundedGain
 from tests.support.backends import CPU, TORCH64
 from tests.support.measurements import CASES
@@ -101,24 +101,75 @@ def test_unknowns_follow_their_exact_posteriors(unknown, name, channels, backend
     assert_agree(over_chains(found**2), weights @ (np.log(grid) - centre) ** 2)
 
 
-@pytest.mark.parametrize("rate", [400.0, 500.0, 600.0, 20.0])
+@pytest.mark.parametrize("rate", [20.0, 400.0, 500.0, 600.0, 800.0, 1000.0, 8000.0])
 def test_bounded_gain_is_a_truncated_gamma(rate):
-    gain = BoundedGain("sigma", (0,), 1000, *VAGUE, largest=1.0)
+    gain = BoundedGain("sigma", (0,), 1000, *VAGUE, smallest=0.8, largest=1.0)
     draws = gain.draw_square(500, np.full(5000, rate), np.random.default_rng(0))
-    edges = np.linspace(0.5, 1, 20_001)
+    edges = np.linspace(0.64, 1, 400_001)
     mass = np.cumsum(special.softmax(499 * np.log(edges) - rate * edges))
     assert_distribution(draws, lambda values: np.interp(values, edges, mass))
 
 
+def noise_level(y):
+    return noise_in_smooth_data(y, np.ones(y.shape, bool), y.ndim)
+
+
 @pytest.mark.parametrize("shape", [(4000,), (64, 70), (16, 17, 18)])
-def test_noise_estimate_is_unbiased_beside_edges_and_blank_areas(shape):
+def test_noise_estimate_is_unbiased_beside_edges(shape):
     x = (np.arange(shape[-1]) > shape[-1] / 3) * np.ones(shape)
-    ys = x + 0.1 * np.random.default_rng(0).standard_normal((20, *shape))
-    estimates = [[noise_in_smooth_data(y, np.ones(shape, bool), len(shape))] for y in ys]
-    assert_agree(over_chains(estimates), 0.1)
-    blanked = np.concatenate([ys[0], 0 * x, 0 * x])
-    estimate = noise_in_smooth_data(blanked, np.ones(blanked.shape, bool), len(shape))
-    assert estimate == pytest.approx(0.1, rel=0.25)
+    ys = x + 0.1 * np.random.default_rng(0).standard_normal((40, *shape))
+    assert_agree(over_chains([[noise_level(y).estimate] for y in ys]), 0.1)
+
+
+@pytest.mark.parametrize("prior", [gi.GaussianGradientPrior(), gi.TVPrior(), gi.GMMGradientPrior()])
+def test_noise_bounds_hold_on_draws_from_the_prior(prior):
+    images = prior.sample((36, 36), 100, chains=4, burn_in=40, seed=0).samples
+    rng, sigmas = np.random.default_rng(0), np.geomspace(0.01, 0.3, len(images))
+    levels = [noise_level(rng.normal(x, sigma)) for x, sigma in zip(images, sigmas, strict=True)]
+    _, least, most = np.transpose(levels) / sigmas
+    assert np.sum((least > 1) | (most < 1)) <= stats.binom(100, 0.02).ppf(0.999)
+    assert np.median(most[sigmas > 0.1]) < 1.2
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda y: np.pad(y, ((31, 0), (0, 40)), constant_values=0.5),
+        lambda y: np.clip(y, 0, 1),
+        lambda y: np.clip(np.round(255 * y), 0, 255) / 255,
+    ],
+    ids=["blank margins", "clipped", "8-bit"],
+)
+def test_regions_that_show_less_noise_do_not_lower_its_bound(spoil):
+    x = np.tile(np.repeat([0.0, 0.5, 1.0], 48), (96, 1))
+    _, least, most = noise_level(spoil(np.random.default_rng(0).normal(x, 0.05)))
+    assert 0.04 < least < 0.05 < most < 0.06
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.UnitsWarning")
+@pytest.mark.parametrize("shape", [(1,), (2, 2), (1, 300), (300, 2), (30, 30), (40, 1, 1)])
+@pytest.mark.parametrize("slope", [0.0, 1e-3])
+def test_sigma_of_noiseless_or_thin_data_is_small(shape, slope):
+    y = slope * np.arange(np.prod(shape)).reshape(shape)
+    prior = gi.TVPrior(spacing=(1,) * len(shape))
+    post = gi.DenoisingProblem(sigma="auto", prior=prior).posterior_samples(y, 8, burn_in=4, seed=0)
+    assert np.isfinite(post.mean).all()
+    assert np.median(post.hyperparameters["sigma"]) < 0.1
+
+
+def test_fine_texture_is_not_taken_for_noise():
+    y = np.random.default_rng(0).normal(data.grass()[:96, :96] / 255, 0.04)
+    post = gi.DenoisingProblem(sigma="auto").posterior_samples(y, 32, chains=1, burn_in=40, seed=0)
+    assert post.settings["sigma"] < 0.06
+
+
+def test_a_sharpening_kernel_does_not_pass_for_noise():
+    kernel, prior = np.array([[-1.0, 3.0, -1.0]]), gi.GaussianGradientPrior(0.02)
+    x = prior.sample((36, 36), 1, seed=0).samples[0]
+    y = gi.DeblurringProblem(kernel, sigma=0.02).simulate(x, seed=0)
+    problem = gi.DeblurringProblem(kernel, sigma="auto", prior=prior)
+    sigmas = problem.posterior_samples(y, 64, burn_in=40, seed=0).hyperparameters["sigma"]
+    assert abs(sigmas.mean() - 0.02) < 4 * sigmas.std()
 
 
 @pytest.mark.parametrize("prior", [gi.TVPrior(strength="auto"), gi.GMMGradientPrior()])
