@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from glmimaging.arrays import Array, Constant, namespace, per_chain
 from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.factors.base import MAX_PRECISION
 from glmimaging.model import Term
-from glmimaging.reach import default_tolerance
+from glmimaging.reach import Reach
 
 
 class Stream(NamedTuple):
@@ -74,6 +75,7 @@ class Backend(ChainArrays):
         self.terms = tuple(terms)
         self.shape = self.terms[0].operator.in_shape
         self.dtype = dtype
+        self.reach = Reach(self.terms)
         self._fixed_diagonals: dict[int, tuple[Constant, int]] = {}
 
     @abstractmethod
@@ -89,12 +91,19 @@ class Backend(ChainArrays):
     def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Array:
         """Sum K^T (pull * precision * residual + noise * sqrt(precision) * standard normal)."""
 
+    def draw_and_perturb(
+        self, x: Array, pull: float, noise: float, stream: Stream
+    ) -> tuple[list[Latent], np.ndarray, Array]:
+        """`draw_latents` with gains of 1, then `perturb`. A backend may do both in one pass."""
+        latents, energy = self.draw_latents(x, np.ones((len(x), len(self.terms))), stream)
+        return latents, energy, self.perturb(latents, pull, noise, stream)
+
     @abstractmethod
     def solve(self, latents: list[Latent], right_side: Array, tolerance: float) -> Solution:
         """Solve A x = right_side from zero, by the rule of `conjugate_gradient.threshold`."""
 
     def default_tolerance(self) -> float:
-        return default_tolerance(self.terms)
+        return self.reach.default_tolerance()
 
     def multiply(self, latents: list[Latent], x: Array) -> Array:
         """A x."""
@@ -111,8 +120,9 @@ class Backend(ChainArrays):
             self.preconditioner_diagonal(index, latent.precision)
             for index, latent in enumerate(latents)
         )
+        multiply, tightening = partial(self.multiply, latents), self.reach.tightening
         return conjugate_gradient(
-            lambda x: self.multiply(latents, x), lambda r: r / diagonal, right_side, tolerance
+            multiply, lambda r: r / diagonal, right_side, tolerance, tightening
         )
 
     def precision_cap(self, term: Term) -> float:
@@ -132,7 +142,7 @@ class Backend(ChainArrays):
             return term._operator._preconditioner_diagonal(precision)
         # A Gaussian term's precision changes only by its gain, so compute this once.
         if index not in self._fixed_diagonals:
-            weights = np.broadcast_to(term._inverse_scale**2, (1, *term._operator.out_shape))
+            weights = term._row_weights()
             diagonal = term._operator._preconditioner_diagonal(weights / (weights.max() or 1.0))
             self._fixed_diagonals[index] = Constant(diagonal), int(weights.argmax())
         fixed, largest = self._fixed_diagonals[index]

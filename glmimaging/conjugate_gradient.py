@@ -19,15 +19,16 @@ class Solution(NamedTuple):
     converged: np.ndarray
 
 
-def threshold(tolerance: float, size: int, iteration: int) -> float:
+def threshold(tolerance: float, size: int, iteration: int, tightening: float = 1.0) -> float:
     """A chain stops once r^T M^-1 r is at most this.
 
     That product estimates the squared error in the Gaussian's own metric, in which a draw has the
     squared length `size`, so the rule has no units. It underestimates the error by up to the
     condition number, which grows as the square of the iterations taken. What it misses then lies in
-    the smooth modes that carry most of the pixels' variance. So slow solves get a tighter bound.
+    the smooth modes that carry most of the pixels' variance. So slow solves get a tighter bound,
+    and a model that is known to hide its error is tightened from the start.
     """
-    return tolerance**2 * size / max(1.0, iteration / EASY_ITERATIONS) ** 3
+    return tolerance**2 * size / max(tightening, (iteration / EASY_ITERATIONS) ** 3)
 
 
 def conjugate_gradient(
@@ -35,6 +36,7 @@ def conjugate_gradient(
     precondition: Callable[[Array], Array],
     right_side: Array,
     tolerance: float,
+    tightening: float = 1.0,
 ) -> Solution:
     """Solve each chain's system from zero. A chain that has converged stops changing."""
     xp = namespace(right_side)
@@ -53,7 +55,7 @@ def conjugate_gradient(
         iterations += active
         preconditioned = precondition(residual)
         previous, progress = progress, chain_sums(residual * preconditioned)
-        active = active & (progress > threshold(tolerance, size, iteration))
+        active = active & (progress > threshold(tolerance, size, iteration, tightening))
         if not xp.any(active):
             break
         direction *= per_chain(active * progress / xp.where(active, previous, 1.0), x)

@@ -80,6 +80,10 @@ class Term:
         active = self._active_rows()
         return chain_sums(np.where(active.any(axis=0) if self.grouped else active, values, 0.0))
 
+    def _row_weights(self) -> np.ndarray:
+        """The precisions of a Gaussian term of this scale, as a batch of one."""
+        return np.broadcast_to(self._inverse_scale**2, (1, *self._operator.out_shape))
+
     def _active_rows(self) -> np.ndarray:
         """False for outputs of K that only pad its shape, or that have a weight of zero."""
         if self._active is None:

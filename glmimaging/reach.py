@@ -14,21 +14,56 @@ TIGHTEST_TOLERANCE = 1e-5
 GENERAL_TOLERANCE = 1e-4
 
 
-def reach(terms: Sequence[Term]) -> float | None:
-    """The width in pixels of the largest region in which the prior outweighs the data.
+class Reach:
+    """What follows for the solver from the balance between a model's prior and its data.
 
-    It is 1 or 2 in denoising, about a hole's size in inpainting, and at least half the image's
-    with no data. None if the model has no image prior.
+    Attributes
+    ----------
+    width : float
+        In pixels, of the largest region in which the prior outweighs the data. It is 1 or 2 in
+        denoising, about a hole's size in inpainting, and at least half the image's with no data.
+        Zero if the model has no image prior.
+    tightening : float
+        For `conjugate_gradient.threshold`.
     """
-    priors = _prior_terms(terms)
-    return _widest_region(_data_weights(terms), priors[0]) if priors else None
 
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._terms = terms
+        self.width, self.tightening = 0.0, 1.0
+        priors = [term for term in terms if isinstance(term._operator, Differences | FilterBank)]
+        if not priors:
+            return
+        data = [term for term in terms if term not in priors]
+        stiffness = max(float(term._inverse_scale.max()) for term in priors) ** 2
+        # How firmly the data holds each pixel of a flat image, against the prior.
+        weights = sum(map(_weight_on_flat_image, data)) / stiffness
+        weights = np.broadcast_to(weights, priors[0]._operator.in_shape)
+        self.width = _widest_region(weights, priors[0])
+        self._share_without_data = np.count_nonzero(weights < 1) / weights.size
+        # A non-local data term enters the preconditioner as a diagonal, even on the modes that it
+        # does not see. That shrinks their residuals to the prior's share of the diagonal.
+        if non_local := [term for term in data if not term._operator._is_pointwise]:
+            diagonal = sum(float(_diagonal(term).mean()) for term in non_local)
+            self.tightening = 3 * (1 + diagonal / (4 * stiffness))  # a pixel has four neighbours
 
-def _data_weights(terms: Sequence[Term]) -> np.ndarray:
-    """How firmly the data holds each pixel of a flat image, against the prior's stiffness."""
-    priors = _prior_terms(terms)
-    weights = sum(_weight_on_flat_image(term) for term in terms if term not in priors)
-    return np.broadcast_to(weights / _stiffness(priors), priors[0]._operator.in_shape)
+    def default_tolerance(self, has_multigrid: bool = False) -> float:
+        """The usual one, lowered where modes that carry much variance leave little residual."""
+        if not self.width:
+            # Modes that only the weakest term sees leave a residual in proportion to its share.
+            stiffnesses = [value for t in self._terms if (value := float(_diagonal(t).max())) > 0]
+            return GENERAL_TOLERANCE * math.sqrt(min(stiffnesses) / sum(stiffnesses))
+
+        # The smoothest mode of a region of width w leaves a squared residual of only about 1 / w**2
+        # when it is not solved at all. Multigrid makes any region look narrow.
+        width, tolerance = self.width, DEFAULT_TOLERANCE
+        if width >= LONG_REACH:  # put the bound on the sum over all pixels below that residual
+            width = LONG_REACH if has_multigrid else width
+            size = math.prod(self._terms[0]._operator.in_shape)
+            tolerance = min(tolerance, 2 / (width * math.sqrt(size)))
+        # If few pixels lack data, the error gathers there, so take the average over those alone.
+        if 0 < (share := self._share_without_data) < 0.5:
+            tolerance = min(tolerance, DEFAULT_TOLERANCE * math.sqrt(share) / width)
+        return max(tolerance, TIGHTEST_TOLERANCE)
 
 
 def _widest_region(weights: np.ndarray, prior: Term) -> float:
@@ -38,62 +73,28 @@ def _widest_region(weights: np.ndarray, prior: Term) -> float:
         if all(weights.shape[axis] == 1 for axis in axes):  # wider than the image itself
             return float(weights.min()) ** -0.5 if weights.min() > 0 else width
         for axis in axes:
-            starts = np.arange(0, max(weights.shape[axis] - 1, 1), 2)
-            weights = np.add.reduceat(weights, starts, axis) / min(2, weights.shape[axis])
+            weights = _halved(weights, axis)
         width *= 2
     return width
 
 
-def _prior_terms(terms: Sequence[Term]) -> list[Term]:
-    return [term for term in terms if isinstance(term._operator, Differences | FilterBank)]
-
-
-def _stiffness(priors: Sequence[Term]) -> float:
-    return max(float(term._inverse_scale.max()) for term in priors) ** 2
-
-
-def _row_weights(term: Term) -> np.ndarray:
-    return np.broadcast_to(term._inverse_scale**2, (1, *term._operator.out_shape))
+def _halved(values: np.ndarray, axis: int) -> np.ndarray:
+    """The means of pairs along `axis`. An odd one out adds to the last pair."""
+    lines = np.moveaxis(values, axis, 0)
+    if len(lines) == 1:
+        return values
+    sums = lines[:-1:2] + lines[1::2]
+    if len(lines) % 2:
+        sums[-1] += lines[-1]
+    return np.moveaxis(sums / 2, 0, axis)
 
 
 def _weight_on_flat_image(term: Term) -> np.ndarray:
-    operator, weights = term._operator, _row_weights(term)
+    operator = term._operator
     if operator._is_pointwise:
-        return operator._preconditioner_diagonal(weights)[0]
-    return np.abs(operator.apply_gram(np.ones((1, *operator.in_shape)), weights)[0])
+        return operator._preconditioner_diagonal(term._row_weights())[0]
+    return np.abs(operator.apply_gram(np.ones((1, *operator.in_shape)), term._row_weights())[0])
 
 
 def _diagonal(term: Term) -> np.ndarray:
-    return term._operator._preconditioner_diagonal(_row_weights(term).copy())
-
-
-def _share_of_the_prior(terms: Sequence[Term]) -> float:
-    """The prior's share of the preconditioner's diagonal, beside the non-local data terms."""
-    priors = _prior_terms(terms)
-    others = [term for term in terms if term not in priors and not term._operator._is_pointwise]
-    data = sum(float(_diagonal(term).mean()) for term in others)
-    prior = 4 * _stiffness(priors)  # a pixel has four neighbours
-    return prior / (prior + data)
-
-
-def default_tolerance(terms: Sequence[Term], has_multigrid: bool = False) -> float:
-    """The usual tolerance, lowered where modes that carry much variance leave little residual."""
-    priors = _prior_terms(terms)
-    if not priors:
-        # Modes that only the weakest term sees leave a residual in proportion to its share.
-        stiffnesses = [value for term in terms if (value := float(_diagonal(term).max())) > 0]
-        return GENERAL_TOLERANCE * math.sqrt(min(stiffnesses) / sum(stiffnesses))
-
-    # The smoothest mode of a region of width w leaves a squared residual of only about 1 / w**2
-    # when it is not solved at all. Multigrid makes any region look narrow.
-    weights, tolerance = _data_weights(terms), DEFAULT_TOLERANCE
-    width = _widest_region(weights, priors[0])
-    if width >= LONG_REACH:  # put the bound on the sum over all pixels below that residual
-        width = LONG_REACH if has_multigrid else width
-        tolerance = min(tolerance, 2 / (width * math.sqrt(weights.size)))
-    # If few pixels lack data, the error gathers there, so take the average over those alone.
-    if 0 < (share := float(np.mean(weights < 1))) < 0.5:
-        tolerance = min(tolerance, DEFAULT_TOLERANCE * math.sqrt(share) / width)
-    # A non-local data term enters the preconditioner as a diagonal, even on the modes that it does
-    # not see. That shrinks their residuals by the prior's share.
-    return max(tolerance, TIGHTEST_TOLERANCE) * math.sqrt(_share_of_the_prior(terms))
+    return term._operator._preconditioner_diagonal(term._row_weights().copy())

@@ -26,6 +26,7 @@ class NonLocalSolver(Solver):
         self, local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]
     ) -> None:
         self.local, self.local_terms = local, tuple(local_terms)
+        self.has_multigrid = local.has_multigrid
         others = (index for index in range(len(terms)) if index not in self.local_terms)
         self._grams = {index: Gram(terms[index]._operator) for index in others}
 
@@ -40,12 +41,12 @@ class NonLocalSolver(Solver):
         products = [gram(weights[index]) for index, gram in self._grams.items()]
 
         x, direction, residual = np.zeros_like(diagonal), np.zeros_like(diagonal), right_side.copy()
-        chains, size = len(x), x[0].size
+        chains, size, tightening = len(x), x[0].size, backend.reach.tightening
         progress, iterations = np.ones(chains), np.zeros(chains, np.int64)
         active = np.ones(chains, bool)
         flat = [vector.reshape(chains, size) for vector in (x, residual, direction)]
         for iteration in range(MAX_ITERATIONS + 1):
-            bound = threshold(tolerance, size, iteration) if iteration else 0.0
+            bound = threshold(tolerance, size, iteration, tightening) if iteration else 0.0
             preconditioned = system.precondition(residual).reshape(chains, size)
             if not _turn(*flat[1:], preconditioned, progress, active, bound):
                 break

@@ -26,9 +26,11 @@ _ROTATIONS = ((10, 26, 11, 21, 13, 27, 23, 5), (6, 20, 17, 11, 25, 10, 18, 20))
 _KEY_PARITY = 0x1BD11BDA
 
 
-def term_source(stream: Stream, term: int) -> Source:
+@inline
+def source_of(stream: Stream, term: int, chain: int) -> Source:
+    """For one term and the group's `chain`th chain."""
     a, b, c, d = stream.key
-    return (a, b, c, d ^ term), stream.first_chain, stream.iteration
+    return (a, b, c, d ^ term), stream.first_chain + chain, stream.iteration
 
 
 @inline

@@ -36,6 +36,8 @@ class LocalSolver(ABC):
     the diagonal and right side in the image's shape.
     """
 
+    has_multigrid = False
+
     @abstractmethod
     def solve(
         self,

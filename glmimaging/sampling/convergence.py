@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging import diagnostics
+from glmimaging.backend import Backend
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
-from glmimaging.reach import reach
 from glmimaging.sampling.group import ACCEPTED, ENERGY, SOLVED
 from glmimaging.sampling.moments import Summary
 from glmimaging.sampling.run import Run
@@ -88,9 +88,10 @@ def judge(run: Run, sampler: Sampler, summary: Summary, settings: Settings) -> V
 
 
 def _exceeds_single_precision(run: Run, sampler: Sampler, summary: Summary) -> bool:
-    if sampler.backend.dtype != np.float32:
+    backend = sampler.backend
+    if not isinstance(backend, Backend) or backend.dtype != np.float32:
         return False
     if run.trace[..., 0].size > 1 and summary.variance.mean() < (1e-6 * np.ptp(summary.mean)) ** 2:
         return True
     # A prior ten million times stiffer than the data rounds it away.
-    return (reach(sampler.target.terms) or 0) > max(3000, 2 * max(sampler.target.shape))
+    return backend.reach.width > max(3000, 2 * max(backend.shape))

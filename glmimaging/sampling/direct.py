@@ -65,9 +65,7 @@ class Direct:
             energy += chain_sums(term.factor._energy(u))
             responses.append(loc + scale * u)
         joined = np.concatenate(responses, axis=1).reshape(chains, *self._inverse.in_shape)
-        done = np.ones(chains, bool)
-        info = StepInfo(energy, np.zeros(chains), done, done)
-        return State(self._inverse.apply(joined), state.parameters), info
+        return State(self._inverse.apply(joined), state.parameters), StepInfo(energy)
 
 
 def _on_active_rows(term: Term, values: np.ndarray) -> np.ndarray:

@@ -32,26 +32,30 @@ class Gibbs:
         self.relaxation = 0.0 if is_gaussian or corrected else target.relaxation
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
-        x, parameters = state
-        gains = np.ones((len(x), len(self.target.terms)))
-        for column, unknown in enumerate(self.target.unknowns):
-            gains[:, unknown.terms] = parameters[:, column, None]
-
-        latents, energy = self.backend.draw_latents(x, gains, stream)
-        if self.target.unknowns:
-            parameters = self._draw_gains(latents, parameters, stream)
-
         # Perturb-and-MAP, solved for the change in x: that is the warm start, and it keeps large
         # values of x out of the solver's arithmetic.
+        x, parameters = state
         pull, noise = 1 - self.relaxation, math.sqrt(1 - self.relaxation**2)
-        right_side = self.backend.perturb(latents, pull, noise, stream)
+        if self.target.unknowns:
+            latents, energy = self.backend.draw_latents(x, self._gains(parameters), stream)
+            parameters = self._draw_gains(latents, parameters, stream)
+            right_side = self.backend.perturb(latents, pull, noise, stream)
+        else:
+            latents, energy, right_side = self.backend.draw_and_perturb(x, pull, noise, stream)
+
+        accepted: np.ndarray | bool = True
         if self.corrected:
             change, accepted = self._solve_and_correct(x, latents, right_side, stream)
         else:
             change = self.backend.solve(latents, right_side, self.tolerance)
-            accepted = np.ones(len(x), bool)
         info = StepInfo(energy, change.iterations, change.converged, accepted)
         return State(x + change.x, parameters), info
+
+    def _gains(self, parameters: np.ndarray) -> np.ndarray:
+        gains = np.ones((len(parameters), len(self.target.terms)))
+        for column, unknown in enumerate(self.target.unknowns):
+            gains[:, unknown.terms] = parameters[:, column, None]
+        return gains
 
     def _draw_gains(self, latents: list[Latent], gains: np.ndarray, stream: Stream) -> np.ndarray:
         """Draw the unknown gains given x and the latents, and rescale the latents to match."""

@@ -76,7 +76,7 @@ class Mala:
         if burning_in and self.adapts:
             gain = 2 / (1 + stream.iteration) ** 0.6
             multiplier = multiplier * math.exp(gain * (probability.mean() - TARGET_ACCEPTANCE))
-        info = StepInfo(-point.log_density, np.zeros(len(x)), np.ones(len(x), bool), accepted)
+        info = StepInfo(-point.log_density, accepted=accepted)
         return State(point.x, multiplier), info
 
     def step_size(self, states: Sequence[State]) -> float:

@@ -17,12 +17,12 @@ class State(NamedTuple):
 
 
 class StepInfo(NamedTuple):
-    """One value for each chain."""
+    """One value for each chain, or one for all."""
 
     energy: np.ndarray
-    solver_iterations: np.ndarray
-    solved: np.ndarray
-    accepted: np.ndarray
+    solver_iterations: np.ndarray | int = 0
+    solved: np.ndarray | bool = True
+    accepted: np.ndarray | bool = True
 
 
 class Sampler(Protocol):

@@ -10,7 +10,7 @@ from glmimaging.backend import Latent
 from glmimaging.cpu import CpuBackend
 from glmimaging.operators import Differences, Identity
 from glmimaging.pytorch import TorchBackend
-from glmimaging.reach import reach
+from glmimaging.reach import Reach
 
 
 def laplacian(shape):
@@ -29,9 +29,9 @@ def terms_with_hole(size, hole):
 
 
 def test_reach_follows_the_largest_hole():
-    assert reach(terms_with_hole(128, 0)[0]) == 1
-    assert 20 <= reach(terms_with_hole(128, 40)[0]) <= 80
-    assert reach(terms_with_hole(128, 0)[0][1:]) >= 128
+    assert Reach(terms_with_hole(128, 0)[0]).width == 1
+    assert 20 <= Reach(terms_with_hole(128, 40)[0]).width <= 80
+    assert Reach(terms_with_hole(128, 0)[0][1:]).width >= 128
 
 
 @pytest.mark.parametrize(("hole", "limit"), [(32, 0.003), (6, 0.01)])

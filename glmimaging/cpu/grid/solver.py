@@ -19,6 +19,7 @@ class GridSolver(LocalSolver):
     """`prepare` gives the multigrid cycle if there is one. `solve` uses the finest level alone."""
 
     def __init__(self, operator: Differences, multigrid: bool) -> None:
+        self.has_multigrid = multigrid
         circular = operator.boundary == "circular"
         self._layout = grid_layout(operator.in_shape, operator.axes, circular, multigrid)
         self._differences = DifferencesKernels(operator)

@@ -6,20 +6,42 @@ pass over it. So these kernels apply the two commonest operators themselves: dif
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32
 
+from glmimaging.backend import Stream
 from glmimaging.cpu.differences import add_differences_adjoint, apply_differences
 from glmimaging.cpu.elementary import larger, smaller
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.latents.tile import Tile, draw_tile
-from glmimaging.cpu.random import PERTURBATION, TILE, Source, fill_normal
+from glmimaging.cpu.random import PERTURBATION, TILE, Source, fill_normal, source_of
 from glmimaging.factors.base import MIN_PRECISION
 
 TILE_ROWS = 3  # u, precision and mean, ahead of the factor's work rows
 MAX_MAGNITUDE = 1e15  # of u, so that its square is finite in float32
+
+
+class Constants(NamedTuple):
+    """A term as the kernels see it."""
+
+    parameters: Any  # of the factor
+    loc: np.ndarray  # made by `tiled`
+    inverse_scale: np.ndarray
+    members: int  # the rows are so many runs, and the same place in each run shares a latent
+    cap: float
+    axes: np.ndarray
+    index: int
+
+
+class Rows(NamedTuple):
+    """One thread's arrays for a term. All but `tile` are (chains, rows)."""
+
+    precision: np.ndarray
+    residual: np.ndarray
+    work: np.ndarray  # first K x, then the perturbation
+    tile: np.ndarray
 
 
 def tiled(value: np.ndarray, out_shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -65,99 +87,113 @@ def _unstandardise(
         residual[i] = (loc[i] - values[i]) + (shift if weight else float32(0))
 
 
-@kernel
-def draw_term(
-    parameters: Any,
-    loc: np.ndarray,
-    inverse_scale: np.ndarray,
-    members: int,
-    cap: float,
-    axes: np.ndarray,
-    x: np.ndarray,
-    gains: np.ndarray,
-    index: int,
-    source: Source,
-    differences: np.ndarray,
-    work: np.ndarray,
-    precision: np.ndarray,
-    residual: np.ndarray,
-    energy: np.ndarray,
-) -> None:
-    """Draw the latents at x, and add to each chain's energy.
-
-    `precision` and `residual` are (chains, rows). The rows are `members` runs of equal length, and
-    the same place in each run shares a latent.
-    """
-    key, first_chain, sweep = source
-    chains, rows = precision.shape
-    latents = rows // members
-    for c in range(chains):
-        apply_differences(x[c], axes, differences[0])
-        values = differences[0] if len(axes) else x[c]
-        gain = x.dtype.type(gains[c, index])
-        for start in range(0, latents, TILE):
-            u = work[0, : min(TILE, latents - start)]
-            tile = Tile(u, work[1], work[2], work[TILE_ROWS:], (key, first_chain + c, sweep), start)
-            for member in range(members):
-                at = member * latents + start
-                centre = loc[_entry(loc, at, rows) :]
-                scale = inverse_scale[_entry(inverse_scale, at, rows) :]
-                _standardise(u, values[at:], centre, scale, gain, member)
-            energy[c] += draw_tile(parameters, tile)
-            for member in range(members):
-                at = member * latents + start
-                centre = loc[_entry(loc, at, rows) :]
-                scale = inverse_scale[_entry(inverse_scale, at, rows) :]
-                weight, offset = precision[c, at:], residual[c, at:]
-                _unstandardise(weight, offset, tile, values[at:], centre, scale, gain, cap)
+@helper
+def _draw_chain(
+    term: Constants, rows: Rows, c: int, x: np.ndarray, gain: float, source: Source
+) -> float:
+    """Draw chain c's latents at x, and return its energy."""
+    apply_differences(x, term.axes, rows.work[0])
+    values = rows.work[0] if len(term.axes) else x
+    size, work, energy = len(values), rows.tile, 0.0
+    latents = size // term.members
+    for start in range(0, latents, TILE):
+        u = work[0, : min(TILE, latents - start)]
+        tile = Tile(u, work[1], work[2], work[TILE_ROWS:], source, start)
+        for member in range(term.members):
+            at = member * latents + start
+            centre = term.loc[_entry(term.loc, at, size) :]
+            scale = term.inverse_scale[_entry(term.inverse_scale, at, size) :]
+            _standardise(u, values[at:], centre, scale, gain, member)
+        energy += draw_tile(term.parameters, tile)
+        for member in range(term.members):
+            at = member * latents + start
+            centre = term.loc[_entry(term.loc, at, size) :]
+            scale = term.inverse_scale[_entry(term.inverse_scale, at, size) :]
+            weight, offset = rows.precision[c, at:], rows.residual[c, at:]
+            _unstandardise(weight, offset, tile, values[at:], centre, scale, gain, term.cap)
+    return energy
 
 
 @helper
 def _perturb_rows(
-    precision: np.ndarray,
-    residual: np.ndarray,
-    pull: float,
-    noise: float,
-    source: Source,
-    normal: np.ndarray,
-    out: np.ndarray,
+    rows: Rows, c: int, pull: float, noise: float, source: Source, out: np.ndarray
 ) -> None:
+    normal = rows.tile[0]
     for start in range(0, len(out), TILE):
         count = min(TILE, len(out) - start)
         fill_normal(normal, count, source, PERTURBATION, start)
-        weight, offset, force = precision[start:], residual[start:], out[start:]
+        weight, offset, force = rows.precision[c, start:], rows.residual[c, start:], out[start:]
         for i in range(count):
             force[i] = pull * weight[i] * offset[i] + noise * math.sqrt(weight[i]) * normal[i]
 
 
-@kernel
-def perturb_term(
-    precision: np.ndarray,
-    residual: np.ndarray,
+@helper
+def _perturb_chain(
+    axes: np.ndarray,
+    rows: Rows,
+    c: int,
     pull: float,
     noise: float,
     source: Source,
-    axes: np.ndarray,
-    work: np.ndarray,
     total: np.ndarray,
-    is_first: bool,
+    adds: bool,
 ) -> None:
-    """total += K^T (pull * precision * residual + noise * sqrt(precision) * standard normal).
+    is_direct = not adds and len(axes) == 0
+    force = total if is_direct else rows.work[0]
+    _perturb_rows(rows, c, total.dtype.type(pull), total.dtype.type(noise), source, force)
+    if len(axes):
+        if not adds:
+            total.fill(0)
+        add_differences_adjoint(force, axes, total)
+    elif not is_direct:
+        for i in range(len(total)):
+            total[i] += force[i]
 
-    The first term sets `total` instead.
-    """
-    key, first_chain, sweep = source
-    pull, noise = total.dtype.type(pull), total.dtype.type(noise)
-    normal = np.empty(TILE, np.float32)
+
+@kernel
+def draw_term(
+    term: Constants,
+    rows: Rows,
+    x: np.ndarray,
+    gains: np.ndarray,
+    stream: Stream,
+    energy: np.ndarray,
+) -> None:
+    """Draw the latents at x, and add to each chain's energy."""
+    for c in range(len(x)):
+        gain, source = x.dtype.type(gains[c, term.index]), source_of(stream, term.index, c)
+        energy[c] += _draw_chain(term, rows, c, x[c], gain, source)
+
+
+@kernel
+def perturb_term(
+    axes: np.ndarray,
+    index: int,
+    rows: Rows,
+    pull: float,
+    noise: float,
+    stream: Stream,
+    total: np.ndarray,
+    adds: bool,
+) -> None:
+    """Set `total`, or add to it: K^T (pull * precision * residual + noise * precision**0.5 * N)."""
     for c in range(len(total)):
-        sums, own = total[c], (key, first_chain + c, sweep)
-        is_direct = is_first and len(axes) == 0
-        force = sums if is_direct else work[0]
-        _perturb_rows(precision[c], residual[c], pull, noise, own, normal, force)
-        if len(axes):
-            if is_first:
-                sums.fill(0)
-            add_differences_adjoint(force, axes, sums)
-        elif not is_direct:
-            for i in range(len(sums)):
-                sums[i] += force[i]
+        _perturb_chain(axes, rows, c, pull, noise, source_of(stream, index, c), total[c], adds)
+
+
+@kernel
+def draw_and_perturb_term(
+    term: Constants,
+    rows: Rows,
+    x: np.ndarray,
+    pull: float,
+    noise: float,
+    stream: Stream,
+    energy: np.ndarray,
+    total: np.ndarray,
+    adds: bool,
+) -> None:
+    for c in range(len(x)):
+        source = source_of(stream, term.index, c)
+        energy[c] += _draw_chain(term, rows, c, x[c], x.dtype.type(1), source)
+        _perturb_chain(term.axes, rows, c, pull, noise, source, total[c], adds)

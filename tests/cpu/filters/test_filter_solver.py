@@ -137,7 +137,7 @@ def test_sampling_gives_the_dense_gaussian_posterior(data):
     y = generator.normal(size=shape)
     terms = [gi.Term(operators[0], Normal(stds[0], loc=y))]
     terms += [gi.Term(K, Normal(std)) for K, std in zip(operators[1:], stds[1:], strict=True)]
-    assert isinstance(choose_solver(terms).local, FilterSolver)
+    assert isinstance(choose_solver(terms, reach=1).local, FilterSolver)
 
     rows = [K._to_dense() / np.reshape(s, (-1, 1)) for K, s in zip(operators, stds, strict=True)]
     covariance = np.linalg.inv(sum(part.T @ part for part in rows))
