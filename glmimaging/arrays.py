@@ -44,6 +44,8 @@ def to_device(array: np.ndarray, device: str | None) -> Array:
         return array
     import torch
 
+    if device.startswith("mps") and array.dtype.char in "dD":  # Apple's GPUs have no float64
+        array = array.astype(array.dtype.char.replace("d", "f").replace("D", "F"))
     return torch.as_tensor(np.require(array, requirements=["C", "W"]), device=device)
 
 

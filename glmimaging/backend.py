@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import Array, Constant, namespace, per_chain
+from glmimaging.arrays import Array, Constant, chain_sums, namespace, per_chain, to_numpy
 from glmimaging.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.factors.base import MAX_PRECISION
 from glmimaging.model import Term
@@ -54,6 +54,10 @@ class ChainArrays(ABC):
     @abstractmethod
     def group_size(self, chains: int) -> int:
         """How many chains to advance together. It must not depend on the machine's load."""
+
+    def squared_distances(self, x: Array, origin: Array) -> np.ndarray:
+        """Of each chain."""
+        return to_numpy(chain_sums((x - origin) ** 2))
 
     def accumulate(self, x: Array, centre: Array, sums: Array, squares: Array) -> None:
         """Add x - centre and its square to the float64 arrays `sums` and `squares`."""

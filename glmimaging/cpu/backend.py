@@ -126,6 +126,9 @@ class CpuBackend(Backend):
     def default_tolerance(self) -> float:
         return self.reach.default_tolerance(self.solver.has_multigrid)
 
+    def squared_distances(self, x: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        return _squared_distances(x.reshape(len(x), -1), origin.ravel())
+
     def accumulate(
         self, x: np.ndarray, centre: np.ndarray, sums: np.ndarray, squares: np.ndarray
     ) -> None:
@@ -147,6 +150,17 @@ class CpuBackend(Backend):
             total = self._scratch("total", (chains, math.prod(self.shape)), self.dtype)
             spaces[chains] = _Workspace(terms, latents, total, total.reshape(chains, *self.shape))
         return spaces[chains]
+
+
+@kernel
+def _squared_distances(x: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    distances = np.zeros(len(x))
+    for c in range(len(x)):
+        total = 0.0
+        for i in range(len(origin)):
+            total += np.float64(x[c, i] - origin[i]) ** 2
+        distances[c] = total
+    return distances
 
 
 @kernel

@@ -25,8 +25,7 @@ class TorchBackend(Backend):
 
     def __init__(self, terms: Sequence[Term], dtype: type[np.floating], device: str) -> None:
         self.device = torch.device(device)
-        self._has_float64 = self.device.type != "mps"
-        super().__init__(terms, dtype if self._has_float64 else np.float32)
+        super().__init__(terms, np.float32 if self.device.type == "mps" else dtype)
         self.locs = [Constant(term._loc) for term in terms]
         self.inverse_scales = [Constant(term._inverse_scale) for term in terms]
 
@@ -46,8 +45,7 @@ class TorchBackend(Backend):
         self._off_stencil = [i for i in range(len(terms)) if i not in self._on_stencil]
 
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> Tensor:
-        dtype = dtype if dtype and self._has_float64 else self.dtype
-        return to_device(np.asarray(array, dtype), str(self.device))
+        return to_device(np.asarray(array, dtype or self.dtype), str(self.device))
 
     def group_size(self, chains: int) -> int:
         return max(1, min(chains, MAX_GROUP_ELEMENTS // math.prod(self.shape)))
@@ -91,7 +89,8 @@ class TorchBackend(Backend):
         def multiply(x: Tensor) -> Tensor:
             return sum(self._products(self._off_stencil, precisions, x), stencil.multiply(x))
 
-        return conjugate_gradient(multiply, stencil.precondition, right_side, tolerance)
+        tightening = self.reach.tightening
+        return conjugate_gradient(multiply, stencil.precondition, right_side, tolerance, tightening)
 
     def _edge_weights(self, precisions: list[Tensor]) -> Tensor:
         first, *more = (precisions[index] for index in self._on_stencil)

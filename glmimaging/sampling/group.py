@@ -1,12 +1,13 @@
 """A group of chains, and the unit of work that a thread or a worker does on it."""
 
 import threading
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import Array, chain_sums, to_numpy
+from glmimaging.arrays import Array, to_numpy
 from glmimaging.backend import Stream
 from glmimaging.sampling.moments import Moments, add_draw, start_moments
 from glmimaging.sampling.sampler import Sampler, State
@@ -14,6 +15,7 @@ from glmimaging.sampling.schedule import Schedule
 
 # Columns of a trace. The sampler's parameters follow them.
 SOLVER_ITERATIONS, SOLVED, ACCEPTED, DISTANCE, ENERGY, FIRST_PARAMETER = range(6)
+INFO_COLUMNS = ENERGY, SOLVER_ITERATIONS, SOLVED, ACCEPTED  # in the order of StepInfo
 
 
 @dataclass
@@ -60,16 +62,16 @@ def advance(
         shape = (len(counts), schedule.draws_after(sweeps.stop) - first_draw)
         out = own_draws = np.zeros(shape + sampler.target.recorded_shape, sampler.backend.dtype)
 
-    trace = np.zeros((len(sweeps), len(counts), FIRST_PARAMETER + len(sampler.parameter_names)))
-    for row, sweep in zip(trace, sweeps, strict=True):
+    infos, parameters, distances = [], [], []
+    for sweep in sweeps:
         if cancelled and cancelled.is_set():
-            break
+            raise CancelledError
         stream = Stream(job.key, group.first_chain, sweep)
         state, info = sampler.step(state, stream, not schedule or sweep < schedule.burn_in)
-        row[:, ENERGY], row[:, SOLVER_ITERATIONS], row[:, SOLVED], row[:, ACCEPTED] = info
-        row[:, FIRST_PARAMETER:] = state.parameters
+        infos.append(info)
+        parameters.append(state.parameters)
         if schedule is None:
-            row[:, DISTANCE] = to_numpy(chain_sums((state.x - job.origin) ** 2))
+            distances.append(sampler.backend.squared_distances(state.x, job.origin))
         elif schedule.draws_after(sweep + 1) > (index := schedule.draws_after(sweep)):
             draw = read_out(sampler, state.x)
             if moments is None:
@@ -79,6 +81,11 @@ def advance(
             add_draw(sampler.backend, moments, draw, index, draws)
             if out is not None:
                 out[: len(draw), index - first_draw] = to_numpy(draw)
+
+    trace = np.zeros((len(sweeps), len(counts), FIRST_PARAMETER + len(sampler.parameter_names)))
+    for column, values in zip(INFO_COLUMNS, zip(*infos, strict=True), strict=True):
+        trace[..., column] = np.reshape(values, (len(sweeps), -1))
+    trace[..., DISTANCE], trace[..., FIRST_PARAMETER:] = distances or 0, parameters
     return Leg(Group(group.first_chain, state, moments), trace, own_draws)
 
 

@@ -1,8 +1,10 @@
 """Where groups of chains run: in this thread, in our own threads, or on the user's executor."""
 
 import copy
+import math
 import os
 import threading
+from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -10,6 +12,8 @@ import numpy as np
 
 from glmimaging.sampling.group import Group, Job, Leg, advance
 from glmimaging.sampling.schedule import Schedule
+
+TURNS = 16  # of each group in a round
 
 
 def thread_count() -> int:
@@ -24,29 +28,52 @@ def thread_count() -> int:
 
 
 class LocalWorkers:
-    round_seconds = 0.5
+    """The calling thread, and as many more as are of use."""
+
+    round_seconds = 1.0
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self._cancelled = threading.Event()
-        threads = thread_count() if job.sampler.backend.uses_threads else 1
-        self._pool = ThreadPoolExecutor(threads, "glmimaging") if threads > 1 else None
+        self._threads = thread_count() if job.sampler.backend.uses_threads else 1
+        self._pool = ThreadPoolExecutor(max(1, self._threads - 1), "glmimaging")
 
     def advance(
         self, groups: list[Group], schedule: Schedule | None, sweeps: range, out: np.ndarray | None
     ) -> list[Leg]:
         """Advance every group, writing new draws to `out`, of shape (chains, draws, ...)."""
+        threads = min(self._threads, len(groups))
+        # Groups that outnumber the threads take short turns, so that no thread ends up waiting.
+        turn = math.ceil(len(sweeps) / TURNS) if 1 < threads < len(groups) else len(sweeps)
+        waiting = deque((number, sweeps) for number in range(len(groups)))
+        groups = list(groups)
+        traces: list[list[np.ndarray]] = [[] for _ in groups]
 
-        def work(group: Group) -> Leg:
-            part = None if out is None else out[group.chains]
-            return advance(self._job, group, schedule, sweeps, part, self._cancelled)
+        def work() -> None:
+            while not self._cancelled.is_set():
+                try:
+                    number, left = waiting.popleft()
+                except IndexError:
+                    return
+                group, part = groups[number], None
+                if schedule and out is not None:
+                    done = schedule.draws_after(left.start) - schedule.draws_after(sweeps.start)
+                    part = out[group.chains, done:]
+                leg = advance(self._job, group, schedule, left[:turn], part, self._cancelled)
+                groups[number] = leg.group
+                traces[number].append(leg.trace)
+                if left[turn:]:
+                    waiting.append((number, left[turn:]))
 
-        return list(self._pool.map(work, groups) if self._pool else map(work, groups))
+        others = [self._pool.submit(work) for _ in range(threads - 1)]
+        work()
+        for other in others:
+            other.result()
+        return [Leg(g, np.concatenate(own), None) for g, own in zip(groups, traces, strict=True)]
 
     def close(self) -> None:
         self._cancelled.set()
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
 
 
 class ExecutorWorkers:
@@ -68,7 +95,8 @@ class ExecutorWorkers:
         if out is not None:
             for leg in legs:
                 out[leg.group.chains] = leg.draws
-        return legs
+        # PyTorch will not send on a GPU tensor that another process sent, only a copy of it.
+        return [leg._replace(group=copy.deepcopy(leg.group)) for leg in legs]
 
     def close(self) -> None:
         for future in self._futures:

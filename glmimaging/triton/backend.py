@@ -90,9 +90,8 @@ class TritonBackend(TorchBackend):
             return _packed(sum(more, first))
 
         others = multiply_others if self._others else None
-        return solver.solve(
-            self._stencil, pointwise, weights, others, diagonal, _packed(right_side), tolerance
-        )
+        system = self._stencil, pointwise, weights, others, diagonal, _packed(right_side)
+        return solver.solve(*system, tolerance, self.reach.tightening)
 
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape

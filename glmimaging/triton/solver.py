@@ -32,6 +32,7 @@ def solve(
     diagonal: Tensor,
     right_side: Tensor,
     tolerance: float,
+    tightening: float,
 ) -> Solution:
     """Solve (diag(pointwise) + D^T diag(weights) D + others) x = right_side.
 
@@ -54,7 +55,7 @@ def solve(
         results = x, next_residual, half, progress_parts
         vectors = residual, direction, product, progress, curvature_parts
         launch(descend, *results, *vectors, couplings, inverse_pivots, *grid)
-        limit = threshold(tolerance, launch.size, iteration) if iteration else 0.0
+        limit = threshold(tolerance, launch.size, iteration, tightening) if iteration else 0.0
         launch(
             turn,
             direction,
