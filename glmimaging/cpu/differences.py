@@ -61,6 +61,27 @@ def add_differences_adjoint(y: np.ndarray, axes: np.ndarray, total: np.ndarray) 
             ahead[i] += edges[i] - next_edges[i]
 
 
+@helper
+def _scale(values: np.ndarray, weights: np.ndarray) -> None:
+    for i in range(len(weights)):
+        values[i] *= weights[i]
+
+
+@kernel
+def multiply_laplacian(
+    axes: np.ndarray, weights: np.ndarray, x: np.ndarray, edges: np.ndarray, out: np.ndarray
+) -> None:
+    """out = D^T diag(weights) D x for each chain. `edges` is work space."""
+    size = x.shape[1]
+    for c in range(len(x)):
+        out[c].fill(0)
+        for row in range(len(axes)):  # one axis at a time stays in cache
+            axis = axes[row : row + 1]
+            apply_differences(x[c], axis, edges)
+            _scale(edges, weights[c, row * size : (row + 1) * size])
+            add_differences_adjoint(edges, axis, out[c])
+
+
 @kernel
 def _apply_to_all(x: np.ndarray, axes: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(x)):

@@ -9,9 +9,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from glmimaging.cpu.jit import inline
 
 LANES = 8
 _IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -83,6 +86,42 @@ def total(_: Any, vector: Any) -> Any:
         return result
 
     return types.float64(_vector), generate
+
+
+@intrinsic
+def _interleave(_: Any, left: Any, right: Any) -> Any:
+    """Two vectors that together hold left[0], right[0], left[1], right[1], ..."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        masks = (ir.VectorType(_IR_INDEX, LANES)(half) for half in (order[:LANES], order[LANES:]))
+        halves = [builder.shuffle_vector(*arguments, mask) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_vector, 2)(_vector, _vector), generate
+
+
+@inline
+def _riffle(rows: Any) -> Any:
+    a, b, c, d, e, f, g, h = rows
+    return _interleave(a, e) + _interleave(b, f) + _interleave(c, g) + _interleave(d, h)
+
+
+@inline
+def _four_rows(array: np.ndarray, first: int, step: int) -> Any:
+    a, b = load(array, first), load(array, first + step)
+    return a, b, load(array, first + 2 * step), load(array, first + 3 * step)
+
+
+@inline
+def transpose(
+    source: np.ndarray, first: int, step: int, out: np.ndarray, out_first: int, out_step: int
+) -> None:
+    """Store the columns of the eight vectors that lie `step` apart. Three riffles transpose."""
+    rows = _four_rows(source, first, step) + _four_rows(source, first + 4 * step, step)
+    columns = _riffle(_riffle(_riffle(rows)))
+    for lane in range(LANES):
+        store(out, out_first + lane * out_step, columns[lane])
 
 
 def _define_arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:

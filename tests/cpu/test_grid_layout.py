@@ -9,13 +9,14 @@ from glmimaging.cpu.grid import GridSolver
 from glmimaging.operators import Differences
 
 PLANES = list(itertools.product((1, 2, 3, 7, 8, 9, 16), range(1, 19)))
+LARGE = [(40, 33), (33, 40), (16, 65), (3, 20, 34)]  # enough for transposed blocks
 OTHERS = [(1,), (2,), (8,), (9,), (24, 25), (2, 8, 3), (3, 8, 9), (8, 1, 3), (2, 2, 2), (3, 4, 1)]
 
 
 @pytest.mark.parametrize("boundary", ["free", "circular"])
 def test_every_shape_is_solved(boundary):
     rng = np.random.default_rng(0)
-    for shape in PLANES + OTHERS:
+    for shape in PLANES + LARGE + OTHERS:
         operator = Differences(shape, boundary=boundary)
         weights = np.exp(rng.normal(size=(1, *operator.out_shape)), dtype=np.float32)
         diagonal, right_side = rng.uniform(0.1, 1, (2, 1, *shape)).astype(np.float32)

@@ -11,12 +11,11 @@ from glmimaging.cpu.grid.level import (
     factorise,
     fill,
     forward_layer,
-    gather,
     level_of,
     multiply_extra_edges,
     multiply_layer,
-    scatter,
 )
+from glmimaging.cpu.grid.skew import gather, scatter
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.simd import LANES, load, splat, store
 
@@ -55,7 +54,7 @@ def _backward_pass(
 
 @helper
 def _solve_one(
-    layout: Layout, matrix: np.ndarray, vectors: np.ndarray, tolerance: float
+    layout: Layout, matrix: np.ndarray, vectors: np.ndarray, size: int, tolerance: float
 ) -> tuple[int, bool]:
     """Solve for vectors[0] with the right side in vectors[1]."""
     level = level_of(layout, matrix, 0)
@@ -67,7 +66,7 @@ def _solve_one(
     previous, step, iteration = 1.0, float32(0), 0
     while True:
         progress = _forward_pass(level, step, r, z)
-        bound = _threshold(tolerance, len(layout.node), iteration) if iteration else 0.0
+        bound = _threshold(tolerance, size, iteration) if iteration else 0.0
         if not progress > bound or iteration == MAX_ITERATIONS:
             break
         curvature = _backward_pass(level, step, float32(progress / previous), x, p, z)
@@ -92,6 +91,6 @@ def solve(
 ) -> None:
     for c in range(len(x)):
         fill(layout, weights[c], diagonal[c], matrix)
-        scatter(right_side[c], layout.node, vectors[1])
-        iterations[c], converged[c] = _solve_one(layout, matrix, vectors, tolerance)
-        gather(vectors[0], layout.node, x[c])
+        scatter(layout.pixels, right_side[c], vectors[1])
+        iterations[c], converged[c] = _solve_one(layout, matrix, vectors, len(x[c]), tolerance)
+        gather(layout.pixels, vectors[0], x[c])

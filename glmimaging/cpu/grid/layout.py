@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.arrays import Shape
+from glmimaging.cpu.grid.skew import Skew, plan_skew
 from glmimaging.cpu.simd import LANES
 
 MAX_CACHED_SIZE = 2**20
@@ -28,8 +29,8 @@ class Layout(NamedTuple):
 
     n_nodes: int
     levels: np.ndarray  # rows of (first node, nodes in a layer, first layer, number of layers)
-    node: np.ndarray  # of each pixel
-    slot: np.ndarray  # of each output of Differences
+    pixels: Skew  # to their nodes
+    edges: Skew  # the outputs of Differences, to their slots
     extra_ends: np.ndarray  # rows of (earlier node, later node), sorted by the later
     first_extra: np.ndarray  # for each layer, the first extra edge that ends in it
     parent: np.ndarray  # of each node on the next level; the unused node 0 for padding
@@ -78,8 +79,8 @@ def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool)
     return Layout(
         n_nodes,
         np.array(levels),
-        nodes[0].ravel(),
-        slots[0].ravel(),
+        plan_skew(nodes[0], layer_stride=levels[0][1]),
+        plan_skew(slots[0], layer_stride=levels[0][1]),
         extra_ends,
         first_extra,
         parent,

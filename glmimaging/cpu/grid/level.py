@@ -10,6 +10,7 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.grid.layout import Layout
+from glmimaging.cpu.grid.skew import scatter
 from glmimaging.cpu.jit import helper, inline
 from glmimaging.cpu.simd import LANES, load, splat, store, total
 
@@ -40,23 +41,11 @@ def level_of(layout: Layout, matrix: np.ndarray, index: int) -> Level:
     )
 
 
-@helper
-def scatter(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(places)):
-        out[places[i]] = values[i]
-
-
-@helper
-def gather(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(places)):
-        out[i] = values[places[i]]
-
-
 @inline
 def fill(layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray) -> None:
     """Put one chain's edge weights and diagonal on the finest level."""
-    scatter(diagonal, layout.node, matrix)
-    scatter(weights, layout.slot, matrix[2 * layout.n_nodes :])
+    scatter(layout.pixels, diagonal, matrix)
+    scatter(layout.edges, weights, matrix[2 * layout.n_nodes :])
 
 
 @helper

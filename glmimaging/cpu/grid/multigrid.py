@@ -10,7 +10,6 @@ from glmimaging.cpu.grid.level import (
     factorise,
     fill,
     forward_layer,
-    gather,
     level_of,
     multiply_extra_edges,
     multiply_layer,
@@ -55,6 +54,13 @@ def _restrict(
 
 
 @helper
+def _prolong(layout: Layout, fine: Level, values: np.ndarray) -> None:
+    parent, children = layout.parent[fine.start : fine.stop], values[fine.start :]
+    for i in range(len(parent)):
+        children[i] = values[parent[i]]
+
+
+@helper
 def _smooth(level: Level, r: np.ndarray, z: np.ndarray) -> None:
     layers = len(level.first_extra) - 1
     for number in range(layers):
@@ -90,7 +96,7 @@ def precondition(
             _restrict(layout, level, level_of(layout, matrix, index + 1), work, r)
     for index in range(last - 1, -1, -1):
         level = level_of(layout, matrix, index)
-        gather(z, layout.parent[level.start : level.stop], z[level.start :])
+        _prolong(layout, level, z)
         _residual(level, r, z, work)
         _smooth(level, work, work)
         for q in range(level.start, level.stop, LANES):

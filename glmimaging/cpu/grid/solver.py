@@ -3,11 +3,11 @@
 import numpy as np
 
 from glmimaging.conjugate_gradient import Solution
-from glmimaging.cpu.differences import DifferencesKernels
+from glmimaging.cpu.differences import DifferencesKernels, multiply_laplacian
 from glmimaging.cpu.grid import fused
 from glmimaging.cpu.grid.layout import Layout, grid_layout
-from glmimaging.cpu.grid.level import gather, scatter
 from glmimaging.cpu.grid.multigrid import assemble, precondition
+from glmimaging.cpu.grid.skew import gather, scatter
 from glmimaging.cpu.jit import kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES
@@ -22,7 +22,7 @@ class GridSolver(LocalSolver):
         self.has_multigrid = multigrid
         circular = operator.boundary == "circular"
         self._layout = grid_layout(operator.in_shape, operator.axes, circular, multigrid)
-        self._differences = DifferencesKernels(operator)
+        self._axes = DifferencesKernels(operator).axes
         self._scratch = Scratch()
 
     def solve(
@@ -53,13 +53,13 @@ class GridSolver(LocalSolver):
     def prepare(self, precisions: list[np.ndarray], diagonal: np.ndarray) -> LocalSystem:
         chains, layout = len(diagonal), self._layout
         weights, matrices = precisions[0].reshape(chains, -1), self._matrices(chains)
-        vectors, edges = self._vectors(), self._scratch("edges", weights.shape)
+        vectors, edges = self._vectors(), self._scratch("edges", (diagonal[0].size,))
+        product = self._scratch("product", diagonal.shape)
+        flat_product = product.reshape(chains, -1)
         _assemble_all(layout, weights, diagonal.reshape(chains, -1), matrices, vectors)
 
         def multiply_edges(x: np.ndarray) -> np.ndarray:
-            product = np.zeros(x.shape, np.float32)
-            np.multiply(self._differences.apply(x, edges), weights, out=edges)
-            self._differences.add_adjoint(edges, product.reshape(chains, -1))
+            multiply_laplacian(self._axes, weights, x.reshape(chains, -1), edges, flat_product)
             return product
 
         def precondition_all(r: np.ndarray) -> np.ndarray:
@@ -96,6 +96,6 @@ def _precondition_all(
     layout: Layout, matrices: np.ndarray, r: np.ndarray, vectors: np.ndarray, z: np.ndarray
 ) -> None:
     for c in range(len(matrices)):
-        scatter(r[c], layout.node, vectors[1])
+        scatter(layout.pixels, r[c], vectors[1])
         precondition(layout, matrices[c], vectors[1], vectors[3], vectors[2])
-        gather(vectors[3], layout.node, z[c])
+        gather(layout.pixels, vectors[3], z[c])

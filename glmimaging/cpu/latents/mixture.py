@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, int32, uint32
+from numba import float32
 
 from glmimaging.cpu.elementary import exp2, larger, log
 from glmimaging.cpu.jit import helper
@@ -53,16 +53,22 @@ def _cumulate(peak: np.ndarray, below: np.ndarray, row: np.ndarray) -> None:
 
 
 @helper
-def _count_below(threshold: np.ndarray, row: np.ndarray, count: np.ndarray) -> None:
+def _choose(
+    threshold: np.ndarray, parameters: MixtureParameters, k: int, cumulative: np.ndarray, tile: Tile
+) -> None:
+    """Each threshold lies in just one component's span. Adding zeros spares a table look-up."""
+    below, above = cumulative[k], cumulative[k + 1]
+    mean, precision = parameters.means[k], parameters.precisions[k]
     for i in range(len(threshold)):
-        count[i] += float32(1) if row[i] < threshold[i] else float32(0)
+        is_chosen = (below[i] < threshold[i]) & (threshold[i] <= above[i])
+        tile.precision[i] += precision if is_chosen else float32(0)
+        tile.mean[i] += mean if is_chosen else float32(0)
 
 
 @helper
 def draw(parameters: MixtureParameters, tile: Tile) -> float:
-    u, (_, means, precisions) = tile.u, parameters
+    u, components = tile.u, len(parameters.means)
     peak, spare, cumulative = tile.work[0, : len(u)], tile.work[1, : len(u)], tile.work[2:]
-    components = len(means)
 
     for i in range(len(u)):
         peak[i] = -math.inf
@@ -72,21 +78,17 @@ def draw(parameters: MixtureParameters, tile: Tile) -> float:
     for k in range(components):  # row 0 stays zero
         _cumulate(peak, cumulative[k], cumulative[k + 1])
 
-    threshold = tile.mean[: len(u)]
-    fill_uniform(tile.mean, len(u), tile.source, LATENT_UNIFORM, tile.start)
+    threshold = spare  # a whole row of `work` lies behind it, for the few draws too many
+    fill_uniform(threshold, len(u), tile.source, LATENT_UNIFORM, tile.start)
     total, energy = cumulative[components], float32(0)
     for i in range(len(u)):
         threshold[i] *= total[i]
         energy -= log(total[i]) + peak[i] * float32(math.log(2))
 
-    chosen = peak
-    for i in range(len(u)):
-        chosen[i] = 0
-    for k in range(1, components):
-        _count_below(threshold, cumulative[k], chosen)
-    for i in range(len(u)):
-        component = uint32(int32(chosen[i]))
-        tile.precision[i], tile.mean[i] = precisions[component], means[component]
+    tile.precision.fill(0)
+    tile.mean.fill(0)
+    for k in range(components):
+        _choose(threshold, parameters, k, cumulative, tile)
     return energy
 
 
