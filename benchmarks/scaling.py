@@ -7,8 +7,12 @@ import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 import glmimaging as gi
 from benchmarks import common, ours
@@ -71,12 +75,31 @@ def time_apart(threads: int, **arguments: Any) -> Call:
     return Call(*json.loads(output.splitlines()[-1]))
 
 
+def thread_row(measure: Callable[[int], Call], threads: int, rounds: int) -> list[object]:
+    """A shared machine's speed drifts, so take turns and compare within each round.
+
+    Separate one-thread processes, run side by side, show the most that the cores can give.
+    """
+    times = []
+    for _ in range(rounds):
+        alone, threaded = measure(1).seconds, measure(threads).seconds
+        with ThreadPoolExecutor(threads) as pool:
+            rate = sum(1 / call.seconds for call in pool.map(measure, [1] * threads))
+        times.append((alone, threaded, alone / threaded, alone * rate))
+    alone, threaded, speed_up, limit = np.median(times, axis=0)
+    least, most = np.sort(times, axis=0)[[0, -1], 2]
+    spread = f"{least:.2f} to {most:.2f}"
+    return [f"{alone:.3g}", f"{threaded:.3g}", f"{speed_up:.2f}×", spread, f"{limit:.2f}×"]
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = common.make_parser(__doc__)
     parser.add_argument("--prior", choices=PRIORS, default="tv", help="for sizes and threads")
+    parser.add_argument("--medium", type=int, nargs=2, default=(256, 256), metavar=("H", "W"))
     parser.add_argument("--large", type=int, nargs=2, default=(1024, 1024), metavar=("H", "W"))
     parser.add_argument("--huge", type=int, nargs=2, default=(3000, 4000), metavar=("H", "W"))
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=5, help="of comparing threads")
     parser.add_argument("--seconds", type=float, default=3.0, help="to repeat short calls for")
     parser.add_argument("--one-call", type=json.loads, help="internal: what a child process times")
     arguments = parser.parse_args(argv)
@@ -109,14 +132,9 @@ def main(argv: list[str] | None = None) -> None:
         yield size_row(f"{label(arguments.huge)}, cut short", huge)
 
     def thread_rows() -> Iterator[list[object]]:
-        for shape, call in calls.items():
-            alone = measure(shape, threads=1).seconds
-            yield [
-                label(shape),
-                f"{alone:.3g}",
-                f"{call.seconds:.3g}",
-                f"{alone / call.seconds:.2f}×",
-            ]
+        for shape in sorted({*calls, tuple(arguments.medium)}):
+            row = thread_row(partial(measure, shape), arguments.threads, arguments.rounds)
+            yield [label(shape), *row]
 
     def prior_rows() -> Iterator[list[object]]:
         by_prior = {prior: measure(SMALL, prior=prior) for prior in PRIORS}
@@ -131,6 +149,7 @@ def main(argv: list[str] | None = None) -> None:
     common.print_table(f"Size: {setting}, {arguments.threads} threads", header, size_rows())
     if arguments.device == "cpu":
         header = ["Image", "Seconds, 1 thread", f"{arguments.threads} threads", "Speed-up"]
+        header += ["Its range", "Of separate processes"]
         common.print_table(f"Threads: {setting}", header, thread_rows())
     header = ["Prior", "Sweeps", "Seconds", "Against the mixture"]
     common.print_table("Priors: a call on 96×96", header, prior_rows())

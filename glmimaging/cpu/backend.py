@@ -96,9 +96,10 @@ class CpuBackend(Backend):
         space = self._workspace(len(latents[0].precision))
         space.total.fill(0)
         for (term, operator, rows), latent in zip(space.terms, latents, strict=True):
-            given = Rows(*(array.reshape(rows.work.shape) for array in latent), *rows[2:])
+            precision, residual = (array.reshape(rows.work.shape) for array in latent)
+            given = Rows(precision, residual, rows.work, rows.tile)
             out = rows.work if operator else space.total
-            perturb_term(term.axes, term.index, given, pull, noise, stream, out, not operator)
+            perturb_term(term.axes, term.number, given, pull, noise, stream, out, not operator)
             if operator:
                 operator.add_adjoint(rows.work, space.total)
         return space.right_side
@@ -109,7 +110,7 @@ class CpuBackend(Backend):
         space, energy = self._workspace(len(x)), np.zeros(len(x))
         flat = x.reshape(space.total.shape)
         for term, operator, rows in space.terms:
-            arguments, adds = (pull, noise, stream, energy), term.index > 0
+            arguments, adds = (pull, noise, stream, energy), term.number > 0
             if operator is None:
                 draw_and_perturb_term(term, rows, flat, *arguments, space.total, adds)
                 continue
@@ -143,8 +144,8 @@ class CpuBackend(Backend):
                 self.terms, self._compiled, strict=True
             ):
                 shape = term._operator.out_shape
-                arrays = self._scratch(constants.index, (3, chains, math.prod(shape)), self.dtype)
-                tile = self._scratch(constants.index, (tile_rows, TILE))
+                arrays = self._scratch(constants.number, (3, chains, math.prod(shape)), self.dtype)
+                tile = self._scratch(constants.number, (tile_rows, TILE))
                 terms.append((constants, operator, Rows(arrays[0], arrays[1], arrays[2], tile)))
                 latents.append(Latent(*arrays[:2].reshape(2, chains, *shape)))
             total = self._scratch("total", (chains, math.prod(self.shape)), self.dtype)

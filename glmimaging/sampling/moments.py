@@ -10,6 +10,8 @@ from glmimaging.arrays import Array, namespace, to_numpy
 from glmimaging.backend import ChainArrays
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
 
+BLOCK = 2**14  # values that are summarised at a time, so that the temporaries stay in cache
+
 
 class Moments(NamedTuple):
     """Running sums of a group of chains. Each chain has its own, so merging them is exact."""
@@ -53,15 +55,36 @@ def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, dr
 
 def summarise(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
     """Merge all chains. Chain c made ``counts[c]`` draws."""
+    shape = tuple(groups[0].centre.shape[1:])
+    blocks = [
+        _summarise_block([_block(group, slice(start, start + BLOCK)) for group in groups], counts)
+        for start in range(0, math.prod(shape), BLOCK)
+    ]
+    fields = zip(*blocks, strict=True)
+    return Summary._make(None if f[0] is None else np.concatenate(f).reshape(shape) for f in fields)
+
+
+def _block(moments: Moments, values: slice) -> Moments:
+    """Some of the values, flat and on the host."""
+    chains = len(moments.centre)
+
+    def cut(array: Array, *halves: int) -> np.ndarray:
+        return to_numpy(array.reshape(*halves, chains, -1)[..., values])
+
+    centre, sums, squares, batches = moments
+    batches = None if batches is None else cut(batches, 2)
+    return Moments(cut(centre), cut(sums, 2), cut(squares, 2), batches)
+
+
+def _summarise_block(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
     draws, total = int(counts.min()), int(counts.sum())
-    origin = to_numpy(groups[0].centre[0]).astype(np.float64)
+    origin = groups[0].centre[0].astype(np.float64)
     first, second, within = (np.zeros_like(origin) for _ in range(3))
     for group, chains, shift in _each_group(groups, origin):
         for half, lengths in enumerate([0 * counts + draws // 2, counts - draws // 2]):
-            length = lengths[chains].reshape(-1, *(1,) * origin.ndim)
-            sums = to_numpy(group.sums[half])
+            length, sums = lengths[chains, None], group.sums[half]
             offset = sums / np.maximum(length, 1)
-            within += (to_numpy(group.squares[half]) - sums * offset).sum(axis=0)
+            within += (group.squares[half] - sums * offset).sum(axis=0)
             offset += shift
             first += (length * offset).sum(axis=0)
             second += (length * offset**2).sum(axis=0)
@@ -86,7 +109,7 @@ def _each_group(
     start = 0
     for group in groups:
         stop = start + len(group.centre)
-        yield group, slice(start, stop), to_numpy(group.centre) - origin
+        yield group, slice(start, stop), group.centre - origin
         start = stop
 
 
@@ -100,7 +123,8 @@ def _batch_means_ess(
         return np.full_like(origin, math.nan)
     first, second = np.zeros_like(origin), np.zeros_like(origin)
     for group, _, shift in _each_group(groups, origin):
-        sums, squares = to_numpy(group.batches)
+        assert group.batches is not None
+        sums, squares = group.batches
         first += (sums / length + each * shift).sum(axis=0)
         second += (squares / length**2 + (2 * sums / length + each * shift) * shift).sum(axis=0)
     of_batch_means = (second - first**2 / n_batches) / (n_batches - 1)

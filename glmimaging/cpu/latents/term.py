@@ -32,7 +32,7 @@ class Constants(NamedTuple):
     members: int  # the rows are so many runs, and the same place in each run shares a latent
     cap: float
     axes: np.ndarray
-    index: int
+    number: int  # among the model's terms
 
 
 class Rows(NamedTuple):
@@ -161,14 +161,14 @@ def draw_term(
 ) -> None:
     """Draw the latents at x, and add to each chain's energy."""
     for c in range(len(x)):
-        gain, source = x.dtype.type(gains[c, term.index]), source_of(stream, term.index, c)
+        gain, source = x.dtype.type(gains[c, term.number]), source_of(stream, term.number, c)
         energy[c] += _draw_chain(term, rows, c, x[c], gain, source)
 
 
 @kernel
 def perturb_term(
     axes: np.ndarray,
-    index: int,
+    number: int,
     rows: Rows,
     pull: float,
     noise: float,
@@ -178,7 +178,7 @@ def perturb_term(
 ) -> None:
     """Set `total`, or add to it: K^T (pull * precision * residual + noise * precision**0.5 * N)."""
     for c in range(len(total)):
-        _perturb_chain(axes, rows, c, pull, noise, source_of(stream, index, c), total[c], adds)
+        _perturb_chain(axes, rows, c, pull, noise, source_of(stream, number, c), total[c], adds)
 
 
 @kernel
@@ -194,6 +194,6 @@ def draw_and_perturb_term(
     adds: bool,
 ) -> None:
     for c in range(len(x)):
-        source = source_of(stream, term.index, c)
+        source = source_of(stream, term.number, c)
         energy[c] += _draw_chain(term, rows, c, x[c], x.dtype.type(1), source)
         _perturb_chain(term.axes, rows, c, pull, noise, source, total[c], adds)
