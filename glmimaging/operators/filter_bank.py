@@ -12,7 +12,7 @@ from glmimaging.arrays import Array, Constant, Shape, like, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.differences import Differences
 
-BOUNDARIES = ("free", "circular", "reflect")
+BOUNDARIES = ("valid", "circular", "reflect")
 MAX_SPARSE_ENTRIES = 2**23
 # Filters of unit norm that respond less than this, rounded to float32, do not respond at all.
 BLIND = 1e-6
@@ -30,8 +30,8 @@ class FilterBank(Operator):
         Of shape ``(n_filters, height, width)`` for images. Other numbers of axes work alike.
     shape : tuple of int
         Shape of the input.
-    boundary : {"free", "circular", "reflect"}
-        With "free", only windows that lie inside the array count, as in
+    boundary : {"valid", "circular", "reflect"}
+        With "valid", only windows that lie inside the array count, as in
         ``scipy.signal.correlate(x, f, "valid")``. With the others there is a window for each entry,
         as in ``scipy.ndimage.correlate`` with the mode "wrap" or "reflect".
 
@@ -45,7 +45,7 @@ class FilterBank(Operator):
             [0., 0.]]])
     """
 
-    def __init__(self, filters: Any, shape: int | Shape, *, boundary: str = "free") -> None:
+    def __init__(self, filters: Any, shape: int | Shape, *, boundary: str = "valid") -> None:
         shape = validation.shape_tuple("shape", shape)
         self.filters = validation.finite_array("filters", filters)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
@@ -60,7 +60,7 @@ class FilterBank(Operator):
         # Along each axis, the entries that the windows slide over, and the padding before them.
         self._sources = [np.arange(size) for size in self._extent]
         self._margins = (0,) * len(self._window)
-        if self.boundary != "free":
+        if self.boundary != "valid":
             mode: Any = "wrap" if self.boundary == "circular" else "symmetric"
             self._margins = tuple(width // 2 for width in self._window)
             pairs = zip(self._sources, self._window, strict=True)
@@ -101,7 +101,7 @@ class FilterBank(Operator):
 
     def _under_each_tap(self, x: Array) -> Iterator[Array]:
         """For each tap of a filter, the entries that it meets at every position of the window."""
-        if self.boundary != "free":
+        if self.boundary != "valid":
             for axis, sources in enumerate(self._sources):
                 x = x[self._along(axis, sources)]
         for tap in np.ndindex(self._window):

@@ -13,8 +13,8 @@ quick = settings(derandomize=True, deadline=None, max_examples=40)
 @st.composite
 def banks(draw):
     window = draw(st.lists(st.integers(1, 4), min_size=1, max_size=3))
-    boundary = draw(st.sampled_from(["free", "circular", "reflect"]))
-    extent = [draw(st.integers(width if boundary == "free" else 1, 6)) for width in window]
+    boundary = draw(st.sampled_from(["valid", "circular", "reflect"]))
+    extent = [draw(st.integers(width if boundary == "valid" else 1, 6)) for width in window]
     planes = draw(st.lists(st.integers(1, 2), max_size=2))
     filters = np.random.default_rng(0).standard_normal((draw(st.integers(1, 3)), *window))
     return FilterBank(filters, (*planes, *extent), boundary=boundary)
@@ -26,7 +26,7 @@ def test_it_correlates_as_scipy_does(bank):
     x = np.random.default_rng(1).standard_normal(bank.in_shape)
     for taps, response in zip(bank.filters, bank(x), strict=True):
         taps = taps[(None,) * (x.ndim - taps.ndim)]
-        if bank.boundary == "free":
+        if bank.boundary == "valid":
             expected = signal.correlate(x, taps, "valid", method="direct")
         else:
             mode = {"circular": "wrap", "reflect": "reflect"}[bank.boundary]
@@ -50,7 +50,7 @@ def test_every_form_agrees_with_the_dense_matrix(bank, convert):
     np.testing.assert_allclose(bank._to_sparse().toarray(), matrix, atol=1e-12)
 
 
-@pytest.mark.parametrize("boundary", ["free", "circular", "reflect"])
+@pytest.mark.parametrize("boundary", ["valid", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "zero_mean"), [((3, 3), True), ((1, 3), True), ((2, 2), False)])
 def test_the_null_space_is_that_of_the_dense_matrix(window, zero_mean, boundary):
     filters = np.random.default_rng(3).standard_normal((9, *window))
@@ -67,10 +67,10 @@ def test_too_few_filters_declare_no_null_space():
 @pytest.mark.parametrize(
     ("filters", "shape", "boundary", "message"),
     [
-        (np.ones(3), (5, 5), "free", "filters must have the shape"),
-        (np.ones((1, 2, 2, 2)), (5, 5), "free", "filters must have the shape"),
-        (np.full((1, 3, 3), np.nan), (5, 5), "free", "filters must be finite"),
-        (np.ones((1, 3, 3)), (2, 5), "free", "smaller than the filters"),
+        (np.ones(3), (5, 5), "valid", "filters must have the shape"),
+        (np.ones((1, 2, 2, 2)), (5, 5), "valid", "filters must have the shape"),
+        (np.full((1, 3, 3), np.nan), (5, 5), "valid", "filters must be finite"),
+        (np.ones((1, 3, 3)), (2, 5), "valid", "smaller than the filters"),
         (np.ones((1, 3, 3)), (5, 5), "mirror", "boundary"),
     ],
 )

@@ -113,7 +113,7 @@ def make_layout(
 ) -> Layout:
     pixels = np.arange(planes * math.prod(extent), dtype=np.uint32).reshape(planes, *extent)
     top, side = window[0] // 2, window[1] // 2
-    if boundary != "free":
+    if boundary != "valid":
         mode: Any = "wrap" if boundary == "circular" else "symmetric"
         pixels = np.pad(pixels, [(0, 0), *((n // 2, (n - 1) // 2) for n in window)], mode)
     _, height, width = pixels.shape

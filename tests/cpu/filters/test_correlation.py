@@ -23,7 +23,7 @@ def check(bank, dtype):
 @given(
     sizes=st.lists(st.tuples(st.integers(1, 5), st.integers(0, 70)), min_size=1, max_size=2),
     planes=st.lists(st.integers(1, 3), max_size=1),
-    boundary=st.sampled_from(["free", "circular", "reflect"]),
+    boundary=st.sampled_from(["valid", "circular", "reflect"]),
 )
 @example(sizes=[(3, 20), (4, 2500)], planes=[], boundary="circular")
 def test_kernels_agree_with_the_operator(sizes, planes, boundary):

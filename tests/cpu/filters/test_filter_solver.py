@@ -26,7 +26,7 @@ class System:
     """Zero-mean filters with weights that span four decades, and the dense matrices."""
 
     def __init__(
-        self, window, shape, boundary="free", data=100.0, filter_sum=0.0, count=5, stiff_share=None
+        self, window, shape, boundary="valid", data=100.0, filter_sum=0.0, count=5, stiff_share=None
     ):
         generator = np.random.default_rng(0)
         filters = generator.normal(size=(count, np.prod(window)))
@@ -57,7 +57,7 @@ class System:
         return solution, np.sqrt((error.mT @ self.whole @ error).max() / exact.shape[1])
 
 
-@pytest.mark.parametrize("boundary", ["free", "circular", "reflect"])
+@pytest.mark.parametrize("boundary", ["valid", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "shape"), CASES)
 def test_it_solves_the_dense_system(window, shape, boundary):
     system = System(window, shape, boundary)
@@ -68,7 +68,7 @@ def test_it_solves_the_dense_system(window, shape, boundary):
 
 
 @pytest.mark.parametrize("filter_sum", [0.0, 0.3])
-@pytest.mark.parametrize("boundary", ["free", "circular", "reflect"])
+@pytest.mark.parametrize("boundary", ["valid", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "shape"), CASES)
 def test_it_multiplies_as_the_dense_matrix_does(window, shape, boundary, filter_sum):
     system = System(window, shape, boundary, filter_sum=filter_sum)
@@ -120,7 +120,7 @@ def test_weights_that_are_not_finite_are_reported(bad):
 
 
 def test_only_banks_of_one_small_window_share_a_solver():
-    def term(window, boundary="free"):
+    def term(window, boundary="valid"):
         return gi.Term(FilterBank(np.ones((1, *window)), (9, 9, 9), boundary=boundary), Normal(1))
 
     terms = [term((2, 2)), term((3, 3)), term((3, 3), "reflect"), term((3, 3))]
