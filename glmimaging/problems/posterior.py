@@ -18,9 +18,10 @@ from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.sampling.collect import collect
 from glmimaging.sampling.draws import Units
 from glmimaging.sampling.driver import Outcome
+from glmimaging.sampling.gains import UnknownGain
 from glmimaging.sampling.mixing import warn_of_narrow_mixtures
 from glmimaging.sampling.result import Samples
-from glmimaging.sampling.target import Target, UnknownGain
+from glmimaging.sampling.target import Target
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem

@@ -64,11 +64,10 @@ class Gibbs:
         for column, unknown in enumerate(self.target.unknowns):
             parts = [latents[index] for index in unknown.terms]
             misfit = sum(to_numpy(chain_sums(p.precision * p.residual**2)) for p in parts)
-            rate = unknown.prior_rate + 0.5 * misfit / gains[:, column] ** 2
-            shape = unknown.prior_shape + unknown.rank / 2
-            drawn[:, column] = unknown.draw_square(shape, rate, generator)
+            square = gains[:, column] ** 2
+            drawn[:, column] = unknown.next_square(square, misfit / square, generator)
             for precision, _ in parts:
-                precision *= per_chain(drawn[:, column] / gains[:, column] ** 2, precision)
+                precision *= per_chain(drawn[:, column] / square, precision)
         return np.sqrt(drawn)
 
     def _solve_and_correct(

@@ -7,28 +7,7 @@ import numpy as np
 from glmimaging.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators import Operator
-
-
-@dataclass(frozen=True)
-class UnknownGain:
-    """A number g, sampled within the chain, that turns some terms f(t) into f(g t).
-
-    The terms must be scale mixtures whose joint normaliser is proportional to ``g**-rank``.
-    With the hyperprior ``g**2 ~ Gamma(prior_shape, prior_rate)``, the conditional of ``g**2`` given
-    x and the latents is then Gamma too. Chains start at g = 1.
-    """
-
-    name: str
-    terms: tuple[int, ...]
-    rank: float
-    prior_shape: float
-    prior_rate: float
-
-    def draw_square(
-        self, shape: float, rate: np.ndarray, generator: np.random.Generator
-    ) -> np.ndarray:
-        """Draw ``g**2`` from its conditional, which a subclass may truncate."""
-        return generator.gamma(shape, 1 / rate)
+from glmimaging.sampling.gains import UnknownGain
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from skimage import data, util
 import glmimaging as gi
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, OPPONENT_TO_RGB
 from glmimaging.problems.noise_level import noise_in_smooth_data
-from glmimaging.problems.unknowns import VAGUE, BoundedGain
+from glmimaging.sampling.gains import UnknownGain
 from tests.support.backends import CPU, TORCH64
 from tests.support.measurements import CASES
 from tests.support.monte_carlo import assert_agree, assert_distribution, over_chains
@@ -102,9 +102,11 @@ def test_unknowns_follow_their_exact_posteriors(unknown, name, channels, backend
 
 
 @pytest.mark.parametrize("rate", [20.0, 400.0, 500.0, 600.0, 800.0, 1000.0, 8000.0])
-def test_bounded_gain_is_a_truncated_gamma(rate):
-    gain = BoundedGain("sigma", (0,), 1000, *VAGUE, smallest=0.8, largest=1.0)
-    draws = gain.draw_square(500, np.full(5000, rate), np.random.default_rng(0))
+def test_a_bounded_gain_settles_to_a_truncated_gamma(rate):
+    gain = UnknownGain("sigma", (0,), 1000, 0.0, 0.0, smallest=0.8, largest=1.0)
+    draws, rng = np.ones(2000), np.random.default_rng(0)
+    for _ in range(60):
+        draws = gain.next_square(draws, np.full_like(draws, 2 * rate), rng)
     edges = np.linspace(0.64, 1, 400_001)
     mass = np.cumsum(special.softmax(499 * np.log(edges) - rate * edges))
     assert_distribution(draws, lambda values: np.interp(values, edges, mass))
