@@ -9,6 +9,7 @@ import scipy.fft
 
 BLOCK_SIDES = {1: 64, 2: 12}  # by the number of axes; 5 for more
 MIN_BLOCKS = 4
+BLANK_RUN = 9  # so many equal values in a line are padding, not chance
 SMOOTH_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 # How often a confidence bound may fail. The upper bound is the least of many, and the lower one
 # rests on the worst case of four at once.
@@ -21,12 +22,14 @@ HIGH_BAND_EDGES = (3 / 8, 5 / 8, 3 / 4, 7 / 8, 15 / 16)
 # gradient prior's draws have about 0.1, and photographs far less.
 WHITEST_TEXTURE = 0.25
 WHITER_WHERE_SMOOTH = 1.3  # as the mixture's draws are, against their rough regions
+CONTRADICTION = 1.5  # fine texture alone seldom lifts the lower bound so far over the upper
 
 
 class NoiseLevel(NamedTuple):
     estimate: float
     least: float = 0.0
     most: float = math.inf
+    is_white: bool = True  # False if no one level of white noise explains the data
 
 
 def noise_in_spectrum(y: np.ndarray, observed: np.ndarray, centre: float, axes: int) -> NoiseLevel:
@@ -43,12 +46,12 @@ def noise_in_smooth_data(y: np.ndarray, observed: np.ndarray, axes: int) -> Nois
     assumes nothing of the image, which can only add power to a band. With too few whole blocks
     there are no bounds, and second differences give the estimate.
     """
-    spectra, frequency = _block_spectra(y, observed, axes)
+    sides = [min(size, BLOCK_SIDES.get(axes, 5)) for size in y.shape[-axes:]]
+    blocks = _blocks(y, sides)[_blocks(_shows_noise(y, observed, axes), sides).all(_last(axes))]
+    spectra, frequency = _ranked_spectra(blocks)
     is_high = frequency > HIGH_BAND_EDGES[0]
-    if len(spectra) < MIN_BLOCKS or not is_high.any():
-        values = y[observed]
-        curvature = np.diff(values, 2) / math.sqrt(6) if values.size > 2 else values
-        return NoiseLevel(_robust_std(curvature))
+    if len(blocks) < MIN_BLOCKS or not is_high.any():
+        return NoiseLevel(_typical_roughness(y[observed]))
     least, most, power = 0.0, math.inf, spectra**2
     for share in SMOOTH_SHARES:
         smooth, rough = np.split(power, [int(share * len(power))])
@@ -56,12 +59,22 @@ def noise_in_smooth_data(y: np.ndarray, observed: np.ndarray, axes: int) -> Nois
             most = min(most, _variance_bounds(smooth[:, frequency > edge], UPPER_RISK)[1])
         least = max(least, _least_variance(smooth, rough, frequency))
     estimate = _robust_std(spectra[: len(spectra) // 4, is_high])
-    return NoiseLevel(estimate, math.sqrt(min(least, 0.9 * most)), math.sqrt(most))
+    least, most = math.sqrt(least), math.sqrt(most)
+    # Specks and thin lines are as white as noise, but they spare most pixels.
+    if least > 1.1 * _typical_roughness(blocks.ravel()):
+        least = 0.0
+    if least > CONTRADICTION * most:
+        return NoiseLevel(estimate, most, least, is_white=False)
+    return NoiseLevel(estimate, min(least, 0.95 * most), most)
 
 
 def _robust_std(values: np.ndarray) -> float:
     """The standard deviation of a zero-mean Gaussian from which most `values` come."""
     return float(np.median(np.abs(values))) / NormalDist().inv_cdf(0.75)
+
+
+def _typical_roughness(values: np.ndarray) -> float:
+    return _robust_std(np.diff(values, 2) / math.sqrt(6) if values.size > 2 else values)
 
 
 def _least_variance(smooth: np.ndarray, rough: np.ndarray, frequency: np.ndarray) -> float:
@@ -91,15 +104,13 @@ def _variance_bounds(squares: np.ndarray, risk: float) -> tuple[float, float]:
     return float(least), float(most)
 
 
-def _block_spectra(y: np.ndarray, observed: np.ndarray, axes: int) -> tuple[np.ndarray, np.ndarray]:
-    """A row of cosine coefficients for each usable block, smoothest first, and their frequencies.
+def _ranked_spectra(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row of cosine coefficients for each block, smoothest first, and their frequencies.
 
     The coefficients are split like a chessboard, and each half is ranked by the other's power.
     White noise is independent between the two, so the ranking does not bias it.
     """
-    sides = [min(size, BLOCK_SIDES.get(axes, 5)) for size in y.shape[-axes:]]
-    is_usable = _blocks(_shows_noise(y, observed, axes), sides).all(_last(axes))
-    blocks = _blocks(y, sides)[is_usable]
+    sides, axes = blocks.shape[1:], blocks.ndim - 1
     index = np.indices(sides).reshape(axes, -1)
     frequency = np.mean(np.sin(np.pi / 2 * index.T / sides) ** 2, axis=1)
     spectra = scipy.fft.dctn(blocks, axes=_last(axes), norm="ortho").reshape(-1, len(frequency))
@@ -112,11 +123,15 @@ def _block_spectra(y: np.ndarray, observed: np.ndarray, axes: int) -> tuple[np.n
 
 
 def _shows_noise(y: np.ndarray, observed: np.ndarray, axes: int) -> np.ndarray:
-    """False where the data is missing, blank or clipped."""
-    from scipy.ndimage import maximum_filter, minimum_filter
+    """False where the data is missing, blank, repeated or clipped."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-    window = {"size": 9 if axes == 1 else 3, "axes": _last(axes)}
-    is_quiet = maximum_filter(maximum_filter(y, **window) == minimum_filter(y, **window), **window)
+    is_quiet = np.zeros(y.shape, bool)
+    for axis in _last(axes):
+        if y.shape[axis] >= BLANK_RUN:
+            run = BLANK_RUN, axis
+            is_middle = maximum_filter1d(y, *run) == minimum_filter1d(y, *run)
+            is_quiet |= maximum_filter1d(is_middle, *run)
     for at_limit in (y == y[observed].min(), y == y[observed].max()):
         is_quiet |= at_limit & (np.count_nonzero(at_limit) > 1)
     return observed & ~is_quiet

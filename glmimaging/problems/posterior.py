@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glmimaging import validation
+from glmimaging import errors, validation
 from glmimaging.model import Term
 from glmimaging.null_space import find_null_space
 from glmimaging.operators import Operator
@@ -110,10 +110,17 @@ class Posterior:
             given = np.asarray(problem.sigma)
             return self._data_layout.spread("sigma", given, self._data_shape), None
         observed = np.broadcast_to(self._observed, self._y.shape)
-        estimate, least, most = problem._noise_estimate(self._y, observed, self._grid)
+        estimate, least, most, is_white = problem._noise_estimate(self._y, observed, self._grid)
         smallest = SMALLEST_INFERRED_SIGMA * scale
         if problem.noise != "gaussian" or most < smallest:
             least, most = 0.0, math.inf
+        elif not is_white:
+            errors.warn(
+                "sigma='auto' assumes white noise of one level, but y shows levels up to "
+                f"{most:.3g} and well below, as after resampling or compression, or when noise "
+                "grows with brightness. The uncertainty may be too small: give sigma, or a map.",
+                UserWarning,
+            )
         return np.asarray(np.clip(estimate, max(least, smallest), most)), (least, most)
 
     def _measurement(self, mixing: np.ndarray | None = None) -> Operator:

@@ -32,9 +32,12 @@ class Gibbs:
         self.relaxation = 0.0 if is_gaussian or corrected else target.relaxation
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
+        x, parameters = state
+        if self.draws_are_independent and stream.iteration == 0:
+            x = self._move_to_mean(x, stream)
+
         # Perturb-and-MAP, solved for the change in x: that is the warm start, and it keeps large
         # values of x out of the solver's arithmetic.
-        x, parameters = state
         pull, noise = 1 - self.relaxation, math.sqrt(1 - self.relaxation**2)
         if self.target.unknowns:
             latents, energy = self.backend.draw_latents(x, self._gains(parameters), stream)
@@ -47,9 +50,21 @@ class Gibbs:
         if self.corrected:
             change, accepted = self._solve_and_correct(x, latents, right_side, stream)
         else:
-            change = self.backend.solve(latents, right_side, self.tolerance)
+            change = self.backend.solve(latents, right_side, self._tolerance_at(parameters))
         info = StepInfo(energy, change.iterations, change.converged, accepted)
         return State(x + change.x, parameters), info
+
+    def _move_to_mean(self, x: Array, stream: Stream) -> Array:
+        """With no burn-in, the rounding error of a long first step would stay in a kept draw."""
+        latents, _, right_side = self.backend.draw_and_perturb(x, 1.0, 0.0, stream)
+        return x + self.backend.solve(latents, right_side, self.tolerance).x
+
+    def _tolerance_at(self, parameters: np.ndarray) -> float:
+        """The backend's tightening allows for the terms' balance only where all gains are 1."""
+        if not self.target.unknowns or self.backend.reach.tightening == 1:
+            return self.tolerance
+        gains = self._gains(parameters)
+        return self.tolerance * float((gains.min(axis=1) / gains.max(axis=1)).min())
 
     def _gains(self, parameters: np.ndarray) -> np.ndarray:
         gains = np.ones((len(parameters), len(self.target.terms)))

@@ -59,7 +59,11 @@ class LocalWorkers:
                 if schedule and out is not None:
                     done = schedule.draws_after(left.start) - schedule.draws_after(sweeps.start)
                     part = out[group.chains, done:]
-                leg = advance(self._job, group, schedule, left[:turn], part, self._cancelled)
+                try:
+                    leg = advance(self._job, group, schedule, left[:turn], part, self._cancelled)
+                except BaseException:
+                    waiting.clear()  # so that the error need not wait for the other groups
+                    raise
                 groups[number] = leg.group
                 traces[number].append(leg.trace)
                 if left[turn:]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from skimage import data
 
 import glmimaging as gi
 from glmimaging.backend import Latent
@@ -24,8 +25,8 @@ def laplacian(shape):
 def terms_with_hole(size, hole):
     observed = np.ones((size, size))
     observed[40 : 40 + hole, 40 : 40 + hole] = 0
-    data = gi.Term(Identity(observed.shape), gi.factors.Normal(0.1))._weighted(observed)
-    return [data, gi.Term(Differences(observed.shape), gi.factors.Normal(1.0))], observed
+    likelihood = gi.Term(Identity(observed.shape), gi.factors.Normal(0.1))._weighted(observed)
+    return [likelihood, gi.Term(Differences(observed.shape), gi.factors.Normal(1.0))], observed
 
 
 def test_reach_follows_the_largest_hole():
@@ -82,3 +83,34 @@ def test_a_precise_term_leaves_a_general_model_the_variance_it_does_not_see():
     terms = [gi.Term(matrix, gi.factors.Normal(1e-5)), gi.Term(np.eye(100), gi.factors.Normal())]
     found = (gi.sample(gi.ProductOfExperts(terms), 1024, seed=0).std ** 2).sum()
     assert abs(found - 60) < 4 * np.sqrt(2 * 60 / 1024)
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+def test_a_sigma_inferred_far_below_its_start_still_gets_tight_solves():
+    size, sigma, n_samples = 16, 3e-4, 256
+    pairs = np.kron(np.eye(size // 2), [0.5, 0.5])
+    matrix = np.tile(np.kron(pairs, pairs), (2, 1))  # every block's mean is measured twice
+    x = gi.GaussianGradientPrior(0.1).sample((size, size), 1, seed=0).samples
+    y = np.random.default_rng(0).normal(matrix @ x.ravel(), sigma)
+    prior = gi.GaussianGradientPrior(0.1)
+    problem = gi.InverseProblem(matrix, shape=(size, size), sigma="auto", prior=prior)
+    found = (problem.posterior_samples(y, n_samples, burn_in=30, seed=0).std ** 2).sum()
+    precision = laplacian((size, size)) / 0.1**2 + matrix.T @ matrix / sigma**2
+    variances = 1 / np.linalg.eigvalsh(precision)
+    assert abs(found - variances.sum()) < 4 * np.sqrt(2 * (variances**2).sum() / n_samples)
+
+
+def test_a_gaussian_chain_s_first_draw_is_as_good_as_the_rest():
+    size, sigma, angles = 24, 1e-4, np.arange(0, 180, 20)
+    problem = gi.TomographyProblem(angles, sigma=sigma, prior=gi.GaussianGradientPrior(0.1))
+    y = problem.simulate(data.camera()[100:196:4, 200:296:4] / 255, seed=0)
+    first = problem.posterior_samples(y, 4, chains=4, seed=0).samples.reshape(4, -1)
+
+    matrix = gi.operators.Radon(angles, (size, size), detectors=size)(
+        np.eye(size**2).reshape(-1, size, size)
+    )
+    matrix = matrix.reshape(size**2, -1) / sigma
+    precision = laplacian((size, size)) / 0.1**2 + matrix @ matrix.T
+    mean = np.linalg.solve(precision, matrix @ y.ravel() / sigma)
+    found, covariance = np.sum((first - mean) ** 2) / len(first), np.linalg.inv(precision)
+    assert abs(found - np.trace(covariance)) < 4 * np.sqrt(2 * np.sum(covariance**2) / len(first))

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy import special, stats
-from skimage import data, util
+from scipy import ndimage, special, stats
+from skimage import data, transform, util
 
 import glmimaging as gi
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, OPPONENT_TO_RGB
@@ -128,7 +128,7 @@ def test_noise_bounds_hold_on_draws_from_the_prior(prior):
     images = prior.sample((36, 36), 100, chains=4, burn_in=40, seed=0).samples
     rng, sigmas = np.random.default_rng(0), np.geomspace(0.01, 0.3, len(images))
     levels = [noise_level(rng.normal(x, sigma)) for x, sigma in zip(images, sigmas, strict=True)]
-    _, least, most = np.transpose(levels) / sigmas
+    least, most = np.transpose(levels)[1:3] / sigmas
     assert np.sum((least > 1) | (most < 1)) <= stats.binom(100, 0.02).ppf(0.999)
     assert np.median(most[sigmas > 0.1]) < 1.2
 
@@ -137,14 +137,15 @@ def test_noise_bounds_hold_on_draws_from_the_prior(prior):
     "spoil",
     [
         lambda y: np.pad(y, ((31, 0), (0, 40)), constant_values=0.5),
+        lambda y: np.pad(y, 12, "edge"),
         lambda y: np.clip(y, 0, 1),
         lambda y: np.clip(np.round(255 * y), 0, 255) / 255,
     ],
-    ids=["blank margins", "clipped", "8-bit"],
+    ids=["blank margins", "repeated edges", "clipped", "8-bit"],
 )
 def test_regions_that_show_less_noise_do_not_lower_its_bound(spoil):
     x = np.tile(np.repeat([0.0, 0.5, 1.0], 48), (96, 1))
-    _, least, most = noise_level(spoil(np.random.default_rng(0).normal(x, 0.05)))
+    _, least, most, _ = noise_level(spoil(np.random.default_rng(0).normal(x, 0.05)))
     assert 0.04 < least < 0.05 < most < 0.06
 
 
@@ -157,6 +158,22 @@ def test_sigma_of_noiseless_or_thin_data_is_small(shape, slope):
     post = gi.DenoisingProblem(sigma="auto", prior=prior).posterior_samples(y, 8, burn_in=4, seed=0)
     assert np.isfinite(post.mean).all()
     assert np.median(post.hyperparameters["sigma"]) < 0.1
+
+
+def test_point_sources_and_a_sinogram_s_rim_do_not_pass_for_noise():
+    rng = np.random.default_rng(0)
+    stars = rng.random((64, 64)) * (rng.random((64, 64)) < 0.05)
+    assert noise_level(rng.normal(stars, 0.01)).least < 0.01
+    phantom = transform.resize(data.shepp_logan_phantom(), (128, 128))
+    views = rng.normal(transform.radon(phantom, np.arange(0, 180, 3)).T, 0.05)
+    assert noise_in_smooth_data(views, np.ones(views.shape, bool), axes=1).least < 0.05
+
+
+def test_resampled_noise_draws_a_warning():
+    y = ndimage.shift(np.random.default_rng(0).normal(PHOTOGRAPH, 0.05), 0.5, mode="mirror")
+    with pytest.warns(UserWarning, match="white noise of one level"):
+        post = gi.DenoisingProblem(sigma="auto").posterior_samples(y, 16, burn_in=20, seed=0)
+    assert post.settings["sigma"] > 0.02
 
 
 def test_fine_texture_is_not_taken_for_noise():
