@@ -45,18 +45,17 @@ PLANS = {
     "foe": (first_field(), {"sigma": [0.2, 0.4], "min_std": 0.006, "steps": 2000}),
 }
 # As fitted, these two priors give intervals that are too narrow, so they are made wider.
-WIDENED = {"StudentTGradientPrior": "scale", "FieldOfExpertsPrior": "stds"}
-WIDENING = 1.5
+WIDENED = {"StudentTGradientPrior": ("scale", 2.0), "FieldOfExpertsPrior": ("stds", 1.5)}
 
 
 def finish(file: Path) -> None:
     """Record the origin of a fitted prior in its file, and widen it if it needs that."""
     record = json.loads(file.read_text())
     record["provenance"] |= ORIGIN
-    if name := WIDENED.get(record["type"]):
-        parameters = record["parameters"]
-        parameters[name] = (WIDENING * np.array(parameters[name])).tolist()
-        record["provenance"][f"{name}_multiplied_after_fitting_by"] = WIDENING
+    if record["type"] in WIDENED:
+        (name, widening), parameters = WIDENED[record["type"]], record["parameters"]
+        parameters[name] = (widening * np.array(parameters[name])).tolist()
+        record["provenance"][f"{name}_multiplied_after_fitting_by"] = widening
     file.write_text(json.dumps(record, indent=1) + "\n")
 
 
