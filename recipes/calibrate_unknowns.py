@@ -18,7 +18,6 @@ def main() -> None:
     parser.add_argument("--prior", default="tv", choices=PRIORS)
     parser.add_argument("--images", type=int, default=100, help="how many (default: 100)")
     parser.add_argument("--size", type=int, default=32, help="their side (default: 32)")
-    parser.add_argument("--samples", type=int, default=256, help="for each (default: 256)")
     parser.add_argument("--sigma", type=float, nargs=2, default=(0.04, 0.2), help="its range")
     flags = parser.parse_args()
     make_prior, count, shape = PRIORS[flags.prior], flags.images, (flags.size, flags.size)
@@ -33,14 +32,13 @@ def main() -> None:
     images = unit_images / truths["strength"][:, None, None]
     data = rng.normal(images, truths["sigma"][:, None, None])
 
-    options = {"keep_samples": False, "progress": False}
     print("| Inferred | Interval of | Holds the truth | Converged |\n|---|---|---|---|")
     for unknowns in (["sigma"], ["strength"], ["sigma", "strength"]):
         posts = []
         for index, y in enumerate(data):
             sigma, strength = ("auto" if k in unknowns else v[index] for k, v in truths.items())
             problem = gi.DenoisingProblem(sigma=sigma, prior=make_prior(strength=strength))
-            posts.append(problem.posterior_samples(y, flags.samples, seed=index, **options))
+            posts.append(problem.posterior_samples(y, seed=index, progress=False))
         converged = sum(post.diagnostics.converged for post in posts)
         for name in unknowns:
             draws = np.transpose([post.hyperparameters[name] for post in posts])
