@@ -1,8 +1,11 @@
 """The doctor command, and the power of its checks."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
+from glmimaging.backend import Backend
 from glmimaging.cli import main, self_check
 from glmimaging.sampling import selection
 from glmimaging.sampling.gibbs import Gibbs
@@ -38,6 +41,7 @@ def test_a_scale_ten_percent_off_is_caught(monkeypatch, name):
     def with_a_wrong_prior(self, target, backend, *rest):
         draw = backend.draw_latents
         backend.draw_latents = lambda x, gains, stream: draw(x, gains * [1, 1 / 1.1], stream)
+        backend.draw_and_perturb = partial(Backend.draw_and_perturb, backend)  # which calls it
         start(self, target, backend, *rest)
 
     monkeypatch.setattr(Gibbs, "__init__", with_a_wrong_prior)
