@@ -1,14 +1,16 @@
 """Kernels for `operators.Convolution`.
 
 In a flattened array, each tap of a kernel is one fixed offset, whatever the number of axes. So the
-whole padded image is filtered in one long pass, and the valid outputs are then picked out.
+whole padded image is filtered in one long pass, and the valid outputs are then picked out. All of
+it happens in one buffer, which therefore stays in cache.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.cpu.jit import helper, kernel
+from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store
 from glmimaging.operators import Convolution
@@ -17,53 +19,67 @@ MAX_TAPS = 250  # beyond this, the operator's own FFTs are quicker
 BLOCK = 4 * LANES
 
 
+class _Plan(NamedTuple):
+    """Places are indices into the buffer."""
+
+    first: int  # place of the padded image, with room on both sides for filters to read
+    blocks: int
+    offsets: np.ndarray
+    taps: np.ndarray
+    passes: np.ndarray  # the first tap of each, and one past the last
+    input_rows: np.ndarray  # where each starts
+    output_rows: np.ndarray
+    output_step: int
+    copies: np.ndarray  # rows of (place in the margin, place that it repeats)
+
+
 class ConvolutionKernels:
     def __init__(self, operator: Convolution) -> None:
         shape, padding = operator._padded_shape, operator._padding
-        self._size = math.prod(shape)
-        self._passes = [_taps(part, shape) for part in factorised(np.flip(operator.kernel))]
-        # Filters read this far past either end of the image.
-        self._slack = BLOCK + max(int(offsets.max()) for offsets, _ in self._passes)
-        places = self._slack + np.arange(self._size).reshape(1, *shape)
-        outputs = places[operator._window((0,) * len(shape))]
-        self._output_rows = outputs[..., 0].flatten(), operator.stride
-        self._input_rows = places[padding._frame if padding else ...][..., 0].flatten(), 1
-        self._margin = self._repeated = np.empty(0, np.int64)
+        parts = factorised(np.flip(operator.kernel))
+        offsets = np.concatenate([np.ravel_multi_index(np.nonzero(p), shape) for p in parts])
+        slack = BLOCK * (1 + int(offsets.max()) // BLOCK)
+        places = slack + np.arange(math.prod(shape)).reshape(1, *shape)
+        inside, copies = places, np.empty((0, 2), np.int64)
         if padding:
             inside = places[padding._frame]
             sources = padding.apply(inside)
             is_copy = (sources != places) & (sources != 0)
-            self._margin, self._repeated = places[is_copy], sources[is_copy]
+            copies = np.stack([places[is_copy], sources[is_copy]], axis=1)
+        self._plan = _Plan(
+            slack,
+            -(-places.size // BLOCK),
+            offsets,
+            np.concatenate([part[part != 0] for part in parts]).astype(np.float32),
+            np.cumsum([0, *map(np.count_nonzero, parts)]),
+            inside[..., 0].flatten(),
+            places[operator._window((0,) * len(shape))][..., 0].flatten(),
+            operator.stride,
+            copies,
+        )
+        self._length = 2 * slack + BLOCK * self._plan.blocks
         self._scratch = Scratch()
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        for image, result in zip(x.reshape(len(x), -1), out, strict=True):
-            padded = self._buffer("input")
-            _place(image, *self._input_rows, padded)
-            if len(self._margin):
-                padded[self._margin] = padded[self._repeated]
-            _pick(self._filter(padded, 1), *self._output_rows, False, result)
+        _apply(self._plan, x.reshape(len(x), -1), self._buffer(), out)
         return out
 
     def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
-        for values, image in zip(y, total, strict=True):
-            placed = self._buffer("output")
-            _place(values, *self._output_rows, placed)
-            padded = self._filter(placed, -1)
-            if len(self._margin):
-                np.add.at(padded, self._repeated, padded[self._margin])
-            _pick(padded, *self._input_rows, True, image)
+        _add_adjoint(self._plan, y, self._buffer(), total)
 
-    def _filter(self, values: np.ndarray, direction: int) -> np.ndarray:
-        for index, (offsets, weights) in enumerate(self._passes):
-            out = self._buffer((direction, index % 2))
-            _filter(values, offsets, direction, weights, self._slack, self._size, out)
-            values = out
-        return values
+    def placed(self, weights: np.ndarray) -> np.ndarray:
+        """Flat weights of the outputs, as `add_gram` takes them: zero where there is no output."""
+        placed = np.empty((len(weights), self._length), np.float32)
+        _place_outputs(self._plan, weights, placed)
+        return placed
 
-    def _buffer(self, name: object) -> np.ndarray:
-        """What is never written stays zero: the slack, and the gaps between placed rows."""
-        return self._scratch(name, (self._size + 2 * self._slack,))
+    def add_gram(self, placed: np.ndarray, x: np.ndarray, total: np.ndarray) -> None:
+        """total += K^T diag(weights) K x."""
+        flat = (len(placed), -1)
+        _add_gram(self._plan, placed, x.reshape(flat), self._buffer(), total.reshape(flat))
+
+    def _buffer(self) -> np.ndarray:
+        return self._scratch("buffer", (self._length,))
 
 
 def has_few_taps(operator: Convolution) -> bool:
@@ -83,56 +99,97 @@ def factorised(weights: np.ndarray) -> list[np.ndarray]:
     return lines if is_product and saves_work else [weights]
 
 
-def _taps(weights: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    taps = np.nonzero(weights)
-    return np.ravel_multi_index(taps, shape), weights[taps].astype(np.float32)
+@kernel
+def _apply(plan: _Plan, x: np.ndarray, buffer: np.ndarray, out: np.ndarray) -> None:
+    for c in range(len(x)):
+        _blur(plan, x[c], buffer)
+        _pick(buffer, plan.output_rows, plan.output_step, False, out[c])
 
 
 @kernel
-def _filter(
-    values: np.ndarray,
-    offsets: np.ndarray,
-    direction: int,
-    weights: np.ndarray,
-    first: int,
-    size: int,
-    out: np.ndarray,
+def _add_adjoint(plan: _Plan, y: np.ndarray, buffer: np.ndarray, total: np.ndarray) -> None:
+    for c in range(len(y)):
+        _place(y[c], plan.output_rows, plan.output_step, buffer)
+        _blur_back(plan, buffer, total[c])
+
+
+@kernel
+def _place_outputs(plan: _Plan, y: np.ndarray, placed: np.ndarray) -> None:
+    for c in range(len(y)):
+        _place(y[c], plan.output_rows, plan.output_step, placed[c])
+
+
+@kernel
+def _add_gram(
+    plan: _Plan, placed: np.ndarray, x: np.ndarray, buffer: np.ndarray, total: np.ndarray
 ) -> None:
-    for i in range(first, first + size, BLOCK):
-        a = b = c = d = splat(0)
-        for tap in range(len(offsets)):
-            at, weight = i + direction * offsets[tap], splat(weights[tap])
-            a += weight * load(values, at)
-            b += weight * load(values, at + LANES)
-            c += weight * load(values, at + 2 * LANES)
-            d += weight * load(values, at + 3 * LANES)
-        store(out, i, a)
-        store(out, i + LANES, b)
-        store(out, i + 2 * LANES, c)
-        store(out, i + 3 * LANES, d)
+    for c in range(len(x)):
+        _blur(plan, x[c], buffer)
+        for i in range(0, len(buffer), LANES):
+            store(buffer, i, load(buffer, i) * load(placed[c], i))
+        _blur_back(plan, buffer, total[c])
 
 
 @helper
+def _blur(plan: _Plan, image: np.ndarray, buffer: np.ndarray) -> None:
+    _place(image, plan.input_rows, 1, buffer)
+    for k in range(len(plan.copies)):
+        buffer[plan.copies[k, 0]] = buffer[plan.copies[k, 1]]
+    _filter(plan, 1, buffer)
+
+
+@helper
+def _blur_back(plan: _Plan, buffer: np.ndarray, total: np.ndarray) -> None:
+    _filter(plan, -1, buffer)
+    for k in range(len(plan.copies)):
+        buffer[plan.copies[k, 1]] += buffer[plan.copies[k, 0]]
+    _pick(buffer, plan.input_rows, 1, True, total)
+
+
+@helper
+def _filter(plan: _Plan, direction: int, values: np.ndarray) -> None:
+    """In place: it moves in the direction in which the taps reach, so it reads no new value."""
+    start = plan.first if direction > 0 else plan.first + BLOCK * (plan.blocks - 1)
+    for number in range(len(plan.passes) - 1):
+        first_tap, end = plan.passes[number], plan.passes[number + 1]
+        offsets, taps = plan.offsets[first_tap:end], plan.taps[first_tap:end]
+        for block in range(plan.blocks):
+            i = start + direction * BLOCK * block
+            a = b = c = d = splat(0)
+            for k in range(len(taps)):
+                at, tap = i + direction * offsets[k], splat(taps[k])
+                a += tap * load(values, at)
+                b += tap * load(values, at + LANES)
+                c += tap * load(values, at + 2 * LANES)
+                d += tap * load(values, at + 3 * LANES)
+            store(values, i, a)
+            store(values, i + LANES, b)
+            store(values, i + 2 * LANES, c)
+            store(values, i + 3 * LANES, d)
+
+
+@inline
 def _copy(source: np.ndarray, target: np.ndarray, count: int, adds: bool) -> None:
     for j in range(count):
         target[j] = target[j] + source[j] if adds else source[j]
 
 
-@kernel
-def _place(rows: np.ndarray, starts: np.ndarray, step: int, padded: np.ndarray) -> None:
+@helper
+def _place(rows: np.ndarray, starts: np.ndarray, step: int, buffer: np.ndarray) -> None:
+    buffer.fill(0)
     width = len(rows) // len(starts)
     for index, start in enumerate(starts):
         if step == 1:  # contiguous, so it vectorises
-            _copy(rows[index * width :], padded[start:], width, False)
+            _copy(rows[index * width :], buffer[start:], width, False)
         else:
-            _copy(rows[index * width :], padded[start::step], width, False)
+            _copy(rows[index * width :], buffer[start::step], width, False)
 
 
-@kernel
-def _pick(padded: np.ndarray, starts: np.ndarray, step: int, adds: bool, rows: np.ndarray) -> None:
+@helper
+def _pick(buffer: np.ndarray, starts: np.ndarray, step: int, adds: bool, rows: np.ndarray) -> None:
     width = len(rows) // len(starts)
     for index, start in enumerate(starts):
         if step == 1:
-            _copy(padded[start:], rows[index * width :], width, adds)
+            _copy(buffer[start:], rows[index * width :], width, adds)
         else:
-            _copy(padded[start::step], rows[index * width :], width, adds)
+            _copy(buffer[start::step], rows[index * width :], width, adds)

@@ -7,6 +7,7 @@ kernel makes one long pass and mends the border by itself.
 import math
 
 import numpy as np
+from numba import float32
 
 from glmimaging.cpu.jit import helper, kernel
 from glmimaging.operators import Differences
@@ -62,24 +63,34 @@ def add_differences_adjoint(y: np.ndarray, axes: np.ndarray, total: np.ndarray) 
 
 
 @helper
-def _scale(values: np.ndarray, weights: np.ndarray) -> None:
-    for i in range(len(weights)):
-        values[i] *= weights[i]
+def _add_line_laplacian(
+    x: np.ndarray, weights: np.ndarray, stride: int, circular: bool, out: np.ndarray
+) -> None:
+    """For `stride` interleaved lines of at least two entries."""
+    span = len(x) - stride
+    for i in range(stride):
+        last = i + span
+        around = weights[last] * (x[last] - x[i]) if circular else float32(0)
+        out[i] += weights[i] * (x[i] - x[i + stride]) - around
+        out[last] += weights[last - stride] * (x[last] - x[last - stride]) + around
+    here, ahead, next_weights, inner = x[stride:], x[2 * stride :], weights[stride:], out[stride:]
+    for i in range(span - stride):
+        inner[i] += weights[i] * (here[i] - x[i]) + next_weights[i] * (here[i] - ahead[i])
 
 
 @kernel
 def multiply_laplacian(
-    axes: np.ndarray, weights: np.ndarray, x: np.ndarray, edges: np.ndarray, out: np.ndarray
+    axes: np.ndarray, weights: np.ndarray, x: np.ndarray, out: np.ndarray
 ) -> None:
-    """out = D^T diag(weights) D x for each chain. `edges` is work space."""
+    """out = D^T diag(weights) D x for each chain."""
     size = x.shape[1]
     for c in range(len(x)):
         out[c].fill(0)
-        for row in range(len(axes)):  # one axis at a time stays in cache
-            axis = axes[row : row + 1]
-            apply_differences(x[c], axis, edges)
-            _scale(edges, weights[c, row * size : (row + 1) * size])
-            add_differences_adjoint(edges, axis, out[c])
+        for row in range(len(axes)):
+            length, stride, circular = axes[row, 0], axes[row, 1], axes[row, 2]
+            own, block = weights[c, row * size :], length * stride
+            for at in range(0, size if length > 1 else 0, block):
+                _add_line_laplacian(x[c, at : at + block], own[at:], stride, circular, out[c, at:])
 
 
 @kernel

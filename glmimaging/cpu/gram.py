@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.fft
 
+from glmimaging.cpu.convolution import ConvolutionKernels
 from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import PLANE
@@ -30,6 +31,8 @@ class Gram:
         if isinstance(operator, Fourier) and np.array_equal(weights[:, 0], weights[:, 1]):
             product = _circulant(operator, weights[:, 0])
         flat_weights = weights.reshape(len(weights), -1)
+        if isinstance(kernels, ConvolutionKernels):
+            return partial(kernels.add_gram, kernels.placed(flat_weights))
         rows = np.empty_like(flat_weights)
 
         def add_whole_product(x: np.ndarray, total: np.ndarray) -> None:

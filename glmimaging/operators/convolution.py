@@ -65,10 +65,10 @@ class Convolution(Operator):
         return self._padding.apply_adjoint(padded) if self._padding else padded
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
-        # For even weights, the geometric mean of the diagonal and the largest eigenvalue. That
-        # halves the iterations that the diagonal itself would take.
+        # For even weights, half the largest eigenvalue, or for a narrow kernel its geometric mean
+        # with the diagonal. The diagonal itself would take two to four times the iterations.
         spread = abs(self._unsigned.apply_adjoint(weights))  # FFTs round zeros to either side
-        return float(np.linalg.norm(self.kernel)) * spread
+        return float(max(np.linalg.norm(self.kernel), np.abs(self.kernel).sum() / 2)) * spread
 
     @cached_property
     def _unsigned(self) -> "Convolution":

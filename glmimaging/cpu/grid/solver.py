@@ -53,13 +53,12 @@ class GridSolver(LocalSolver):
     def prepare(self, precisions: list[np.ndarray], diagonal: np.ndarray) -> LocalSystem:
         chains, layout = len(diagonal), self._layout
         weights, matrices = precisions[0].reshape(chains, -1), self._matrices(chains)
-        vectors, edges = self._vectors(), self._scratch("edges", (diagonal[0].size,))
-        product = self._scratch("product", diagonal.shape)
+        vectors, product = self._vectors(), self._scratch("product", diagonal.shape)
         flat_product = product.reshape(chains, -1)
         _assemble_all(layout, weights, diagonal.reshape(chains, -1), matrices, vectors)
 
         def multiply_edges(x: np.ndarray) -> np.ndarray:
-            multiply_laplacian(self._axes, weights, x.reshape(chains, -1), edges, flat_product)
+            multiply_laplacian(self._axes, weights, x.reshape(chains, -1), flat_product)
             return product
 
         def precondition_all(r: np.ndarray) -> np.ndarray:
