@@ -19,7 +19,7 @@ class Solution(NamedTuple):
     converged: np.ndarray
 
 
-def threshold(tolerance: float, size: int, iteration: int, tightening: float = 1.0) -> float:
+def threshold(tolerance: float, size: int, iteration: int, tightening: float) -> float:
     """A chain stops once r^T M^-1 r is at most this.
 
     That product estimates the squared error in the Gaussian's own metric, in which a draw has the

@@ -38,13 +38,24 @@ class Reach:
         # How firmly the data holds each pixel of a flat image, against the prior.
         weights = sum(map(_weight_on_flat_image, data)) / stiffness
         weights = np.broadcast_to(weights, priors[0]._operator.in_shape)
-        self.width = _widest_region(weights, priors[0])
+        self.width, weakest = _widest_region(weights, priors[0])
         self._share_without_data = np.count_nonzero(weights < 1) / weights.size
+        non_local = [term for term in data if not term._operator._is_pointwise]
+
+        # In a flat region a mixture is as stiff as its narrowest component, and smooth modes'
+        # residuals shrink to the data's share of the diagonal.
+        contrast = max(map(_stiffness_when_flat, priors)) / stiffness
+        wanted = max(DEFAULT_TOLERANCE * math.sqrt(2 * weakest / contrast), TIGHTEST_TOLERANCE)
+        factors = [1.0, (self.default_tolerance() / wanted) ** 2]
+        # Where the data does not hold them, so do those of stiff clusters in soft surroundings.
+        if non_local or self._share_without_data:
+            factors.append(math.sqrt(contrast))
         # A non-local data term enters the preconditioner as a diagonal, even on the modes that it
         # does not see. That shrinks their residuals to the prior's share of the diagonal.
-        if non_local := [term for term in data if not term._operator._is_pointwise]:
+        if non_local:
             diagonal = sum(float(_diagonal(term).mean()) for term in non_local)
-            self.tightening = 3 * (1 + diagonal / (4 * stiffness))  # a pixel has four neighbours
+            factors.append(3 * (1 + diagonal / (4 * stiffness)))  # a pixel has four neighbours
+        self.tightening = max(factors)
 
     def default_tolerance(self, has_multigrid: bool = False) -> float:
         """The usual one, lowered where modes that carry much variance leave little residual."""
@@ -66,16 +77,17 @@ class Reach:
         return max(tolerance, TIGHTEST_TOLERANCE)
 
 
-def _widest_region(weights: np.ndarray, prior: Term) -> float:
+def _widest_region(weights: np.ndarray, prior: Term) -> tuple[float, float]:
+    """Its width, and the least mean weight of any region as wide."""
     operator, width = prior._operator, 1
     axes = operator.axes if isinstance(operator, Differences) else range(weights.ndim)[-2:]
-    while weights.min() * width**2 < 1:
+    while (weakest := float(weights.min())) * width**2 < 1:
         if all(weights.shape[axis] == 1 for axis in axes):  # wider than the image itself
-            return float(weights.min()) ** -0.5 if weights.min() > 0 else width
+            return weakest**-0.5 if weakest > 0 else width, weakest
         for axis in axes:
             weights = _halved(weights, axis)
         width *= 2
-    return width
+    return width, weakest
 
 
 def _halved(values: np.ndarray, axis: int) -> np.ndarray:
@@ -98,3 +110,7 @@ def _weight_on_flat_image(term: Term) -> np.ndarray:
 
 def _diagonal(term: Term) -> np.ndarray:
     return term._operator._preconditioner_diagonal(term._row_weights().copy())
+
+
+def _stiffness_when_flat(term: Term) -> float:
+    return float(term._inverse_scale.max()) ** 2 * term.factor._flat_precision

@@ -45,6 +45,7 @@ class LocalSolver(ABC):
         diagonal: np.ndarray,
         right_side: np.ndarray,
         tolerance: float,
+        tightening: float = 1.0,
     ) -> Solution:
         """The whole solve, in one kernel."""
 
@@ -69,7 +70,9 @@ class PointwiseSolver(Solver):
             if index not in self.local_terms
         ]
         diagonal = np.ascontiguousarray(sum(parts[1:], parts[0]) if parts else 0 * right_side)
-        return self.local.solve(precisions, diagonal, right_side, tolerance)
+        return self.local.solve(
+            precisions, diagonal, right_side, tolerance, backend.reach.tightening
+        )
 
 
 class Jacobi(Solver):

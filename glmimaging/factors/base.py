@@ -31,6 +31,7 @@ class Factor(ABC):
     _is_gaussian = False
     _is_scale_mixture = True  # all the Gaussians are centred on `loc`
     _has_bounded_precision = False
+    _flat_precision = 1.0  # about what the latents have where all the arguments are near zero
 
     def __init__(self, loc: Any, scale: np.ndarray) -> None:
         self.loc = validation.finite_array("loc", loc)

@@ -47,6 +47,7 @@ class GaussianMixture(Factor):
         self._components = np.stack(
             [np.log(self.weights[used] / stds), self.means[used] / self.scale, stds**-2]
         )
+        self._flat_precision = float(stds.min() ** -2)
         self._is_scale_mixture = not self.means[used].any()
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:

@@ -39,6 +39,7 @@ class PersistentChains:
         likelihood = Term(Identity(shape), Normal(self._sigmas[batch], loc=self._noisy[batch]))
         terms = (likelihood, *prior._unit_terms(shape, plane_axes=1))
         backend = make_backend("cpu", terms, None, np.float32)
+        backend.reach.tightening = 1.0  # it guards smooth modes, which the experts hardly see
         target = Target(terms, self._states[batch], relaxation=RELAXATION)
         sampler = Gibbs(target, backend, TOLERANCE)
         state = State(backend.asarray(target.start[None]), np.ones((1, 0)))

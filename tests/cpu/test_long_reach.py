@@ -78,6 +78,26 @@ def test_precise_data_leave_the_unobserved_modes_their_variance(sigma):
     assert abs(found - variances.sum()) < 4 * np.sqrt(2 * (variances**2).sum() / n_samples)
 
 
+@pytest.mark.parametrize(
+    ("as_filters", "backend"), [(False, "cpu"), (True, "cpu"), (False, "torch")]
+)
+def test_a_mixture_keeps_its_smooth_modes_variance_where_the_image_is_flat(as_filters, backend):
+    # The wide component sets the mixture's scale but is never drawn, so the posterior is Gaussian.
+    size, sigma, narrow, n_samples = 16, 1.0, 0.004, 512
+    mixture = {"weights": [1 - 1e-7, 1e-7], "stds": [narrow, 1000]}
+    prior = gi.GMMGradientPrior(**mixture)
+    if as_filters:
+        right = np.array([[0, 0, 0], [0, -1, 1], [0, 0, 0]])
+        prior = gi.FieldOfExpertsPrior([right, right.T], **mixture)
+    along = 2 - 2 * np.cos(np.pi * np.arange(size) / size)
+    variances = 1 / (1 / sigma**2 + np.add.outer(along, along) / narrow**2)
+
+    problem, y = gi.DenoisingProblem(sigma=sigma, prior=prior), np.full((size, size), 0.5)
+    found = (problem.posterior_samples(y, n_samples, seed=0, backend=backend).std ** 2).sum()
+    # Over-relaxation correlates the squares, which makes their mean's variance 5/3 as large.
+    assert abs(found - variances.sum()) < 4 * np.sqrt(10 / 3 * (variances**2).sum() / n_samples)
+
+
 def test_a_precise_term_leaves_a_general_model_the_variance_it_does_not_see():
     matrix = np.random.default_rng(0).standard_normal((40, 100))
     terms = [gi.Term(matrix, gi.factors.Normal(1e-5)), gi.Term(np.eye(100), gi.factors.Normal())]

@@ -74,6 +74,7 @@ class FilterSolver(LocalSolver):
         diagonal: np.ndarray,
         right_side: np.ndarray,
         tolerance: float,
+        tightening: float = 1.0,
     ) -> Solution:
         if self._circular:
             system = self.prepare(precisions, diagonal)
@@ -82,6 +83,7 @@ class FilterSolver(LocalSolver):
                 system.precondition,
                 right_side,
                 tolerance,
+                tightening,
             )
         x = self._scratch("x", right_side.shape)
         iterations, converged = np.empty(len(x), np.int64), np.empty(len(x), bool)
@@ -96,6 +98,7 @@ class FilterSolver(LocalSolver):
                 factors[0],
                 right_side[c].ravel(),
                 tolerance,
+                tightening,
                 work,
                 x[c].ravel(),
             )
@@ -194,6 +197,7 @@ def _solve(
     factor: np.ndarray,
     right_side: np.ndarray,
     tolerance: float,
+    tightening: float,
     work: _Work,
     solution: np.ndarray,
 ) -> tuple[int, bool]:
@@ -217,7 +221,7 @@ def _solve(
             store(r, at, load(r, at) - length * load(z, at))
         iteration += 1
         previous, progress = progress, solve_lower(layout, factor, r, work.y, z)
-        bound = _threshold(tolerance, layout.n_pixels, iteration)
+        bound = _threshold(tolerance, layout.n_pixels, iteration, tightening)
     sum_at_pixels(layout, x, solution)
     return iteration, 0 <= progress <= bound
 

@@ -54,7 +54,12 @@ def _backward_pass(
 
 @helper
 def _solve_one(
-    layout: Layout, matrix: np.ndarray, vectors: np.ndarray, size: int, tolerance: float
+    layout: Layout,
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    size: int,
+    tolerance: float,
+    tightening: float,
 ) -> tuple[int, bool]:
     """Solve for vectors[0] with the right side in vectors[1]."""
     level = level_of(layout, matrix, 0)
@@ -66,7 +71,7 @@ def _solve_one(
     previous, step, iteration = 1.0, float32(0), 0
     while True:
         progress = _forward_pass(level, step, r, z)
-        bound = _threshold(tolerance, size, iteration) if iteration else 0.0
+        bound = _threshold(tolerance, size, iteration, tightening) if iteration else 0.0
         if not progress > bound or iteration == MAX_ITERATIONS:
             break
         curvature = _backward_pass(level, step, float32(progress / previous), x, p, z)
@@ -83,6 +88,7 @@ def solve(
     diagonal: np.ndarray,
     right_side: np.ndarray,
     tolerance: float,
+    tightening: float,
     matrix: np.ndarray,
     vectors: np.ndarray,
     x: np.ndarray,
@@ -92,5 +98,7 @@ def solve(
     for c in range(len(x)):
         fill(layout, weights[c], diagonal[c], matrix)
         scatter(layout.pixels, right_side[c], vectors[1])
-        iterations[c], converged[c] = _solve_one(layout, matrix, vectors, len(x[c]), tolerance)
+        iterations[c], converged[c] = _solve_one(
+            layout, matrix, vectors, len(x[c]), tolerance, tightening
+        )
         gather(layout.pixels, vectors[0], x[c])

@@ -31,6 +31,7 @@ class GridSolver(LocalSolver):
         diagonal: np.ndarray,
         right_side: np.ndarray,
         tolerance: float,
+        tightening: float = 1.0,
     ) -> Solution:
         chains, spaces = len(right_side), self._scratch.objects
         if chains not in spaces:
@@ -44,6 +45,7 @@ class GridSolver(LocalSolver):
             diagonal.reshape(chains, -1),
             right_side.reshape(chains, -1),
             tolerance,
+            tightening,
             *work,
             iterations,
             converged,
