@@ -27,7 +27,7 @@ def load_bsds500(
     *,
     grey: bool = True,
     download: bool = False,
-    url: str = URL,
+    url: str | None = None,
 ) -> list[np.ndarray]:
     """Read a split of BSDS500 as float32 arrays with intensities in 0..1.
 
@@ -45,7 +45,7 @@ def load_bsds500(
         Give (0.299 R + 0.587 G + 0.114 B) / 255, not rounded. Otherwise RGB on a last axis.
     download : bool
         Fetch the images into ``root`` if any is absent or damaged.
-    url : str
+    url : str, optional
         Where to download from: a mirror of the archive of github.com/BIDS/BSDS500.
 
     Returns
@@ -65,7 +65,7 @@ def load_bsds500(
     (256, (96, 96))
     """
     entries = catalogue.entries(split)
-    folder = locate(root, entries, url if download else None)
+    folder = locate(root, entries, (url or URL) if download else None)
     return [read_entry(folder, entry, grey) for entry in entries]
 
 

@@ -43,12 +43,12 @@ class BSDS500(VisionDataset):
         grey: bool = True,
         transform: Callable[[np.ndarray], Any] | None = None,
         download: bool = False,
-        url: str = URL,
+        url: str | None = None,
     ) -> None:
         self.split = split
         self.grey = grey
         self._entries = catalogue.entries(split)
-        self._folder = locate(root, self._entries, url if download else None)
+        self._folder = locate(root, self._entries, (url or URL) if download else None)
         super().__init__(os.fspath(root), transform=transform)
         self.files = [entry.file for entry in self._entries]
 
