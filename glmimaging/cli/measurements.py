@@ -80,10 +80,13 @@ def _deblur(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Me
 
 
 def _super_resolve(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
-    blur = {"kernel": _kernel(image, options), "boundary": options.boundary}
-    geometry = image.geometry
+    kernel, geometry = _kernel(image, options), image.geometry
     if geometry is not None and not is_clean:
-        geometry = geometry.refined(options.factor)
+        centres = [(options.factor - 1) / 2] * len(geometry.spacing)
+        if kernel is not None:  # SciPy centres an even kernel half a pixel further on
+            centres = [(1 - side % 2) / 2 for side in kernel.shape]
+        geometry = geometry.refined(options.factor, centres)
+    blur = {"kernel": kernel, "boundary": options.boundary}
     return Measurement(partial(gi.SuperResolutionProblem, factor=options.factor, **blur), geometry)
 
 

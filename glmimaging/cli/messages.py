@@ -22,7 +22,7 @@ _FLAGS = {
 _ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
 _INPUT = re.compile(r"(?<=: )[xy](?= has shape| must be)")
 _SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
-_ADVICE_ALREADY_TAKEN = re.compile(r", with keep_samples=False[^.]*")
+_ADVICE_WITH_NO_FLAG = re.compile(r", (with keep_samples=False|or use backend=)[^.]*")
 
 
 def one_line(cause: BaseException | str) -> str:
@@ -32,7 +32,7 @@ def one_line(cause: BaseException | str) -> str:
         text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
     text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
-    text = _ADVICE_ALREADY_TAKEN.sub("", _INPUT.sub("the input", text))
+    text = _ADVICE_WITH_NO_FLAG.sub("", _INPUT.sub("the input", text))
     return re.sub(r"\s*\n\s*", " ", text).strip()
 
 

@@ -55,8 +55,7 @@ def load_bsds500(
 
     References
     ----------
-    .. [1] Arbeláez, Maire, Fowlkes, Malik, "Contour Detection and Hierarchical Image
-       Segmentation", IEEE TPAMI 33(5), 2011.
+    .. [1] Arbeláez et al., "Contour Detection and Hierarchical Image Segmentation", TPAMI, 2011.
 
     Examples
     --------

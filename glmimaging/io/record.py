@@ -36,13 +36,13 @@ class Geometry:
             return None
         return cls(sizes, _UNIT_SPELLINGS.get(unit or "", unit), affine)
 
-    def refined(self, factor: int) -> "Geometry":
-        """The same field of view with each pixel split into ``factor`` along every axis."""
+    def refined(self, factor: int, centres: Sequence[float]) -> "Geometry":
+        """With pixels `factor` times as fine, and the first old one at `centres` among them."""
         affine = self.affine
         if affine is not None:
             split = np.eye(4)
-            for axis in range(min(len(self.spacing), 3)):
-                split[axis, axis], split[axis, 3] = 1 / factor, (1 / factor - 1) / 2
+            for axis, centre in enumerate(centres[:3]):
+                split[axis, axis], split[axis, 3] = 1 / factor, -centre / factor
             affine = affine @ split
         return Geometry(tuple(size / factor for size in self.spacing), self.unit, affine)
 

@@ -36,7 +36,7 @@ class Problem(ABC):
         Standard deviation of the noise, in the units of y: one number, or one for each entry of y.
         With "auto" it is inferred, and its draws are in the result's `hyperparameters`.
     prior : Prior, optional
-        What images look like.
+        What images look like. By default ``GMMGradientPrior()``.
     noise : {"gaussian", "laplace", "student-t"}
         The last two have heavy tails, and `sigma` is then their scale. "student-t" has one degree
         of freedom, and is the one for outliers and hot pixels.

@@ -59,7 +59,7 @@ def sample(
     method : {"auto", "gibbs", "direct", "mala"}
         "direct" makes exact, independent draws, and needs a complete model: one with as many
         factors as independent directions, such as a chain or a tree. "auto" takes it where it
-        applies, unless `backend`, `tolerance` or `corrected` asks for something of Gibbs.
+        applies, unless you pass `tolerance`, `corrected`, or the `backend` "torch" or "triton".
     chains : int, optional
         Four by default, and more for many draws of a small model.
     burn_in : int, optional

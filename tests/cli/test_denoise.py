@@ -154,6 +154,13 @@ def test_a_failed_write_spares_the_earlier_results(command, monkeypatch):
     assert contents() == before
 
 
+def test_advice_that_no_flag_follows_is_left_out(command):
+    np.save("ramp.npy", picture() / 255)
+    _, _, err = command("denoise ramp.npy --sigma 1e-9")
+    assert re.search(r"single precision.*data's units\.", err)
+    assert "backend" not in err
+
+
 def test_warnings_are_one_line_and_name_flags(command):
     np.save("levels.npy", picture().astype(float))
     status, _, err = command("denoise levels.npy --sigma 20")

@@ -76,6 +76,23 @@ def test_super_resolve_refines_the_pixel_size(agrees, command):
     assert read_image("out/mean.tif").geometry.spacing == (0.25, 0.25)
 
 
+@pytest.mark.parametrize("kernel", [None, (3, 3), (4, 3)])
+def test_super_resolve_keeps_a_scan_where_it_was(command, kernel):
+    nibabel = pytest.importorskip("nibabel")
+    # Any symmetric blur of a ramp gives its value at the blur's centre, so values tell positions.
+    ramp = np.indices((24, 24)).sum(axis=0) / 48
+    y, flag = ramp.reshape(8, 3, 8, 3).mean(axis=(1, 3)), ""
+    if kernel:
+        np.save("kernel.npy", np.ones(kernel))
+        y = ndimage.convolve(ramp, np.ones(kernel) / np.prod(kernel))[::3, ::3]
+        flag = "--kernel kernel.npy"
+    nibabel.save(nibabel.Nifti1Image(y, np.diag([3.0, 3, 1, 1])), "y.nii")
+    status, _, err = command(f"super-resolve y.nii --factor 3 --sigma 0.05 {flag}")
+    assert status == 0, err
+    fine = np.linalg.solve(nibabel.load("out/mean.nii.gz").affine, [12, 12, 0, 1])
+    assert fine[:2].sum() / 48 == pytest.approx(y[4, 4])
+
+
 def test_mri(agrees):
     agrees("mri", centred_fft(X) * MASK, gi.MRIProblem, mask=MASK)
     ramp = np.linspace(0.2, 1.3, 16) * np.ones((16, 1))

@@ -64,7 +64,7 @@ def test_nifti_keeps_the_affine(tmp_path):
 
 def test_finer_pixels_cover_the_same_field():
     coarse = Geometry((2.0, 4.0), "mm", np.diag([2.0, 4, 1, 1]))
-    fine, corner = coarse.refined(2), [-0.5, -0.5, 0, 1]
+    fine, corner = coarse.refined(2, [0.5, 0.5]), [-0.5, -0.5, 0, 1]
     np.testing.assert_allclose(fine.affine @ corner, coarse.affine @ corner)
     assert fine.spacing == (1, 2)
 
