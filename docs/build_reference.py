@@ -18,9 +18,9 @@ These names and `glmimaging.__version__` are public, and programs that use them 
 later releases. Every other module, and every other name that starts with an underscore, is
 internal. Of the base classes, only `Operator` is for you to subclass.
 
-Attributes are for reading: to change one, make a new object. Besides those listed here, a problem, a
-prior, a factor or a term has its arguments as attributes, such as the `scale` of a fitted `TVPrior`,
-and an operator has `in_shape` and `out_shape`.
+Attributes are for reading: to change one, make a new object. Besides those listed here, a problem,
+a prior, a factor or a term has its arguments as attributes, such as the `scale` of a fitted
+`TVPrior`, and an operator has `in_shape` and `out_shape`.
 
 `make docs` builds this page from the docstrings.
 """
