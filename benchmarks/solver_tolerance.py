@@ -71,12 +71,15 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=96)
     parser.add_argument("--draws", type=int, default=128)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", default="", help="run the cases whose names hold this text")
     options = parser.parse_args()
     image: Any = skimage.data.camera()[100:, 200:][: options.size, : options.size] / 255
     effort = options.draws, options.repeats
 
     print("| Case | Bias of the mean pixel std |\n|---|--:|")
     for name, problem in cases(image.shape).items():
+        if options.only not in name:
+            continue
         target = Posterior(problem, problem.simulate(image, seed=0)).target
         default = Gibbs(target, CpuBackend(target.terms))
         solver = DoublePrecision(target.terms[1]._operator)

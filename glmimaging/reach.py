@@ -46,8 +46,8 @@ class Reach:
         # residuals shrink to the data's share of the diagonal.
         contrast = max(map(_stiffness_when_flat, priors)) / stiffness
         wanted = max(DEFAULT_TOLERANCE * math.sqrt(2 * weakest / contrast), TIGHTEST_TOLERANCE)
-        factors = [1.0, (self.default_tolerance() / wanted) ** 2]
-        # Where the data does not hold them, so do those of stiff clusters in soft surroundings.
+        factors = [1.0, (self.default_tolerance() / wanted) ** 2]  # a lowered one counts towards it
+        # Without data, a stiff cluster of pixels moves as one and leaves little residual either.
         if non_local or self._share_without_data:
             factors.append(math.sqrt(contrast))
         # A non-local data term enters the preconditioner as a diagonal, even on the modes that it
