@@ -124,6 +124,7 @@ def _on_device(data: np.ndarray, device: str) -> Any:
     import torch
 
     try:
+        torch.zeros(1, device=device).cpu()  # some devices take a tensor but hold no values
         return torch.tensor(data, device=device)
     except (RuntimeError, AssertionError, ImportError, TypeError) as error:
         cause = str(error).partition("\n")[0]

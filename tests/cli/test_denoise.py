@@ -190,6 +190,7 @@ def test_warnings_are_one_line_and_name_flags(command):
         ("small.npy --sigma 20 --channel-axis 2", "small.npy: .*no axis 2"),
         ("in.png --sigma 20 --checkpoint in.png", "not a checkpoint"),
         ("in.png --sigma 20 --device abacus", "--device abacus cannot be used"),
+        ("in.png --sigma 20 --device meta", "--device meta cannot be used"),
     ],
 )
 def test_bad_input_ends_in_one_line(command, arguments, cause):
