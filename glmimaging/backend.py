@@ -106,6 +106,15 @@ class Backend(ChainArrays):
     def solve(self, latents: list[Latent], right_side: Array, tolerance: float) -> Solution:
         """Solve A x = right_side from zero, by the rule of `conjugate_gradient.threshold`."""
 
+    def solve_blocks(
+        self, latents: list[Latent], right_side: Array, tolerance: float, sweep: int
+    ) -> Solution:
+        """As `solve`, but a few unknowns that change with `sweep` may be held at zero instead.
+
+        That makes a block Gibbs step, which has the same target and may be quicker.
+        """
+        return self.solve(latents, right_side, tolerance)
+
     def default_tolerance(self) -> float:
         return self.reach.default_tolerance()
 

@@ -124,6 +124,11 @@ class CpuBackend(Backend):
     def solve(self, latents: list[Latent], right_side: np.ndarray, tolerance: float) -> Solution:
         return self.solver.solve(self, latents, right_side, tolerance)
 
+    def solve_blocks(
+        self, latents: list[Latent], right_side: np.ndarray, tolerance: float, sweep: int
+    ) -> Solution:
+        return self.solver.solve_blocks(self, latents, right_side, tolerance, sweep)
+
     def default_tolerance(self) -> float:
         return self.reach.default_tolerance(self.solver.has_multigrid)
 

@@ -8,6 +8,7 @@ from glmimaging.cpu.filters import FilterSolver, filter_terms
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.non_local import NonLocalSolver
 from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, Solver
+from glmimaging.cpu.strips import StripSolver, suits_strips
 from glmimaging.model import Term
 from glmimaging.operators import Differences
 
@@ -22,6 +23,11 @@ def choose_solver(terms: Sequence[Term], reach: float) -> Solver:
     """`reach` is the model's `Reach.width`."""
     for index, term in enumerate(terms):
         if type(term._operator) is Differences:
+            others = [*terms[:index], *terms[index + 1 :]]
+            # Gaussian models keep their independent draws, which need whole solves.
+            is_gaussian = all(term.factor._is_gaussian for term in terms)
+            if not is_gaussian and suits_strips(term._operator, others, reach):
+                return StripSolver(term._operator, index)
             spans_the_image = 2 * reach > max(term._operator.in_shape)
             far = MULTIGRID_REACH_WITHOUT_DATA if spans_the_image else MULTIGRID_REACH
             grid = GridSolver(term._operator, multigrid=reach >= far)

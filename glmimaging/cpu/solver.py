@@ -21,6 +21,17 @@ class Solver(ABC):
         self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
     ) -> Solution: ...
 
+    def solve_blocks(
+        self,
+        backend: Backend,
+        latents: list[Latent],
+        right_side: np.ndarray,
+        tolerance: float,
+        sweep: int,
+    ) -> Solution:
+        """See `Backend.solve_blocks`."""
+        return self.solve(backend, latents, right_side, tolerance)
+
 
 class LocalSystem(NamedTuple):
     """Functions of a batch. Each may reuse its result's memory on its next call."""
@@ -54,6 +65,18 @@ class LocalSolver(ABC):
         """The parts of a solve, for models that have other terms too."""
 
 
+def pointwise_diagonal(
+    backend: Backend, latents: list[Latent], right_side: np.ndarray, local_terms: Sequence[int]
+) -> np.ndarray:
+    """The matrix of all the other terms."""
+    parts = [
+        backend.preconditioner_diagonal(index, latent.precision)
+        for index, latent in enumerate(latents)
+        if index not in local_terms
+    ]
+    return np.ascontiguousarray(sum(parts[1:], parts[0]) if parts else 0 * right_side)
+
+
 class PointwiseSolver(Solver):
     """When all but the prior's terms are pointwise, the local solver does everything."""
 
@@ -64,12 +87,7 @@ class PointwiseSolver(Solver):
         self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
     ) -> Solution:
         precisions = [latents[index].precision for index in self.local_terms]
-        parts = [
-            backend.preconditioner_diagonal(index, latent.precision)
-            for index, latent in enumerate(latents)
-            if index not in self.local_terms
-        ]
-        diagonal = np.ascontiguousarray(sum(parts[1:], parts[0]) if parts else 0 * right_side)
+        diagonal = pointwise_diagonal(backend, latents, right_side, self.local_terms)
         return self.local.solve(
             precisions, diagonal, right_side, tolerance, backend.reach.tightening
         )

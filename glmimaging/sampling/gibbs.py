@@ -49,8 +49,11 @@ class Gibbs:
         accepted: np.ndarray | bool = True
         if self.corrected:
             change, accepted = self._solve_and_correct(x, latents, right_side, stream)
+        elif self.draws_are_independent:
+            change = self.backend.solve(latents, right_side, self.tolerance)
         else:
-            change = self.backend.solve(latents, right_side, self._tolerance_at(parameters))
+            tolerance = self._tolerance_at(parameters)
+            change = self.backend.solve_blocks(latents, right_side, tolerance, stream.iteration)
         info = StepInfo(energy, change.iterations, change.converged, accepted)
         return State(x + change.x, parameters), info
 
