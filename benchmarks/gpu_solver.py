@@ -12,14 +12,14 @@ import numpy as np
 import skimage.data
 
 from benchmarks.solver_tolerance import cases
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import Latent, Stream
-from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE
+from glmimaging._base.arrays import to_numpy
 from glmimaging.problems.posterior import Posterior
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.sampler import State
-from glmimaging.sampling.selection import make_backend
-from glmimaging.sampling.target import Target
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.sampler import State
+from glmimaging.samplers.selection import make_backend
+from glmimaging.samplers.target import Target
+from glmimaging.system.backend import Latent, Stream
+from glmimaging.system.conjugate_gradient import DEFAULT_TOLERANCE
 
 KEY, BURN_IN = (0, 1, 2, 3), 50
 

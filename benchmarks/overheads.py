@@ -16,8 +16,8 @@ from unittest import mock
 
 import glmimaging as gi
 from benchmarks.common import SIGMA, hardware, photograph, print_table
-from glmimaging.sampling.checkpoint import Checkpoint
-from glmimaging.sampling.run import Run
+from glmimaging.chains.checkpoint import Checkpoint
+from glmimaging.chains.run import Run
 
 
 def command_seconds(folder: Path, *arguments: str) -> float:

@@ -17,11 +17,11 @@ import numpy as np
 import glmimaging as gi
 from benchmarks.common import hardware, photograph, print_table
 from benchmarks.solver_tolerance import percent
+from glmimaging.chains.driver import run_chains
+from glmimaging.chains.settings import checked_settings
 from glmimaging.cpu import CpuBackend
 from glmimaging.problems.posterior import Posterior
-from glmimaging.sampling.driver import run_chains
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.settings import checked_settings
+from glmimaging.samplers.gibbs import Gibbs
 
 PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
 WARM_UP_SIZE = 16

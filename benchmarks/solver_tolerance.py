@@ -11,15 +11,15 @@ import numpy as np
 import skimage.data
 
 import glmimaging as gi
-from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.chains.driver import run_chains
+from glmimaging.chains.settings import checked_settings
 from glmimaging.cpu import CpuBackend
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.solver import Solver
 from glmimaging.problems.posterior import Posterior
-from glmimaging.sampling.driver import run_chains
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.settings import checked_settings
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
 
 
 class DoublePrecision(Solver):

@@ -2,8 +2,8 @@ from . import datasets as datasets
 from . import diagnostics as diagnostics
 from . import factors as factors
 from . import operators as operators
-from .errors import ConvergenceWarning as ConvergenceWarning
-from .errors import UnitsWarning as UnitsWarning
+from ._base.errors import ConvergenceWarning as ConvergenceWarning
+from ._base.errors import UnitsWarning as UnitsWarning
 from .io.load import load as load
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
@@ -29,6 +29,6 @@ from .problems import gaussian_kernel as gaussian_kernel
 from .problems import motion_kernel as motion_kernel
 from .problems import radial_mask as radial_mask
 from .problems import random_mask as random_mask
-from .sampling.result import Samples as Samples
-from .sampling.sample import sample as sample
+from .results.result import Samples as Samples
+from .sampling import sample as sample
 from .version import __version__ as __version__

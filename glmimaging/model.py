@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, chain_sums, device_of, to_device
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, chain_sums, device_of, to_device
 from glmimaging.factors import Factor
 from glmimaging.operators import Operator
 from glmimaging.operators.base import Scaled

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import glmimaging as gi
 from glmimaging import operators as ops
-from glmimaging.null_space import find_null_space
+from glmimaging.system.null_space import find_null_space
 
 RNG = np.random.default_rng(0)
 

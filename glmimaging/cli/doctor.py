@@ -39,7 +39,7 @@ def _version(package: str) -> str:
 
 def _backends() -> list[tuple[str, str, str | None]]:
     """The label, name and device of each that can run. Says why the others cannot."""
-    from glmimaging.sampling.selection import triton_obstacle
+    from glmimaging.samplers.selection import triton_obstacle
 
     found: list[tuple[str, str, str | None]] = [("cpu", "cpu", None)]
     try:

@@ -80,7 +80,7 @@ def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.
     """Each channel of each file, divided by any span that the file states and its type does not."""
     import numpy as np
 
-    from glmimaging import validation
+    from glmimaging._base import validation
     from glmimaging.io.images import read_image
 
     axes = None

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import to_numpy
+from glmimaging._base.arrays import to_numpy
+from glmimaging.chains import memory
+from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.cli import messages
 from glmimaging.cli.companions import companions
 from glmimaging.cli.results import ResultFolder
 from glmimaging.cli.setup import Setup, set_up
 from glmimaging.io.record import ImageFile
 from glmimaging.io.writing import write_nifti, write_tiff
-from glmimaging.sampling import memory
-from glmimaging.sampling.result import Samples
-from glmimaging.sampling.settings import DEFAULT_CHAINS
+from glmimaging.results.result import Samples
 
 _WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler"}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.

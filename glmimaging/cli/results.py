@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from glmimaging.atomic import atomic_write
+from glmimaging._base.atomic import atomic_write
 
 RECORD, VERSION = ".run.json", 1
 _RESULT_NAMES = (

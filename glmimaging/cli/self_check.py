@@ -9,11 +9,11 @@ import numpy as np
 from scipy import fft, integrate, special, stats
 
 from glmimaging import factors
-from glmimaging.arrays import to_device
-from glmimaging.errors import ConvergenceWarning
+from glmimaging._base.arrays import to_device
+from glmimaging._base.errors import ConvergenceWarning
 from glmimaging.model import ProductOfExperts, Term
 from glmimaging.operators import DCT, Differences, Identity
-from glmimaging.sampling.sample import sample
+from glmimaging.sampling import sample
 
 FALSE_ALARM = 1e-5  # of each check
 BURN_IN = 14

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging import validation
+from glmimaging._base import validation
 from glmimaging.cli.measurements import MEASUREMENTS, simulates
 from glmimaging.cli.prior import chosen_prior
 from glmimaging.cli.reading import aligned, warn_of_integer_units

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.backend import Backend, Latent, Stream
-from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.choice import choose_solver
 from glmimaging.cpu.differences import DifferencesKernels
 from glmimaging.cpu.jit import kernel
@@ -27,6 +25,8 @@ from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import Solver
 from glmimaging.model import Term
 from glmimaging.operators import Identity
+from glmimaging.system.backend import Backend, Latent, Stream
+from glmimaging.system.conjugate_gradient import Solution
 
 # A group should keep a thread busy for long enough that Python's share of a sweep is small.
 GROUP_ELEMENTS = 20_000

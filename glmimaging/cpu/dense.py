@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.jit import kernel
 from glmimaging.cpu.solver import Solver
 from glmimaging.model import Term
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.conjugate_gradient import Solution
 
 
 class DenseSolver(Solver):

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numba import float32
 
-from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
 from glmimaging.cpu.gram import Gram
 from glmimaging.cpu.jit import helper, kernel
 from glmimaging.cpu.solver import LocalSolver, Solver
 from glmimaging.model import Term
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
 
 SPAN = 512  # products that are summed in single precision
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import Shape
+from glmimaging._base.arrays import Shape
 
 CACHE_LINE = 64
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import Solution
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.conjugate_gradient import Solution
 
 
 class Solver(ABC):

@@ -12,13 +12,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from glmimaging.backend import Backend, Latent
-from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import PointwiseSolver, Solver, pointwise_diagonal
 from glmimaging.model import Term
 from glmimaging.operators import Differences
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.conjugate_gradient import Solution
 
 STRIP_ROWS = 121  # with the fixed one; the rest fill whole vectors
 STRIP_SIZE = 2**16  # a narrow image's strips are taller, so that Python's share stays small

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import to_numpy
+from glmimaging._base import validation
+from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import central_intervals, warn_of_too_few_draws
 
 

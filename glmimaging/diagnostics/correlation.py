@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, device_of, to_device
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, device_of, to_device
 from glmimaging.diagnostics.effective_size import autocovariance
 from glmimaging.diagnostics.scale_reduction import refuse_result
 

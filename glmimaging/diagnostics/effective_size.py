@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from glmimaging.arrays import Array, device_of, to_device
+from glmimaging._base.arrays import Array, device_of, to_device
 from glmimaging.diagnostics.scale_reduction import checked_chains, split_chains
 
 BLOCK_ELEMENTS = 2**18

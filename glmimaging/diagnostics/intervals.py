@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glmimaging import errors
+from glmimaging._base import errors
 
 
 def central_intervals(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmimaging.arrays import Array, to_device
+from glmimaging._base.arrays import Array, to_device
 
 
 class Diagnostics:

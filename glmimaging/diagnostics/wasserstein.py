@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
+from glmimaging._base import validation
 
 
 def wasserstein1(draws: Any, reference: Any, *, weights: Any = None) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
+from glmimaging._base import validation
 from glmimaging.factors.mixture import GaussianMixture
 
 MAX_STEPS = 100

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, device_of, to_device
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, device_of, to_device
 from glmimaging.factors.random import NumpyRandom, Random
 
 # Bounds on a latent's precision in the standard form, so that it and its reciprocal are finite

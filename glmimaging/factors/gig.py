@@ -1,6 +1,6 @@
 """Draws from the generalised inverse Gaussian distribution, on any array library."""
 
-from glmimaging.arrays import Array, namespace
+from glmimaging._base.arrays import Array, namespace
 from glmimaging.factors.random import Random
 
 

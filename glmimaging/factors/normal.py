@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.factors.base import Factor
 from glmimaging.factors.random import Random
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from glmimaging.arrays import Array
+from glmimaging._base.arrays import Array
 
 
 class Random(Protocol):

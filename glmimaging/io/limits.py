@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from glmimaging.chains.memory import memory_limit
 from glmimaging.io.record import Refusal
-from glmimaging.sampling.memory import memory_limit
 
 MAX_VALUES = 2**31 - 1
 """The most values (pixels times channels) in one file."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging import priors
-from glmimaging.atomic import atomic_write
+from glmimaging._base.atomic import atomic_write
 from glmimaging.version import __version__
 
 FORMAT = "glmimaging-prior"

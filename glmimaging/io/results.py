@@ -12,15 +12,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from glmimaging.arrays import Shape, to_numpy
-from glmimaging.atomic import atomic_write
+from glmimaging._base.arrays import Shape, to_numpy
+from glmimaging._base.atomic import atomic_write
+from glmimaging.chains.memory import memory_limit
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.io.plain import strict_json
 from glmimaging.io.record import Refusal
-from glmimaging.sampling.derived import draws_from
-from glmimaging.sampling.draws import Draws
-from glmimaging.sampling.memory import memory_limit
-from glmimaging.sampling.result import BATCH_VALUES, Samples
+from glmimaging.results.derived import draws_from
+from glmimaging.results.draws import Draws
+from glmimaging.results.result import BATCH_VALUES, Samples
 
 FORMAT, VERSION = "glmimaging-samples", 1
 _VERDICT_FIELDS = {"converged": bool, "message": str, "chains": int, "burn_in": int, "thin": int}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from glmimaging.atomic import atomic_write
+from glmimaging._base.atomic import atomic_write
 from glmimaging.io.medical import NIFTI_UNITS
 from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from glmimaging.backend import Stream
 from glmimaging.factors import Normal
 from glmimaging.model import Term
 from glmimaging.operators import Identity
 from glmimaging.priors import Prior
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.sampler import State
-from glmimaging.sampling.selection import make_backend
-from glmimaging.sampling.target import Target
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.sampler import State
+from glmimaging.samplers.selection import make_backend
+from glmimaging.samplers.target import Target
+from glmimaging.system.backend import Stream
 
 SWEEPS_PER_STEP = 3
 RELAXATION = -0.25

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.problems.colour import warn_of_possible_channels
 from glmimaging.problems.units import default_data_range, warn_of_mix_up
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 PATCH_PIXELS = 4096
 COLOUR_SIZES = (3, 4)

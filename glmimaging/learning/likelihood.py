@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from glmimaging import priors, validation
+from glmimaging import priors
+from glmimaging._base import validation
 from glmimaging.learning import scale
 from glmimaging.learning.chains import SWEEPS_PER_STEP, PersistentChains
 from glmimaging.learning.experts import Widths

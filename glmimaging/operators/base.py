@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, as_floating, like, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, as_floating, like, namespace
 
 MAX_BASIS_ELEMENTS = 2**27  # of a null space
 

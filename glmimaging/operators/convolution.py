@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.fft import fft_module
 from glmimaging.operators.padding import PAD_MODES, Margins, Padding

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, is_tensor, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, is_tensor, namespace
 from glmimaging.operators.base import Operator
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.operators.base import MAX_BASIS_ELEMENTS, Operator
 
 BOUNDARIES = ("free", "circular")

@@ -4,7 +4,7 @@ from typing import Any
 
 import scipy.fft
 
-from glmimaging.arrays import Array, is_tensor, namespace
+from glmimaging._base.arrays import Array, is_tensor, namespace
 
 
 def fft_module(array: Array) -> Any:

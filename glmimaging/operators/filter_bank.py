@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, like, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, like, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.differences import Differences
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import Shape, is_tensor, to_numpy
+from glmimaging._base.arrays import Shape, is_tensor, to_numpy
 from glmimaging.operators.base import Operator
 from glmimaging.operators.function import Function
 from glmimaging.operators.matrix import Matrix, as_operator

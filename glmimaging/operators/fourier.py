@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.fft import fft_module
 

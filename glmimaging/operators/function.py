@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, is_tensor, like, to_numpy
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, is_tensor, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
 from glmimaging.operators.matrix import ONE_CALL_AT_A_TIME

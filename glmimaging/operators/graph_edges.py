@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.operators.base import MAX_BASIS_ELEMENTS
 from glmimaging.operators.matrix import Matrix
 

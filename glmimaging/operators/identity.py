@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import Array, Shape
+from glmimaging._base.arrays import Array, Shape
 from glmimaging.operators.base import Operator
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, namespace
 from glmimaging.operators.base import Operator
 
 

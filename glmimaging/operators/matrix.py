@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Constant, Shape, device_of, like, to_numpy
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, device_of, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
 

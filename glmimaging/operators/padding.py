@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import Array, Shape, namespace
+from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.operators.base import Operator
 
 Margins = Sequence[tuple[int, int]]

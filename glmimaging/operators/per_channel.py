@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glmimaging.arrays import Array, like
+from glmimaging._base.arrays import Array, like
 from glmimaging.operators.base import Operator
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, like, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, like, namespace
 from glmimaging.operators.base import Operator
 
 PHASES = 8

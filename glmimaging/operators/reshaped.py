@@ -1,6 +1,6 @@
 """An operator whose arrays are given other shapes."""
 
-from glmimaging.arrays import Array, Shape
+from glmimaging._base.arrays import Array, Shape
 from glmimaging.operators.base import Operator
 
 

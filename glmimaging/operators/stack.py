@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.arrays import Array, namespace
+from glmimaging._base.arrays import Array, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.matrix import as_operator
 

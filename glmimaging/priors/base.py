@@ -4,12 +4,12 @@ import os
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.model import ProductOfExperts, Term
 from glmimaging.operators.differences import BOUNDARIES
-from glmimaging.sampling.result import Samples
-from glmimaging.sampling.sample import sample
+from glmimaging.results.result import Samples
+from glmimaging.sampling import sample
 
 
 class Prior(ABC):

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import factors, validation
-from glmimaging.arrays import Shape
+from glmimaging import factors
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank
 from glmimaging.priors.base import Prior

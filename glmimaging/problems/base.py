@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, device_of, to_device
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, device_of, to_device
+from glmimaging.chains.driver import run_chains
+from glmimaging.chains.memory import require_memory
+from glmimaging.chains.settings import checked_settings
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.colour import refuse_undeclared_colour
-from glmimaging.problems.layout import Layout, extend
+from glmimaging.problems.layout import PlaneLayout, extend
 from glmimaging.problems.noise import NOISE_FACTORS, checked_sigma
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 from glmimaging.problems.posterior import Posterior
 from glmimaging.problems.units import result_dtype, warn_of_lost_range
-from glmimaging.sampling.driver import run_chains
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.memory import require_memory
-from glmimaging.sampling.result import Samples
-from glmimaging.sampling.selection import make_backend
-from glmimaging.sampling.settings import checked_settings
+from glmimaging.results.result import Samples
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.selection import make_backend
 
 
 class Problem(ABC):
@@ -111,10 +111,10 @@ class Problem(ABC):
         """Roughly the noise in the naive estimate for each unit of noise in the data."""
         return 1.0
 
-    def _layouts(self) -> tuple[Layout, Layout]:
+    def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
         """Of the image and of the data."""
         axis = self.channel_axis
-        return Layout(axis, self._has_complex_image), Layout(axis, self._has_complex_data)
+        return PlaneLayout(axis, self._has_complex_image), PlaneLayout(axis, self._has_complex_data)
 
     def _declares_its_axes(self) -> bool:
         return self.channel_axis is not None or getattr(self.prior, "spacing", None) is not None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glmimaging import errors
-from glmimaging.arrays import Shape
+from glmimaging._base import errors
+from glmimaging._base.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators.per_channel import mix_channels
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.operators import DCT, Operator
 from glmimaging.problems.base import Problem
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel, kernel_margins, require_kernel_fits
 from glmimaging.operators.padding import PAD_MODES, Margins, padded_shape

@@ -1,6 +1,6 @@
 """Denoising."""
 
-from glmimaging.arrays import Shape
+from glmimaging._base.arrays import Shape
 from glmimaging.operators import Identity, Operator
 from glmimaging.problems.base import Problem
 

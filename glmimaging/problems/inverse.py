@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 from glmimaging.operators import Operator
 from glmimaging.operators.base import Composition
 from glmimaging.operators.foreign import foreign_operator, is_physics, physics_image_shape
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.base import Problem
-from glmimaging.problems.layout import Layout, Readout
+from glmimaging.problems.layout import PlaneLayout, Readout
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 
 LEAST_SQUARES_STEPS = 8
@@ -80,8 +80,8 @@ class InverseProblem(Problem):
     def _operator(self, grid: Shape) -> Operator:
         return self.operator
 
-    def _layouts(self) -> tuple[Layout, Layout]:
-        return Layout(self.channel_axis), Layout(None, self._has_complex_data)
+    def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
+        return PlaneLayout(self.channel_axis), PlaneLayout(None, self._has_complex_data)
 
     def _result_shape(self, data_shape: Shape) -> Shape:
         if self._physics is not None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from glmimaging import validation
+from glmimaging._base import validation
 
 SUBPIXELS = 16
 

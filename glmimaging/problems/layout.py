@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Array, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.operators import Operator
 from glmimaging.operators.padding import Margins, frame_slices, padded_shape
 from glmimaging.operators.per_channel import mix_channels
 
 
-class Layout(NamedTuple):
+class PlaneLayout(NamedTuple):
     channel_axis: int | None = None
     is_complex: bool = False
 
@@ -75,7 +75,12 @@ class Readout(Operator):
     """
 
     def __init__(
-        self, layout: Layout, shape: Shape, grid: Shape, margins: Margins, mixing: np.ndarray | None
+        self,
+        layout: PlaneLayout,
+        shape: Shape,
+        grid: Shape,
+        margins: Margins,
+        mixing: np.ndarray | None,
     ) -> None:
         leading = layout.leading_shape(shape)
         super().__init__(leading + padded_shape(grid, margins), (2,) * layout.is_complex + shape)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from glmimaging import validation
-from glmimaging.arrays import Shape
+from glmimaging._base import validation
+from glmimaging._base.arrays import Shape
 
 CENTRAL_SHARE = 1 / 3  # of the columns that a Cartesian mask keeps
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import factors, validation
-from glmimaging.problems.layout import Layout
+from glmimaging import factors
+from glmimaging._base import validation
+from glmimaging.problems.layout import PlaneLayout
 
 # With a lighter tail, a prior that allows sharp edges takes an outlier for a bright speck.
 STUDENT_T_DF = 1.0
@@ -30,7 +31,7 @@ def checked_sigma(
         return sigma
     levels = validation.numeric_array("sigma", sigma)
     if observed is not None and levels.ndim:
-        layout = Layout(channel_axis if levels.ndim > observed.ndim else None)
+        layout = PlaneLayout(channel_axis if levels.ndim > observed.ndim else None)
         if layout.one_channel(levels.shape) == observed.shape:
             planes = layout.to_planes(levels)
             levels = layout.from_planes(

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glmimaging import errors, validation
+from glmimaging._base import errors, validation
+from glmimaging.chains.driver import Outcome
 from glmimaging.model import Term
-from glmimaging.null_space import find_null_space
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems import colour
@@ -15,13 +15,13 @@ from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.noise import NOISE_FACTORS, without_outliers
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
 from glmimaging.problems.unknowns import noise_gain, strength_gain
-from glmimaging.sampling.collect import collect
-from glmimaging.sampling.draws import Units
-from glmimaging.sampling.driver import Outcome
-from glmimaging.sampling.gains import UnknownGain
-from glmimaging.sampling.mixing import warn_of_narrow_mixtures
-from glmimaging.sampling.result import Samples
-from glmimaging.sampling.target import Target
+from glmimaging.results.collect import collect
+from glmimaging.results.draws import Units
+from glmimaging.results.result import Samples
+from glmimaging.samplers.gains import UnknownGain
+from glmimaging.samplers.mixing import warn_of_narrow_mixtures
+from glmimaging.samplers.target import Target
+from glmimaging.system.null_space import find_null_space
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import errors, validation
-from glmimaging.arrays import Shape
+from glmimaging._base import errors, validation
+from glmimaging._base.arrays import Shape
 from glmimaging.operators import Operator, Radon
 from glmimaging.operators.radon import checked_angles
 from glmimaging.problems.base import Problem

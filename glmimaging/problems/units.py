@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glmimaging import errors
+from glmimaging._base import errors
 
 
 def default_data_range(dtype: np.dtype) -> float:

@@ -3,8 +3,8 @@
 import math
 
 from glmimaging.model import Term
-from glmimaging.null_space import find_null_space
-from glmimaging.sampling.gains import UnknownGain
+from glmimaging.samplers.gains import UnknownGain
+from glmimaging.system.null_space import find_null_space
 
 # The shape and rate of a Gamma hyperprior on a squared gain that is nearly flat in its logarithm,
 # up to a gain of 100.

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glmimaging.arrays import Array, Constant, chain_sums, per_chain, to_device, to_numpy
-from glmimaging.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
-from glmimaging.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging._base.arrays import Array, Constant, chain_sums, per_chain, to_device, to_numpy
 from glmimaging.factors.base import MIN_PRECISION
 from glmimaging.model import Term
 from glmimaging.operators import Differences
 from glmimaging.pytorch.random import TorchRandom
 from glmimaging.pytorch.stencil import StencilMatrix
+from glmimaging.system.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
+from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
 
 MAX_GROUP_ELEMENTS = 2**24
 

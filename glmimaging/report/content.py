@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import to_numpy
-from glmimaging.report.layout import Layout, magnitude
+from glmimaging._base.arrays import to_numpy
+from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.lines import Profile, make_profile
 from glmimaging.report.panels import Panels, make_panels
 from glmimaging.report.wording import Wording, make_wording
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 SHOWN_DRAWS = 6
 
@@ -17,7 +17,7 @@ SHOWN_DRAWS = 6
 class Content(NamedTuple):
     summary: dict[str, Any]
     wording: Wording
-    layout: Layout
+    layout: ImageView
     panels: Panels | None  # None for a signal
     profile: Profile
     loose_data: np.ndarray | None  # a signal's observation, if it cannot be drawn over the mean
@@ -27,7 +27,9 @@ class Content(NamedTuple):
 
 def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
     settings = result.settings
-    layout = Layout(tuple(result.mean.shape), settings.get("channel_axis"), settings.get("spacing"))
+    layout = ImageView(
+        tuple(result.mean.shape), settings.get("channel_axis"), settings.get("spacing")
+    )
     draws = _some_draws(result)
     profile = make_profile(result, truth, draws, layout)
     wording = make_wording(result, summary, layout)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import Shape
+from glmimaging._base.arrays import Shape
 
 # In one picture. They keep a page to a few megabytes.
 MOST_PIXELS, MOST_COLOUR_PIXELS = 700**2, 512**2
@@ -23,7 +23,7 @@ class Strip(NamedTuple):
     indices: np.ndarray
 
 
-class Layout:
+class ImageView:
     """Shows an image whole, and a volume as three slices through its centre.
 
     Three channels are colour. Of any other number, and of any axes beyond three, the middle entry

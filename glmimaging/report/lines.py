@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import to_numpy
+from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import central_intervals
-from glmimaging.report.layout import Layout, magnitude
+from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.report.wording import band_name
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 
 class Profile(NamedTuple):
@@ -26,7 +26,7 @@ class Profile(NamedTuple):
 
 
 def make_profile(
-    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: Layout
+    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: ImageView
 ) -> Profile:
     def along(array: np.ndarray) -> np.ndarray:
         return magnitude(layout.line(array))

@@ -15,7 +15,7 @@ from PIL import Image
 
 from glmimaging.report import charts, style
 from glmimaging.report.content import Content
-from glmimaging.report.layout import Layout
+from glmimaging.report.layout import ImageView
 from glmimaging.report.panels import Panel, Scale
 
 MOST_PICTURE_BYTES = 150_000
@@ -86,7 +86,7 @@ def _width_beside_coverage(content: Content) -> float:
     return PAGE_WIDTH if content.summary["coverage"] is None else PAGE_WIDTH - COVERAGE_WIDTH
 
 
-def _picture(panel: Panel, layout: Layout) -> dict[str, Any]:
+def _picture(panel: Panel, layout: ImageView) -> dict[str, Any]:
     """A picture that is `probed` shows the pixels that the pointer's readout describes."""
     pixels = style.coloured(panel)
     image = Image.fromarray(pixels)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import to_numpy
-from glmimaging.report.layout import Layout, magnitude
-from glmimaging.sampling.result import Samples
+from glmimaging._base.arrays import to_numpy
+from glmimaging.report.layout import ImageView, magnitude
+from glmimaging.results.result import Samples
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
 _TRANSFORMS = {"dct": "Observed DCT", "k-space": "Observed k-space"}
@@ -21,7 +21,7 @@ class Scale(NamedTuple):
 
 
 class Panel(NamedTuple):
-    layout: Layout  # of the array that the values are from
+    layout: ImageView  # of the array that the values are from
     key: str
     title: str
     values: np.ndarray  # (rows, columns) or (rows, columns, 3)
@@ -37,7 +37,7 @@ class Panels(NamedTuple):
 
 
 def make_panels(
-    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: Layout
+    result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: ImageView
 ) -> Panels:
     """`draws` holds the samples to show, by their titles."""
     mean = layout.picture(to_numpy(result.mean))
@@ -77,7 +77,7 @@ def make_panels(
     return Panels(main, further, samples)
 
 
-def _error_panel(layout: Layout, error: np.ndarray, over_channels: str) -> Panel:
+def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Panel:
     if error.ndim == 3 or np.iscomplexobj(error):
         size = _root_mean_square(np.abs(error))
         scale = _fitted_scale("inferno", size)._replace(low=0.0)
@@ -88,7 +88,7 @@ def _error_panel(layout: Layout, error: np.ndarray, over_channels: str) -> Panel
     return Panel(layout, "error", "Error", error, Scale("RdBu_r", -limit, limit), note)
 
 
-def _observation_panel(result: Samples, layout: Layout, grey: Scale) -> Panel:
+def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel:
     data, domain = result._observation, result.settings.get("domain", "image")
     assert data is not None
     note = "The data that was measured."
@@ -99,10 +99,10 @@ def _observation_panel(result: Samples, layout: Layout, grey: Scale) -> Panel:
         # Only the position of the channels among as many axes as the image's is known.
         is_alike = data.ndim == len(layout.shape) and domain != "other"
         spacing = result.settings.get("spacing") if domain == "image" else None
-        own = Layout(data.shape, layout.channel_axis if is_alike else None, spacing)
+        own = ImageView(data.shape, layout.channel_axis if is_alike else None, spacing)
     if not own.is_picture:
         data, note = _folded(data), f"{note} Its values are laid out row by row."
-        own = Layout(data.shape)
+        own = ImageView(data.shape)
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
         return Panel(own, "observation", title, values, grey, note)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from glmimaging import diagnostics
-from glmimaging.arrays import to_numpy
+from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import magnitude
-from glmimaging.sampling.quantiles import interval_blocks
-from glmimaging.sampling.result import Samples, psnr
+from glmimaging.results.quantiles import interval_blocks
+from glmimaging.results.result import Samples, psnr
 
 SCORES = ("psnr", "naive_psnr", "gain", "ssim", "coverage")
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from glmimaging import diagnostics
-from glmimaging.arrays import to_numpy
+from glmimaging._base.arrays import to_numpy
+from glmimaging.chains.convergence import PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.intervals import central_intervals, draws_needed
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 from glmimaging.report.scores import SCORES, score
-from glmimaging.sampling.convergence import PIXEL_RHAT_LIMIT
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 FORMAT, VERSION = "glmimaging-report", 1
 INTERVAL_LEVEL = 0.9

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmimaging.chains.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.intervals import draws_needed
-from glmimaging.report.layout import Layout
+from glmimaging.report.layout import ImageView
 from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
-from glmimaging.sampling.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
 _LONGEST_LIST = 4
@@ -36,7 +36,7 @@ class Wording(NamedTuple):
     settings: dict[str, str]
 
 
-def make_wording(result: Samples, summary: dict[str, Any], layout: Layout) -> Wording:
+def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) -> Wording:
     settings, checks = summary["settings"], summary["diagnostics"]
     problem, prior = settings.get("problem"), settings.get("prior", {}).get("type")
     inferred = summary["hyperparameters"]
@@ -126,7 +126,7 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
     return scores
 
 
-def _view(result: Samples, layout: Layout) -> str:
+def _view(result: Samples, layout: ImageView) -> str:
     notes, data = [], result._observation
     hidden = [a for a, size in enumerate(layout.shape) if size > 1 and a not in layout.axes]
     if layout.is_picture and data is not None and np.isnan(data).any():

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from glmimaging.atomic import atomic_write
+from glmimaging._base.atomic import atomic_write
 from glmimaging.io.plain import strict_json
 from glmimaging.report.content import make_content
 from glmimaging.report.summary import summarise
-from glmimaging.sampling.result import Samples
+from glmimaging.results.result import Samples
 
 SUFFIXES = (".html", ".htm", ".pdf", ".png", ".json")
 PRINT_DPI, NOTEBOOK_DPI = 300, 120

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import LATENTS, PERTURBATION, Latent, Stream
-from glmimaging.conjugate_gradient import Solution
+from glmimaging._base.arrays import to_numpy
 from glmimaging.model import Term
 from glmimaging.pytorch import TorchBackend
+from glmimaging.system.backend import LATENTS, PERTURBATION, Latent, Stream
+from glmimaging.system.conjugate_gradient import Solution
 from glmimaging.triton import solver
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
 from glmimaging.triton.random import MAX_TERMS, source_of

@@ -9,10 +9,10 @@ import triton.language as tl
 from torch import Tensor
 
 from glmimaging import factors
-from glmimaging.arrays import Constant
-from glmimaging.backend import Latent
+from glmimaging._base.arrays import Constant
 from glmimaging.factors import base, symmetric_gamma
 from glmimaging.model import Term
+from glmimaging.system.backend import Latent
 from glmimaging.triton.categorical import draw_component
 from glmimaging.triton.gamma import draw_gamma
 from glmimaging.triton.gig import draw_laplace_precision, draw_log_gig

@@ -14,8 +14,8 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from glmimaging.arrays import to_numpy
-from glmimaging.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
+from glmimaging._base.arrays import to_numpy
+from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
 from glmimaging.triton.launch import IS_INTERPRETED, add_parts, kernel, my_share, store_part
 from glmimaging.triton.preconditioner import factorise
 from glmimaging.triton.stencil import Stencil, multiply, neighbours

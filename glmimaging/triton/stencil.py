@@ -13,7 +13,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from glmimaging.arrays import Shape, to_device
+from glmimaging._base.arrays import Shape, to_device
 from glmimaging.operators import Differences
 from glmimaging.triton.launch import Launcher, kernel, my_share, store_part
 

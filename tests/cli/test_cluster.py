@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from glmimaging.sampling.workers import ExecutorWorkers
+from glmimaging.chains.workers import ExecutorWorkers
 from tests.support.long_run import assert_same, outcome, sample
 
 distributed = pytest.importorskip("distributed")

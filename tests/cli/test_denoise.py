@@ -9,9 +9,9 @@ import tifffile
 from PIL import Image
 
 import glmimaging as gi
+from glmimaging.chains import memory
 from glmimaging.cli import job, main
 from glmimaging.io.images import read_image
-from glmimaging.sampling import memory
 from tests.support import files
 from tests.support.files import SAVERS, picture
 

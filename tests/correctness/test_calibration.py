@@ -11,11 +11,11 @@ from scipy import stats
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import Stream
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.sampler import State
-from glmimaging.sampling.target import Target
+from glmimaging._base.arrays import to_numpy
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.sampler import State
+from glmimaging.samplers.target import Target
+from glmimaging.system.backend import Stream
 from tests.support.backends import CPU, KEY, groups
 from tests.support.monte_carlo import Estimate, assert_agree, assert_counts
 

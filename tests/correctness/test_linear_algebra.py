@@ -5,9 +5,9 @@ import pytest
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import Latent
-from glmimaging.conjugate_gradient import DEFAULT_TOLERANCE
+from glmimaging._base.arrays import to_numpy
+from glmimaging.system.backend import Latent
+from glmimaging.system.conjugate_gradient import DEFAULT_TOLERANCE
 from tests.support import references
 from tests.support.backends import groups, on_backend, perturb
 from tests.support.monte_carlo import assert_gaussian

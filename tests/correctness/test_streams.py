@@ -6,7 +6,7 @@ from scipy import stats
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.backend import Latent
+from glmimaging.system.backend import Latent
 from tests.support.backends import draw_latents, perturb
 from tests.support.monte_carlo import assert_counts, assert_distribution, assert_uncorrelated
 

@@ -7,11 +7,11 @@ from scipy.sparse.linalg import splu
 from skimage import data
 
 import glmimaging as gi
-from glmimaging.backend import Latent
 from glmimaging.cpu import CpuBackend
 from glmimaging.operators import Differences, Identity
 from glmimaging.pytorch import TorchBackend
-from glmimaging.reach import Reach
+from glmimaging.system.backend import Latent
+from glmimaging.system.reach import Reach
 
 
 def laplacian(shape):

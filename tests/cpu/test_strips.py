@@ -7,9 +7,9 @@ import pytest
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.backend import Latent
 from glmimaging.cpu import CpuBackend, strips
 from glmimaging.cpu.solver import PointwiseSolver
+from glmimaging.system.backend import Latent
 from tests.support import references
 from tests.support.monte_carlo import assert_gaussian
 

@@ -12,7 +12,7 @@ from glmimaging.cpu.operators import kernels_for
 from glmimaging.operators import Convolution, Fourier, Radon
 from glmimaging.operators.padding import PAD_MODES
 from glmimaging.operators.per_channel import PerChannel
-from glmimaging.problems.layout import Layout, Readout
+from glmimaging.problems.layout import PlaneLayout, Readout
 from tests.support.operators import check_operator
 
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -85,4 +85,4 @@ def test_channels(mixing):
     for operator in (blur, Radon([10, 80], (4, 5)), Fourier((3, 4))):
         check_operator(PerChannel(operator, 3, mixing))
         check_kernels(PerChannel(operator, 3, mixing), np.random.default_rng(0))
-    check_operator(Readout(Layout(1, True), (4, 3, 2), (4, 2), [(1, 2), (0, 1)], mixing))
+    check_operator(Readout(PlaneLayout(1, True), (4, 3, 2), (4, 2), [(1, 2), (0, 1)], mixing))

@@ -10,7 +10,7 @@ from skimage import data, transform, util
 import glmimaging as gi
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, OPPONENT_TO_RGB
 from glmimaging.problems.noise_level import noise_in_smooth_data
-from glmimaging.sampling.gains import UnknownGain
+from glmimaging.samplers.gains import UnknownGain
 from tests.support.backends import CPU, TORCH64
 from tests.support.measurements import CASES
 from tests.support.monte_carlo import assert_agree, assert_distribution, over_chains

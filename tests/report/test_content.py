@@ -6,7 +6,7 @@ import pytest
 import glmimaging as gi
 from glmimaging.report import style
 from glmimaging.report.content import make_content
-from glmimaging.report.layout import MOST_PIXELS, Layout
+from glmimaging.report.layout import MOST_PIXELS, ImageView
 from glmimaging.report.panels import Scale
 from glmimaging.report.summary import summarise
 from tests.support.results import noisy_result
@@ -70,7 +70,7 @@ def test_colour_is_shown_alike_wherever_its_axis_is():
     image = np.random.default_rng(0).random((5, 6, 3))
     for axis in (0, 1, -1):
         moved = np.moveaxis(image, -1, axis)
-        np.testing.assert_array_equal(Layout(moved.shape, axis).picture(moved), image)
+        np.testing.assert_array_equal(ImageView(moved.shape, axis).picture(moved), image)
 
 
 def test_other_numbers_of_channels_show_one_and_say_which():
@@ -82,7 +82,7 @@ def test_other_numbers_of_channels_show_one_and_say_which():
 
 def test_a_volume_is_three_slices_stretched_by_its_spacing():
     volume = np.random.default_rng(0).random((4, 10, 12))
-    picture = Layout(volume.shape, spacing=(2.0, 1.0, 1.0)).picture(volume)
+    picture = ImageView(volume.shape, spacing=(2.0, 1.0, 1.0)).picture(volume)
     assert picture.shape == (10 + 1 + 8, 12 + 1 + 8)
     np.testing.assert_array_equal(picture[:10, :12], volume[2])
     np.testing.assert_array_equal(picture[11:, :12], volume[:, 5].repeat(2, axis=0))
@@ -92,7 +92,7 @@ def test_a_volume_is_three_slices_stretched_by_its_spacing():
 
 def test_a_large_image_is_thinned():
     image = np.arange(1500 * 1001.0).reshape(1500, 1001)
-    picture = Layout(image.shape).picture(image)
+    picture = ImageView(image.shape).picture(image)
     assert picture.size <= MOST_PIXELS
     np.testing.assert_array_equal(picture, image[::2, ::2])
 

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import aslinearoperator
 import glmimaging as gi
 from glmimaging import factors
 from glmimaging import operators as ops
-from glmimaging.null_space import find_null_space
-from glmimaging.sampling.direct import Direct
+from glmimaging.samplers.direct import Direct
+from glmimaging.system.null_space import find_null_space
 from tests.support.monte_carlo import (
     assert_agree,
     assert_distribution,

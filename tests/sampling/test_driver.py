@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import glmimaging as gi
-from glmimaging import conjugate_gradient
-from glmimaging.sampling import memory, schedule
-from glmimaging.sampling.draws import Draws, Units
+from glmimaging.chains import memory, schedule
+from glmimaging.results.draws import Draws, Units
+from glmimaging.system import conjugate_gradient
 
 PROBLEM = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
 Y = PROBLEM.simulate(np.tile(np.repeat([0.2, 0.8], 10), (17, 1)), seed=0)

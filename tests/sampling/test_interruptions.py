@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from glmimaging.sampling import workers
+from glmimaging.chains import workers
 from tests.support.files import picture
 from tests.support.long_run import assert_same, outcome, sample, save_after_every_sweep
 
@@ -121,7 +121,7 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
 
 def test_a_checkpoint_from_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("glmimaging.sampling.checkpoint.VERSION", 99)
+        patch.setattr("glmimaging.chains.checkpoint.VERSION", 99)
         sample(checkpoint=tmp_path / "run.npz")
     with pytest.raises(ValueError, match="newer"):
         sample(checkpoint=tmp_path / "run.npz")

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import glmimaging as gi
 from glmimaging import factors
-from glmimaging.sampling import mala
+from glmimaging.samplers import mala
 
 PATH = np.array([[-1.0, 1, 0], [0, -1, 1]])
 METHODS = ["gibbs", "direct", "mala"]

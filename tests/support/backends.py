@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from glmimaging.arrays import to_device, to_numpy
-from glmimaging.backend import Latent, Stream
-from glmimaging.errors import ConvergenceWarning
-from glmimaging.sampling.selection import make_backend
+from glmimaging._base.arrays import to_device, to_numpy
+from glmimaging._base.errors import ConvergenceWarning
+from glmimaging.samplers.selection import make_backend
+from glmimaging.system.backend import Latent, Stream
 
 
 def _has_gpu():

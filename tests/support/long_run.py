@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import glmimaging as gi
-from glmimaging.sampling import checkpoint, workers
+from glmimaging.chains import checkpoint, workers
 from tests.support.files import picture
 
 

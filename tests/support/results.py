@@ -3,8 +3,8 @@
 import numpy as np
 
 from glmimaging import diagnostics
-from glmimaging.sampling.derived import draws_from
-from glmimaging.sampling.result import Samples
+from glmimaging.results.derived import draws_from
+from glmimaging.results.result import Samples
 
 
 def result_of(

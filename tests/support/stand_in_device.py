@@ -81,7 +81,7 @@ def stand_in_device():
 
     with (
         mock.patch.object(Launcher, "__call__", launch),
-        mock.patch("glmimaging.sampling.selection.triton_obstacle", return_value=None),
+        mock.patch("glmimaging.samplers.selection.triton_obstacle", return_value=None),
         mock.patch("glmimaging.pytorch.random.Generator", side_effect=lambda _: torch.Generator()),
         _Factories(),
     ):

@@ -17,7 +17,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
-from glmimaging.backend import Stream
+from glmimaging.system.backend import Stream
 from glmimaging.triton import TritonBackend, solver
 from tests.support.triton_models import every_path, sweep
 

@@ -4,10 +4,10 @@ import numpy as np
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.backend import Stream
-from glmimaging.sampling.gibbs import Gibbs
-from glmimaging.sampling.sampler import State
-from glmimaging.sampling.target import Target
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.sampler import State
+from glmimaging.samplers.target import Target
+from glmimaging.system.backend import Stream
 
 
 def denoising(shape, factor=None, *, boundary="free", grouped=False):

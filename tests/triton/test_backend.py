@@ -9,8 +9,8 @@ from scipy import stats
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import Latent, Stream
+from glmimaging._base.arrays import to_numpy
+from glmimaging.system.backend import Latent, Stream
 from tests.support import references
 from tests.support.backends import KEY, NEEDS_TRITON, TRITON, draw_latents, perturb
 from tests.support.monte_carlo import assert_distribution, assert_gaussian
@@ -121,7 +121,7 @@ def test_a_pickled_backend_draws_the_same():
     assert torch.equal(sweep(engine, 2)[0], sweep(pickle.loads(pickle.dumps(engine)), 2)[0])
 
 
-@pytest.mark.filterwarnings("ignore::glmimaging.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::glmimaging._base.errors.ConvergenceWarning")
 def test_a_tensor_comes_back_on_its_device_in_its_precision():
     y = torch.full((5, 4), 0.5, dtype=torch.float64, device=TRITON.device, requires_grad=True)
     problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())

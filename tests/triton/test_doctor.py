@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from glmimaging.backend import Backend
 from glmimaging.cli import main, self_check
-from glmimaging.sampling import selection
-from glmimaging.sampling.gibbs import Gibbs
+from glmimaging.samplers import selection
+from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.system.backend import Backend
 from tests.support.backends import BACKENDS
 
 

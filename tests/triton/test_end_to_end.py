@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import glmimaging as gi
-from glmimaging.arrays import to_device, to_numpy
+from glmimaging._base.arrays import to_device, to_numpy
 from tests.support.backends import HAS_GPU, NEEDS_TRITON
 from tests.support.measurements import CASES
 from tests.support.monte_carlo import assert_agree, over_chains

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import glmimaging as gi
-from glmimaging.arrays import to_numpy
-from glmimaging.backend import Stream
+from glmimaging._base.arrays import to_numpy
 from glmimaging.problems.posterior import Posterior
+from glmimaging.system.backend import Stream
 from tests.support.backends import BACKENDS, KEY
 from tests.support.measurements import CASES
 

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import glmimaging as gi
-from glmimaging.sampling import selection
+from glmimaging.samplers import selection
 
 
 @pytest.fixture

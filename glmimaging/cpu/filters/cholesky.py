@@ -6,7 +6,14 @@ A factor holds 1 / D in the diagonal's slot.
 import numpy as np
 from numba import float32
 
-from glmimaging.cpu.filters.layout import Layout, earlier, entry, factor_entry, factor_reach, reach
+from glmimaging.cpu.filters.layout import (
+    StaggeredRows,
+    earlier,
+    entry,
+    factor_entry,
+    factor_reach,
+    reach,
+)
 from glmimaging.cpu.filters.vectors import to_next_lane, to_previous_lane, unrolled
 from glmimaging.cpu.jit import helper, inline
 from glmimaging.cpu.simd import LANES, load, splat, store, total
@@ -22,7 +29,11 @@ HOPELESS_SHIFT = 1e3  # the matrix is singular or not finite, which the iteratio
 
 @helper
 def factorise(
-    layout: Layout, matrix: np.ndarray, diagonal: np.ndarray, factor: np.ndarray, row: np.ndarray
+    layout: StaggeredRows,
+    matrix: np.ndarray,
+    diagonal: np.ndarray,
+    factor: np.ndarray,
+    row: np.ndarray,
 ) -> None:
     """Of `matrix` plus `diagonal`. `row` is for work."""
     step, shift, trouble_ends = layout.first_step, SHIFT, 0
@@ -39,7 +50,7 @@ def factorise(
 
 @inline
 def _factorise_step(
-    layout: Layout,
+    layout: StaggeredRows,
     matrix: np.ndarray,
     diagonal: np.ndarray,
     step: int,
@@ -73,7 +84,12 @@ def _factorise_step(
 
 @inline
 def _eliminate(
-    slot: int, layout: Layout, matrix: np.ndarray, factor: np.ndarray, row: np.ndarray, step: int
+    slot: int,
+    layout: StaggeredRows,
+    matrix: np.ndarray,
+    factor: np.ndarray,
+    row: np.ndarray,
+    step: int,
 ) -> None:
     """Extend `row`, a pixel's part of L D, by its coupling to the neighbour in `slot`.
 
@@ -97,7 +113,7 @@ _eliminate_each = unrolled(_eliminate)
 
 @helper
 def solve_lower(
-    layout: Layout, factor: np.ndarray, r: np.ndarray, y: np.ndarray, z: np.ndarray
+    layout: StaggeredRows, factor: np.ndarray, r: np.ndarray, y: np.ndarray, z: np.ndarray
 ) -> float:
     """y = L^-1 r and z = D^-1 y. Returns their dot product, which is r^T M^-1 r."""
     up, side = factor_reach(layout)
@@ -126,7 +142,7 @@ def solve_lower(
 
 
 @helper
-def solve_upper(layout: Layout, factor: np.ndarray, z: np.ndarray) -> None:
+def solve_upper(layout: StaggeredRows, factor: np.ndarray, z: np.ndarray) -> None:
     """z = L^-T z."""
     up, side = factor_reach(layout)
     for step in range(layout.end_step - 1, layout.first_step - 1, -1):

@@ -33,7 +33,7 @@ EXTRA_FILL = 2
 MIN_FACTOR_REACH = 6
 
 
-class Layout(NamedTuple):
+class StaggeredRows(NamedTuple):
     # Only the lengths of these count. They are part of the type, so loops over them unroll.
     window_rows: tuple[int, ...]
     window_columns: tuple[int, ...]
@@ -70,38 +70,38 @@ _slot_of, _factor_window = inline(slot_of), inline(factor_window)
 
 
 @inline
-def _window(layout: Layout) -> tuple[int, int]:
+def _window(layout: StaggeredRows) -> tuple[int, int]:
     return len(layout.window_rows), len(layout.window_columns)
 
 
 @inline
-def reach(layout: Layout) -> tuple[int, int]:
+def reach(layout: StaggeredRows) -> tuple[int, int]:
     """How far a matrix's neighbours extend up and to either side."""
     height, width = _window(layout)
     return height - 1, width - 1
 
 
 @inline
-def factor_reach(layout: Layout) -> tuple[int, int]:
+def factor_reach(layout: StaggeredRows) -> tuple[int, int]:
     height, width = _factor_window(_window(layout))
     return height - 1, width - 1
 
 
 @inline
-def entry(layout: Layout, step: int, a: int, b: int) -> int:
+def entry(layout: StaggeredRows, step: int, a: int, b: int) -> int:
     """Where a matrix holds the vector of this step and neighbour."""
     window = _window(layout)
     return LANES * (step * _slot_of(window, 0, 2) + _slot_of(window, a, b))
 
 
 @inline
-def factor_entry(layout: Layout, step: int, a: int, b: int) -> int:
+def factor_entry(layout: StaggeredRows, step: int, a: int, b: int) -> int:
     window = _factor_window(_window(layout))
     return LANES * (step * _slot_of(window, 0, 1) + _slot_of(window, a, b))
 
 
 @inline
-def earlier(layout: Layout, step: int, a: int, b: int) -> int:
+def earlier(layout: StaggeredRows, step: int, a: int, b: int) -> int:
     """The step of a neighbour."""
     return step - a * layout.lag + b
 
@@ -110,7 +110,7 @@ def earlier(layout: Layout, step: int, a: int, b: int) -> int:
 @functools.lru_cache(maxsize=1)
 def make_layout(
     planes: int, extent: tuple[int, int], window: tuple[int, int], boundary: str
-) -> Layout:
+) -> StaggeredRows:
     pixels = np.arange(planes * math.prod(extent), dtype=np.uint32).reshape(planes, *extent)
     top, side = window[0] // 2, window[1] // 2
     if boundary != "valid":
@@ -134,7 +134,7 @@ def make_layout(
         originals = np.arange(nodes.size).reshape(nodes.shape)[inside].ravel()[pixels]
         mirrored_entries = _mirrored_entries(nodes, originals, window)
         nodes, pixels = nodes[inside], pixels[inside]
-    return Layout(
+    return StaggeredRows(
         (0,) * window[0],
         (0,) * window[1],
         (0,) * (slot_counts(window)[1] - 1),
@@ -180,13 +180,13 @@ def _mirrored_entries(
 
 
 @inline
-def copy_to_nodes(layout: Layout, image: np.ndarray, vector: np.ndarray) -> None:
+def copy_to_nodes(layout: StaggeredRows, image: np.ndarray, vector: np.ndarray) -> None:
     for i in range(len(layout.nodes)):
         vector[layout.nodes[i]] = image[layout.pixels[i]]
 
 
 @inline
-def sum_at_pixels(layout: Layout, vector: np.ndarray, image: np.ndarray) -> None:
+def sum_at_pixels(layout: StaggeredRows, vector: np.ndarray, image: np.ndarray) -> None:
     """The adjoint of `copy_to_nodes`."""
     for i in range(len(image)):
         image[i] = 0

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import float32
 
-from glmimaging.conjugate_gradient import MAX_ITERATIONS, Solution, conjugate_gradient, threshold
 from glmimaging.cpu.filters.cholesky import factorise, solve_lower, solve_upper
 from glmimaging.cpu.filters.correlation import as_image
 from glmimaging.cpu.filters.layout import (
-    Layout,
+    StaggeredRows,
     copy_to_nodes,
     entry,
     make_layout,
@@ -26,6 +25,12 @@ from glmimaging.cpu.simd import LANES, load, splat, store, total
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank
+from glmimaging.system.conjugate_gradient import (
+    MAX_ITERATIONS,
+    Solution,
+    conjugate_gradient,
+    threshold,
+)
 
 MAX_WINDOW = 7  # the unrolled factorisation, and its compile time, grow as the fourth power
 
@@ -149,7 +154,7 @@ def _flat(batch: np.ndarray) -> np.ndarray:
 
 @kernel
 def _set_up_all(
-    layout: Layout,
+    layout: StaggeredRows,
     pairs: TapPairs,
     weights: np.ndarray,
     diagonals: np.ndarray,
@@ -170,7 +175,9 @@ def _set_up_all(
 
 
 @helper
-def _add_other_copies(layout: Layout, matrix: np.ndarray, work: _Work, image: np.ndarray) -> None:
+def _add_other_copies(
+    layout: StaggeredRows, matrix: np.ndarray, work: _Work, image: np.ndarray
+) -> None:
     """Give each copy of a repeated pixel the whole of its diagonal, or the seam is too soft."""
     for step in range(layout.first_step, layout.end_step):
         store(work.y, LANES * step, load(matrix, entry(layout, step, 0, 0)))
@@ -180,7 +187,7 @@ def _add_other_copies(layout: Layout, matrix: np.ndarray, work: _Work, image: np
 
 
 @helper
-def _dot(layout: Layout, a: np.ndarray, b: np.ndarray) -> float:
+def _dot(layout: StaggeredRows, a: np.ndarray, b: np.ndarray) -> float:
     result = 0.0
     for first in range(LANES * layout.first_step, LANES * layout.end_step, BLOCK):
         partial = splat(0)
@@ -192,7 +199,7 @@ def _dot(layout: Layout, a: np.ndarray, b: np.ndarray) -> float:
 
 @kernel
 def _solve(
-    layout: Layout,
+    layout: StaggeredRows,
     matrix: np.ndarray,
     factor: np.ndarray,
     right_side: np.ndarray,
@@ -228,7 +235,7 @@ def _solve(
 
 @kernel
 def _multiply_all(
-    layout: Layout, matrices: np.ndarray, x: np.ndarray, work: _Work, product: np.ndarray
+    layout: StaggeredRows, matrices: np.ndarray, x: np.ndarray, work: _Work, product: np.ndarray
 ) -> None:
     for c in range(len(x)):
         copy_to_nodes(layout, x[c], work.x)
@@ -238,7 +245,7 @@ def _multiply_all(
 
 @kernel
 def _precondition_all(
-    layout: Layout, factors: np.ndarray, r: np.ndarray, work: _Work, z: np.ndarray
+    layout: StaggeredRows, factors: np.ndarray, r: np.ndarray, work: _Work, z: np.ndarray
 ) -> None:
     for c in range(len(r)):
         copy_to_nodes(layout, r[c], work.r)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging.cpu.filters.layout import Layout, earlier, entry, reach, slot_of
+from glmimaging.cpu.filters.layout import StaggeredRows, earlier, entry, reach, slot_of
 from glmimaging.cpu.filters.vectors import (
     BLOCK,
     BLOCK_VECTORS,
@@ -25,7 +25,7 @@ class TapPairs(NamedTuple):
     filter_starts: np.ndarray  # in a block of weights
 
 
-def tap_pairs(filters: np.ndarray, layout: Layout) -> TapPairs:
+def tap_pairs(filters: np.ndarray, layout: StaggeredRows) -> TapPairs:
     window = filters.shape[1], filters.shape[2]
     taps = filters.reshape(len(filters), -1)
     first, second = np.triu_indices(taps.shape[1])
@@ -52,7 +52,11 @@ def tap_pairs(filters: np.ndarray, layout: Layout) -> TapPairs:
 
 @helper
 def assemble(
-    layout: Layout, pairs: TapPairs, weights: np.ndarray, matrix: np.ndarray, block: np.ndarray
+    layout: StaggeredRows,
+    pairs: TapPairs,
+    weights: np.ndarray,
+    matrix: np.ndarray,
+    block: np.ndarray,
 ) -> None:
     """Fill `matrix` from `weights` of shape (filters, windows). `block` is for work."""
     up, side = reach(layout)
@@ -89,7 +93,11 @@ def assemble(
 
 @helper
 def multiply(
-    layout: Layout, matrix: np.ndarray, diagonal: np.ndarray, x: np.ndarray, product: np.ndarray
+    layout: StaggeredRows,
+    matrix: np.ndarray,
+    diagonal: np.ndarray,
+    x: np.ndarray,
+    product: np.ndarray,
 ) -> None:
     """product = (matrix + diagonal) x.
 
@@ -114,7 +122,7 @@ def multiply(
 
 @inline
 def _exchange(
-    layout: Layout,
+    layout: StaggeredRows,
     matrix: np.ndarray,
     x: np.ndarray,
     product: np.ndarray,

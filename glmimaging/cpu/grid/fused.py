@@ -3,8 +3,7 @@
 import numpy as np
 from numba import float32
 
-from glmimaging.conjugate_gradient import MAX_ITERATIONS, threshold
-from glmimaging.cpu.grid.layout import Layout
+from glmimaging.cpu.grid.layout import SkewedGrid
 from glmimaging.cpu.grid.level import (
     Level,
     backward_layer,
@@ -18,6 +17,7 @@ from glmimaging.cpu.grid.level import (
 from glmimaging.cpu.grid.skew import gather, scatter
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.simd import LANES, load, splat, store
+from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, threshold
 
 _threshold = inline(threshold)
 
@@ -54,7 +54,7 @@ def _backward_pass(
 
 @helper
 def _solve_one(
-    layout: Layout,
+    layout: SkewedGrid,
     matrix: np.ndarray,
     vectors: np.ndarray,
     size: int,
@@ -83,7 +83,7 @@ def _solve_one(
 
 @kernel
 def solve(
-    layout: Layout,
+    layout: SkewedGrid,
     weights: np.ndarray,
     diagonal: np.ndarray,
     right_side: np.ndarray,

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.arrays import Shape
+from glmimaging._base.arrays import Shape
 from glmimaging.cpu.grid.skew import Skew, plan_skew
 from glmimaging.cpu.simd import LANES
 
 MAX_CACHED_SIZE = 2**20
 
 
-class Layout(NamedTuple):
+class SkewedGrid(NamedTuple):
     """Index arrays. All levels of the multigrid share one numbering of nodes, finest first.
 
     Weights are held in one array of slots: the right band, the down band, the extra edges, and a
@@ -43,12 +43,12 @@ class Layout(NamedTuple):
         return 2 * self.n_nodes + len(self.extra_ends) + 1
 
 
-def grid_layout(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool) -> Layout:
+def grid_layout(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool) -> SkewedGrid:
     build = _build_cached if math.prod(shape) <= MAX_CACHED_SIZE else _build
     return build(shape, axes, circular, multigrid)
 
 
-def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool) -> Layout:
+def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool) -> SkewedGrid:
     if len(axes) == 1 and axes[0] == len(shape) - 1:
         shape = (*shape, 1)  # a signal as one column: a single layer, with no padding to speak of
     shapes = [shape]
@@ -76,7 +76,7 @@ def _build(shape: Shape, axes: tuple[int, ...], circular: bool, multigrid: bool)
         parent[nodes[fine]] = nodes[fine + 1][to_parent]
         for own, parents, axis in zip(slots[fine], slots[fine + 1], axes, strict=True):
             coarsening.append(_crossing_edges(own, parents[to_parent], axis, no_edge))
-    return Layout(
+    return SkewedGrid(
         n_nodes,
         np.array(levels),
         plan_skew(nodes[0], layer_stride=levels[0][1]),

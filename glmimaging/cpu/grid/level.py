@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import float32
 
-from glmimaging.cpu.grid.layout import Layout
+from glmimaging.cpu.grid.layout import SkewedGrid
 from glmimaging.cpu.grid.skew import scatter
 from glmimaging.cpu.jit import helper, inline
 from glmimaging.cpu.simd import LANES, load, splat, store, total
@@ -29,7 +29,7 @@ class Level(NamedTuple):
 
 
 @inline
-def level_of(layout: Layout, matrix: np.ndarray, index: int) -> Level:
+def level_of(layout: SkewedGrid, matrix: np.ndarray, index: int) -> Level:
     """`matrix` holds the diagonal, the inverse pivots and the slots, one after another."""
     n, row = layout.n_nodes, layout.levels[index]
     start, stride, first_layer, layers = row[0], row[1], row[2], row[3]
@@ -42,7 +42,7 @@ def level_of(layout: Layout, matrix: np.ndarray, index: int) -> Level:
 
 
 @inline
-def fill(layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray) -> None:
+def fill(layout: SkewedGrid, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray) -> None:
     """Put one chain's edge weights and diagonal on the finest level."""
     scatter(layout.pixels, diagonal, matrix)
     scatter(layout.edges, weights, matrix[2 * layout.n_nodes :])

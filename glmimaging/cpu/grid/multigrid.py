@@ -3,7 +3,7 @@
 import numpy as np
 from numba import float32
 
-from glmimaging.cpu.grid.layout import Layout
+from glmimaging.cpu.grid.layout import SkewedGrid
 from glmimaging.cpu.grid.level import (
     Level,
     backward_layer,
@@ -20,7 +20,11 @@ from glmimaging.cpu.simd import LANES, load, splat, store
 
 @helper
 def assemble(
-    layout: Layout, weights: np.ndarray, diagonal: np.ndarray, matrix: np.ndarray, work: np.ndarray
+    layout: SkewedGrid,
+    weights: np.ndarray,
+    diagonal: np.ndarray,
+    matrix: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Fill `matrix` for all levels from one chain's edge weights and diagonal."""
     fill(layout, weights, diagonal, matrix)
@@ -43,7 +47,7 @@ def assemble(
 
 @helper
 def _restrict(
-    layout: Layout, fine: Level, coarse: Level, values: np.ndarray, out: np.ndarray
+    layout: SkewedGrid, fine: Level, coarse: Level, values: np.ndarray, out: np.ndarray
 ) -> None:
     for q in range(coarse.start, coarse.stop, LANES):
         store(out, q, splat(0))
@@ -54,7 +58,7 @@ def _restrict(
 
 
 @helper
-def _prolong(layout: Layout, fine: Level, values: np.ndarray) -> None:
+def _prolong(layout: SkewedGrid, fine: Level, values: np.ndarray) -> None:
     parent, children = layout.parent[fine.start : fine.stop], values[fine.start :]
     for i in range(len(parent)):
         children[i] = values[parent[i]]
@@ -80,7 +84,7 @@ def _residual(level: Level, r: np.ndarray, z: np.ndarray, out: np.ndarray) -> No
 
 @helper
 def precondition(
-    layout: Layout, matrix: np.ndarray, r: np.ndarray, z: np.ndarray, work: np.ndarray
+    layout: SkewedGrid, matrix: np.ndarray, r: np.ndarray, z: np.ndarray, work: np.ndarray
 ) -> None:
     """z = B r, with B = S + (1 - S A) C (1 - A S) for the smoother S and the coarser levels C.
 

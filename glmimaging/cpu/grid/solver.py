@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from glmimaging.conjugate_gradient import Solution
 from glmimaging.cpu.differences import DifferencesKernels, multiply_laplacian
 from glmimaging.cpu.grid import fused
-from glmimaging.cpu.grid.layout import Layout, grid_layout
+from glmimaging.cpu.grid.layout import SkewedGrid, grid_layout
 from glmimaging.cpu.grid.multigrid import assemble, precondition
 from glmimaging.cpu.grid.skew import gather, scatter
 from glmimaging.cpu.jit import kernel
@@ -13,6 +12,7 @@ from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.operators import Differences
+from glmimaging.system.conjugate_gradient import Solution
 
 
 class GridSolver(LocalSolver):
@@ -82,7 +82,7 @@ class GridSolver(LocalSolver):
 
 @kernel
 def _assemble_all(
-    layout: Layout,
+    layout: SkewedGrid,
     weights: np.ndarray,
     diagonal: np.ndarray,
     matrices: np.ndarray,
@@ -94,7 +94,7 @@ def _assemble_all(
 
 @kernel
 def _precondition_all(
-    layout: Layout, matrices: np.ndarray, r: np.ndarray, vectors: np.ndarray, z: np.ndarray
+    layout: SkewedGrid, matrices: np.ndarray, r: np.ndarray, vectors: np.ndarray, z: np.ndarray
 ) -> None:
     for c in range(len(matrices)):
         scatter(layout.pixels, r[c], vectors[1])

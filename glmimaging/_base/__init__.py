@@ -1,0 +1,1 @@
+"""What every layer needs: arrays, argument checks, safe writes and warnings."""

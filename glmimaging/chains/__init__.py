@@ -1,0 +1,1 @@
+"""Runs any sampler: burn-in, draws, workers and checkpoints."""

@@ -1,0 +1,169 @@
+"""Saving a run as it goes, and resuming it.
+
+A checkpoint is an uncompressed .npz file without pickles. Its entry "header" is JSON.
+"""
+
+import hashlib
+import json
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glmimaging._base.arrays import Array, to_numpy
+from glmimaging._base.atomic import atomic_write, remove_partial_files
+from glmimaging.chains.group import Group
+from glmimaging.chains.moments import Moments
+from glmimaging.chains.run import Run
+from glmimaging.chains.schedule import Schedule
+from glmimaging.chains.settings import Settings
+from glmimaging.samplers.sampler import Sampler, State
+
+FORMAT, VERSION = "glmimaging-checkpoint", 1
+MIN_SECONDS_BETWEEN_SAVES = 1.0
+SHARE_OF_TIME_SAVING = 0.02
+NEGLIGIBLE_SECONDS = 0.25
+# A small file's time is mostly latency, so its speed says nothing about a large one's.
+LARGE_FILE_BYTES = 2**25
+ASSUMED_BYTES_PER_SECOND = 3e8
+
+
+class Checkpoint:
+    def __init__(self, path: Path, sampler: Sampler, settings: Settings) -> None:
+        self._path, self._sampler, self._settings = path, sampler, settings
+        self._identity = _identity(sampler, settings)
+        self._saved_at, self._save_seconds, self._saved_bytes = time.monotonic(), 0.0, 0
+
+    def save_if_due(self, run: Run) -> None:
+        wait = max(MIN_SECONDS_BETWEEN_SAVES, self._expected_seconds(run) / SHARE_OF_TIME_SAVING)
+        if time.monotonic() - self._saved_at >= wait:
+            self.save(run)
+
+    def save_at_end(self, run: Run) -> None:
+        """Only if it is cheap: it does no more than spare a repeated call the last stretch."""
+        if self._expected_seconds(run) < NEGLIGIBLE_SECONDS:
+            self.save(run)
+
+    def _expected_seconds(self, run: Run) -> float:
+        """The file grows with the kept draws, so the last save's time is only a start."""
+        speed = ASSUMED_BYTES_PER_SECOND
+        if self._saved_bytes > LARGE_FILE_BYTES:
+            speed = self._saved_bytes / self._save_seconds
+        return self._save_seconds + max(0, _bytes_of(run) - self._saved_bytes) / speed
+
+    def save(self, run: Run) -> None:
+        started = time.monotonic()
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "identity": self._identity,
+            "seed": run.seed,
+            "sweeps": run.sweeps,
+            "schedule": run.schedule,
+            "first_chains": [group.first_chain for group in run.groups],
+        }
+        arrays: dict[str, Any] = {name: to_numpy(value) for name, value in _arrays_of(run).items()}
+        arrays["header"] = json.dumps(header)
+        try:
+            with atomic_write(self._path) as file:
+                np.savez(file, **arrays)
+        except OSError as error:
+            reason = f"cannot write the checkpoint ({error.strerror}); any earlier one is intact"
+            raise OSError(error.errno, reason, str(self._path)) from error
+        self._saved_at, self._saved_bytes = time.monotonic(), _bytes_of(run)
+        self._save_seconds = self._saved_at - started
+
+    def resume(self, run: Run) -> None:
+        """Bring a run that has just been started to where the file left off, if there is one."""
+        remove_partial_files(self._path)
+        # An empty file holds nothing to lose: it is what tempfile hands out.
+        if not self._path.exists() or self._path.stat().st_size == 0:
+            return
+        try:
+            with self._path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+                header = json.loads(str(stored["header"]))
+                refusal = self._refusal(header)
+                if refusal is None:
+                    self._restore(run, header, stored)
+                    return
+        except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
+            refusal = f"is damaged or is not a checkpoint ({error})"
+        raise ValueError(f"checkpoint {self._path} {refusal}; delete it or choose another path")
+
+    def _refusal(self, header: dict[str, Any]) -> str | None:
+        if header["format"] != FORMAT:
+            return "is not a checkpoint"
+        if header["version"] > VERSION:
+            return "was written by a newer glmimaging, which you need to resume it"
+        ours, theirs = self._identity, header["identity"]
+        differences = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        if self._settings.seed not in (None, header["seed"]):
+            differences.append("seed")
+        if differences:
+            return f"belongs to another run, which differs in: {', '.join(differences)}"
+        return None
+
+    def _restore(self, run: Run, header: dict[str, Any], stored: Any) -> None:
+        def load(name: str, first: int) -> Any:
+            if f"{name}_{first}" not in stored and name == "batches":
+                return None
+            array = stored[f"{name}_{first}"]
+            return self._sampler.backend.asarray(array, array.dtype.type)
+
+        run.seed, run.sweeps = header["seed"], header["sweeps"]
+        run.schedule = Schedule(*header["schedule"]) if header["schedule"] else None
+        run.trace, run.totals = stored["trace"], stored["totals"]
+        run.groups = []
+        for first in header["first_chains"]:
+            group = Group(first, State(load("x", first), stored[f"parameters_{first}"]))
+            if f"centre_{first}" in stored:
+                group.moments = Moments(*(load(name, first) for name in Moments._fields))
+            run.groups.append(group)
+        if run.draws is not None and run.schedule:
+            run.draws[:, : run.schedule.draws_after(run.sweeps)] = stored["draws"]
+
+
+def _arrays_of(run: Run) -> dict[str, Array]:
+    arrays = {"totals": run.totals, "trace": run.trace}
+    if run.draws is not None and run.schedule:
+        arrays["draws"] = run.draws[:, : run.schedule.draws_after(run.sweeps)]
+    for group in run.groups:
+        fields = group.state._asdict() | (group.moments._asdict() if group.moments else {})
+        arrays |= {f"{name}_{group.first_chain}": v for name, v in fields.items() if v is not None}
+    return arrays
+
+
+def _bytes_of(run: Run) -> int:
+    return sum(array.nbytes for array in _arrays_of(run).values())
+
+
+def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
+    """What must be the same for a run to go on from a checkpoint.
+
+    Terms are known by what they do to a fixed probe, which also covers users' own operators.
+    """
+    target, digest = sampler.target, hashlib.sha256()
+    probe = np.sin(np.arange(np.prod(target.shape)) ** 1.5).reshape(1, *target.shape)
+    for term in target.terms:
+        energies = term.factor._energy(np.linspace(-5, 5, 41))
+        response = term._operator.apply(probe)
+        for array in (term._loc, term._inverse_scale, energies, response, term.grouped):
+            digest.update(np.asarray(array, "<f4").tobytes())
+    return {
+        "data or model": digest.hexdigest(),
+        "shape": list(target.recorded_shape),
+        "inferred parameters": list(sampler.parameter_names),
+        "method": sampler.name,
+        "backend": [sampler.backend.name, np.dtype(sampler.backend.dtype).name],
+        "n_samples": settings.n_samples,
+        "chains": settings.chains,
+        "burn_in": settings.burn_in,
+        "keep_samples": settings.keep_samples,
+        **{name: _summary(value) for name, value in settings.method_options.items()},
+    }
+
+
+def _summary(value: Any) -> Any:
+    return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else value

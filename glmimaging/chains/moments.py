@@ -1,0 +1,133 @@
+"""Streaming mean, standard deviation, R-hat and ESS, in memory that does not grow with draws."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging._base.arrays import Array, namespace, to_numpy
+from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
+from glmimaging.system.backend import ChainArrays
+
+BLOCK = 2**14  # values that are summarised at a time, so that the temporaries stay in cache
+
+
+class Moments(NamedTuple):
+    """Running sums of a group of chains. Each chain has its own, so merging them is exact."""
+
+    centre: Array  # (chains, ...): the first draw. Sums are of deviations from it.
+    sums: Array  # (2 halves of the run, chains, ...)
+    squares: Array
+    # Only when draws are not kept: the sum up to the last full batch, and the sum over batches
+    # of each batch's squared sum.
+    batches: Array | None
+
+
+class Summary(NamedTuple):
+    mean: np.ndarray
+    variance: np.ndarray
+    rhat: np.ndarray
+    ess: np.ndarray | None
+
+
+def batch_length(draws: int) -> int:
+    return max(1, round(draws**0.6))
+
+
+def start_moments(backend: ChainArrays, first_draw: Array, with_batches: bool) -> Moments:
+    def zeros() -> Array:
+        return backend.asarray(np.zeros((2, *first_draw.shape)), np.float64)
+
+    return Moments(1 * first_draw, zeros(), zeros(), zeros() if with_batches else None)
+
+
+def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, draws: int) -> None:
+    """Add draw number `index` of the first ``len(draw)`` chains. All chains have `draws`."""
+    half, chains = int(index >= draws // 2), slice(len(draw))
+    centre, sums, squares, batches = moments
+    backend.accumulate(draw, centre[chains], sums[half, chains], squares[half, chains])
+    if batches is not None and index < draws and (index + 1) % batch_length(draws) == 0:
+        total = namespace(sums).sum(sums, axis=0)
+        batches[1] += (total - batches[0]) ** 2
+        batches[0] = total
+
+
+def summarise(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
+    """Merge all chains. Chain c made ``counts[c]`` draws."""
+    shape = tuple(groups[0].centre.shape[1:])
+    blocks = [
+        _summarise_block([_block(group, slice(start, start + BLOCK)) for group in groups], counts)
+        for start in range(0, math.prod(shape), BLOCK)
+    ]
+    fields = zip(*blocks, strict=True)
+    return Summary._make(None if f[0] is None else np.concatenate(f).reshape(shape) for f in fields)
+
+
+def _block(moments: Moments, values: slice) -> Moments:
+    """Some of the values, flat and on the host."""
+    chains = len(moments.centre)
+
+    def cut(array: Array, *halves: int) -> np.ndarray:
+        return to_numpy(array.reshape(*halves, chains, -1)[..., values])
+
+    centre, sums, squares, batches = moments
+    batches = None if batches is None else cut(batches, 2)
+    return Moments(cut(centre), cut(sums, 2), cut(squares, 2), batches)
+
+
+def _summarise_block(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
+    draws, total = int(counts.min()), int(counts.sum())
+    origin = groups[0].centre[0].astype(np.float64)
+    first, second, within = (np.zeros_like(origin) for _ in range(3))
+    for group, chains, shift in _each_group(groups, origin):
+        for half, lengths in enumerate([0 * counts + draws // 2, counts - draws // 2]):
+            length, sums = lengths[chains, None], group.sums[half]
+            offset = sums / np.maximum(length, 1)
+            within += (group.squares[half] - sums * offset).sum(axis=0)
+            offset += shift
+            first += (length * offset).sum(axis=0)
+            second += (length * offset**2).sum(axis=0)
+
+    within, between = np.maximum(within, 0), np.maximum(second - first**2 / total, 0)
+    variance = (within + between) / max(total - 1, 1)
+    halves = 2 * len(counts)
+    if draws < MIN_DRAWS:
+        rhat = np.full_like(origin, math.nan)
+    else:
+        rhat = rhat_from_variances(
+            within / (total - halves), between / (halves - 1), total / halves
+        )
+    ess = None if groups[0].batches is None else _batch_means_ess(groups, counts, origin, variance)
+    return Summary(origin + first / total, variance, rhat, ess)
+
+
+def _each_group(
+    groups: Sequence[Moments], origin: np.ndarray
+) -> Iterator[tuple[Moments, slice, np.ndarray]]:
+    """Each group, its chains' numbers, and its centres' distance from `origin`."""
+    start = 0
+    for group in groups:
+        stop = start + len(group.centre)
+        yield group, slice(start, stop), group.centre - origin
+        start = stop
+
+
+def _batch_means_ess(
+    groups: Sequence[Moments], counts: np.ndarray, origin: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    length = batch_length(int(counts.min()))
+    each = int(counts.min()) // length
+    n_batches = each * len(counts)
+    if n_batches < 2:
+        return np.full_like(origin, math.nan)
+    first, second = np.zeros_like(origin), np.zeros_like(origin)
+    for group, _, shift in _each_group(groups, origin):
+        assert group.batches is not None
+        sums, squares = group.batches
+        first += (sums / length + each * shift).sum(axis=0)
+        second += (squares / length**2 + (2 * sums / length + each * shift) * shift).sum(axis=0)
+    of_batch_means = (second - first**2 / n_batches) / (n_batches - 1)
+    total = int(counts.sum())
+    time = length * of_batch_means / np.where(variance > 0, variance, math.inf)
+    return total / np.where(variance > 0, np.maximum(time, 1 / max(1, math.log10(total))), 1.0)

@@ -1,0 +1,117 @@
+"""Where groups of chains run: in this thread, in our own threads, or on the user's executor."""
+
+import copy
+import math
+import os
+import threading
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from glmimaging.chains.group import Group, Job, Leg, advance
+from glmimaging.chains.schedule import Schedule
+
+TURNS = 16  # of each group in a round
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or the limit that the user's environment sets."""
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        limit = os.environ.get(variable, "").strip()
+        if limit.isdecimal() and int(limit) > 0:
+            return int(limit)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class LocalWorkers:
+    """The calling thread, and as many more as are of use."""
+
+    round_seconds = 1.0
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._cancelled = threading.Event()
+        self._threads = thread_count() if job.sampler.backend.uses_threads else 1
+        self._pool = ThreadPoolExecutor(max(1, self._threads - 1), "glmimaging")
+
+    def advance(
+        self, groups: list[Group], schedule: Schedule | None, sweeps: range, out: np.ndarray | None
+    ) -> list[Leg]:
+        """Advance every group, writing new draws to `out`, of shape (chains, draws, ...)."""
+        threads = min(self._threads, len(groups))
+        # Groups that outnumber the threads take short turns, so that no thread ends up waiting.
+        turn = math.ceil(len(sweeps) / TURNS) if 1 < threads < len(groups) else len(sweeps)
+        waiting = deque((number, sweeps) for number in range(len(groups)))
+        groups = list(groups)
+        traces: list[list[np.ndarray]] = [[] for _ in groups]
+
+        def work() -> None:
+            while not self._cancelled.is_set():
+                try:
+                    number, left = waiting.popleft()
+                except IndexError:
+                    return
+                group, part = groups[number], None
+                if schedule and out is not None:
+                    done = schedule.draws_after(left.start) - schedule.draws_after(sweeps.start)
+                    part = out[group.chains, done:]
+                try:
+                    leg = advance(self._job, group, schedule, left[:turn], part, self._cancelled)
+                except BaseException:
+                    waiting.clear()  # so that the error need not wait for the other groups
+                    raise
+                groups[number] = leg.group
+                traces[number].append(leg.trace)
+                if left[turn:]:
+                    waiting.append((number, left[turn:]))
+
+        others = [self._pool.submit(work) for _ in range(threads - 1)]
+        work()
+        for other in others:
+            other.result()
+        return [Leg(g, np.concatenate(own), None) for g, own in zip(groups, traces, strict=True)]
+
+    def close(self) -> None:
+        self._cancelled.set()
+        self._pool.shutdown(cancel_futures=True)
+
+
+class ExecutorWorkers:
+    round_seconds = 5.0  # each round sends every group's state there and back
+
+    def __init__(self, job: Job, executor: Any) -> None:
+        # A Dask client would hash each task's arguments and look inside them for futures.
+        is_dask = hasattr(executor, "get_executor")
+        self._executor = executor.get_executor(pure=False) if is_dask else executor
+        self._job = job
+        self._futures: list[Future[Leg]] = []
+
+    def advance(
+        self, groups: list[Group], schedule: Schedule | None, sweeps: range, out: np.ndarray | None
+    ) -> list[Leg]:
+        tasks = [_Task(self._job, group, schedule, sweeps) for group in groups]
+        self._futures = [self._executor.submit(task.run) for task in tasks]
+        legs = [future.result() for future in self._futures]
+        if out is not None:
+            for leg in legs:
+                out[leg.group.chains] = leg.draws
+        # PyTorch will not send on a GPU tensor that another process sent, only a copy of it.
+        return [leg._replace(group=copy.deepcopy(leg.group)) for leg in legs]
+
+    def close(self) -> None:
+        for future in self._futures:
+            if not future.done():
+                future.cancel()
+
+
+class _Task:
+    def __init__(self, job: Job, group: Group, schedule: Schedule | None, sweeps: range) -> None:
+        self.job, self.group, self.schedule, self.sweeps = job, group, schedule, sweeps
+
+    def run(self) -> Leg:
+        # A scheduler may run a task twice, and may hand it read-only arrays.
+        return advance(self.job, copy.deepcopy(self.group), self.schedule, self.sweeps)

@@ -1,0 +1,233 @@
+"""What sampling returns."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from glmimaging._base import errors, validation
+from glmimaging._base.arrays import Array, to_device, to_numpy
+from glmimaging.diagnostics import Diagnostics
+from glmimaging.diagnostics.intervals import warn_of_too_few_draws
+from glmimaging.results.arviz_export import to_arviz
+from glmimaging.results.derived import derive
+from glmimaging.results.draws import Draws
+from glmimaging.results.quantiles import interval_blocks
+
+BATCH_VALUES = 2**20
+_LAYOUT_SETTINGS = ("channel_axis", "spacing")
+
+
+class Samples:
+    """Draws from a posterior, a prior or any other model, with their summaries.
+
+    Arrays are NumPy arrays, or tensors on the data's device if the data was a tensor. In a
+    notebook, a result shows as the figure of its `report`.
+
+    Attributes
+    ----------
+    mean, std : array
+        Of each pixel. For a complex image, `std` is the root mean square distance from `mean`.
+        One draw says nothing of the spread, so its `std` is NaN.
+    diagnostics : Diagnostics
+        R-hat, effective sample size and the verdict on convergence.
+    hyperparameters : dict of str to array
+        A value for each draw of whatever was set to "auto", such as "sigma".
+    settings : dict
+        The problem, prior, seed, backend and version that made the draws.
+    """
+
+    def __init__(
+        self,
+        *,
+        mean: np.ndarray,
+        std: np.ndarray,
+        n_samples: int,
+        draws: Draws | None,
+        preview: np.ndarray,
+        diagnostics: Diagnostics,
+        hyperparameters: dict[str, np.ndarray],
+        settings: dict[str, Any],
+        observation: np.ndarray | None = None,
+        naive: np.ndarray | None = None,
+        device: str | None = None,
+    ) -> None:
+        if n_samples == 1:
+            std = std * np.nan
+        self.mean, self.std = to_device(mean, device), to_device(std, device)
+        self.diagnostics, self.settings = diagnostics, settings
+        self.hyperparameters = {k: to_device(v, device) for k, v in hyperparameters.items()}
+        self._n_samples, self._draws, self._device = n_samples, draws, device
+        # For reports: the last draws of a few chains, the data with NaN where it was not
+        # observed, and the estimate that uses no prior.
+        self._preview, self._observation, self._naive = preview, observation, naive
+
+    @cached_property
+    def samples(self) -> Array:
+        """All draws, of shape ``(n_samples, *shape)``, chain after chain."""
+        return to_device(self._kept_draws().values(), self._device)
+
+    def interval(self, level: float = 0.9) -> tuple[Array, Array]:
+        """The central credible interval of each pixel, as ``(low, high)``.
+
+        It comes from the draws' quantiles. With ``keep_samples=False`` there are none, and it is
+        that of a Gaussian with the pixel's mean and std. A complex image's is of its magnitude.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If quantiles of `level` lie beyond the extreme draws. A level needs
+            ``(1 + level) / (1 - level)`` draws: 19 for 0.9, and 199 for 0.99.
+        """
+        level = validation.probability("level", level)
+        mean, std = to_numpy(self.mean), to_numpy(self.std)
+        is_complex = np.iscomplexobj(mean)
+        if self._draws is None:
+            spread = std / math.sqrt(2) if is_complex else std
+            half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
+            centre = np.abs(mean) if is_complex else mean
+            low, high = centre - half_width, centre + half_width
+            low = np.maximum(low, 0) if is_complex else low
+        else:
+            warn_of_too_few_draws(len(self), level)
+            bounds = np.empty((2, mean.size), std.dtype)
+            for block, found in interval_blocks(self._draws, [level]):
+                bounds[:, block] = found[0]
+            low, high = bounds.reshape(2, *mean.shape)
+        return to_device(low, self._device), to_device(high, self._device)
+
+    def map(self, function: Callable[[Array], Any]) -> "Samples":
+        """The posterior of any function of the image.
+
+        Parameters
+        ----------
+        function : callable
+            Takes one draw and returns a number, a boolean or an array of a fixed shape. The mean
+            of a boolean is the probability that it is true.
+
+        Returns
+        -------
+        Samples
+            The function's value for each draw, with its own mean, interval and diagnostics.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains disagree about the function, though the run passed its checks.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import glmimaging as gi
+        >>> x = np.tile(np.repeat([0.45, 0.55], 8), (16, 1))
+        >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
+        >>> post = problem.posterior_samples(problem.simulate(x, seed=0), seed=0)
+        >>> contrast = post.map(lambda image: image[:, 8:].mean() - image[:, :8].mean())
+        >>> low, high = contrast.interval(0.9)
+        >>> bool(0 < low < high)
+        True
+        """
+        counts = self._kept_draws().counts
+        images = (to_device(x, self._device) for batch in self._batches() for x in batch)
+        derived = derive(function, images, counts, self.diagnostics, self._device)
+        dropped = () if derived.mean.shape == tuple(self.mean.shape) else _LAYOUT_SETTINGS
+        return Samples(
+            mean=derived.mean,
+            std=derived.std,
+            n_samples=len(self),
+            draws=derived.draws,
+            preview=derived.draws.values(slice(1)),
+            diagnostics=derived.diagnostics,
+            hyperparameters={k: to_numpy(v) for k, v in self.hyperparameters.items()},
+            settings={k: v for k, v in self.settings.items() if k not in dropped},
+            device=self._device,
+        )
+
+    def psnr(self, ground_truth: Any) -> float:
+        """The peak signal-to-noise ratio of the mean in dB, with `data_range` as the peak."""
+        return psnr(to_numpy(self.mean), self._checked_truth(ground_truth), self._data_range)
+
+    def report(
+        self, path: str | os.PathLike[str], ground_truth: Any = None, *, title: str | None = None
+    ) -> None:
+        """Write a report: the estimate, its uncertainty, some draws and the verdict.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix chooses the format: .html (a self-contained page), .pdf or .png (a figure),
+            or .json (the numbers). An existing file is replaced.
+        ground_truth : array, optional
+            The true image, in the result's units. It adds the error, PSNR, SSIM and coverage.
+        title : str, optional
+            A heading, such as the name of the input file.
+        """
+        from glmimaging.report import write_report
+
+        write_report(self, path, ground_truth, title)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result to one .npz file, which `glmimaging.load` reads."""
+        from glmimaging.io.results import write_result
+
+        write_result(self, path)
+
+    def to_arviz(self) -> Any:
+        """The draws as the variable "x" of an ArviZ posterior, with any hyperparameters."""
+        return to_arviz(self._kept_draws(), self.hyperparameters)
+
+    def _repr_png_(self) -> bytes:
+        from glmimaging.report import notebook_figure
+
+        return notebook_figure(self)
+
+    def __len__(self) -> int:
+        return self._n_samples
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(to_numpy(self.samples), dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.diagnostics.converged else "not converged"
+        return f"<Samples: {len(self)} draws of shape {tuple(self.mean.shape)}, {verdict}>"
+
+    def _kept_draws(self) -> Draws:
+        if self._draws is None:
+            raise ValueError("the draws were not stored, since keep_samples was False")
+        return self._draws
+
+    def _batches(self) -> Iterator[np.ndarray]:
+        """The draws in the user's units, a few at a time, so that they are never all copied."""
+        draws, length = self._kept_draws(), max(1, BATCH_VALUES // math.prod(self.mean.shape))
+        return (draws.values(slice(first, first + length)) for first in range(0, len(self), length))
+
+    @property
+    def _data_range(self) -> float:
+        return self.settings.get("data_range", 1.0)
+
+    def _checked_truth(self, ground_truth: Any) -> np.ndarray:
+        truth = validation.numeric_array("ground_truth", ground_truth, allow_complex=True)
+        shape = tuple(self.mean.shape)
+        if truth.shape != shape:
+            raise ValueError(f"ground_truth has shape {truth.shape}, not the image's {shape}")
+        validation.require_finite("ground_truth", truth)
+        truth = truth.astype(np.complex128 if np.iscomplexobj(truth) else np.float64)
+        theirs, ours = np.abs(truth).max(), np.abs(to_numpy(self.mean)).max()
+        too_large = theirs > 20 * max(ours, self._data_range)
+        too_small = 0 < 20 * theirs < min(ours, self._data_range)
+        if "data_range" in self.settings and (too_large or too_small):
+            errors.warn(
+                f"The units look mixed up: ground_truth reaches {theirs:.4g} and the mean "
+                f"{ours:.4g}; give ground_truth in the units of the result.",
+                errors.UnitsWarning,
+            )
+        return truth
+
+
+def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
+    mean_square = float(np.mean(np.abs((estimate - truth) / peak) ** 2))
+    return -10 * math.log10(mean_square) if mean_square else math.inf

@@ -1,0 +1,38 @@
+"""What the driver asks of a sampling algorithm."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from glmimaging._base.arrays import Array
+from glmimaging.samplers.target import Target
+from glmimaging.system.backend import ChainArrays, Stream
+
+
+class State(NamedTuple):
+    """All that a group of chains carries from one step to the next."""
+
+    x: Array  # (chains, *shape)
+    parameters: np.ndarray  # (chains, parameter_names): unknown gains, a step size
+
+
+class StepInfo(NamedTuple):
+    """One value for each chain, or one for all."""
+
+    energy: np.ndarray
+    solver_iterations: np.ndarray | int = 0
+    solved: np.ndarray | bool = True
+    accepted: np.ndarray | bool = True
+
+
+class Sampler(Protocol):
+    name: str
+    target: Target
+    parameter_names: tuple[str, ...]
+    draws_are_independent: bool  # so there is no burn-in
+
+    @property
+    def backend(self) -> ChainArrays: ...
+
+    def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
+        """One transition: a pure function of its arguments. Parameters start at 1."""

@@ -1,0 +1,81 @@
+"""Which backend runs a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from glmimaging._base import validation
+from glmimaging.model import Term
+from glmimaging.system.backend import Backend
+
+BACKENDS = ("auto", "cpu", "triton", "torch")
+OLDEST_TRITON = (3, 8)  # the kernels are tested with no earlier one
+OLDEST_NVIDIA_GPU = (8, 0)  # nor compiled for an earlier compute capability
+
+
+def make_backend(
+    name: str, terms: Sequence[Term], device: str | None, dtype: type[np.floating]
+) -> Backend:
+    """`device` and `dtype` are those of the user's data; None is the device of NumPy's arrays."""
+    validation.one_of("backend", name, BACKENDS)
+    device = device or "cpu"
+    if name == "auto":
+        name = automatic_backend(device)
+    if name == "cpu":
+        from glmimaging.cpu import CpuBackend
+
+        return CpuBackend(terms)
+    if name == "triton":
+        if obstacle := triton_obstacle(device):
+            raise ValueError(f"backend='triton' cannot run: {obstacle}. Use backend='auto'.")
+        from glmimaging.triton import TritonBackend
+
+        return TritonBackend(terms, device)
+    from glmimaging.pytorch import TorchBackend
+
+    return TorchBackend(terms, dtype, device)
+
+
+def automatic_backend(device: str) -> str:
+    if device == "cpu":
+        return "cpu"
+    if device.startswith("cuda") and not triton_obstacle(device) and not _is_interpreting():
+        return "triton"
+    return "torch"
+
+
+def triton_obstacle(device: str) -> str | None:
+    """Why the kernels cannot run on data on `device`; None if they can."""
+    try:
+        import triton
+    except ImportError as error:
+        if error.name == "triton":
+            return "Triton is not installed (it is built for Linux: pip install triton)"
+        return f"Triton cannot be imported ({error})"
+    import torch
+
+    if tuple(int(part) for part in triton.__version__.split(".")[:2]) < OLDEST_TRITON:
+        oldest = ".".join(map(str, OLDEST_TRITON))
+        return f"Triton {triton.__version__} is older than {oldest} (upgrade torch, which pins it)"
+    if _is_interpreting() and device.startswith(("cpu", "cuda")):
+        return None
+    if not torch.cuda.is_available():
+        return "PyTorch finds no CUDA device"
+    if not device.startswith("cuda"):
+        return f"the data is on the device {device!r}, and it needs a CUDA tensor"
+    capability = torch.cuda.get_device_capability(device)
+    if not torch.version.hip and capability < OLDEST_NVIDIA_GPU:
+        found, needed = (".".join(map(str, each)) for each in (capability, OLDEST_NVIDIA_GPU))
+        return f"the GPU has compute capability {found}, and the kernels need {needed}"
+    try:
+        # On first use Triton builds its link to the driver, which takes a C compiler.
+        triton.runtime.driver.active.get_current_target()
+    except Exception as error:  # whatever the compiler or the driver raises
+        return f"Triton cannot reach the GPU's driver ({str(error).partition(chr(10))[0]})"
+    return None
+
+
+def _is_interpreting() -> bool:
+    from glmimaging.triton.launch import IS_INTERPRETED
+
+    return IS_INTERPRETED

@@ -1,0 +1,31 @@
+"""A proper model, with what a sampler needs to know besides its terms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from glmimaging._base.arrays import Shape
+from glmimaging.model import Term
+from glmimaging.operators import Operator
+from glmimaging.samplers.gains import UnknownGain
+
+
+@dataclass(frozen=True)
+class Target:
+    terms: tuple[Term, ...]
+    start: np.ndarray  # one point for all chains, or one for each
+    start_spread: float = 0.0  # std of the noise that sets the chains apart at the start
+    readout: Operator | None = None  # maps a chain's state to what is recorded
+    unknowns: tuple[UnknownGain, ...] = ()
+    # Adler's over-relaxation, between -1 and 0: the correlation of successive draws given the
+    # latents. It cancels the positive one that the latents carry from sweep to sweep.
+    relaxation: float = 0.0
+    details: dict[str, object] = field(default_factory=dict)  # for the result's record
+
+    @property
+    def shape(self) -> Shape:
+        return self.terms[0].operator.in_shape
+
+    @property
+    def recorded_shape(self) -> Shape:
+        return self.shape if self.readout is None else self.readout.out_shape

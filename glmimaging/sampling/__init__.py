@@ -1,1 +1,0 @@
-"""Samplers, the driver that runs their chains, and its result."""
