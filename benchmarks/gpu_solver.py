@@ -18,21 +18,22 @@ from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import Latent, Stream
-from glmimaging.system.conjugate_gradient import DEFAULT_TOLERANCE
+from glmimaging.system.backend import Latent
+from glmimaging.system.stopping import DEFAULT_TOLERANCE, Stopping
+from glmimaging.system.stream import Stream
 
 KEY, BURN_IN = (0, 1, 2, 3), 50
 
 
 def typical_system(target: Target) -> tuple[list[Latent], np.ndarray]:
     """The latents and right side of one sweep after burn-in."""
-    backend = make_backend("cpu", target.terms, None, np.float32)
+    backend = make_backend("cpu", target.system, None, np.float32)
     sampler = Gibbs(target, backend)
     state = State(backend.asarray(target.start[None]), np.ones((1, 0)))
     for sweep in range(BURN_IN):
         state, _ = sampler.step(state, Stream(KEY, 0, sweep), True)
     stream = Stream(KEY, 0, BURN_IN)
-    latents, _ = backend.draw_latents(state.x, np.ones((1, len(target.terms))), stream)
+    latents, _ = backend.draw_latents(state.x, np.ones((1, len(target.system.terms))), stream)
     return latents, backend.perturb(latents, 1.0, 1.0, stream)
 
 
@@ -46,15 +47,15 @@ def main() -> None:
     for name, problem in cases(image.shape).items():
         target = Posterior(problem, problem.simulate(image, seed=0)).target
         latents, right_side = typical_system(target)
-        kernels = make_backend("triton", target.terms, device, np.float32)
-        reference = make_backend("torch", target.terms, device, np.float64)
+        kernels = make_backend("triton", target.system, device, np.float32)
+        reference = make_backend("torch", target.system, device, np.float64)
         single, double = (
             ([Latent(*map(each.asarray, latent)) for latent in latents], each.asarray(right_side))
             for each in (kernels, reference)
         )
-        ours = kernels.solve(*single, DEFAULT_TOLERANCE)
-        jacobi = kernels.solve_with_jacobi(*single, DEFAULT_TOLERANCE)
-        error = ours.x - reference.solve(*double, 1e-6).x
+        ours = kernels.solve(*single, Stopping(DEFAULT_TOLERANCE))
+        jacobi = kernels.solve_with_jacobi(*single, Stopping(DEFAULT_TOLERANCE))
+        error = ours.x - reference.solve(*double, Stopping(1e-6)).x
         # In the Gaussian's own metric, in which a draw has length one.
         size = np.sqrt(to_numpy(error * reference.multiply(double[0], error)).mean())
         print(

@@ -77,9 +77,10 @@ def speeds(size: int, prior: gi.Prior) -> Iterator[list[object]]:
 def biases(size: int, prior: gi.Prior) -> Iterator[list[object]]:
     for name, problem, y in cases(size, prior):
         target = Posterior(problem, y).target
-        backend = CpuBackend(target.terms)
+        backend = CpuBackend(target.system)
         default, tight = (
-            mean_stds(Gibbs(target, backend, tolerance)) for tolerance in (None, 1e-4)
+            mean_stds(Gibbs(target, backend, rule))
+            for rule in (None, backend.stopping()._replace(tolerance=1e-4))
         )
         yield [name, percent(default, tight)]
 

@@ -20,6 +20,7 @@ from glmimaging.problems.posterior import Posterior
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.system.stopping import Stopping
 
 
 class DoublePrecision(Solver):
@@ -31,7 +32,7 @@ class DoublePrecision(Solver):
         self._grid = GridSolver(differences, multigrid=False)
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
         diagonal = backend.preconditioner_diagonal(0, latents[0].precision).astype(np.float32)
         system = self._grid.prepare([latents[1].precision.astype(np.float32)], diagonal)
@@ -39,7 +40,7 @@ class DoublePrecision(Solver):
             lambda x: backend.multiply(latents, x),
             lambda r: system.precondition(r.astype(np.float32)).astype(np.float64),
             right_side,
-            tolerance,
+            stopping,
         )
 
 
@@ -81,9 +82,9 @@ def main() -> None:
         if options.only not in name:
             continue
         target = Posterior(problem, problem.simulate(image, seed=0)).target
-        default = Gibbs(target, CpuBackend(target.terms))
-        solver = DoublePrecision(target.terms[1]._operator)
-        exact = Gibbs(target, CpuBackend(target.terms, solver), 1e-6)
+        default = Gibbs(target, CpuBackend(target.system))
+        solver = DoublePrecision(target.system.terms[1].operator)
+        exact = Gibbs(target, CpuBackend(target.system, solver), Stopping(1e-6))
         bias = percent(mean_stds(default, *effort), mean_stds(exact, *effort))
         print(f"| {name} | {bias} |", flush=True)
 

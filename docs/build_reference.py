@@ -10,13 +10,13 @@ from typing import Any
 
 PAGE = Path(__file__).with_name("api.md")
 MODULES = ("", ".factors", ".operators", ".diagnostics", ".datasets")
-MADE_ONLY_BY_THE_PACKAGE = ("Samples", "Diagnostics", "Prior", "Factor")
+NOT_CALLED_BY_USERS = ("Samples", "Diagnostics", "Prior", "Factor")
 PREFACE = """\
 # API reference
 
 These names and `glmimaging.__version__` are public, and programs that use them keep working in
 later releases. Every other module, and every other name that starts with an underscore, is
-internal. Of the base classes, only `Operator` is for you to subclass.
+internal. The base classes `Operator`, `Factor`, `Prior` and `Problem` are for you to subclass.
 
 Attributes are for reading: to change one, make a new object. Besides those listed here, a problem,
 a prior, a factor or a term has its arguments as attributes, such as the `scale` of a fitted
@@ -51,7 +51,7 @@ def _own_members(kind: type) -> Iterator[tuple[str, Any]]:
 
 def signature(value: Any) -> str:
     """Without annotations. Empty for whatever users do not call."""
-    if not callable(value) or value.__name__ in MADE_ONLY_BY_THE_PACKAGE:
+    if not callable(value) or value.__name__ in NOT_CALLED_BY_USERS:
         return ""
     if inspect.isclass(value) and issubclass(value, Warning):
         return ""

@@ -7,6 +7,9 @@ from ._base.errors import UnitsWarning as UnitsWarning
 from .io.load import load as load
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
+from .noise import GaussianNoise as GaussianNoise
+from .noise import LaplaceNoise as LaplaceNoise
+from .noise import StudentTNoise as StudentTNoise
 from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior
 from .priors import GMMGradientPrior as GMMGradientPrior

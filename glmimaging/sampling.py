@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import device_of
+from glmimaging._base.arrays import origin_of
+from glmimaging.chains.checkpoint import stored_header
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import DEFAULT_CHAINS, checked_settings
@@ -22,7 +23,8 @@ from glmimaging.samplers.mixing import warn_of_narrow_mixtures
 from glmimaging.samplers.sampler import Sampler
 from glmimaging.samplers.selection import BACKENDS, make_backend
 from glmimaging.samplers.target import Target
-from glmimaging.system.null_space import ComplementProjection, find_null_space, tie_breaking_term
+from glmimaging.system.null_space import ComplementProjection, tie_breaking_term
+from glmimaging.system.system import System
 
 METHODS = ("auto", "gibbs", "direct", "mala")
 # A sweep over fewer values than this costs hardly less, as Python's overhead dominates.
@@ -105,12 +107,14 @@ def sample(
         raise ValueError(f"model must be a ProductOfExperts, got {model!r:.80}")
     validation.one_of("backend", backend, BACKENDS)
     tolerance, step_size = _method_options(method, tolerance, corrected, step_size)
-    device = next(filter(None, [device_of(start), *(t._device for t in model.terms)]), None)
+    system = System(model.terms)
+    origins = [*filter(None, [origin_of(start)]), *system.origins]
+    device = origins[0].device if origins else None
     point = np.zeros(model.shape) if start is None else validation.finite_array("start", start)
     if chains is None and point.shape[1:] == model.shape:
         chains = len(point)
     elif chains is None and method != "mala":
-        chains = _default_chains(validation.integer("n_samples", n_samples), model._size)
+        chains = _default_chains(validation.integer("n_samples", n_samples), system.size)
     settings = checked_settings(
         n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor
     )
@@ -127,31 +131,40 @@ def sample(
         step_size=step_size,
     )
 
-    null_space = find_null_space(model.terms)
-    if len(null_space) == model._size:
+    if len(system.null_space) == system.size:
         raise ValueError("the model is flat in every direction: all its operators are zero")
     if method == "auto":
         wants_gibbs = corrected or tolerance or backend not in ("auto", "cpu")
-        method = "gibbs" if wants_gibbs or direct.obstacle(model.terms, null_space) else "direct"
+        method = "gibbs" if wants_gibbs or direct.obstacle(system) else "direct"
 
     sampler: Sampler
+    units = Units()
     if method == "direct":
-        sampler = direct.Direct(model.terms, null_space)
+        sampler = direct.Direct(system)
     elif method == "mala":
-        sampler = mala.Mala(model.terms, null_space, point, step_size)
+        sampler = mala.Mala(system, point, step_size)
         if burn_in is None:
             settings = dataclasses.replace(settings, burn_in=mala.DEFAULT_BURN_IN)
     else:
-        warn_of_narrow_mixtures(model.terms)
-        target = _proper_target(model, null_space, point)
-        engine = make_backend(backend, target.terms, device, np.float64)
+        warn_of_narrow_mixtures(system.terms)
+        target = _proper_target(system, point)
+        is_single = bool(origins) and not any(origin.is_double for origin in origins)
+        # Release 1 ran these in double precision, and a run that it began goes on that way.
+        began_on = stored_header(settings.checkpoint).get("identity", {}).get("backend")
+        is_single = is_single and began_on != ["torch", "float64"]
+        precision = np.float32 if is_single else np.float64
+        engine = make_backend(backend, target.system, device, precision)
+        if is_single and engine.name == "torch":
+            units = Units(dtype="float32")
+        stopping = engine.stopping()
         if corrected and tolerance is None:
             # The Metropolis step sees the error of all entries together.
-            tolerance = min(engine.default_tolerance(), 0.2 / math.sqrt(model._size))
-        sampler = Gibbs(target, engine, tolerance, bool(corrected))
+            tolerance = min(stopping.tolerance, 0.2 / math.sqrt(system.size))
+        stopping = stopping._replace(tolerance=tolerance or stopping.tolerance)
+        sampler = Gibbs(target, engine, stopping, bool(corrected))
 
     outcome = run_chains(sampler, settings)
-    draws = collect(outcome, Units(), device)
+    draws = collect(outcome, units, device)
     if isinstance(sampler, mala.Mala):
         draws.settings["step_size"] = sampler.step_size([g.state for g in outcome.run.groups])
     return draws
@@ -180,8 +193,8 @@ def _default_chains(n_samples: int, size: int) -> int:
     return next((count for count in counts if n_samples % count == 0), most)
 
 
-def _proper_target(model: ProductOfExperts, null_space: np.ndarray, start: np.ndarray) -> Target:
-    if len(null_space) == 0:
-        return Target(model.terms, start)
-    terms = (*model.terms, tie_breaking_term(model.terms, null_space))
-    return Target(terms, start, readout=ComplementProjection(null_space))
+def _proper_target(system: System, start: np.ndarray) -> Target:
+    if len(system.null_space) == 0:
+        return Target(system, start)
+    proper = System([*system.terms, tie_breaking_term(system.terms, system.null_space)])
+    return Target(proper, start, readout=ComplementProjection(system.null_space))

@@ -6,6 +6,7 @@ from scipy import stats
 import glmimaging as gi
 from glmimaging import factors
 from glmimaging.operators import Differences, Identity
+from glmimaging.system.system import System
 from tests.support.references import differences
 
 Y, *POINTS = np.random.default_rng(0).standard_normal((4, 3, 4))
@@ -25,12 +26,12 @@ def test_log_density_up_to_a_constant():
     assert_allclose(np.diff(MODEL.log_density(POINTS)), np.diff(expected))
 
 
-@pytest.mark.parametrize("term", MODEL.terms)
+@pytest.mark.parametrize("term", System(MODEL.terms).terms)
 def test_gradient(term):
     x, direction = np.array(POINTS), 1e-6 * Y
-    value, gradient = term._log_density_and_gradient(x)
-    change = term._log_density(x + direction) - term._log_density(x - direction)
-    assert_allclose(value, term._log_density(x))
+    value, gradient = term.log_density_and_gradient(x)
+    change = term.log_density(x + direction) - term.log_density(x - direction)
+    assert_allclose(value, term.log_density(x))
     assert_allclose(2 * np.sum(gradient * direction, axis=(1, 2)), change, rtol=1e-5)
 
 

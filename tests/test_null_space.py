@@ -6,13 +6,13 @@ from scipy.sparse.linalg import aslinearoperator
 
 import glmimaging as gi
 from glmimaging import operators as ops
-from glmimaging.system.null_space import find_null_space
+from glmimaging.system.system import System
 
 RNG = np.random.default_rng(0)
 
 
 def null_space(*operators):
-    basis = find_null_space([gi.Term(operator, gi.factors.Laplace()) for operator in operators])
+    basis = System([gi.Term(operator, gi.factors.Laplace()) for operator in operators]).null_space
     return basis.reshape(len(basis), np.prod(basis.shape[1:]))
 
 

@@ -1,7 +1,7 @@
 """One way to handle NumPy arrays and PyTorch tensors, without importing torch for NumPy users."""
 
 import sys
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import array_api_compat
 import numpy as np
@@ -25,6 +25,20 @@ def namespace(array: Array) -> Any:
 def device_of(value: object) -> str | None:
     """The device of a tensor; None for anything else."""
     return str(value.device) if is_tensor(value) else None  # type: ignore[attr-defined]
+
+
+class Origin(NamedTuple):
+    """What is remembered of a tensor that a model was built from."""
+
+    device: str
+    is_double: bool
+
+
+def origin_of(value: Any) -> Origin | None:
+    """None for anything but a tensor."""
+    if not is_tensor(value):
+        return None
+    return Origin(str(value.device), not value.is_floating_point() or value.element_size() == 8)
 
 
 def to_numpy(value: Any) -> np.ndarray:

@@ -2,10 +2,14 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+# On Windows a virus scanner or a viewer blocks a rename while it has the file open.
+RENAME_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
 @contextmanager
@@ -19,9 +23,32 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replace(source: Path, target: Path) -> None:
+    for wait in RENAME_WAITS:
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(wait)
+        else:
+            return
+    source.replace(target)
+
+
+@contextmanager
+def scratch_file(folder: Path) -> Iterator[BinaryIO]:
+    """A temporary file. On Windows, `tempfile` tries names for ever in an unwritable folder."""
+    path = folder / f".{secrets.token_hex(8)}.scratch"
+    file = path.open("xb+")
+    try:
+        with file:
+            yield file
+    finally:
+        path.unlink(missing_ok=True)
 
 
 def remove_partial_files(path: str | os.PathLike[str]) -> None:

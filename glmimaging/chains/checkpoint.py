@@ -1,39 +1,48 @@
 """Saving a run as it goes, and resuming it.
 
-A checkpoint is an uncompressed .npz file without pickles. Its entry "header" is JSON.
+A checkpoint is an uncompressed .npz file without pickles. Its entry "header" is JSON. Version 1
+knew the model by a digest in the header, and version 2 knows it by the entry "fingerprint".
 """
 
 import hashlib
 import json
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from glmimaging._base import errors
 from glmimaging._base.arrays import Array, to_numpy
 from glmimaging._base.atomic import atomic_write, remove_partial_files
+from glmimaging._base.lock import InUse, exclusive
 from glmimaging.chains.group import Group
 from glmimaging.chains.moments import Moments
 from glmimaging.chains.run import Run
 from glmimaging.chains.schedule import Schedule
 from glmimaging.chains.settings import Settings
+from glmimaging.factors import SymmetricGamma
 from glmimaging.samplers.sampler import Sampler, State
+from glmimaging.system.fingerprint import fingerprint, is_same_model, version_1_digest
 
-FORMAT, VERSION = "glmimaging-checkpoint", 1
+FORMAT, VERSION = "glmimaging-checkpoint", 2
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 SHARE_OF_TIME_SAVING = 0.02
 NEGLIGIBLE_SECONDS = 0.25
 # A small file's time is mostly latency, so its speed says nothing about a large one's.
 LARGE_FILE_BYTES = 2**25
 ASSUMED_BYTES_PER_SECOND = 3e8
+_DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError)
 
 
 class Checkpoint:
     def __init__(self, path: Path, sampler: Sampler, settings: Settings) -> None:
         self._path, self._sampler, self._settings = path, sampler, settings
         self._identity = _identity(sampler, settings)
+        self._fingerprint = fingerprint(sampler.target.system)
         self._saved_at, self._save_seconds, self._saved_bytes = time.monotonic(), 0.0, 0
 
     def save_if_due(self, run: Run) -> None:
@@ -65,13 +74,12 @@ class Checkpoint:
             "first_chains": [group.first_chain for group in run.groups],
         }
         arrays: dict[str, Any] = {name: to_numpy(value) for name, value in _arrays_of(run).items()}
-        arrays["header"] = json.dumps(header)
+        arrays |= {"header": json.dumps(header), "fingerprint": self._fingerprint}
         try:
             with atomic_write(self._path) as file:
                 np.savez(file, **arrays)
         except OSError as error:
-            reason = f"cannot write the checkpoint ({error.strerror}); any earlier one is intact"
-            raise OSError(error.errno, reason, str(self._path)) from error
+            raise _unwritable(error, self._path) from error
         self._saved_at, self._saved_bytes = time.monotonic(), _bytes_of(run)
         self._save_seconds = self._saved_at - started
 
@@ -84,26 +92,42 @@ class Checkpoint:
         try:
             with self._path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
                 header = json.loads(str(stored["header"]))
-                refusal = self._refusal(header)
+                refusal = self._refusal(header, stored)
                 if refusal is None:
                     self._restore(run, header, stored)
                     return
-        except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError) as error:
+        except _DAMAGE as error:
             refusal = f"is damaged or is not a checkpoint ({error})"
         raise ValueError(f"checkpoint {self._path} {refusal}; delete it or choose another path")
 
-    def _refusal(self, header: dict[str, Any]) -> str | None:
+    def _refusal(self, header: dict[str, Any], stored: Any) -> str | None:
         if header["format"] != FORMAT:
             return "is not a checkpoint"
         if header["version"] > VERSION:
             return "was written by a newer glmimaging, which you need to resume it"
-        ours, theirs = self._identity, header["identity"]
-        differences = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        ours, theirs = self._identity, dict(header["identity"])
+        if header["version"] == 1:
+            is_same = self._matches_digest(theirs.pop("data or model"))
+        else:
+            is_same = is_same_model(self._fingerprint, stored["fingerprint"])
+        differences = [] if is_same else ["data or model"]
+        differences += [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
         if self._settings.seed not in (None, header["seed"]):
             differences.append("seed")
         if differences:
             return f"belongs to another run, which differs in: {', '.join(differences)}"
         return None
+
+    def _matches_digest(self, digest: str) -> bool:
+        system = self._sampler.target.system
+        is_same = version_1_digest(system) == digest
+        if is_same and any(term.of_factor.family is SymmetricGamma for term in system.terms):
+            errors.warn(
+                f"checkpoint {self._path} is of version 1, which does not record the alpha of a "
+                "SymmetricGamma factor. If alpha has changed since, delete the file.",
+                UserWarning,
+            )
+        return is_same
 
     def _restore(self, run: Run, header: dict[str, Any], stored: Any) -> None:
         def load(name: str, first: int) -> Any:
@@ -140,20 +164,9 @@ def _bytes_of(run: Run) -> int:
 
 
 def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
-    """What must be the same for a run to go on from a checkpoint.
-
-    Terms are known by what they do to a fixed probe, which also covers users' own operators.
-    """
-    target, digest = sampler.target, hashlib.sha256()
-    probe = np.sin(np.arange(np.prod(target.shape)) ** 1.5).reshape(1, *target.shape)
-    for term in target.terms:
-        energies = term.factor._energy(np.linspace(-5, 5, 41))
-        response = term._operator.apply(probe)
-        for array in (term._loc, term._inverse_scale, energies, response, term.grouped):
-            digest.update(np.asarray(array, "<f4").tobytes())
+    """What must be the same, besides the model, for a run to go on from a checkpoint."""
     return {
-        "data or model": digest.hexdigest(),
-        "shape": list(target.recorded_shape),
+        "shape": list(sampler.target.recorded_shape),
         "inferred parameters": list(sampler.parameter_names),
         "method": sampler.name,
         "backend": [sampler.backend.name, np.dtype(sampler.backend.dtype).name],
@@ -167,3 +180,38 @@ def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
 
 def _summary(value: Any) -> Any:
     return hashlib.sha256(value.tobytes()).hexdigest() if isinstance(value, np.ndarray) else value
+
+
+def stored_header(path: Path | None) -> dict[str, Any]:
+    """Empty if there is no readable checkpoint. Resuming then says what is wrong with the file."""
+    if path is None:
+        return {}
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+            header = json.loads(str(stored["header"]))
+    except (OSError, *_DAMAGE):
+        return {}
+    return header if isinstance(header, dict) else {}
+
+
+@contextmanager
+def open_checkpoint(sampler: Sampler, settings: Settings) -> Iterator[Checkpoint | None]:
+    """The run's checkpoint, if it has one, for its use alone."""
+    if (path := settings.checkpoint) is None:
+        yield None
+        return
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(exclusive(path))
+        except InUse:
+            raise ValueError(
+                f"checkpoint {path} is in use by another run; wait for it or choose another path"
+            ) from None
+        except OSError as error:
+            raise _unwritable(error, path) from error
+        yield Checkpoint(path, sampler, settings)
+
+
+def _unwritable(error: OSError, path: Path) -> OSError:
+    reason = f"cannot write the checkpoint ({error.strerror}); any earlier one is intact"
+    return OSError(error.errno, reason, str(path))

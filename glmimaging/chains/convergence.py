@@ -94,4 +94,4 @@ def _exceeds_single_precision(run: Run, sampler: Sampler, summary: Summary) -> b
     if run.trace[..., 0].size > 1 and summary.variance.mean() < (1e-6 * np.ptp(summary.mean)) ** 2:
         return True
     # A prior ten million times stiffer than the data rounds it away.
-    return backend.reach.width > max(3000, 2 * max(backend.shape))
+    return backend.system.reach_width > max(3000, 2 * max(backend.shape))

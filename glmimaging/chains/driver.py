@@ -9,10 +9,10 @@ import numpy as np
 
 from glmimaging._base import errors, validation
 from glmimaging.chains import schedule as schedules
-from glmimaging.chains.checkpoint import Checkpoint
+from glmimaging.chains.checkpoint import Checkpoint, open_checkpoint
 from glmimaging.chains.convergence import Verdict, judge
 from glmimaging.chains.group import DISTANCE, Job
-from glmimaging.chains.memory import require_memory
+from glmimaging.chains.memory import footprint, require_memory
 from glmimaging.chains.moments import Summary, summarise
 from glmimaging.chains.progress import Progress
 from glmimaging.chains.run import Run, start_run
@@ -33,9 +33,13 @@ class Outcome(NamedTuple):
 
 
 def run_chains(sampler: Sampler, settings: Settings) -> Outcome:
-    require_memory(sampler.target.recorded_shape, settings)
+    require_memory(sampler.target.recorded_shape, settings, footprint(sampler, settings))
+    with open_checkpoint(sampler, settings) as checkpoint:
+        return _run_chains(sampler, settings, checkpoint)
+
+
+def _run_chains(sampler: Sampler, settings: Settings, checkpoint: Checkpoint | None) -> Outcome:
     run = start_run(sampler, settings, validation.seed_or_fresh(settings.seed))
-    checkpoint = settings.checkpoint and Checkpoint(settings.checkpoint, sampler, settings)
     if checkpoint:
         checkpoint.resume(run)
         checkpoint.save(run)  # a path that cannot be written fails now, not after hours

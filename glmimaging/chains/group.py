@@ -11,7 +11,7 @@ from glmimaging._base.arrays import Array, to_numpy
 from glmimaging.chains.moments import Moments, add_draw, start_moments
 from glmimaging.chains.schedule import Schedule
 from glmimaging.samplers.sampler import Sampler, State
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
 
 # Columns of a trace. The sampler's parameters follow them.
 SOLVER_ITERATIONS, SOLVED, ACCEPTED, DISTANCE, ENERGY, FIRST_PARAMETER = range(6)

@@ -3,16 +3,21 @@
 import math
 import os
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from glmimaging._base.arrays import Shape
 from glmimaging.chains.settings import Settings
 from glmimaging.chains.workers import thread_count
+from glmimaging.samplers.sampler import Sampler
 
 # Bytes for each value of the image.
 SETUP_BYTES = 120
 CHAIN_BYTES = 60
-THREAD_BYTES = 100
-KEPT_DRAW_BYTES = 4
+LEAST_THREAD_BYTES = 56
+
+TRIFLING_BYTES = 2**28  # so few are not worth looking up the limit
 
 
 class NotEnoughMemory(ValueError, MemoryError):
@@ -28,6 +33,8 @@ def memory_limit() -> float:
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             limits.append(address_space)
+    elif physical := _windows_memory():
+        limits.append(physical)
     for file in _cgroup_limit_files():
         if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdecimal():
             limits.append(int(text))
@@ -47,20 +54,58 @@ def _cgroup_limit_files() -> list[Path]:
     return files
 
 
-def bytes_needed(size: int, n_kept: int, chains: int) -> int:
-    """A rough peak for an image of `size` values of which `n_kept` draws are stored."""
-    working = SETUP_BYTES + CHAIN_BYTES * chains + THREAD_BYTES * min(chains, thread_count())
-    return size * (working + KEPT_DRAW_BYTES * n_kept)
+def _windows_memory() -> int:
+    """The physical memory that GlobalMemoryStatusEx reports."""
+    import ctypes
+
+    # MEMORYSTATUSEX is its own length and the load, in 32 bits each, then seven 64-bit sizes.
+    status = (ctypes.c_uint64 * 8)(64)
+    ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
+    return status[1]
 
 
-def require_memory(shape: Shape, settings: Settings) -> None:
-    size = math.prod(shape)
-    needed = bytes_needed(size, settings.n_samples * settings.keep_samples, settings.chains)
-    if needed < 2**28 or needed <= (limit := memory_limit()):
+class Footprint(NamedTuple):
+    """Bytes for each value of the image that depend on the model."""
+
+    stepping: float  # for all the chains that take a step at one time
+    kept_draw: int = 4
+
+
+def footprint(sampler: Sampler, settings: Settings) -> Footprint:
+    backend, target = sampler.backend, sampler.target
+    groups = thread_count() if backend.uses_threads else 1
+    stepping = min(settings.chains, groups * backend.group_size(settings.chains))
+    margins = target.system.size / math.prod(target.recorded_shape)
+    return Footprint(stepping * backend.working_bytes() * margins, np.dtype(backend.dtype).itemsize)
+
+
+def bytes_needed(size: int, n_kept: int, chains: int, of_model: Footprint | None = None) -> int:
+    """The peak for an image of `size` values of which `n_kept` draws are stored.
+
+    Before the model is known, it is that of a cheap one.
+    """
+    stepping, kept_draw = of_model or Footprint(LEAST_THREAD_BYTES * min(chains, thread_count()))
+    return int(size * (SETUP_BYTES + CHAIN_BYTES * chains + stepping + kept_draw * n_kept))
+
+
+def require_room_for_copy(held: int, copy: int) -> None:
+    """For `Samples.samples`, which converts the draws that are `held`. Both are in bytes."""
+    if held + copy > TRIFLING_BYTES and held + copy > (limit := memory_limit()):
+        raise NotEnoughMemory(
+            "samples is a copy of the draws in your units, and the two need "
+            f"{(held + copy) / 2**30:.1f} GiB of memory, but there are {limit / 2**30:.1f} GiB; "
+            "map, interval and save need no such copy"
+        )
+
+
+def require_memory(shape: Shape, settings: Settings, of_model: Footprint | None = None) -> None:
+    size, n_kept = math.prod(shape), settings.n_samples * settings.keep_samples
+    needed = bytes_needed(size, n_kept, settings.chains, of_model)
+    if needed < TRIFLING_BYTES or needed <= (limit := memory_limit()):
         return
-    streaming = bytes_needed(size, 0, settings.chains)
+    streaming = bytes_needed(size, 0, settings.chains, of_model)
     if streaming < limit:
-        most = int((limit - streaming) / (size * KEPT_DRAW_BYTES))
+        most = int((limit - streaming) / (needed - streaming) * n_kept)
         remedy = f"pass keep_samples=False, or n_samples of at most {most}"
     else:
         remedy = (

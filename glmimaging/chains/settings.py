@@ -22,6 +22,7 @@ class Settings:
     progress: bool | None
     checkpoint: Path | None
     executor: Any
+    moments: str = "samples"
     # What else the user chose, and a checkpoint must agree with: `sample`'s start, tolerance, ...
     method_options: dict[str, Any] = field(default_factory=dict)
 
@@ -41,6 +42,7 @@ def checked_settings(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Any = None,
+    moments: str = "samples",
 ) -> Settings:
     n_samples = validation.integer("n_samples", n_samples)
     if chains is None:
@@ -62,4 +64,5 @@ def checked_settings(
         progress,
         None if checkpoint is None else Path(checkpoint),
         executor,
+        validation.one_of("moments", moments, ("samples", "rao-blackwell")),
     )

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, TypeAlias
 from glmimaging.cli import messages
 from glmimaging.version import __version__
 
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 
 _COMMAND_MODULES = ("demo", "restore", "fit", "doctor")
 _INTERRUPTED = 130

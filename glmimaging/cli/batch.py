@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging.cli import messages
-from glmimaging.cli.companions import choose_companions, companions, stem
+from glmimaging.cli.companions import choose_companions, stem
+from glmimaging.cli.inputs import batch_sources
 from glmimaging.cli.job import Job, describe
 from glmimaging.cli.results import require_writable
-from glmimaging.io.images import find_images
 from glmimaging.io.writing import write_csv
 
 SUMMARY = "summary.csv"
@@ -30,7 +30,7 @@ _ONE_JOB_AT_A_TIME = threading.Lock()
 
 def run_batch(arguments: argparse.Namespace, client: Any) -> int:
     """Process every input, and write a row for each into the summary. Fail if any has failed."""
-    sources = _without_companions(find_images(arguments.inputs), arguments)
+    sources = batch_sources(arguments)
     names = _folder_names(sources)
     rows = {
         source: {"file": str(source), "status": "pending", "folder": name}
@@ -51,13 +51,6 @@ def run_batch(arguments: argparse.Namespace, client: Any) -> int:
     statuses = Counter(row["status"] for row in rows.values())
     messages.tell(", ".join(f"{n} {status}" for status, n in statuses.items()) + f"; see {summary}")
     return 1 if statuses["failed"] else 0
-
-
-def _without_companions(sources: list[Path], arguments: argparse.Namespace) -> list[Path]:
-    """A mask or a kernel that lies among the images is not one of them."""
-    skipped = {path.resolve() for path in companions(arguments).values()}
-    skipped -= {path.resolve() for path in arguments.inputs}
-    return [source for source in sources if source.resolve() not in skipped]
 
 
 def _folder_names(sources: list[Path]) -> list[str]:

@@ -6,25 +6,23 @@ import json
 import math
 import time
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base.arrays import to_numpy
+from glmimaging._base.arrays import to_device, to_numpy
 from glmimaging.chains import memory
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.cli import messages
 from glmimaging.cli.companions import companions
+from glmimaging.cli.maps import write_maps
 from glmimaging.cli.results import ResultFolder
 from glmimaging.cli.setup import Setup, set_up
-from glmimaging.io.record import ImageFile
-from glmimaging.io.writing import write_nifti, write_tiff
 from glmimaging.results.result import Samples
 
-_WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler"}
+_WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler", "strict"}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
 _SHARE_OF_MEMORY_FOR_DRAWS = 0.2
 
@@ -56,7 +54,7 @@ class Job:
         self.results.claim(self.options.force, [self.source, *companions(self.options).values()])
         posterior = self._sample(setup, chains, executor)
         with self.results.staging() as staging:
-            _write_maps(staging, posterior, setup.layout)
+            write_maps(staging, posterior, setup.layout)
             truth = setup.truth_in_units_of(to_numpy(posterior.mean))
             for name in self.results.reports:
                 posterior.report(staging / name, ground_truth=truth, title=self.source.name)
@@ -125,20 +123,10 @@ def _on_device(data: np.ndarray, device: str) -> Any:
 
     try:
         torch.zeros(1, device=device).cpu()  # some devices take a tensor but hold no values
-        return torch.tensor(data, device=device)
+        return to_device(data, device)
     except (RuntimeError, AssertionError, ImportError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"--device {device} cannot be used: {cause}") from error
-
-
-def _write_maps(folder: Path, posterior: Samples, layout: ImageFile) -> None:
-    maps = {"mean": to_numpy(posterior.mean), "std": to_numpy(posterior.std)}
-    if np.iscomplexobj(maps["mean"]):
-        maps |= {"mean": np.abs(maps["mean"]), "phase": np.angle(maps["mean"])}
-    for name, values in maps.items():
-        write_tiff(folder / f"{name}.tif", replace(layout, data=values))
-        if layout.geometry is not None and layout.geometry.affine is not None:
-            write_nifti(folder / f"{name}.nii.gz", values, layout.geometry)
 
 
 def _summary(posterior: Samples, report: dict[str, Any]) -> dict[str, Any]:

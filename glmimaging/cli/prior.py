@@ -9,6 +9,7 @@ from glmimaging.cli import flags
 from glmimaging.io.priors import read_prior
 from glmimaging.io.record import Geometry
 from glmimaging.priors import Prior
+from glmimaging.priors.base import replaced
 from glmimaging.priors.gradient import GradientPrior
 
 
@@ -19,9 +20,9 @@ def chosen_prior(options: argparse.Namespace, geometry: Geometry | None) -> Prio
     else:
         prior = getattr(gi, flags.PRIORS[options.prior])()
     if options.strength is not None:
-        prior = prior._replace(strength=options.strength)
+        prior = replaced(prior, strength=options.strength)
     if isinstance(prior, GradientPrior):
-        return prior._replace(spacing=options.spacing or _voxel_shape(geometry) or prior.spacing)
+        return replaced(prior, spacing=options.spacing or _voxel_shape(geometry) or prior.spacing)
     if options.spacing:
         raise ValueError(f"--spacing needs a gradient prior, which {type(prior).__name__} is not")
     return prior

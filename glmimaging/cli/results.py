@@ -3,13 +3,12 @@
 import json
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from glmimaging._base.atomic import atomic_write
+from glmimaging._base.atomic import atomic_write, replace, scratch_file
 
 RECORD, VERSION = ".run.json", 1
 _RESULT_NAMES = (
@@ -24,7 +23,8 @@ def require_writable(folder: Path) -> None:
     if not nearest.is_dir():
         raise ValueError(f"--out cannot be written: {nearest} is a file, but must be a folder")
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        with scratch_file(nearest):
+            pass
     except OSError as error:
         raise ValueError(f"--out cannot be written: {nearest}: {error.strerror}") from error
 
@@ -91,7 +91,7 @@ class ResultFolder:
             (self.path / name).unlink()
         self._write_record(files, None)
         for name in staged:
-            (staging / name).replace(self.path / name)
+            replace(staging / name, self.path / name)
         self._write_record(files, summary)
 
     def _existing(self) -> list[str]:

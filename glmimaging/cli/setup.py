@@ -70,7 +70,7 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
     try:
         problem = measurement.problem(**shared)
         data = problem.simulate(image.data, seed=options.seed) if is_clean else image.data
-        image_shape = problem._result_shape(data.shape)
+        image_shape = problem._result_shape(data.shape)  # noqa: SLF001
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from error
 

@@ -1,7 +1,6 @@
 """The tuned CPU backend: calls the kernels for each term, and the model's solver."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +22,14 @@ from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.random import TILE
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import Solver
-from glmimaging.model import Term
+from glmimaging.factors.random import NumpyRandom
 from glmimaging.operators import Identity
-from glmimaging.system.backend import Backend, Latent, Stream
+from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import LATENTS, Stream
+from glmimaging.system.system import System
+from glmimaging.system.terms import FrozenTerm
 
 # A group should keep a thread busy for long enough that Python's share of a sweep is small.
 GROUP_ELEMENTS = 20_000
@@ -49,28 +52,26 @@ class CpuBackend(Backend):
     name = "cpu"
     uses_threads = True
 
-    def __init__(self, terms: Sequence[Term], solver: Solver | None = None) -> None:
-        super().__init__(terms, Solver.dtype)
-        self.solver = solver or choose_solver(terms, self.reach.width)
-        self.dtype = self.solver.dtype
-        self._compiled = [self._compile(term, index) for index, term in enumerate(terms)]
+    def __init__(self, system: System, solver: Solver | None = None) -> None:
+        self.solver = solver or choose_solver(system)
+        super().__init__(system, self.solver.dtype)
+        self.solver_name = self.solver.name
+        self._compiled = [self._compile(term, index) for index, term in enumerate(self.terms)]
         self._scratch = Scratch()
 
-    def _compile(self, term: Term, index: int) -> _CompiledTerm:
-        kinds = [kind for kind in type(term.factor).__mro__ if "_draw_latents" in vars(kind)]
-        if kinds[0] not in KERNELS:
-            raise ValueError(f"{kinds[0].__name__} has no CPU kernel; pass backend='torch'")
-        parameters, work_rows = KERNELS[kinds[0]].describe(term.factor)
-        operator: OperatorKernels | None = kernels_for(term._operator)
+    def _compile(self, term: FrozenTerm, index: int) -> _CompiledTerm:
+        family = term.of_factor.family
+        parameters, work_rows = KERNELS[family].describe(term.factor) if family else (None, 0)
+        operator: OperatorKernels | None = kernels_for(term.operator)
         axes = np.empty((0, 3), np.int64)
-        if isinstance(operator, DifferencesKernels):
+        if family and isinstance(operator, DifferencesKernels):
             axes, operator = operator.axes, None
-        elif type(term._operator) is Identity:
+        elif family and term.of_operator.family is Identity:
             operator = None
-        shape = term._operator.out_shape
-        loc, scale = (tiled(each, shape, self.dtype) for each in (term._loc, term._inverse_scale))
-        members, cap = shape[0] if term.grouped else 1, self.precision_cap(term)
-        constants = Constants(parameters, loc, scale, members, cap, axes, index)
+        shape = term.operator.out_shape
+        loc, scale = (tiled(each, shape, self.dtype) for each in (term.loc, term.inverse_scale))
+        cap = term.precision_cap(self.dtype)
+        constants = Constants(parameters, loc, scale, term.members, cap, axes, index)
         return _CompiledTerm(constants, operator, TILE_ROWS + work_rows)
 
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> np.ndarray:
@@ -87,8 +88,28 @@ class CpuBackend(Backend):
         flat = x.reshape(space.total.shape)
         for term, operator, rows in space.terms:
             inputs = operator.apply(x, rows.work) if operator else flat
-            draw_term(term, rows, inputs, gains, stream, energy)
+            draw = self._draw_without_kernel if term.parameters is None else draw_term
+            draw(term, rows, inputs, gains, stream, energy)
         return space.latents, energy
+
+    def _draw_without_kernel(
+        self,
+        constants: Constants,
+        rows: Rows,
+        outputs: np.ndarray,
+        gains: np.ndarray,
+        stream: Stream,
+        energy: np.ndarray,
+    ) -> None:
+        """As `draw_term`, through the hooks of a user's own factor."""
+        term = self.terms[constants.number]
+        generator = np.random.default_rng(stream.seed_sequence(LATENTS, constants.number))
+        batch = outputs.reshape(-1, *term.operator.out_shape).astype(np.float64)
+        *latent, own_energy = term.draw_latents(
+            batch, gains[:, constants.number], constants.cap, NumpyRandom(generator)
+        )
+        rows.precision[:], rows.residual[:] = (part.reshape(outputs.shape) for part in latent)
+        energy += own_energy
 
     def perturb(
         self, latents: list[Latent], pull: float, noise: float, stream: Stream
@@ -107,6 +128,8 @@ class CpuBackend(Backend):
     def draw_and_perturb(
         self, x: np.ndarray, pull: float, noise: float, stream: Stream
     ) -> tuple[list[Latent], np.ndarray, np.ndarray]:
+        if not all(term.of_factor.family for term in self.terms):
+            return super().draw_and_perturb(x, pull, noise, stream)
         space, energy = self._workspace(len(x)), np.zeros(len(x))
         flat = x.reshape(space.total.shape)
         for term, operator, rows in space.terms:
@@ -121,16 +144,20 @@ class CpuBackend(Backend):
             operator.add_adjoint(rows.work, space.total)
         return space.latents, energy, space.right_side
 
-    def solve(self, latents: list[Latent], right_side: np.ndarray, tolerance: float) -> Solution:
-        return self.solver.solve(self, latents, right_side, tolerance)
+    def solve(self, latents: list[Latent], right_side: np.ndarray, stopping: Stopping) -> Solution:
+        return self.solver.solve(self, latents, right_side, stopping)
 
     def solve_blocks(
-        self, latents: list[Latent], right_side: np.ndarray, tolerance: float, sweep: int
+        self, latents: list[Latent], right_side: np.ndarray, stopping: Stopping, sweep: int
     ) -> Solution:
-        return self.solver.solve_blocks(self, latents, right_side, tolerance, sweep)
+        return self.solver.solve_blocks(self, latents, right_side, stopping, sweep)
 
-    def default_tolerance(self) -> float:
-        return self.reach.default_tolerance(self.solver.has_multigrid)
+    def stopping(self, gains: np.ndarray | None = None) -> Stopping:
+        return self.system.stopping(self.solver.has_multigrid, gains)
+
+    def working_bytes(self) -> float:
+        values = 3 * self.system.rows_per_entry + 3 + self.solver.values_per_pixel
+        return np.dtype(self.dtype).itemsize * values
 
     def squared_distances(self, x: np.ndarray, origin: np.ndarray) -> np.ndarray:
         return _squared_distances(x.reshape(len(x), -1), origin.ravel())
@@ -148,7 +175,7 @@ class CpuBackend(Backend):
             for term, (constants, operator, tile_rows) in zip(
                 self.terms, self._compiled, strict=True
             ):
-                shape = term._operator.out_shape
+                shape = term.operator.out_shape
                 arrays = self._scratch(constants.number, (3, chains, math.prod(shape)), self.dtype)
                 tile = self._scratch(constants.number, (tile_rows, TILE))
                 terms.append((constants, operator, Rows(arrays[0], arrays[1], arrays[2], tile)))

@@ -1,6 +1,5 @@
 """Which solver suits a model."""
 
-import math
 from collections.abc import Sequence
 
 from glmimaging.cpu.dense import DenseSolver
@@ -9,8 +8,8 @@ from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.non_local import NonLocalSolver
 from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, Solver
 from glmimaging.cpu.strips import StripSolver, suits_strips
-from glmimaging.model import Term
-from glmimaging.operators import Differences
+from glmimaging.system.system import System
+from glmimaging.system.terms import Coupling, FrozenTerm
 
 MAX_DENSE_SIZE = 64
 # A multigrid iteration costs as much as seven plain ones. That pays for very large holes, and much
@@ -19,29 +18,30 @@ MULTIGRID_REACH = 256
 MULTIGRID_REACH_WITHOUT_DATA = 32
 
 
-def choose_solver(terms: Sequence[Term], reach: float) -> Solver:
-    """`reach` is the model's `Reach.width`."""
+def choose_solver(system: System) -> Solver:
+    terms, reach = system.terms, system.reach_width
     for index, term in enumerate(terms):
-        if type(term._operator) is Differences:
+        if term.coupling is Coupling.DIFFERENCES:
             others = [*terms[:index], *terms[index + 1 :]]
             # Gaussian models keep their independent draws, which need whole solves.
-            is_gaussian = all(term.factor._is_gaussian for term in terms)
-            if not is_gaussian and suits_strips(term._operator, others, reach):
-                return StripSolver(term._operator, index)
-            spans_the_image = 2 * reach > max(term._operator.in_shape)
+            if not system.is_gaussian and suits_strips(term.operator, others, reach):
+                return StripSolver(term.operator, index)
+            spans_the_image = 2 * reach > max(term.operator.in_shape)
             far = MULTIGRID_REACH_WITHOUT_DATA if spans_the_image else MULTIGRID_REACH
-            grid = GridSolver(term._operator, multigrid=reach >= far)
+            grid = GridSolver(term.operator, multigrid=reach >= far)
             return _around_prior(grid, [index], terms)
-    if math.prod(terms[0].operator.in_shape) <= MAX_DENSE_SIZE:
+    if system.size <= MAX_DENSE_SIZE:
         return DenseSolver(terms)
     if filters := filter_terms(terms):
-        return _around_prior(FilterSolver([terms[i]._operator for i in filters]), filters, terms)
+        return _around_prior(FilterSolver([terms[i].operator for i in filters]), filters, terms)
     return Jacobi()
 
 
-def _around_prior(local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]) -> Solver:
+def _around_prior(
+    local: LocalSolver, local_terms: Sequence[int], terms: Sequence[FrozenTerm]
+) -> Solver:
     others = (term for index, term in enumerate(terms) if index not in local_terms)
     # Beside a multigrid cycle, the general solver's loop in Python costs little.
-    if all(term._operator._is_pointwise for term in others) and not local.has_multigrid:
+    if all(term.is_pointwise for term in others) and not local.has_multigrid:
         return PointwiseSolver(local, local_terms)
     return NonLocalSolver(local, local_terms, terms)

@@ -14,6 +14,7 @@ from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store
 from glmimaging.operators import Convolution
+from glmimaging.operators.convolution import Footprint
 
 MAX_TAPS = 250  # beyond this, the operator's own FFTs are quicker
 BLOCK = 4 * LANES
@@ -35,14 +36,17 @@ class _Plan(NamedTuple):
 
 class ConvolutionKernels:
     def __init__(self, operator: Convolution) -> None:
-        shape, padding = operator._padded_shape, operator._padding
+        footprint = Footprint(
+            operator.kernel, operator.in_shape, operator.boundary, operator.stride
+        )
+        shape, padding = footprint.padded_shape, footprint.padding
         parts = factorised(np.flip(operator.kernel))
         offsets = np.concatenate([np.ravel_multi_index(np.nonzero(p), shape) for p in parts])
         slack = BLOCK * (1 + int(offsets.max()) // BLOCK)
         places = slack + np.arange(math.prod(shape)).reshape(1, *shape)
         inside, copies = places, np.empty((0, 2), np.int64)
         if padding:
-            inside = places[padding._frame]
+            inside = places[padding.frame]
             sources = padding.apply(inside)
             is_copy = (sources != places) & (sources != 0)
             copies = np.stack([places[is_copy], sources[is_copy]], axis=1)
@@ -53,7 +57,7 @@ class ConvolutionKernels:
             np.concatenate([part[part != 0] for part in parts]).astype(np.float32),
             np.cumsum([0, *map(np.count_nonzero, parts)]),
             inside[..., 0].flatten(),
-            places[operator._window((0,) * len(shape))][..., 0].flatten(),
+            places[footprint.outputs][..., 0].flatten(),
             operator.stride,
             copies,
         )

@@ -7,19 +7,22 @@ import numpy as np
 
 from glmimaging.cpu.jit import kernel
 from glmimaging.cpu.solver import Solver
-from glmimaging.model import Term
+from glmimaging.operators.structure import dense_matrix
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.terms import FrozenTerm
 
 
 class DenseSolver(Solver):
     dtype = np.float64
+    name = "dense Cholesky"
 
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self._matrix = np.ascontiguousarray(np.vstack([t._operator._to_dense() for t in terms]))
+    def __init__(self, terms: Sequence[FrozenTerm]) -> None:
+        self._matrix = np.ascontiguousarray(np.vstack([dense_matrix(t.operator) for t in terms]))
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
         chains = len(right_side)
         weights = np.hstack([latent.precision.reshape(chains, -1) for latent in latents])

@@ -1,16 +1,46 @@
 """How kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+
+from glmimaging.version import __version__
 
 # Not all of fastmath: NaN must reach the checks outside the kernels, and division stays exact.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
+PACKAGE = Path(__file__).parents[1]
+# All the sources whose code or constants end up in a kernel.
+KERNEL_SOURCES = (
+    "cpu/**/*.py",
+    "factors/base.py",
+    "factors/symmetric_gamma.py",
+    "system/stopping.py",
+    "system/stream.py",
+)
+
+
+def _edition() -> str:
+    digest = hashlib.sha256(__version__.encode())  # for an installation that has no sources
+    for path in sorted(path for pattern in KERNEL_SOURCES for path in PACKAGE.glob(pattern)):
+        digest.update(path.read_bytes())
+    return f"_edition_{digest.hexdigest()[:12]}"
+
+
+EDITION = _edition()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that Python calls. It releases the GIL and is cached on disk."""
+    """A compiled function that Python calls. It releases the GIL and is cached on disk.
+
+    Numba notices a change only to the kernel's own file, and pip leaves the cache in place when it
+    upgrades. So the name under which Numba stores a kernel holds a digest of all their sources.
+    """
+    function.__qualname__ += EDITION
     try:
         return numba.njit(function, nogil=True, cache=True, **OPTIONS)
     except RuntimeError:  # Numba found no folder that it may write to

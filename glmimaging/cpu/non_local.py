@@ -6,13 +6,16 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.gram import Gram
-from glmimaging.cpu.jit import helper, kernel
+from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.solver import LocalSolver, Solver
-from glmimaging.model import Term
 from glmimaging.system.backend import Backend, Latent
-from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
+from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import MAX_ITERATIONS, Stopping, is_solved, threshold
+from glmimaging.system.terms import FrozenTerm
 
 SPAN = 512  # products that are summed in single precision
+
+_is_solved = inline(is_solved)
 
 
 class NonLocalSolver(Solver):
@@ -23,15 +26,17 @@ class NonLocalSolver(Solver):
     """
 
     def __init__(
-        self, local: LocalSolver, local_terms: Sequence[int], terms: Sequence[Term]
+        self, local: LocalSolver, local_terms: Sequence[int], terms: Sequence[FrozenTerm]
     ) -> None:
         self.local, self.local_terms = local, tuple(local_terms)
         self.has_multigrid = local.has_multigrid
+        self.name = f"conjugate gradients with {local.name} of the prior"
+        self.values_per_pixel = local.values_per_pixel + Solver.values_per_pixel
         others = (index for index in range(len(terms)) if index not in self.local_terms)
-        self._grams = {index: Gram(terms[index]._operator) for index in others}
+        self._grams = {index: Gram(terms[index].operator) for index in others}
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
         weights = [latent.precision for latent in latents]
         diagonal = np.zeros_like(right_side)
@@ -41,20 +46,20 @@ class NonLocalSolver(Solver):
         products = [gram(weights[index]) for index, gram in self._grams.items()]
 
         x, direction, residual = np.zeros_like(diagonal), np.zeros_like(diagonal), right_side.copy()
-        chains, size, tightening = len(x), x[0].size, backend.reach.tightening
+        chains, size = len(x), x[0].size
         progress, iterations = np.ones(chains), np.zeros(chains, np.int64)
-        active = np.ones(chains, bool)
+        active, solved = np.ones(chains, bool), np.zeros(chains, bool)
         flat = [vector.reshape(chains, size) for vector in (x, residual, direction)]
         for iteration in range(MAX_ITERATIONS + 1):
-            bound = threshold(tolerance, size, iteration, tightening) if iteration else 0.0
+            bound = threshold(stopping.tolerance, size, iteration, stopping.tightening)
             preconditioned = system.precondition(residual).reshape(chains, size)
-            if not _turn(*flat[1:], preconditioned, progress, active, bound):
+            if not _turn(*flat[1:], preconditioned, progress, active, solved, bound):
                 break
             product = system.multiply(direction)
             for add_product in products:
                 add_product(direction, product)
             _step(*flat, product.reshape(chains, size), progress, active, iterations)
-        return Solution(x, iterations, ~active & np.isfinite(progress))
+        return Solution(x, iterations, solved)
 
 
 @helper
@@ -75,12 +80,13 @@ def _turn(
     preconditioned: np.ndarray,
     progress: np.ndarray,
     active: np.ndarray,
+    solved: np.ndarray,
     bound: float,
 ) -> bool:
     """Give each active chain its next direction, or retire it. Returns whether any is left."""
     for c in np.flatnonzero(active):
         previous, progress[c] = progress[c], _dot(residual[c], preconditioned[c])
-        active[c] = progress[c] > bound
+        active[c], solved[c] = progress[c] > bound, _is_solved(progress[c], bound)
         turn, d, z = float32(progress[c] / previous), direction[c], preconditioned[c]
         for i in range(len(d) if active[c] else 0):
             d[i] = z[i] + turn * d[i]

@@ -12,6 +12,7 @@ from glmimaging.cpu.per_channel import PerChannelKernels
 from glmimaging.cpu.radon import RadonKernels
 from glmimaging.operators import Convolution, Differences, FilterBank, Operator, Radon
 from glmimaging.operators.per_channel import PerChannel
+from glmimaging.operators.structure import family_of
 
 
 class OperatorKernels(Protocol):
@@ -38,7 +39,7 @@ class NumpyKernels:
         total += self._operator.apply_adjoint(batch).reshape(total.shape)
 
 
-KERNELS: dict[type[Operator], Callable[[Any], OperatorKernels]] = {
+KERNELS: dict[type[Operator] | None, Callable[[Any], OperatorKernels]] = {
     Convolution: lambda op: ConvolutionKernels(op) if has_few_taps(op) else NumpyKernels(op),
     Differences: DifferencesKernels,
     PerChannel: lambda op: PerChannelKernels(op, kernels_for(op.operator)),
@@ -48,4 +49,4 @@ KERNELS: dict[type[Operator], Callable[[Any], OperatorKernels]] = {
 
 
 def kernels_for(operator: Operator) -> OperatorKernels:
-    return KERNELS.get(type(operator), NumpyKernels)(operator)
+    return KERNELS.get(family_of(operator), NumpyKernels)(operator)

@@ -11,7 +11,7 @@ from numba import float32
 
 from glmimaging.cpu.jit import helper, kernel
 from glmimaging.cpu.simd import LANES, load, splat, store, total
-from glmimaging.operators.radon import PHASES, TAPS, Radon, View
+from glmimaging.operators.radon import PHASES, TAPS, Radon, View, views_of
 
 
 class Views(NamedTuple):
@@ -27,8 +27,8 @@ class Views(NamedTuple):
 class RadonKernels:
     def __init__(self, operator: Radon) -> None:
         self._in_shape, self._out_shape = operator.in_shape, operator.out_shape
-        kinds = {view.by_columns for view in operator._views}
-        self._views = {kind: _stacked(operator._views, kind) for kind in sorted(kinds)}
+        kinds = {view.by_columns for view in views_of(operator)}
+        self._views = {kind: _stacked(views_of(operator), kind) for kind in sorted(kinds)}
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         for image, sinogram in zip(x, out.reshape(-1, *self._out_shape), strict=True):

@@ -12,7 +12,7 @@ from numba import float32, int32, uint32
 
 from glmimaging.cpu.elementary import log, point_on_circle
 from glmimaging.cpu.jit import helper, inline
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
 
 TILE = 512  # elements that kernels work on at a time, so that their temporaries stay in cache
 

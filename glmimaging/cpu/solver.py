@@ -8,6 +8,7 @@ import numpy as np
 
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
 
 
 class Solver(ABC):
@@ -15,10 +16,12 @@ class Solver(ABC):
 
     dtype: type[np.floating] = np.float32
     has_multigrid = False
+    name: str  # for the result's record
+    values_per_pixel = 12  # that a solve holds
 
     @abstractmethod
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution: ...
 
     def solve_blocks(
@@ -26,11 +29,11 @@ class Solver(ABC):
         backend: Backend,
         latents: list[Latent],
         right_side: np.ndarray,
-        tolerance: float,
+        stopping: Stopping,
         sweep: int,
     ) -> Solution:
         """See `Backend.solve_blocks`."""
-        return self.solve(backend, latents, right_side, tolerance)
+        return self.solve(backend, latents, right_side, stopping)
 
 
 class LocalSystem(NamedTuple):
@@ -48,6 +51,8 @@ class LocalSolver(ABC):
     """
 
     has_multigrid = False
+    name: str  # of the preconditioner
+    values_per_pixel: int
 
     @abstractmethod
     def solve(
@@ -55,8 +60,7 @@ class LocalSolver(ABC):
         precisions: list[np.ndarray],
         diagonal: np.ndarray,
         right_side: np.ndarray,
-        tolerance: float,
-        tightening: float = 1.0,
+        stopping: Stopping,
     ) -> Solution:
         """The whole solve, in one kernel."""
 
@@ -82,23 +86,24 @@ class PointwiseSolver(Solver):
 
     def __init__(self, local: LocalSolver, local_terms: Sequence[int]) -> None:
         self.local, self.local_terms = local, tuple(local_terms)
+        self.name = f"conjugate gradients with {local.name}"
+        self.values_per_pixel = local.values_per_pixel
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
         precisions = [latents[index].precision for index in self.local_terms]
         diagonal = pointwise_diagonal(backend, latents, right_side, self.local_terms)
-        return self.local.solve(
-            precisions, diagonal, right_side, tolerance, backend.reach.tightening
-        )
+        return self.local.solve(precisions, diagonal, right_side, stopping)
 
 
 class Jacobi(Solver):
     """For any model. Double precision makes up for the weak preconditioner."""
 
     dtype = np.float64
+    name = Backend.solver_name
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
-        return backend.solve_with_jacobi(latents, right_side, tolerance)
+        return backend.solve_with_jacobi(latents, right_side, stopping)

@@ -15,10 +15,11 @@ import numpy as np
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import PointwiseSolver, Solver, pointwise_diagonal
-from glmimaging.model import Term
 from glmimaging.operators import Differences
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.terms import FrozenTerm
 
 STRIP_ROWS = 121  # with the fixed one; the rest fill whole vectors
 STRIP_SIZE = 2**16  # a narrow image's strips are taller, so that Python's share stays small
@@ -27,14 +28,14 @@ MAX_REACH = 4  # a fixed row holds back the pixels within reach, which must be f
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread evenly, however the draws are thinned
 
 
-def suits_strips(operator: Differences, others: Sequence[Term], reach: float) -> bool:
+def suits_strips(operator: Differences, others: Sequence[FrozenTerm], reach: float) -> bool:
     shape = operator.in_shape
     return (
         operator.axes == (len(shape) - 2, len(shape) - 1)
         and math.prod(shape) > MAX_WHOLE_SIZE
         and _count_strips(*shape[-2:]) > 1
         and reach <= MAX_REACH
-        and all(term._operator._is_pointwise for term in others)
+        and all(term.is_pointwise for term in others)
     )
 
 
@@ -45,6 +46,9 @@ def _count_strips(height: int, width: int) -> int:
 class StripSolver(Solver):
     """For term `index` on the differences within planes, and any pointwise terms."""
 
+    name = "conjugate gradients with incomplete Cholesky, in strips"
+    values_per_pixel = 2
+
     def __init__(self, operator: Differences, index: int) -> None:
         self._operator, self._index = operator, index
         height, width = operator.in_shape[-2:]
@@ -54,9 +58,9 @@ class StripSolver(Solver):
         self._scratch = Scratch()
 
     def solve(
-        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, tolerance: float
+        self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
-        return self._whole.solve(backend, latents, right_side, tolerance)
+        return self._whole.solve(backend, latents, right_side, stopping)
 
     @cached_property
     def _whole(self) -> Solver:
@@ -67,7 +71,7 @@ class StripSolver(Solver):
         backend: Backend,
         latents: list[Latent],
         right_side: np.ndarray,
-        tolerance: float,
+        stopping: Stopping,
         sweep: int,
     ) -> Solution:
         height, width = right_side.shape[-2:]
@@ -84,7 +88,7 @@ class StripSolver(Solver):
                 rows = np.arange(above + 1, below) % height
                 arrays = (array[plane] for array in (down, across, diagonal, right_side))
                 system = self._cut_out(rows, *arrays)
-                strip = self._grid.solve(*system, tolerance, backend.reach.tightening)
+                strip = self._grid.solve(*system, stopping)
                 x[plane][rows] = strip.x[0, : len(rows)]
                 iterations[plane[0]] += strip.iterations[0]
                 converged[plane[0]] &= strip.converged[0]

@@ -27,7 +27,7 @@ def draw_log_gig(order: float, omega: Array, random: Random) -> Array:
     right = xp.where(drop < 0.5, xp.log(4 / (alpha + 2 * power)), one)
     right = xp.where(drop > 2, xp.sqrt(2 / (alpha + power)), right)
     drop = -log_density(-one)
-    far = xp.clip(2 * xp.asinh(xp.sqrt(0.5 / alpha)), max=1 / max(power, 1e-30))
+    far = (2 * xp.asinh(xp.sqrt(0.5 / alpha))).clip(max=1 / max(power, 1e-30))
     left = xp.where(drop < 0.5, far, one)
     left = xp.where(drop > 2, xp.sqrt(4 / (1.5430806 * alpha + power)), left)
 
@@ -44,7 +44,7 @@ def draw_log_gig(order: float, omega: Array, random: Random) -> Array:
         on_top, on_right = position < top_length, position < top_length + right_length
         tail = xp.where(on_right, top_end + right_length * depth, top_start - left_length * depth)
         proposal = xp.where(on_top, top_start + position, tail)
-        log_ratio = log_density(xp.clip(proposal, min=-700.0, max=700.0))
+        log_ratio = log_density(proposal.clip(-700.0, 700.0))
         log_ratio = xp.where(on_top, log_ratio, log_ratio + depth)
         accepted = pending & (xp.log1p(-random.uniform(omega)) <= log_ratio)
         draw = xp.where(accepted, proposal, draw)

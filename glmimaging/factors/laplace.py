@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
 from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.factors.base import MAX_PRECISION, Factor
 from glmimaging.factors.random import Random
@@ -22,22 +21,24 @@ class Laplace(Factor):
         Centre. In a likelihood, the data.
     """
 
-    def __init__(self, scale: Any = 1.0, *, loc: Any = 0.0) -> None:
-        super().__init__(loc, validation.positive_array("scale", scale))
+    is_scale_mixture = True
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
+    def __init__(self, scale: Any = 1.0, *, loc: Any = 0.0) -> None:
+        super().__init__(loc, scale)
+
+    def standard_log_density(self, u: np.ndarray) -> np.ndarray:
         return -np.abs(u) - math.log(2)
 
-    def _score(self, u: np.ndarray) -> np.ndarray:
-        return -np.sign(u)
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.standard_log_density(u), -np.sign(u)
 
-    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+    def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         return generator.laplace(size=shape)
 
     def _energy(self, u: Array) -> Array:
         return abs(u)
 
-    def _draw_latents(self, u: Array, random: Random) -> tuple[float, Array]:
+    def draw_gaussians(self, u: Array, random: Random) -> tuple[float, Array]:
         # The precision is inverse Gaussian. These are the two roots of Michael, Schucany and
         # Haas's transformation, arranged so that nothing cancels and u = 0 is no special case.
         xp = namespace(u)

@@ -30,7 +30,7 @@ class GaussianMixture(Factor):
     """
 
     _arguments = ("weights", "means", "stds")
-    _has_bounded_precision = True
+    _settled = (*_arguments, "scale")
 
     def __init__(self, weights: Any, means: Any, stds: Any, *, loc: Any = 0.0) -> None:
         weights = np.atleast_1d(validation.finite_array("weights", weights))
@@ -39,22 +39,16 @@ class GaussianMixture(Factor):
         self.weights = weights / weights.sum()
         self.means = _one_each("means", validation.finite_array("means", means), weights.size)
         self.stds = _one_each("stds", validation.positive_array("stds", stds), weights.size)
-        super().__init__(loc, np.asarray(math.sqrt(self.weights @ self.stds**2)))
+        super().__init__(loc, math.sqrt(self.weights @ self.stds**2))
 
-        used = self.weights > 0
-        stds = self.stds[used] / self.scale
-        # The standard form's components, as kernels take them: log(weight / std), mean, precision.
-        self._components = np.stack(
-            [np.log(self.weights[used] / stds), self.means[used] / self.scale, stds**-2]
-        )
-        self._flat_precision = float(stds.min() ** -2)
-        self._is_scale_mixture = not self.means[used].any()
+        for array in (self.weights, self.means, self.stds):
+            array.flags.writeable = False
+        self._components = standard_components(self)
+        self.largest_precision = float(self._components[2].max())
+        self.is_scale_mixture = not self._components[1].any()
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
+    def standard_log_density(self, u: np.ndarray) -> np.ndarray:
         return -self._energy(u) - 0.5 * math.log(2 * math.pi)
-
-    def _score(self, u: np.ndarray) -> np.ndarray:
-        return self._log_density_and_score(u)[1]
 
     def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, means, precisions = self._components
@@ -66,7 +60,7 @@ class GaussianMixture(Factor):
             score[block] = pull / total
         return log_total.reshape(u.shape) - 0.5 * math.log(2 * math.pi), score.reshape(u.shape)
 
-    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+    def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         index = generator.choice(self.weights.size, shape, p=self.weights)
         return generator.normal(self.means[index], self.stds[index]) / self.scale
 
@@ -77,7 +71,7 @@ class GaussianMixture(Factor):
             energy[block] = -xp.log(xp.sum(masses, axis=0)) - log_unit
         return energy.reshape(u.shape)
 
-    def _draw_latents(self, u: Array, random: Random) -> tuple[Array, Array]:
+    def draw_gaussians(self, u: Array, random: Random) -> tuple[Array, Array]:
         xp, values = namespace(u), u.reshape(-1)
         _, means, precisions = like(self._components, u)
         share = 1 - random.uniform(values)  # never zero, which would pick a massless component
@@ -106,6 +100,13 @@ class GaussianMixture(Factor):
             exponents -= log_unit
             exponents[exponents < MIN_EXPONENT] = MIN_EXPONENT
             yield block, xp.exp(exponents), log_unit
+
+
+def standard_components(mixture: GaussianMixture) -> np.ndarray:
+    """Rows of log(weight / std), mean and precision in the standard form, as kernels take them."""
+    used = mixture.weights > 0
+    stds, means = mixture.stds[used] / mixture.scale, mixture.means[used] / mixture.scale
+    return np.stack([np.log(mixture.weights[used] / stds), means, stds**-2])
 
 
 def _one_each(name: str, values: np.ndarray, count: int) -> np.ndarray:

@@ -22,25 +22,32 @@ class Normal(Factor):
         Mean. In a likelihood, the data.
     """
 
+    is_scale_mixture = True
+    largest_precision = 1.0
     _arguments = ("std",)
-    _is_gaussian = True
-    _has_bounded_precision = True
 
     def __init__(self, std: Any = 1.0, *, loc: Any = 0.0) -> None:
         super().__init__(loc, validation.positive_array("std", std))
-        self.std = self.scale
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
+    @property
+    def std(self) -> np.ndarray:
+        return self.scale
+
+    @std.setter
+    def std(self, value: Any) -> None:
+        self.scale = validation.positive_array("std", value)
+
+    def standard_log_density(self, u: np.ndarray) -> np.ndarray:
         return -self._energy(u) - 0.5 * math.log(2 * math.pi)
 
-    def _score(self, u: np.ndarray) -> np.ndarray:
-        return -u
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.standard_log_density(u), -u
 
-    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+    def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         return generator.standard_normal(shape)
 
     def _energy(self, u: Array) -> Array:
         return 0.5 * u * u
 
-    def _draw_latents(self, u: Array, random: Random) -> tuple[float, Array]:
+    def draw_gaussians(self, u: Array, random: Random) -> tuple[float, Array]:
         return 0.0, namespace(u).ones_like(u)

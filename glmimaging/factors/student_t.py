@@ -24,24 +24,25 @@ class StudentT(Factor):
         Centre. In a likelihood, the data.
     """
 
+    is_scale_mixture = True
     _arguments = ("df", "scale")
 
     def __init__(self, df: float, scale: Any = 1.0, *, loc: Any = 0.0) -> None:
-        super().__init__(loc, validation.positive_array("scale", scale))
+        super().__init__(loc, scale)
         self.df = validation.positive_number("df", df)
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
+    def standard_log_density(self, u: np.ndarray) -> np.ndarray:
         log_gammas = math.lgamma((self.df + 1) / 2) - math.lgamma(self.df / 2)
         return log_gammas - 0.5 * math.log(math.pi * self.df) - self._energy(u)
 
-    def _score(self, u: np.ndarray) -> np.ndarray:
-        return -(self.df + 1) * u / (self.df + u * u)
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.standard_log_density(u), -(self.df + 1) * u / (self.df + u * u)
 
-    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+    def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         return generator.standard_t(self.df, shape)
 
     def _energy(self, u: Array) -> Array:
         return (self.df + 1) / 2 * namespace(u).log1p(u * u / self.df)
 
-    def _draw_latents(self, u: Array, random: Random) -> tuple[float, Array]:
+    def draw_gaussians(self, u: Array, random: Random) -> tuple[float, Array]:
         return 0.0, 2 * random.gamma((self.df + 1) / 2, u) / (self.df + u * u)

@@ -30,34 +30,37 @@ class SymmetricGamma(Factor):
         Centre. In a likelihood, the data.
     """
 
+    is_scale_mixture = True
     _arguments = ("alpha", "beta")
+    _settled = ("beta", "scale")
 
     def __init__(self, alpha: float, beta: Any = 1.0, *, loc: Any = 0.0) -> None:
         self.alpha = validation.positive_number("alpha", alpha)
         self.beta = validation.positive_array("beta", beta)
-        super().__init__(loc, np.asarray(self.beta**-0.5))
+        super().__init__(loc, self.beta**-0.5)
+        self.beta.flags.writeable = False
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
+    def standard_log_density(self, u: np.ndarray) -> np.ndarray:
         order, omega = self.alpha - 0.5, _omega(u)
         constant = 0.5 * math.log(2 / math.pi) - math.lgamma(self.alpha)
         value = constant + order * np.log(omega / 2) + _log_bessel_k(order, omega)
         return np.where(u == 0, np.inf, value) if order <= 0 else value
 
-    def _score(self, u: np.ndarray) -> np.ndarray:
+    def _log_density_and_score(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         order, omega = self.alpha - 0.5, _omega(u)
         ratio = np.exp(_log_bessel_k(order - 1, omega) - _log_bessel_k(order, omega))
-        return -math.sqrt(2) * np.sign(u) * ratio
+        return self.standard_log_density(u), -math.sqrt(2) * np.sign(u) * ratio
 
-    def _sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
+    def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
         std = np.sqrt(generator.standard_gamma(self.alpha, shape))
         return std * generator.standard_normal(shape)
 
     def _energy(self, u: Array) -> Array:
         return math.sqrt(2) * abs(u)
 
-    def _draw_latents(self, u: Array, random: Random) -> tuple[float, Array]:
+    def draw_gaussians(self, u: Array, random: Random) -> tuple[float, Array]:
         xp = namespace(u)
-        omega = math.sqrt(2) * xp.clip(abs(u), min=MIN_MAGNITUDE)
+        omega = math.sqrt(2) * abs(u).clip(min=MIN_MAGNITUDE)
         return 0.0, 2 / omega * xp.exp(-draw_log_gig(self.alpha - 0.5, omega, random))
 
 

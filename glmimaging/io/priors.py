@@ -11,6 +11,7 @@ from typing import Any
 
 from glmimaging import priors
 from glmimaging._base.atomic import atomic_write
+from glmimaging.priors.base import described
 from glmimaging.version import __version__
 
 FORMAT = "glmimaging-prior"
@@ -29,14 +30,14 @@ _REQUIRED: dict[type[priors.Prior], tuple[str, ...]] = {
 def write_prior(prior: priors.Prior, path: str | os.PathLike[str]) -> None:
     if type(prior) not in _REQUIRED:
         raise ValueError(f"only glmimaging's own priors can be saved, not {type(prior).__name__}")
-    parameters = prior._describe()
+    parameters = described(prior)
     record = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"glmimaging {__version__}",
         "type": parameters.pop("type"),
         "parameters": parameters,
-        "provenance": prior._provenance,
+        "provenance": prior._provenance,  # noqa: SLF001
     }
     with atomic_write(path) as file:
         file.write(json.dumps(record, indent=1).encode() + b"\n")
@@ -77,5 +78,5 @@ def _from_record(record: Any) -> priors.Prior:
     if missing := [name for name in _REQUIRED[kind] if parameters.get(name) is None]:
         raise ValueError(f"its parameters lack {', '.join(missing)}")
     prior = kind(**parameters)
-    prior._provenance = provenance if isinstance(provenance, dict) else {}
+    prior._provenance = provenance if isinstance(provenance, dict) else {}  # noqa: SLF001
     return prior

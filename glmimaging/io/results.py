@@ -19,8 +19,8 @@ from glmimaging.diagnostics import Diagnostics
 from glmimaging.io.plain import strict_json
 from glmimaging.io.record import Refusal
 from glmimaging.results.derived import draws_from
-from glmimaging.results.draws import Draws
-from glmimaging.results.result import BATCH_VALUES, Samples
+from glmimaging.results.draws import BATCH_VALUES, Draws
+from glmimaging.results.result import Samples, record_of
 
 FORMAT, VERSION = "glmimaging-samples", 1
 _VERDICT_FIELDS = {"converged": bool, "message": str, "chains": int, "burn_in": int, "thin": int}
@@ -43,16 +43,15 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
     if not isinstance(path, str | os.PathLike) or Path(path).is_dir():
         raise ValueError(f"path must be the path of a file, got {path!r:.200}")
     diagnostics, mean = result.diagnostics, to_numpy(result.mean)
-    optional = {"observation": result._observation, "naive": result._naive}
+    record = record_of(result)
+    optional = {"observation": record.observation, "naive": record.naive}
     header = {
         "format": FORMAT,
         "version": VERSION,
         "n_samples": len(result),
         "diagnostics": {name: getattr(diagnostics, name) for name in _VERDICT_FIELDS},
         "hyperparameters": list(result.hyperparameters),
-        "optional": [
-            k for k, v in (optional | {"samples": result._draws}).items() if v is not None
-        ],
+        "optional": [k for k, v in (optional | {"samples": record.draws}).items() if v is not None],
         "settings": result.settings,
     }
     arrays = {
@@ -61,18 +60,18 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
         "std": result.std,
         **{name: getattr(diagnostics, name) for name in ("rhat", "ess", *_MEASURED_FIELDS)},
         **{f"hyperparameter_{name}": value for name, value in result.hyperparameters.items()},
-        "preview": result._preview,
+        "preview": record.preview,
         **optional,
-        "chain_lengths": None if result._draws is None else result._draws.counts,
+        "chain_lengths": None if record.draws is None else record.draws.counts,
     }
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, value in arrays.items():
             if value is not None:
                 array = to_numpy(value)
                 _write_entry(archive, name, array.shape, array.dtype, [array])
-        if result._draws is not None:
+        if record.draws is not None:
             shape = (len(result), *mean.shape)
-            _write_entry(archive, "samples", shape, mean.dtype, result._batches())
+            _write_entry(archive, "samples", shape, mean.dtype, record.draws.batches())
 
 
 def _write_entry(

@@ -10,11 +10,14 @@ from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import Stream
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import Stream
+from glmimaging.system.system import System
 
 SWEEPS_PER_STEP = 3
 RELAXATION = -0.25
-TOLERANCE = 0.02
+# It is not tightened. That guards smooth modes, which the experts hardly see.
+STOPPING = Stopping(0.02)
 
 
 class PersistentChains:
@@ -37,11 +40,10 @@ class PersistentChains:
         """Move the next batch's chains on under `prior`. Returns its patches and their states."""
         batch, shape = step % len(self._patches), self._patches.shape[1:]
         likelihood = Term(Identity(shape), Normal(self._sigmas[batch], loc=self._noisy[batch]))
-        terms = (likelihood, *prior._unit_terms(shape, plane_axes=1))
-        backend = make_backend("cpu", terms, None, np.float32)
-        backend.reach.tightening = 1.0  # it guards smooth modes, which the experts hardly see
-        target = Target(terms, self._states[batch], relaxation=RELAXATION)
-        sampler = Gibbs(target, backend, TOLERANCE)
+        system = System([likelihood, *prior.unit_terms(shape, plane_axes=1)])
+        backend = make_backend("cpu", system, None, np.float32)
+        target = Target(system, self._states[batch], relaxation=RELAXATION)
+        sampler = Gibbs(target, backend, STOPPING)
         state = State(backend.asarray(target.start[None]), np.ones((1, 0)))
         for sweep in range(step * SWEEPS_PER_STEP, (step + 1) * SWEEPS_PER_STEP):
             state, _ = sampler.step(state, Stream(self._key, 0, sweep), burning_in=False)

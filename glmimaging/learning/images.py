@@ -11,7 +11,7 @@ from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
 from glmimaging.problems.colour import warn_of_possible_channels
 from glmimaging.problems.units import default_data_range, warn_of_mix_up
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, data_range_of
 
 PATCH_PIXELS = 4096
 COLOUR_SIZES = (3, 4)
@@ -31,7 +31,7 @@ def training_images(
     if data_range is not None:
         data_range = validation.positive_number("data_range", data_range)
     if isinstance(images, Samples):
-        data_range = data_range or images._data_range
+        data_range = data_range or data_range_of(images)
         channel_axis = images.settings.get("channel_axis") if channel_axis is None else channel_axis
         images = list(images.samples)
     planes = []

@@ -9,6 +9,7 @@ from glmimaging.learning import histogram
 from glmimaging.learning.adam import Adam
 from glmimaging.learning.experts import MixtureExpert, StudentTExpert, Widths
 from glmimaging.priors import FieldOfExpertsPrior, GMMGradientPrior, Prior, StudentTGradientPrior
+from glmimaging.system.terms import freeze
 
 FILTER_RATE = 0.5  # relative to that of the experts
 
@@ -35,9 +36,9 @@ class GradientLearner:
     def __init__(
         self, prior: Prior, expert: MixtureExpert | StudentTExpert, patches: np.ndarray
     ) -> None:
-        (term,) = prior._unit_terms(patches.shape[1:], plane_axes=1)
-        self._expert, self._differences = expert, term._operator
-        self._spacing_weights = (term._inverse_scale * term.factor.scale).astype(np.float32)
+        (term,) = map(freeze, prior.unit_terms(patches.shape[1:], plane_axes=1))
+        self._expert, self._differences = expert, term.operator
+        self._spacing_weights = (term.inverse_scale * term.factor.scale).astype(np.float32)
 
     def parameters(self) -> dict[str, Any]:
         return self._expert.parameters()

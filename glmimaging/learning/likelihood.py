@@ -9,11 +9,13 @@ from tqdm import tqdm
 
 from glmimaging import priors
 from glmimaging._base import validation
+from glmimaging._base.attributes import definer, is_ours
 from glmimaging.learning import scale
 from glmimaging.learning.chains import SWEEPS_PER_STEP, PersistentChains
 from glmimaging.learning.experts import Widths
 from glmimaging.learning.images import cut_patches, patch_shape, training_images
 from glmimaging.learning.learners import make_learner
+from glmimaging.priors.base import replaced
 
 P = TypeVar("P", bound=priors.Prior)
 
@@ -42,6 +44,12 @@ def fit(
     progress: bool | None,
 ) -> P:
     """See `Prior.fit`."""
+    if not is_ours(definer(type(prior), "unit_terms")):
+        raise ValueError(
+            f"fit cannot know which parameters {type(prior).__name__} has, since it defines its "
+            "own unit_terms; give the class a fit method, or let a problem find its strength with "
+            "strength='auto'"
+        )
     sigmas = None if sigma is None else validation.positive_array("sigma", sigma).ravel()
     min_std = None if min_std is None else validation.positive_number("min_std", min_std)
     steps, seed = validation.integer("steps", steps), validation.seed_or_fresh(seed)
@@ -65,8 +73,8 @@ def fit(
             "steps": steps,
             "seed": seed,
         }
-    fitted = prior._replace(**parameters, strength="auto" if prior.strength == "auto" else 1.0)
-    fitted._provenance = record
+    fitted = replaced(prior, **parameters, strength="auto" if prior.strength == "auto" else 1.0)
+    fitted._provenance = record  # noqa: SLF001
     return fitted
 
 
@@ -84,7 +92,7 @@ def _ascend(
     if not np.ptp(patches.reshape(*patches.shape[:2], -1), axis=2).any():
         raise ValueError("images are constant in every patch that was cut; crop them to the detail")
     if any(image.shape != patches.shape[2:] for image in images):
-        prior = prior._replace(boundary="free")  # a patch of a periodic image is not periodic
+        prior = replaced(prior, boundary="free")  # a patch of a periodic image is not periodic
     stretch = scale.best_stretch(prior, list(patches[:8].reshape(-1, *patches.shape[2:])))
     learner = make_learner(prior, stretch, widths, patches)
     chains = PersistentChains(patches, sigmas, generator)
@@ -92,7 +100,7 @@ def _ascend(
         progress = True
     hidden = None if progress is None else not progress  # None leaves it to tqdm: a terminal only
     for step in tqdm(range(steps), desc="learning", unit=" steps", disable=hidden):
-        data, draws = chains.advance(prior._replace(**learner.parameters()), step)
+        data, draws = chains.advance(replaced(prior, **learner.parameters()), step)
         # The rate falls to zero over the second half, which averages the noise away.
         rate = RATE * min(1.0, (step + 1) / WARM_UP_STEPS, 2 * (1 - step / steps))
         learner.ascend(data, draws, rate)

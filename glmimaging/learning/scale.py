@@ -10,6 +10,7 @@ import numpy as np
 
 from glmimaging.learning import histogram
 from glmimaging.priors import GaussianGradientPrior, Prior, TVPrior
+from glmimaging.system.terms import freeze
 
 SEARCHED_DECADES = 9
 
@@ -32,10 +33,10 @@ def best_stretch(prior: Prior, images: list[np.ndarray]) -> float:
     )
     stretches = np.logspace(-SEARCHED_DECADES, SEARCHED_DECADES, 100 * SEARCHED_DECADES + 1)
     log_likelihood = -_degrees_of_freedom(images) * np.log(stretches)
-    for term, row in zip(prior._unit_terms(images[0].shape, 0), np.array(counts), strict=True):
+    for term, row in zip(prior.unit_terms(images[0].shape, 0), np.array(counts), strict=True):
         bins = np.flatnonzero(row)
         u = histogram.centre_of(bins) / stretches[:, None]
-        log_likelihood += term.factor._log_density(u) @ row[bins]
+        log_likelihood += term.factor.standard_log_density(u) @ row[bins]
     return float(stretches[log_likelihood.argmax()])
 
 
@@ -49,9 +50,9 @@ def typical_difference(images: list[np.ndarray]) -> float:
 def _standard_responses(prior: Prior, image: np.ndarray) -> list[np.ndarray]:
     """For each term, the values that its factor's standard form is applied to."""
     responses = []
-    for term in prior._unit_terms(image.shape, 0):
-        u = term._operator.apply(image[None])[0] * term._inverse_scale
-        responses.append(np.linalg.norm(u, axis=0) if term.grouped else u[term._active_rows()])
+    for term in map(freeze, prior.unit_terms(image.shape, 0)):
+        u = term.operator.apply(image[None])[0] * term.inverse_scale
+        responses.append(np.linalg.norm(u, axis=0) if term.grouped else u[term.live_rows])
     return responses
 
 

@@ -9,12 +9,26 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import Array, Shape, as_floating, like, namespace
+from glmimaging._base.arrays import Array, Origin, Shape, as_floating, like, namespace
+from glmimaging._base.attributes import Settled, definer, is_ours
 
 MAX_BASIS_ELEMENTS = 2**27  # of a null space
 
 
-class Operator(ABC):
+# What an operator may know about itself beyond `apply` and `apply_adjoint`.
+_SHORTCUTS = (
+    "apply_gram",
+    "gram_diagonal",
+    "null_space",
+    "_is_pointwise",
+    "_is_orthogonal",
+    "_preconditioner_diagonal",
+    "_padding_rows",
+    "_to_sparse",
+)
+
+
+class Operator(Settled, ABC):
     """A real linear map K from arrays of `in_shape` to arrays of `out_shape`.
 
     ``K(x)`` applies it, ``K.H`` is its adjoint, ``A @ B`` composes and ``2 * K`` scales. To write
@@ -32,7 +46,15 @@ class Operator(ABC):
     _is_pointwise = False  # K^T W K is diagonal
     _is_orthogonal = False  # K^T is the inverse of K
     _is_rounded = False  # its entries were given in less than double precision
-    _device: str | None = None  # of the tensor that it was built from
+    _origin: Origin | None = None  # of the tensor that it was built from
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A user's subclass that changes the map loses the shortcuts that held for our class."""
+        super().__init_subclass__(**options)
+        if not is_ours(definer(cls, "apply")) or not is_ours(definer(cls, "apply_adjoint")):
+            for name in _SHORTCUTS:
+                if is_ours(definer(cls, name)):
+                    setattr(cls, name, vars(Operator)[name])
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape) -> None:
         self.in_shape = validation.shape_tuple("in_shape", in_shape)
@@ -72,8 +94,8 @@ class Operator(ABC):
         """The operators that this one is built from."""
         return ()
 
-    def _active_rows(self) -> np.ndarray | None:
-        """False for outputs that only pad `out_shape` and are always zero; None if none do."""
+    def _padding_rows(self) -> np.ndarray | None:
+        """True for the outputs that are always zero; None if a probe must tell."""
         return None
 
     def _to_sparse(self) -> Any:
@@ -189,9 +211,6 @@ class Composition(Operator):
         outer, inner = self.outer._to_sparse(), self.inner._to_sparse()
         return None if outer is None or inner is None else outer @ inner
 
-    def _active_rows(self) -> np.ndarray | None:
-        return self.outer._active_rows()
-
     def _parts(self) -> tuple[Operator, ...]:
         return self.outer, self.inner
 
@@ -220,9 +239,6 @@ class Scaled(Operator):
 
     def null_space(self) -> np.ndarray | None:
         return self.operator.null_space() if self.factor else None
-
-    def _active_rows(self) -> np.ndarray | None:
-        return self.operator._active_rows()
 
     def _to_sparse(self) -> Any:
         matrix = self.operator._to_sparse()

@@ -15,6 +15,27 @@ from glmimaging.operators.padding import PAD_MODES, Margins, Padding
 MAX_DIRECT_TAPS = 16  # beyond this, FFTs are quicker than sums of shifted arrays
 
 
+class Footprint:
+    """Where a convolution's outputs lie in its padded input."""
+
+    def __init__(self, kernel: np.ndarray, shape: Shape, boundary: str, stride: int) -> None:
+        self.padding = None
+        if boundary != "valid":
+            self.padding = Padding(shape, kernel_margins(kernel), boundary)
+        self.padded_shape = self.padding.out_shape if self.padding else shape
+        self._valid_shape = tuple(np.subtract(self.padded_shape, kernel.shape) + 1)
+        if min(self._valid_shape) < 1:
+            raise ValueError(f"kernel has shape {kernel.shape}, larger than the input {shape}")
+        self._stride = stride
+        self.out_shape = tuple(-(-int(size) // stride) for size in self._valid_shape)
+        self.outputs = self.window((0,) * kernel.ndim)
+
+    def window(self, corner: Shape) -> tuple[slice, ...]:
+        """The entries of a padded batch that the flipped kernel's entry `corner` multiplies."""
+        spans = zip(corner, self._valid_shape, strict=True)
+        return (slice(None), *(slice(first, first + size, self._stride) for first, size in spans))
+
+
 class Convolution(Operator):
     """Convolves as ``scipy.ndimage.convolve`` does, then keeps every `stride`-th output.
 
@@ -31,6 +52,8 @@ class Convolution(Operator):
         The step between the outputs that are kept, along every axis.
     """
 
+    _settled = ("kernel", "boundary", "stride")
+
     def __init__(
         self, kernel: Any, shape: int | Shape, *, boundary: str = "valid", stride: int = 1
     ) -> None:
@@ -39,30 +62,26 @@ class Convolution(Operator):
         require_kernel_fits(self.kernel, shape)
         self.boundary = validation.one_of("boundary", boundary, ("valid", *PAD_MODES))
         self.stride = validation.integer("stride", stride)
-        self._padding = None
-        if boundary != "valid":
-            self._padding = Padding(shape, kernel_margins(self.kernel), boundary)
-        self._padded_shape = self._padding.out_shape if self._padding else shape
-        self._valid_shape = tuple(np.subtract(self._padded_shape, self.kernel.shape) + 1)
-        if min(self._valid_shape) < 1:
-            raise ValueError(f"kernel has shape {self.kernel.shape}, larger than the input {shape}")
-        super().__init__(shape, tuple(-(-int(size) // stride) for size in self._valid_shape))
+        self._footprint = Footprint(self.kernel, shape, boundary, self.stride)
+        super().__init__(shape, self._footprint.out_shape)
 
     def apply(self, x: Array) -> Array:
-        padded = self._padding.apply(x) if self._padding else x
+        padding = self._footprint.padding
+        padded = padding.apply(x) if padding else x
         if self._taps is None:
-            return self._filter(padded, adjoint=False)[self._window((0,) * self.kernel.ndim)]
+            return self._filter(padded, adjoint=False)[self._footprint.outputs]
         return sum(weight * padded[window] for window, weight in self._taps)
 
     def apply_adjoint(self, y: Array) -> Array:
-        padded = namespace(y).zeros((len(y), *self._padded_shape), dtype=y.dtype, device=y.device)
+        padding, shape = self._footprint.padding, self._footprint.padded_shape
+        padded = namespace(y).zeros((len(y), *shape), dtype=y.dtype, device=y.device)
         if self._taps is None:
-            padded[self._window((0,) * self.kernel.ndim)] = y
+            padded[self._footprint.outputs] = y
             padded = self._filter(padded, adjoint=True)
         else:
             for window, weight in self._taps:
                 padded[window] += weight * y
-        return self._padding.apply_adjoint(padded) if self._padding else padded
+        return padding.apply_adjoint(padded) if padding else padded
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         # For even weights, half the largest eigenvalue, or for a narrow kernel its geometric mean
@@ -75,21 +94,20 @@ class Convolution(Operator):
         kernel = np.abs(self.kernel)
         return Convolution(kernel, self.in_shape, boundary=self.boundary, stride=self.stride)
 
-    def _window(self, corner: Shape) -> tuple[slice, ...]:
-        """The entries of a padded batch that the flipped kernel's entry `corner` multiplies."""
-        spans = zip(corner, self._valid_shape, strict=True)
-        return (slice(None), *(slice(first, first + size, self.stride) for first, size in spans))
-
     @cached_property
     def _taps(self) -> list[tuple[tuple[slice, ...], float]] | None:
         if np.count_nonzero(self.kernel) > MAX_DIRECT_TAPS:
             return None
         entries = np.ndenumerate(np.flip(self.kernel))
-        return [(self._window(corner), float(weight)) for corner, weight in entries if weight]
+        return [
+            (self._footprint.window(corner), float(weight)) for corner, weight in entries if weight
+        ]
 
     @cached_property
     def _fft_shape(self) -> Shape:
-        return tuple(scipy.fft.next_fast_len(size, real=True) for size in self._padded_shape)
+        return tuple(
+            scipy.fft.next_fast_len(size, real=True) for size in self._footprint.padded_shape
+        )
 
     @cached_property
     def _responses(self) -> tuple[Constant, Constant]:
@@ -102,7 +120,7 @@ class Convolution(Operator):
         spectrum = fft.rfftn(padded, s=self._fft_shape, axes=axes)
         spectrum *= self._responses[adjoint].like(spectrum)
         filtered = fft.irfftn(spectrum, s=self._fft_shape, axes=axes)
-        return filtered[:, *map(slice, self._padded_shape)]
+        return filtered[:, *map(slice, self._footprint.padded_shape)]
 
 
 def checked_kernel(kernel: Any) -> np.ndarray:

@@ -29,6 +29,8 @@ class Differences(Operator):
         With "circular", it wraps around.
     """
 
+    _settled = ("axes", "boundary")
+
     def __init__(
         self, shape: int | Shape, *, axes: Sequence[int] | None = None, boundary: str = "free"
     ) -> None:
@@ -69,20 +71,25 @@ class Differences(Operator):
         return total
 
     def _clear_border(self, batch: Array, axis: int) -> Array:
-        if self.boundary == "free" or self.in_shape[axis] == 1:
-            batch[(slice(None),) * (axis + 1) + (-1,)] = 0
-        return batch
+        return clear_border(batch, axis, self.boundary)
 
-    def _active_rows(self) -> np.ndarray:
+    def _padding_rows(self) -> np.ndarray:
         rows = [self._clear_border(np.ones((1, *self.in_shape), bool), a) for a in self.axes]
-        return np.concatenate(rows)
+        return ~np.concatenate(rows)
 
     def _to_sparse(self) -> Any:
         from scipy import sparse
 
         pixels = np.arange(math.prod(self.in_shape)).reshape(self.in_shape)
-        rows = np.flatnonzero(self._active_rows())
+        rows = np.flatnonzero(~self._padding_rows())
         ends = np.stack([np.roll(pixels, -1, axis) for axis in self.axes]).ravel()[rows]
         entries = np.repeat([1.0, -1.0], rows.size)
         places = np.tile(rows, 2), np.concatenate([ends, rows % pixels.size])
         return sparse.csr_array((entries, places), shape=(math.prod(self.out_shape), pixels.size))
+
+
+def clear_border(batch: Array, axis: int, boundary: str) -> Array:
+    """Zero, in place, the values of the edges along `axis` that link no two pixels."""
+    if boundary == "free" or batch.shape[axis + 1] == 1:
+        batch[(slice(None),) * (axis + 1) + (-1,)] = 0
+    return batch

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,6 +44,8 @@ class FilterBank(Operator):
     array([[[2., 2.],
             [0., 0.]]])
     """
+
+    _settled = ("filters", "boundary")
 
     def __init__(self, filters: Any, shape: int | Shape, *, boundary: str = "valid") -> None:
         shape = validation.shape_tuple("shape", shape)
@@ -149,3 +151,20 @@ class FilterBank(Operator):
         entries, columns = np.broadcast_arrays(self._taps.value, columns)
         places = np.repeat(np.arange(n_rows), n_taps), columns.ravel()
         return sparse.csr_array((entries.ravel(), places), shape=(n_rows, pixels.size))
+
+
+class Windows(NamedTuple):
+    """Where a bank's windows lie. All but `planes` have an entry for each axis of a filter."""
+
+    shape: Shape  # of one window
+    planes: Shape
+    extent: Shape  # of one plane
+    sources: list[np.ndarray]  # the entries that the windows slide over
+    margins: Shape  # how many of those are padding in front
+    positions: Shape
+
+
+def windows_of(bank: FilterBank) -> Windows:
+    return Windows(
+        bank._window, bank._planes, bank._extent, bank._sources, bank._margins, bank._positions
+    )

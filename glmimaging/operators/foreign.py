@@ -9,7 +9,7 @@ import numpy as np
 
 from glmimaging._base.arrays import Shape, is_tensor, to_numpy
 from glmimaging.operators.base import Operator
-from glmimaging.operators.function import Function
+from glmimaging.operators.function import Function, templates
 from glmimaging.operators.matrix import Matrix, as_operator
 from glmimaging.operators.reshaped import reshaped
 
@@ -28,9 +28,10 @@ def foreign_operator(
         return _from_matrix(value, shape)
     if shape is None:
         raise ValueError("shape is needed: this operator does not say what shape its images have")
+    owner = value
     if is_physics(value):
         value, adjoint = partial(_measure, value), partial(_measure_adjoint, value, shape)
-    function = Function(value, shape, adjoint, takes_numpy=is_function)
+    function = Function(value, shape, adjoint, takes_numpy=is_function, owner=owner)
     return function, function.is_complex
 
 
@@ -40,14 +41,16 @@ def is_physics(value: Any) -> bool:
 
 
 def physics_image_shape(physics: Any, data_shape: Shape) -> Shape:
-    import torch
-
-    try:
-        return tuple(physics.A_adjoint(torch.zeros(data_shape)).shape)
-    except Exception as error:  # whatever deepinv raises for data that does not fit
-        raise ValueError(
-            f"operator's adjoint fails on y of shape {data_shape}, so pass shape ({error})"
-        ) from error
+    failures = []
+    for template in templates(with_numpy=False, owner=physics):
+        try:
+            return tuple(physics.A_adjoint(template.new_zeros(data_shape)).shape)
+        except Exception as error:  # whatever deepinv raises for data that does not fit
+            failures.append(error)
+    reasons = "; ".join(dict.fromkeys(map(str, failures)))
+    raise ValueError(
+        f"operator's adjoint fails on y of shape {data_shape}, so pass shape ({reasons})"
+    ) from failures[0]
 
 
 def _from_matrix(matrix: Any, shape: Shape | None) -> tuple[Operator, bool]:

@@ -1,8 +1,10 @@
 """The centred Fourier transform of magnetic resonance imaging."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Array, Constant, Shape, namespace
@@ -27,6 +29,8 @@ class Fourier(Operator):
     complex_image : bool
         Whether the input is complex. Its shape is then ``(2, *shape)``.
     """
+
+    _settled = ("complex_image",)
 
     def __init__(self, shape: Shape, *, coil_maps: Any = None, complex_image: bool = False) -> None:
         shape = validation.shape_tuple("shape", shape)
@@ -89,3 +93,31 @@ def checked_coil_maps(coil_maps: Any, shape: Shape) -> np.ndarray:
 
 def _real_and_imaginary(batch: Array) -> Array:
     return namespace(batch).stack([batch.real, batch.imag], axis=1)
+
+
+def circulant_product(operator: Fourier, weights: np.ndarray) -> Callable[..., np.ndarray]:
+    """Weighting k-space is a circular convolution, which commutes with the centring shifts.
+
+    Along an axis on which the weights are constant, as on a fully sampled line, it needs no FFT.
+    """
+    weights = scipy.fft.ifftshift(weights, PLANE)
+    axes = tuple(axis for axis in PLANE if np.diff(weights, axis=axis).any()) or (-1,)
+    if operator._maps is None and not operator.complex_image:
+        # A real image's spectrum is symmetric, so each frequency also counts for its opposite.
+        sizes = [weights.shape[axis] for axis in axes]
+        both = (weights + np.roll(np.flip(weights, axes), 1, axes)) / 2
+        half = both.take(range(sizes[-1] // 2 + 1), axes[-1]).astype(np.complex64)
+
+        def filter_real(x: np.ndarray) -> np.ndarray:
+            spectrum = scipy.fft.rfftn(x, axes=axes)
+            spectrum *= half
+            return scipy.fft.irfftn(spectrum, sizes, axes, overwrite_x=True)
+
+        return filter_real
+
+    def filter_complex(x: np.ndarray) -> np.ndarray:
+        spectrum = scipy.fft.fftn(operator._seen_by_coils(x), axes=axes, overwrite_x=True)
+        spectrum *= weights
+        return operator._combined(scipy.fft.ifftn(spectrum, axes=axes, overwrite_x=True))
+
+    return filter_complex

@@ -27,10 +27,11 @@ class Function(Operator):
         adjoint: Callable[[Any], Any] | None,
         *,
         takes_numpy: bool = True,
+        owner: Any = None,
     ) -> None:
         self._forward, self._adjoint = forward, adjoint
         self.in_shape = validation.shape_tuple("shape", shape)
-        output = self._find_template(takes_numpy and adjoint is not None)
+        output = self._find_template(takes_numpy and adjoint is not None, owner)
         self.is_complex = np.iscomplexobj(output)
         super().__init__(shape, (2,) * self.is_complex + output.shape)
         check_adjoint(self)
@@ -59,10 +60,10 @@ class Function(Operator):
             x = self._argument(np.zeros(self.in_shape)).requires_grad_()
             return torch.autograd.grad(self._forward(x.clone()), x, y)[0]
 
-    def _find_template(self, with_numpy: bool) -> np.ndarray:
+    def _find_template(self, with_numpy: bool, owner: Any) -> np.ndarray:
         """Set `_template` to an empty array of a kind that the functions take. Gives an output."""
         shape, failures = self.in_shape, []
-        for template in _templates(with_numpy):
+        for template in templates(with_numpy, owner):
             self._template = template
             try:
                 output = _result(self._forward(self._argument(np.ones(shape))))
@@ -82,15 +83,27 @@ class Function(Operator):
         ) from failures[0]
 
 
-def _templates(with_numpy: bool) -> Iterator[Array]:
+def templates(with_numpy: bool, owner: Any = None) -> Iterator[Array]:
+    """Empty arrays of the kinds that a function may take, the likeliest first.
+
+    `owner` is the PyTorch module that it belongs to, if any, whose tensors tell the device.
+    """
     if with_numpy:
         yield np.empty(0)
     import torch
 
+    if isinstance(owner, torch.nn.Module):
+        devices = {tensor.device for tensor in (*owner.parameters(), *owner.buffers())}
+        for device in sorted(devices - {torch.device("cpu")}, key=str):
+            yield torch.empty(0, dtype=torch.float32, device=device)
+            if device.type != "mps":
+                yield torch.empty(0, dtype=torch.float64, device=device)
     yield torch.empty(0, dtype=torch.float64)
     yield torch.empty(0, dtype=torch.float32)
-    if accelerator := "cuda" * torch.cuda.is_available() or "mps" * torch.mps.is_available():
-        yield torch.empty(0, dtype=torch.float32, device=accelerator)
+    if torch.cuda.is_available():
+        yield from (torch.empty(0, dtype=t, device="cuda") for t in (torch.float32, torch.float64))
+    if torch.backends.mps.is_available():
+        yield torch.empty(0, dtype=torch.float32, device="mps")
 
 
 def _fresh_like(values: np.ndarray, template: Array) -> Array:

@@ -30,6 +30,9 @@ class Identity(Operator):
     def null_space(self) -> np.ndarray:
         return np.empty((0, *self.in_shape))
 
+    def _padding_rows(self) -> np.ndarray:
+        return np.broadcast_to(False, self.out_shape)
+
     def _to_sparse(self) -> Any:
         from scipy import sparse
 

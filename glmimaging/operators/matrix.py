@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import Array, Constant, Shape, device_of, like, to_numpy
+from glmimaging._base.arrays import Array, Constant, Shape, like, origin_of, to_numpy
+from glmimaging._base.attributes import is_ours
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
 
@@ -33,7 +34,7 @@ class Matrix(Operator):
     ) -> None:
         from scipy import sparse
 
-        self._device = device_of(matrix)
+        self._origin = origin_of(matrix)
         self._dense: Constant | None = None
         self._is_matrix_free = hasattr(matrix, "matvec")
         if self._is_matrix_free or sparse.issparse(matrix):
@@ -81,11 +82,6 @@ class Matrix(Operator):
         squares = self._matrix * self._matrix
         return Matrix(squares, in_shape=self.in_shape, out_shape=self.out_shape)
 
-    def _active_rows(self) -> np.ndarray | None:
-        if self._is_matrix_free:
-            return None
-        return (abs(self._matrix).sum(axis=1) > 0).reshape(self.out_shape)
-
     def _multiply(self, batch: Array, *, adjoint: bool) -> Array:
         rows = batch.reshape(batch.shape[0], -1)
         if self._dense is not None:
@@ -116,6 +112,6 @@ def as_operator(value: Any) -> Operator:
         return Matrix(value)
     for part in value._parts():
         as_operator(part)
-    if not type(value).__module__.startswith("glmimaging."):
+    if not is_ours(type(value)):
         check_adjoint(value)
     return value

@@ -26,7 +26,7 @@ class Padding(Operator):
     def __init__(self, shape: Shape, margins: Margins, mode: str) -> None:
         super().__init__(shape, padded_shape(shape, margins))
         self.margins, self.mode = tuple(margins), mode
-        self._frame = (slice(None), *frame_slices(shape, margins))
+        self.frame = (slice(None), *frame_slices(shape, margins))
         # For each slice of the margins: its axis, its index and the index that it repeats.
         self._copies = []
         if mode != "constant":
@@ -37,7 +37,7 @@ class Padding(Operator):
 
     def apply(self, x: Array) -> Array:
         padded = namespace(x).zeros((len(x), *self.out_shape), dtype=x.dtype, device=x.device)
-        padded[self._frame] = x
+        padded[self.frame] = x
         for axis, index, source in self._copies:
             leading = (slice(None),) * axis
             padded[*leading, index] = padded[*leading, source]
@@ -48,7 +48,7 @@ class Padding(Operator):
         for axis, index, source in self._copies:
             leading = (slice(None),) * axis
             folded[*leading, source] += folded[*leading, index]
-        return folded[self._frame]
+        return folded[self.frame]
 
 
 def padded_shape(shape: Shape, margins: Margins) -> Shape:

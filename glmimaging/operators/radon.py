@@ -46,6 +46,8 @@ class Radon(Operator):
         By default enough to see the whole image, as with scikit-image's ``circle=False``.
     """
 
+    _settled = ("angles",)
+
     def __init__(self, angles: Any, shape: Shape, *, detectors: int | None = None) -> None:
         shape = validation.shape_tuple("shape", shape)
         if len(shape) != 2:
@@ -67,6 +69,10 @@ class Radon(Operator):
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         # Near the geometric mean of the diagonal and the largest eigenvalue, as for a blur.
         return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)
+
+
+def views_of(operator: Radon) -> list[View]:
+    return operator._views
 
 
 def checked_angles(angles: Any) -> np.ndarray:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from glmimaging._base.arrays import Array, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.matrix import as_operator
@@ -17,6 +15,8 @@ class Stack(Operator):
     Outputs of one shape are stacked along a new first axis. Otherwise they are flattened and
     joined into one vector.
     """
+
+    _settled = ("operators",)
 
     def __init__(self, operators: Sequence[Any]) -> None:
         self.operators = tuple(map(as_operator, operators))
@@ -42,13 +42,6 @@ class Stack(Operator):
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         return sum(op._preconditioner_diagonal(part) for op, part in self._split(weights))
-
-    def _active_rows(self) -> np.ndarray:
-        rows = np.ones((1, *self.out_shape), bool)
-        for operator, part in self._split(rows):
-            if (active := operator._active_rows()) is not None:
-                part &= active
-        return rows[0]
 
     def _parts(self) -> tuple[Operator, ...]:
         return self.operators

@@ -2,11 +2,12 @@
 
 import os
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, Self, TypeVar
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
-from glmimaging.model import ProductOfExperts, Term
+from glmimaging.model import ProductOfExperts, Term, weighted
 from glmimaging.operators.differences import BOUNDARIES
 from glmimaging.results.result import Samples
 from glmimaging.sampling import sample
@@ -14,6 +15,8 @@ from glmimaging.sampling import sample
 
 class Prior(ABC):
     """A density of images whose intensities span 0 to 1. It ignores the image's mean.
+
+    To write your own, subclass this and define `unit_terms`.
 
     Parameters
     ----------
@@ -24,36 +27,27 @@ class Prior(ABC):
         Whether the prior stops at the image's border or wraps around it.
     """
 
-    def __init__(self, strength: float | str, boundary: str) -> None:
+    def __init__(self, strength: float | str = 1.0, boundary: str = "free") -> None:
         is_auto = isinstance(strength, str) and strength == "auto"
         self.strength = strength if is_auto else validation.positive_number("strength", strength)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
         self._provenance: dict[str, Any] = {}  # how a fitted prior was learned, for its file
 
     @abstractmethod
-    def _unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
-        """The terms at strength 1.
+    def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
+        """The prior's terms on arrays of `shape`, at strength 1.
 
-        The first `plane_axes` axes of `shape` count separate images, such as colour channels.
-        Each term's output has one axis in front of the axes of `shape`.
+        The first `plane_axes` axes of `shape` count separate images, such as colour channels, and
+        the terms must not link those. The output of each operator must have one axis in front of
+        those of `shape`, as that of `Differences` and `FilterBank` has.
         """
 
-    @abstractmethod
-    def _parameters(self) -> dict[str, Any]:
-        """The constructor's other arguments, as JSON can hold them."""
+    def parameters(self) -> dict[str, Any]:
+        """The arguments besides `strength` and `boundary`, as JSON can hold them.
 
-    def _terms(self, shape: Shape, plane_axes: int = 0) -> list[Term]:
-        strength = 1.0 if self.strength == "auto" else self.strength
-        return [term._weighted(strength) for term in self._unit_terms(shape, plane_axes)]
-
-    def _describe(self) -> dict[str, Any]:
-        shared = {"strength": self.strength, "boundary": self.boundary}
-        return {"type": type(self).__name__, **self._parameters(), **shared}
-
-    def _replace(self, **changes: Any) -> Self:
-        arguments = self._describe() | changes
-        del arguments["type"]
-        return type(self)(**arguments)
+        A result records them in ``settings["prior"]``.
+        """
+        return {}
 
     def sample(self, shape: int | Shape, n_samples: int = 256, **options: Any) -> Samples:
         """Draw zero-mean signals, images or volumes.
@@ -73,9 +67,9 @@ class Prior(ABC):
         """
         if self.strength == "auto":
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
-        model = ProductOfExperts(self._terms(validation.shape_tuple("shape", shape)))
+        model = ProductOfExperts(prior_terms(self, validation.shape_tuple("shape", shape)))
         draws = sample(model, n_samples, **options)
-        draws.settings |= {"spacing": getattr(self, "spacing", None), "prior": self._describe()}
+        draws.settings |= {"spacing": getattr(self, "spacing", None), "prior": described(self)}
         return draws
 
     def fit(
@@ -149,6 +143,33 @@ class Prior(ABC):
         write_prior(self, path)
 
     def __repr__(self) -> str:
-        arguments = self._describe()
+        arguments = described(self)
         name = arguments.pop("type")
         return f"{name}({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
+
+
+P = TypeVar("P", bound=Prior)
+
+
+def prior_terms(prior: Prior, shape: Shape, plane_axes: int = 0) -> list[Term]:
+    """The terms at the prior's strength, or at 1 if that is to be inferred."""
+    terms = prior.unit_terms(shape, plane_axes)
+    if not isinstance(terms, Sequence) or not terms or not all(isinstance(t, Term) for t in terms):
+        raise ValueError(f"{type(prior).__name__}.unit_terms must return a list of Term objects")
+    if wrong := [term.operator for term in terms if term.operator.in_shape != shape]:
+        raise ValueError(f"{type(prior).__name__}.unit_terms({shape}) gave a term on {wrong[0]}")
+    return [weighted(term, 1.0 if prior.strength == "auto" else prior.strength) for term in terms]
+
+
+def described(prior: Prior) -> dict[str, Any]:
+    """The prior's class, and the arguments that would make it again."""
+    own = dict(prior.parameters())
+    shared = {"strength": prior.strength, "boundary": prior.boundary}
+    last = {"spacing": own.pop("spacing")} if "spacing" in own else {}
+    return {"type": type(prior).__name__, **own, **shared, **last}
+
+
+def replaced(prior: P, **changes: Any) -> P:
+    arguments = described(prior) | changes
+    del arguments["type"]
+    return type(prior)(**arguments)

@@ -72,7 +72,7 @@ class FieldOfExpertsPrior(Prior):
         self.weights = np.array([expert.weights for expert in experts])
         self.stds = np.array([expert.stds for expert in experts])
 
-    def _unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
+    def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         if len(shape) - plane_axes != 2:
             raise ValueError(
                 f"FieldOfExpertsPrior is for images with two axes, got the shape "
@@ -85,7 +85,7 @@ class FieldOfExpertsPrior(Prior):
             for f, w, s in zip(self.filters, self.weights, self.stds, strict=True)
         ]
 
-    def _parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name).tolist() for name in ("filters", "weights", "stds")}
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from glmimaging import factors
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
-from glmimaging.model import Term
+from glmimaging.model import Term, weighted
 from glmimaging.operators import Differences
 from glmimaging.priors.base import Prior
 from glmimaging.priors.shipped import shipped
@@ -17,8 +17,6 @@ from glmimaging.priors.shipped import shipped
 
 class GradientPrior(Prior):
     """One factor on every forward difference of a signal, an image or a volume."""
-
-    _grouped = False
 
     def __init__(
         self, strength: float | str, boundary: str, spacing: Sequence[float] | None
@@ -31,21 +29,27 @@ class GradientPrior(Prior):
     @abstractmethod
     def _factor(self) -> factors.Factor: ...
 
-    def _unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
+    def _is_grouped(self) -> bool:
+        return False
+
+    def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         axes = range(plane_axes, len(shape))
         differences = Differences(shape, axes=axes, boundary=self.boundary)
-        term = Term(differences, self._factor(), grouped=self._grouped)
+        term = Term(differences, self._factor(), grouped=self._is_grouped())
         if self.spacing is None:
             return [term]
         if len(self.spacing) != len(axes):
             raise ValueError(f"spacing has {len(self.spacing)} entries for {len(axes)} axes")
         # The prior is stated for neighbours at the finest spacing, so units of length cancel.
-        return [
-            term._weighted(min(self.spacing) / np.reshape(self.spacing, (-1,) + (1,) * len(shape)))
-        ]
+        steps = np.reshape(self.spacing, (-1,) + (1,) * len(shape))
+        return [weighted(term, min(self.spacing) / steps)]
 
-    def _describe(self) -> dict[str, Any]:
-        return super()._describe() | {"spacing": self.spacing}
+    @abstractmethod
+    def _of_factor(self) -> dict[str, Any]:
+        """The arguments that set the factor."""
+
+    def parameters(self) -> dict[str, Any]:
+        return self._of_factor() | {"spacing": self.spacing}
 
 
 class GaussianGradientPrior(GradientPrior):
@@ -87,7 +91,7 @@ class GaussianGradientPrior(GradientPrior):
     def _factor(self) -> factors.Factor:
         return factors.Normal(self.scale)
 
-    def _parameters(self) -> dict[str, Any]:
+    def _of_factor(self) -> dict[str, Any]:
         return {"scale": self.scale}
 
 
@@ -131,12 +135,15 @@ class TVPrior(GradientPrior):
         if scale is None:
             scale = shipped("tv_isotropic" if isotropic else "tv")["scale"]
         self.scale = validation.positive_number("scale", scale)
-        self.isotropic = self._grouped = bool(isotropic)
+        self.isotropic = bool(isotropic)
+
+    def _is_grouped(self) -> bool:
+        return self.isotropic
 
     def _factor(self) -> factors.Factor:
         return factors.Laplace(self.scale)
 
-    def _parameters(self) -> dict[str, Any]:
+    def _of_factor(self) -> dict[str, Any]:
         return {"scale": self.scale, "isotropic": self.isotropic}
 
 
@@ -181,7 +188,7 @@ class StudentTGradientPrior(GradientPrior):
     def _factor(self) -> factors.Factor:
         return factors.StudentT(self.df, self.scale)
 
-    def _parameters(self) -> dict[str, Any]:
+    def _of_factor(self) -> dict[str, Any]:
         return {"df": self.df, "scale": self.scale}
 
 
@@ -228,10 +235,14 @@ class GMMGradientPrior(GradientPrior):
         if weights is None:
             weights, stds = shipped("gmm")["weights"], shipped("gmm")["stds"]
         mixture = factors.GaussianMixture(weights, means, stds)
-        self.weights, self.stds, self.means = mixture.weights, mixture.stds, mixture.means
+        self.weights, self.stds, self.means = map(
+            np.array, (mixture.weights, mixture.stds, mixture.means)
+        )
 
     def _factor(self) -> factors.Factor:
         return factors.GaussianMixture(self.weights, self.means, self.stds)
 
-    def _parameters(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in ("weights", "stds", "means")}
+    def _of_factor(self) -> dict[str, Any]:
+        return {
+            name: np.asarray(getattr(self, name)).tolist() for name in ("weights", "stds", "means")
+        }

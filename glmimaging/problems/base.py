@@ -1,5 +1,6 @@
 """What every inverse problem shares: the noise model, the units, and the call to the sampler."""
 
+import copy
 import numbers
 import os
 from abc import ABC, abstractmethod
@@ -9,26 +10,33 @@ import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Array, Shape, device_of, to_device
+from glmimaging._base.attributes import definer, is_ours
+from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import checked_settings
+from glmimaging.noise import Noise, noise_model
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import PlaneLayout, extend
-from glmimaging.problems.noise import NOISE_FACTORS, checked_sigma
+from glmimaging.problems.missing import read_data
+from glmimaging.problems.noise import checked_sigma
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 from glmimaging.problems.posterior import Posterior
 from glmimaging.problems.units import result_dtype, warn_of_lost_range
 from glmimaging.results.result import Samples
-from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.selection import make_backend
 
 
 class Problem(ABC):
     """Data y that is a linear function of an image x, plus noise.
+
+    To write your own, subclass this and define `forward_operator`, and whichever of `image_shape`,
+    `observed_entries` and `naive_estimate` differ. Units, colour, noise models, inferred values and
+    reports then work as in every problem.
 
     Parameters
     ----------
@@ -37,7 +45,7 @@ class Problem(ABC):
         With "auto" it is inferred, and its draws are in the result's `hyperparameters`.
     prior : Prior, optional
         What images look like. By default ``GMMGradientPrior()``.
-    noise : {"gaussian", "laplace", "student-t"}
+    noise : {"gaussian", "laplace", "student-t"} or noise model
         The last two have heavy tails, and `sigma` is then their scale. "student-t" has one degree
         of freedom, and is the one for outliers and hot pixels.
     data_range : float, optional
@@ -49,63 +57,85 @@ class Problem(ABC):
     """
 
     _domain = "image"  # what y is, for reports
-    _may_sharpen = False  # whether the data can be rougher than the image
     _treats_channels_alike = True
     _has_complex_data = False
-    _has_complex_image = False
+    _three_channels_are_colour = True  # and not three frames or slices
 
     def __init__(
         self,
         *,
         sigma: Any,
         prior: Prior | None = None,
-        noise: str = "gaussian",
+        noise: str | Noise = "gaussian",
         data_range: float | None = None,
         channel_axis: int | None = None,
     ) -> None:
         if prior is not None and not isinstance(prior, Prior):
             raise ValueError(f"prior must be a prior, such as TVPrior(), got {prior!r:.80}")
         self.prior = default_prior() if prior is None else prior
-        self.noise = validation.one_of("noise", noise, NOISE_FACTORS)
+        noise_model(noise)
+        self.noise = noise
         self.data_range = data_range
         if data_range is not None:
             self.data_range = validation.positive_number("data_range", data_range)
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
         self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
-        self.sigma: Any = checked_sigma(sigma, self._observed(), self.channel_axis)
-
-    # A problem defines `_operator`, and any of the next seven methods that differ. Their shapes are
-    # those of one channel, and their arrays are planes (see layout.py).
+        self.sigma: Any = checked_sigma(sigma, self.observed_entries(), self.channel_axis)
 
     @abstractmethod
-    def _operator(self, grid: Shape) -> Operator:
-        """The map from an image and its margins to clean data, unobserved entries included."""
+    def forward_operator(self, grid: Shape) -> Operator:
+        """The map from one channel of an image, of shape `grid`, to its clean data.
 
-    def _image_shape(self, data_shape: Shape) -> Shape:
+        Its output includes any entries that were not observed.
+        """
+
+    def image_shape(self, data_shape: Shape) -> Shape:
+        """The shape of one channel of the image, from that of its data. By default, the same."""
         return data_shape
 
-    def _margins(self, grid: Shape) -> Margins:
-        """How much of the scene beyond the image's frame reaches the data."""
-        return [(0, 0)] * len(grid)
+    def observed_entries(self) -> np.ndarray | None:
+        """True for the entries of y that were measured; by default None, which means all.
 
-    def _observed(self) -> np.ndarray | None:
-        """True for the entries of y that were measured; None if all were."""
+        `Problem.__init__` calls it, so set what it needs before you call that.
+        """
         return None
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
-        """The reconstruction that uses no prior. Unobserved entries of `y` are zero."""
+        """A reconstruction without a prior, in the units of the image. By default, the adjoint's.
+
+        The chains start from it, and reports show it. `operator` and `y` cover all channels, which
+        lie along their first axis if there are any. Unobserved entries of `y` are zero.
+        """
         return operator.H(y)
+
+    # The built-in problems may also change the next few methods. Their shapes are those of one
+    # channel, and their arrays are planes (see layout.py).
+
+    def _margins(self, grid: Shape) -> Margins:
+        """How much of the scene beyond the image's frame `forward_operator` takes as well."""
+        return [(0, 0)] * len(grid)
+
+    def _may_sharpen(self) -> bool:
+        """Whether the data can be rougher than the image, as a user's own operator may make it."""
+        return not is_ours(definer(type(self), "forward_operator"))
+
+    def _has_complex_image(self) -> bool:
+        return False
 
     def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         level = noise_in_smooth_data(y, observed, len(grid))
-        return level._replace(least=0.0) if self._may_sharpen else level
+        return level._replace(least=0.0) if self._may_sharpen() else level
 
     def _details(self) -> dict[str, Any]:
         """The problem's own parameters, for the result's record."""
         return {}
+
+    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
+        """Warn of, or refuse, whatever in the data contradicts the stated measurement."""
+        return
 
     def _noise_gain(self, operator: Operator) -> float:
         """Roughly the noise in the naive estimate for each unit of noise in the data."""
@@ -114,7 +144,9 @@ class Problem(ABC):
     def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
         """Of the image and of the data."""
         axis = self.channel_axis
-        return PlaneLayout(axis, self._has_complex_image), PlaneLayout(axis, self._has_complex_data)
+        return PlaneLayout(axis, self._has_complex_image()), PlaneLayout(
+            axis, self._has_complex_data
+        )
 
     def _declares_its_axes(self) -> bool:
         return self.channel_axis is not None or getattr(self.prior, "spacing", None) is not None
@@ -124,15 +156,15 @@ class Problem(ABC):
             refuse_undeclared_colour(data_shape)
         image, data = self._layouts()
         self._observed_in("y", data_shape)
-        return image.with_channels(self._image_shape(data.one_channel(data_shape)), data_shape)
+        return image.with_channels(self.image_shape(data.one_channel(data_shape)), data_shape)
 
     def _grid(self, shape: Shape) -> Shape:
         """The axes of an image of `shape` that the prior acts along."""
         return self._layouts()[0].one_channel(shape)
 
     def _measurement(self, shape: Shape, mixing: np.ndarray | None = None) -> Operator:
-        """`_operator` on every channel of an image of `shape`, after `mixing` them."""
-        operator = self._operator(self._grid(shape))
+        """`forward_operator` on every channel of an image of `shape`, after `mixing` them."""
+        operator = self.forward_operator(self._grid(shape))
         if self.channel_axis is None:
             return operator
         channels = PerChannel(operator, shape[self.channel_axis], mixing)
@@ -140,7 +172,7 @@ class Problem(ABC):
         return Identity(channels.in_shape) if is_identity else channels
 
     def _observed_in(self, name: str, data_shape: Shape) -> np.ndarray:
-        observed, layout = self._observed(), self._layouts()[1]
+        observed, layout = self.observed_entries(), self._layouts()[1]
         if observed is None:
             return np.asarray(True)
         if observed.shape not in (data_shape, layout.one_channel(data_shape)):
@@ -173,7 +205,7 @@ class Problem(ABC):
         data_shape = data_layout.from_planes(clean).shape
         observed = self._observed_in("x", data_shape)
         sigma = data_layout.spread("sigma", np.asarray(self.sigma), data_shape)
-        noise = NOISE_FACTORS[self.noise](sigma).sample(clean.shape, seed=seed)
+        noise = noise_model(self.noise).factor(sigma).sample(clean.shape, seed=seed)
         y = np.where(observed, clean + noise, 0).astype(result_dtype(given))
         return to_device(np.ascontiguousarray(data_layout.from_planes(y)), device_of(x))
 
@@ -190,13 +222,14 @@ class Problem(ABC):
         progress: bool | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         executor: Any = None,
+        moments: str = "samples",
     ) -> Samples:
         """Draw images from the posterior given the data `y`.
 
         Parameters
         ----------
         y : array or tensor
-            The data. It is not modified.
+            The data. It is not modified. NaN and masked entries count as unobserved.
         n_samples : int
             Draws to keep, over all chains.
         chains : int, optional
@@ -216,6 +249,10 @@ class Problem(ABC):
             A file to save the run to as it goes. The same call resumes from it.
         executor : concurrent.futures.Executor or dask.distributed.Client, optional
             Where to run the chains. It does not change the result.
+        moments : {"samples", "rao-blackwell"}
+            With "samples", `mean` and `std` are exactly those of the draws. With "rao-blackwell"
+            they average each pixel's conditional mean and variance over the whole run, which
+            leaves less Monte Carlo error.
 
         Returns
         -------
@@ -230,13 +267,19 @@ class Problem(ABC):
             If `y`, `sigma` and `data_range` do not seem to share their units.
         """
         settings = checked_settings(
-            n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor
+            n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor, moments
         )
-        data = validation.numeric_array("y", y, allow_complex=self._has_complex_data)
-        if data.ndim == 0:
-            raise ValueError("y must be an array with at least one axis, got a single number")
+        data, missing = read_data(y, allow_complex=self._has_complex_data)
         require_memory(self._result_shape(data.shape), settings)
-        posterior, device = Posterior(self, data), device_of(y)
+        posterior, device = Posterior(self, data, missing), device_of(y)
         precision = np.dtype(posterior.units.dtype).type
-        engine = make_backend(backend, posterior.target.terms, device, precision)
-        return posterior.result(run_chains(Gibbs(posterior.target, engine), settings), device)
+        engine = make_backend(backend, posterior.target.system, device, precision)
+        sampler = image_sampler(posterior.target, engine, settings)
+        return posterior.result(run_chains(sampler, settings), device)
+
+
+def with_independent_channels(problem: Problem) -> Problem:
+    """A copy for which three channels are not red, green and blue, as three frames are not."""
+    problem = copy.copy(problem)
+    problem._three_channels_are_colour = False  # noqa: SLF001
+    return problem

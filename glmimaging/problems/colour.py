@@ -4,7 +4,7 @@ import numpy as np
 
 from glmimaging._base import errors
 from glmimaging._base.arrays import Shape
-from glmimaging.model import Term
+from glmimaging.model import Term, weighted
 from glmimaging.operators.per_channel import mix_channels
 
 # Its columns are brightness, red against blue, and green against both, in RGB. It is orthonormal,
@@ -27,7 +27,7 @@ def to_opponent(planes: np.ndarray) -> np.ndarray:
 def in_opponent_channels(terms: list[Term]) -> list[Term]:
     """A prior's `terms` on three planes, each plane at its own strength."""
     plane_axes = len(terms[0].operator.in_shape) - 1
-    return [term._weighted(OPPONENT_STRENGTHS.reshape(3, *[1] * plane_axes)) for term in terms]
+    return [weighted(term, OPPONENT_STRENGTHS.reshape(3, *[1] * plane_axes)) for term in terms]
 
 
 def refuse_undeclared_colour(shape: Shape) -> None:

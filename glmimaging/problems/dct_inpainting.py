@@ -29,10 +29,10 @@ class DCTInpaintingProblem(Problem):
         self.mask = validation.boolean_mask("mask", mask)
         super().__init__(**options)
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         return DCT(grid)
 
-    def _observed(self) -> np.ndarray:
+    def observed_entries(self) -> np.ndarray:
         return self.mask
 
     def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:

@@ -41,16 +41,18 @@ class DeblurringProblem(Problem):
     def __init__(self, kernel: Any, *, boundary: str = "unknown", **options: Any) -> None:
         super().__init__(**options)
         self.kernel = checked_kernel(kernel)
-        self._may_sharpen = may_sharpen(self.kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         return blur(grid, self.kernel, self.boundary)
+
+    def _may_sharpen(self) -> bool:
+        return may_sharpen(self.kernel)
 
     def _margins(self, grid: Shape) -> Margins:
         return unknown_margins(grid, self.kernel, self.boundary)
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         return y / kernel_gain(self.kernel)

@@ -21,5 +21,5 @@ class DenoisingProblem(Problem):
     ((32, 32), True)
     """
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         return Identity(grid)

@@ -8,6 +8,7 @@ from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import Identity, Operator
 from glmimaging.problems.base import Problem
+from glmimaging.problems.missing import filled_from_nearest
 
 
 class InpaintingProblem(Problem):
@@ -35,19 +36,13 @@ class InpaintingProblem(Problem):
         self.mask = validation.boolean_mask("mask", mask)
         super().__init__(**options)
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         return Identity(grid)
 
-    def _observed(self) -> np.ndarray:
+    def observed_entries(self) -> np.ndarray:
         return self.mask
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
-        """Each missing pixel takes the value of the nearest observed one."""
-        from scipy.ndimage import distance_transform_edt
-
-        holes = ~np.broadcast_to(observed, y.shape).reshape(-1, *grid)
-        nearest = (distance_transform_edt(hole, None, False, True) for hole in holes)
-        planes = zip(y.reshape(holes.shape), nearest, strict=True)
-        return np.reshape([plane[*index] for plane, index in planes], y.shape)
+        return filled_from_nearest(y, observed, grid)

@@ -77,7 +77,7 @@ class InverseProblem(Problem):
             self.operator, self._has_complex_data = foreign_operator(operator, shape, adjoint)
             self.shape = self.operator.in_shape
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         return self.operator
 
     def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
@@ -107,7 +107,7 @@ class InverseProblem(Problem):
         image = Readout(self._layouts()[0], shape, grid, self._margins(grid), mixing)
         return Composition(self.operator, image)
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """A few steps towards least squares, from the flat image that fits best."""

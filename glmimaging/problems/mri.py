@@ -53,27 +53,30 @@ class MRIProblem(Problem):
         self.coil_maps = (
             None if coil_maps is None else checked_coil_maps(coil_maps, self.mask.shape)
         )
-        self.complex_image = self._has_complex_image = bool(complex_image)
+        self.complex_image = bool(complex_image)
         super().__init__(**options)
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         if grid != self.mask.shape:
             raise ValueError(f"x has shape {grid}, but mask has shape {self.mask.shape}")
         return Fourier(grid, coil_maps=self.coil_maps, complex_image=self.complex_image)
 
-    def _image_shape(self, data_shape: Shape) -> Shape:
-        wanted = self._observed().shape
+    def _has_complex_image(self) -> bool:
+        return self.complex_image
+
+    def image_shape(self, data_shape: Shape) -> Shape:
+        wanted = self.observed_entries().shape
         if data_shape != wanted:
             cause = "mask" if self.coil_maps is None else "coil_maps"
             raise ValueError(f"y has shape {data_shape}, but {cause} has shape {wanted}")
         return self.mask.shape
 
-    def _observed(self) -> np.ndarray:
+    def observed_entries(self) -> np.ndarray:
         if self.coil_maps is None:
             return self.mask
         return np.broadcast_to(self.mask, self.coil_maps.shape)
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Zero-filling, with the coils combined by least squares."""

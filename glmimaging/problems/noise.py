@@ -1,24 +1,11 @@
-"""Noise models."""
+"""The level of the noise, and a start that outliers do not spoil."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from glmimaging import factors
 from glmimaging._base import validation
 from glmimaging.problems.layout import PlaneLayout
-
-# With a lighter tail, a prior that allows sharp edges takes an outlier for a bright speck.
-STUDENT_T_DF = 1.0
-
-# Each makes a factor from its scale, and from the data as `loc`.
-NOISE_FACTORS: dict[str, Callable[..., factors.Factor]] = {
-    "gaussian": factors.Normal,
-    "laplace": factors.Laplace,
-    "student-t": partial(factors.StudentT, STUDENT_T_DF),
-}
 
 
 def checked_sigma(

@@ -8,11 +8,15 @@ import numpy as np
 from glmimaging._base import errors, validation
 from glmimaging.chains.driver import Outcome
 from glmimaging.model import Term
+from glmimaging.noise import GaussianNoise, noise_model
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
+from glmimaging.operators.structure import live_outputs
+from glmimaging.priors.base import described, prior_terms
 from glmimaging.problems import colour
 from glmimaging.problems.layout import Readout, extend
-from glmimaging.problems.noise import NOISE_FACTORS, without_outliers
+from glmimaging.problems.missing import filled_from_nearest
+from glmimaging.problems.noise import without_outliers
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
 from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.results.collect import collect
@@ -21,7 +25,8 @@ from glmimaging.results.result import Samples
 from glmimaging.samplers.gains import UnknownGain
 from glmimaging.samplers.mixing import warn_of_narrow_mixtures
 from glmimaging.samplers.target import Target
-from glmimaging.system.null_space import find_null_space
+from glmimaging.system.system import System
+from glmimaging.system.terms import FrozenTerm
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
@@ -33,24 +38,32 @@ SMALLEST_INFERRED_SIGMA = 1e-4  # of the data's range: where to start if the dat
 class Posterior:
     """`target` is what to sample, and `units` links it to the user's numbers."""
 
-    def __init__(self, problem: "Problem", data: np.ndarray) -> None:
+    def __init__(
+        self, problem: "Problem", data: np.ndarray, missing: np.ndarray | None = None
+    ) -> None:
         self._problem, self._data_shape = problem, data.shape
         self._image_layout, self._data_layout = problem._layouts()
         self._shape = problem._result_shape(data.shape)
         self._grid = problem._grid(self._shape)
         self._margins = problem._margins(self._grid)
         self._planes = self._image_layout.leading_shape(self._shape)
-        self._is_colour = problem.channel_axis is not None and self._planes[0] == 3
+        self._is_colour = (
+            problem.channel_axis is not None
+            and self._planes[0] == 3
+            and problem._three_channels_are_colour
+        )
         if not problem._declares_its_axes():
             colour.refuse_undeclared_colour(self._shape)
             colour.warn_of_possible_channels(self._shape)
 
-        self._y, self._observed = self._read(data)
+        self._noise = noise_model(problem.noise)
+        self._y, self._observed = self._read(data, missing)
+        problem._warn_of_contradictions(self._y, self._observed, self._grid)
         scale = problem.data_range or default_data_range(data.dtype)
-        self._sigma, self._sigma_bounds = self._noise_levels(scale)
         operator = self._measurement()
-        self._naive = start = problem._naive_estimate(operator, self._y, self._observed, self._grid)
-        if problem.noise != "gaussian":
+        self._sigma, self._sigma_bounds = self._noise_levels(scale, operator)
+        self._naive = start = self._naive_estimate(operator, has_gaps=missing is not None)
+        if self._noise.has_outliers:
             start = without_outliers(start, len(self._grid))
         sigma, infers_sigma = float(np.median(self._sigma)), isinstance(problem.sigma, str)
         image_noise = sigma * problem._noise_gain(operator)
@@ -67,16 +80,16 @@ class Posterior:
         is_complex = self._image_layout.is_complex
         offset = 0.0 if is_complex else float(start.mean())
         self.units = Units(scale, offset, result_dtype(data), is_complex)
-        terms = self._terms(operator)
-        warn_of_narrow_mixtures(terms)
+        system = self._system(operator)
+        warn_of_narrow_mixtures(system.terms)
         start = extend((start - offset) / scale, self._margins)
         self.target = Target(
-            terms,
+            system,
             colour.to_opponent(start) if self._is_colour else start,
             # A start that fits the data exactly would make the first sigma zero.
             start_spread=image_noise / scale if infers_sigma else 0.0,
             readout=self._readout(),
-            unknowns=self._unknowns(terms),
+            unknowns=self._unknowns(system.terms),
             relaxation=RELAXATION,
             details=self._details(sigma),
         )
@@ -96,23 +109,36 @@ class Posterior:
             samples.settings["sigma"] = float(sigmas.mean())
         return samples
 
-    def _read(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, data: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The data's planes with zero where nothing was observed, and where something was."""
         observed = self._problem._observed_in("y", data.shape)
+        if missing is not None:
+            observed = observed & ~self._data_layout.spread("y", missing, data.shape)
+            if not observed.any():
+                raise ValueError("y is NaN or masked wherever it should have been observed")
         y = np.where(observed, self._data_layout.to_planes(data), 0).astype(np.float64)
         validation.require_finite("y", self._data_layout.from_planes(y))
         return y, observed
 
-    def _noise_levels(self, scale: float) -> tuple[np.ndarray, tuple[float, float] | None]:
+    def _naive_estimate(self, operator: Operator, *, has_gaps: bool) -> np.ndarray:
+        problem, y = self._problem, self._y
+        if has_gaps and problem._domain in ("image", "sinogram"):  # where neighbours are alike
+            y = filled_from_nearest(y, self._observed, y.shape[len(self._planes) :])
+        return problem.naive_estimate(operator, y, self._observed, self._grid)
+
+    def _noise_levels(
+        self, scale: float, operator: Operator
+    ) -> tuple[np.ndarray, tuple[float, float] | None]:
         """Sigma as given, or else an estimate and the bounds that the data sets."""
         problem = self._problem
         if not isinstance(problem.sigma, str):
             given = np.asarray(problem.sigma)
             return self._data_layout.spread("sigma", given, self._data_shape), None
-        observed = np.broadcast_to(self._observed, self._y.shape)
+        # Where the operator itself masks the data, the zeros that it leaves show no noise.
+        observed = self._observed & (live_outputs(operator) | (self._y != 0))
         estimate, least, most, is_white = problem._noise_estimate(self._y, observed, self._grid)
         smallest = SMALLEST_INFERRED_SIGMA * scale
-        if problem.noise != "gaussian" or most < smallest:
+        if self._noise.has_outliers or most < smallest:
             least, most = 0.0, math.inf
         elif not is_white:
             errors.warn(
@@ -125,13 +151,18 @@ class Posterior:
 
     def _measurement(self, mixing: np.ndarray | None = None) -> Operator:
         operator = self._problem._measurement(self._shape, mixing)
+        if math.prod(operator.out_shape) != self._y.size:
+            raise ValueError(
+                f"y has shape {self._data_shape}, but an image of shape {self._shape} gives data "
+                f"of shape {operator.out_shape}; check image_shape and forward_operator"
+            )
         return reshaped(operator, operator.in_shape, self._y.shape)
 
-    def _terms(self, operator: Operator) -> tuple[Term, ...]:
+    def _system(self, operator: Operator) -> System:
         """The likelihood, then the prior's terms."""
         problem, (scale, offset, *_) = self._problem, self.units
         y = (self._y - operator(np.full(operator.in_shape, offset))) * self._observed / scale
-        prior = problem.prior._terms(operator.in_shape, len(self._planes))
+        prior = prior_terms(problem.prior, operator.in_shape, len(self._planes))
         if self._is_colour:
             prior = colour.in_opponent_channels(prior)
             # Turning the data instead of the image keeps the channels apart, which is much quicker.
@@ -139,23 +170,23 @@ class Posterior:
                 y = colour.to_opponent(y)
             else:
                 operator = self._measurement(colour.OPPONENT_TO_RGB)
-        factor = NOISE_FACTORS[problem.noise](self._sigma / scale, loc=y)
-        terms = (Term(operator, factor)._weighted(self._observed), *prior)
-        if len(find_null_space(terms)):
+        factor = self._noise.factor(self._sigma / scale, y)
+        system = System([Term(operator, factor, weights=self._observed), *prior])
+        if len(system.null_space):
             raise ValueError(
                 "the posterior is improper: neither the data nor the prior says anything about the "
                 "image's mean; a mask must include the DC (zero-frequency) coefficient, a kernel "
                 "must not sum to zero, and every channel must be observed"
             )
-        return terms
+        return system
 
     def _noise_is_alike_in_every_colour_basis(self) -> bool:
         weights = self._observed / self._sigma
         is_shared = np.ndim(weights) < self._y.ndim or bool((weights == weights[:1]).all())
-        problem = self._problem
-        return is_shared and problem.noise == "gaussian" and problem._treats_channels_alike
+        is_gaussian = isinstance(self._noise, GaussianNoise)
+        return is_shared and is_gaussian and self._problem._treats_channels_alike
 
-    def _unknowns(self, terms: tuple[Term, ...]) -> tuple[UnknownGain, ...]:
+    def _unknowns(self, terms: tuple[FrozenTerm, ...]) -> tuple[UnknownGain, ...]:
         strength = (strength_gain(terms),) if self._problem.prior.strength == "auto" else ()
         if self._sigma_bounds is None:
             return strength
@@ -174,9 +205,10 @@ class Posterior:
             **problem._details(),
             "domain": problem._domain,
             "sigma": sigma,
-            "noise": problem.noise,
+            "noise": self._noise.name,
+            **{f"noise_{key}": value for key, value in self._noise.parameters().items()},
             "data_range": self.units.scale,
             "channel_axis": problem.channel_axis,
             "spacing": getattr(problem.prior, "spacing", None),
-            "prior": problem.prior._describe(),
+            "prior": described(problem.prior),
         }

@@ -49,10 +49,9 @@ class SuperResolutionProblem(Problem):
         super().__init__(**options)
         self.factor = validation.integer("factor", factor)
         self.kernel = None if kernel is None else checked_kernel(kernel)
-        self._may_sharpen = self.kernel is not None and may_sharpen(self.kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         if any(size % self.factor for size in grid):
             raise ValueError(f"x has shape {grid}, which factor={self.factor} does not divide")
         if self.kernel is not None:
@@ -60,15 +59,18 @@ class SuperResolutionProblem(Problem):
         block = np.ones((self.factor,) * len(grid))
         return Convolution(block / block.size, grid, stride=self.factor)
 
-    def _image_shape(self, data_shape: Shape) -> Shape:
+    def image_shape(self, data_shape: Shape) -> Shape:
         return tuple(self.factor * size for size in data_shape)
+
+    def _may_sharpen(self) -> bool:
+        return self.kernel is not None and may_sharpen(self.kernel)
 
     def _margins(self, grid: Shape) -> Margins:
         if self.kernel is None:
             return super()._margins(grid)
         return unknown_margins(grid, self.kernel, self.boundary)
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Each pixel repeated."""

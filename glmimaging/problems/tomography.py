@@ -57,7 +57,7 @@ class TomographyProblem(Problem):
                 errors.UnitsWarning,
             )
 
-    def _operator(self, grid: Shape) -> Operator:
+    def forward_operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
             raise ValueError(f"x has shape {grid}; pass shape={grid} to the problem")
         return Radon(self.angles, grid, detectors=self._detectors(grid))
@@ -65,7 +65,7 @@ class TomographyProblem(Problem):
     def _detectors(self, grid: Shape) -> int:
         return min(grid) if self.circle else math.ceil(math.sqrt(2) * max(grid))
 
-    def _image_shape(self, data_shape: Shape) -> Shape:
+    def image_shape(self, data_shape: Shape) -> Shape:
         side = data_shape[0] if self.circle else max(1, int(data_shape[0] / math.sqrt(2)))
         grid = self.shape or (side, side)
         if data_shape != (wanted := (self._detectors(grid), len(self.angles))):
@@ -75,7 +75,7 @@ class TomographyProblem(Problem):
             )
         return grid
 
-    def _naive_estimate(
+    def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Filtered back-projection."""

@@ -1,20 +1,20 @@
 """The paper's algorithm, one line of PyTorch to each formula."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from glmimaging._base.arrays import Array, Constant, chain_sums, per_chain, to_device, to_numpy
-from glmimaging.factors.base import MIN_PRECISION
-from glmimaging.model import Term
-from glmimaging.operators import Differences
+from glmimaging._base.arrays import Array, to_device
 from glmimaging.pytorch.random import TorchRandom
 from glmimaging.pytorch.stencil import StencilMatrix
-from glmimaging.system.backend import LATENTS, PERTURBATION, Backend, Latent, Stream
+from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
+from glmimaging.system.system import System
+from glmimaging.system.terms import Coupling
 
 MAX_GROUP_ELEMENTS = 2**24
 
@@ -23,18 +23,15 @@ class TorchBackend(Backend):
     name = "torch"
     max_directions = math.inf  # of a stencil
 
-    def __init__(self, terms: Sequence[Term], dtype: type[np.floating], device: str) -> None:
+    def __init__(self, system: System, dtype: type[np.floating], device: str) -> None:
         self.device = torch.device(device)
-        super().__init__(terms, np.float32 if self.device.type == "mps" else dtype)
-        self.locs = [Constant(term._loc) for term in terms]
-        self.inverse_scales = [Constant(term._inverse_scale) for term in terms]
+        super().__init__(system, np.float32 if self.device.type == "mps" else dtype)
 
         # The solver adds up the terms on the first differences that it finds as one stencil.
         found = {
             index: operator
-            for index, term in enumerate(terms)
-            if type(operator := term._operator) is Differences
-            and len(operator.axes) <= self.max_directions
+            for index in system.indices(Coupling.DIFFERENCES)
+            if len((operator := self.terms[index].operator).axes) <= self.max_directions
         }
         first = self._differences = next(iter(found.values()), None)
         self._on_stencil = [
@@ -42,7 +39,9 @@ class TorchBackend(Backend):
             for index, operator in found.items()
             if first and (operator.axes, operator.boundary) == (first.axes, first.boundary)
         ]
-        self._off_stencil = [i for i in range(len(terms)) if i not in self._on_stencil]
+        self._off_stencil = [i for i in range(len(self.terms)) if i not in self._on_stencil]
+        if first:
+            self.solver_name = "conjugate gradients with a sparse approximate inverse"
 
     def asarray(self, array: np.ndarray, dtype: type[np.floating] | None = None) -> Tensor:
         return to_device(np.asarray(array, dtype or self.dtype), str(self.device))
@@ -56,31 +55,25 @@ class TorchBackend(Backend):
         random = TorchRandom(stream.seed_sequence(LATENTS), self.device)
         latents, energy = [], np.zeros(len(x))
         for index, term in enumerate(self.terms):
-            deviation = term._operator.apply(x) - self.locs[index].like(x)
-            weight = self.inverse_scales[index].like(x) * per_chain(gains[:, index], deviation)
-            u = weight * deviation
-            if term.grouped:
-                u = torch.linalg.vector_norm(u, dim=1, keepdim=True)
-            mean, precision = term.factor._draw_latents(u, random)
-            precision = precision.clamp(MIN_PRECISION, self.precision_cap(term)) * weight**2
-            residual = mean / torch.where(weight > 0, weight, 1.0) - deviation
-            latents.append(Latent(precision.expand_as(residual).contiguous(), residual))
-            energy += to_numpy(chain_sums(term.factor._energy(u)))
+            cap, outputs = term.precision_cap(self.dtype), term.operator.apply(x)
+            precision, residual, own = term.draw_latents(outputs, gains[:, index], cap, random)
+            latents.append(Latent(precision.contiguous(), residual))
+            energy += own
         return latents, energy
 
     def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Array:
         random = TorchRandom(stream.seed_sequence(PERTURBATION), self.device)
         return sum(
-            term._operator.apply_adjoint(
+            term.operator.apply_adjoint(
                 pull * precision * residual + noise * precision.sqrt() * random.normal(precision)
             )
             for term, (precision, residual) in zip(self.terms, latents, strict=True)
         )
 
     @torch.no_grad()  # or an operator with parameters would chain every sweep's graph to the last
-    def solve(self, latents: list[Latent], right_side: Tensor, tolerance: float) -> Solution:
+    def solve(self, latents: list[Latent], right_side: Tensor, stopping: Stopping) -> Solution:
         if self._differences is None:
-            return self.solve_with_jacobi(latents, right_side, tolerance)
+            return self.solve_with_jacobi(latents, right_side, stopping)
         precisions = [latent.precision for latent in latents]
         diagonals = (self.preconditioner_diagonal(i, precisions[i]) for i in self._off_stencil)
         base = sum(diagonals, torch.zeros_like(right_side))
@@ -89,8 +82,7 @@ class TorchBackend(Backend):
         def multiply(x: Tensor) -> Tensor:
             return sum(self._products(self._off_stencil, precisions, x), stencil.multiply(x))
 
-        tightening = self.reach.tightening
-        return conjugate_gradient(multiply, stencil.precondition, right_side, tolerance, tightening)
+        return conjugate_gradient(multiply, stencil.precondition, right_side, stopping)
 
     def _edge_weights(self, precisions: list[Tensor]) -> Tensor:
         first, *more = (precisions[index] for index in self._on_stencil)
@@ -98,4 +90,4 @@ class TorchBackend(Backend):
 
     def _products(self, indices: list[int], precisions: list[Tensor], x: Tensor) -> list[Tensor]:
         """K^T diag(precision) K x for each of some terms."""
-        return [self.terms[i]._operator.apply_gram(x, precisions[i]) for i in indices]
+        return [self.terms[i].operator.apply_gram(x, precisions[i]) for i in indices]

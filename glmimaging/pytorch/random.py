@@ -11,6 +11,7 @@ class TorchRandom:
         # its sweeps' streams. NumPy's takes the whole seed.
         self._host = np.random.default_rng(seed) if device.type == "cpu" else None
         if self._host is None:
+            self._spare = np.random.default_rng(seed)
             self._generator = Generator(device)
             self._generator.manual_seed(int(seed.generate_state(1, np.uint64)[0]))
 
@@ -27,8 +28,11 @@ class TorchRandom:
     def gamma(self, shape: float, like: Tensor) -> Tensor:
         if self._host is not None:
             return torch.from_numpy(self._host.standard_gamma(shape, like.shape, _dtype(like)))
+        if like.device.type == "mps":  # PyTorch 2.4 has no Gamma there
+            return like.new_tensor(self._spare.standard_gamma(shape, like.shape, np.float32))
         # torch.distributions.Gamma takes no generator; this is the function that it calls.
-        return torch._standard_gamma(torch.full_like(like, shape), generator=self._generator)
+        shapes = torch.full_like(like, shape)
+        return torch._standard_gamma(shapes, generator=self._generator)  # noqa: SLF001
 
 
 def _dtype(tensor: Tensor) -> type:

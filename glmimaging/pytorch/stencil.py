@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from glmimaging.operators import Differences
+from glmimaging.operators.differences import clear_border
 
 SMALLEST_SHARE = 1e-7  # of an edge's weight in S, where rounding would leave none
 
@@ -26,7 +27,7 @@ class StencilMatrix:
     def __init__(self, differences: Differences, weights: Tensor, base: Tensor) -> None:
         self._dims = [axis + 1 for axis in differences.axes]
         self._weights = [
-            differences._clear_border(weights[:, direction].clone(), axis)
+            clear_border(weights[:, direction].clone(), axis, differences.boundary)
             for direction, axis in enumerate(differences.axes)
         ]
         diagonal = base + differences.gram_diagonal(weights)

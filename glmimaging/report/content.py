@@ -9,7 +9,7 @@ from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.lines import Profile, make_profile
 from glmimaging.report.panels import Panels, make_panels
 from glmimaging.report.wording import Wording, make_wording
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, record_of
 
 SHOWN_DRAWS = 6
 
@@ -38,14 +38,15 @@ def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, A
         mean, std = (magnitude(layout.picture(to_numpy(x))) for x in (result.mean, result.std))
         return Content(summary, wording, layout, panels, profile, None, mean, std)
     loose_data = None
-    if result._observation is not None and profile.observation is None:
-        loose_data = magnitude(result._observation).ravel()
+    if (observation := record_of(result).observation) is not None and profile.observation is None:
+        loose_data = magnitude(observation).ravel()
     return Content(summary, wording, layout, None, profile, loose_data, profile.mean, profile.std)
 
 
 def _some_draws(result: Samples) -> dict[str, np.ndarray]:
     """Draws that are far apart, by titles that say how to find them."""
-    if result._draws is None:
-        return {f"Last of chain {chain}": draw for chain, draw in enumerate(result._preview)}
+    record = record_of(result)
+    if record.draws is None:
+        return {f"Last of chain {chain}": draw for chain, draw in enumerate(record.preview)}
     chosen = np.linspace(0, len(result) - 1, min(SHOWN_DRAWS, len(result))).round().astype(int)
-    return dict(zip((f"Sample {i}" for i in chosen), result._draws.values(chosen), strict=True))
+    return dict(zip((f"Sample {i}" for i in chosen), record.draws.values(chosen), strict=True))

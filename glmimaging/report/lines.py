@@ -9,7 +9,7 @@ from glmimaging.diagnostics.intervals import central_intervals
 from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.report.wording import band_name
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, record_of
 
 
 class Profile(NamedTuple):
@@ -32,12 +32,12 @@ def make_profile(
         return magnitude(layout.line(array))
 
     mean, std = to_numpy(result.mean), to_numpy(result.std)
-    if result._draws is None:
+    if (kept := record_of(result).draws) is None:
         low, high = (along(to_numpy(bound)) for bound in result.interval(INTERVAL_LEVEL))
     else:
-        lines = np.concatenate([along(batch) for batch in result._batches()])
+        lines = np.concatenate([along(batch) for batch in kept.batches()])
         low, high = central_intervals(lines, [INTERVAL_LEVEL])[0]
-    observation = result._observation
+    observation = record_of(result).observation
     is_comparable = (
         observation is not None
         and observation.shape == mean.shape

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmimaging._base.arrays import to_numpy
 from glmimaging.report.layout import ImageView, magnitude
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, record_of
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
 _TRANSFORMS = {"dct": "Observed DCT", "k-space": "Observed k-space"}
@@ -61,14 +61,14 @@ def make_panels(
         std = _root_mean_square(layout.picture(to_numpy(result.std)))
         note = f"How much the samples differ.{over_channels}"
         main.append(panel("std", "Standard deviation", std, _fitted_scale("inferno", std), note))
-    further = []
-    if result._observation is not None:
+    further, record = [], record_of(result)
+    if record.observation is not None:
         main.insert(0, _observation_panel(result, layout, grey))
     if truth is not None:
         main.append(_error_panel(layout, mean - layout.picture(truth), over_channels))
         further.append(panel("truth", "Ground truth", magnitude(layout.picture(truth)), grey))
-    if result._naive is not None and not _is_observation(result._naive, result._observation):
-        naive = magnitude(layout.picture(result._naive))
+    if record.naive is not None and not _is_observation(record.naive, record.observation):
+        naive = magnitude(layout.picture(record.naive))
         further.append(panel("naive", "Naive estimate", naive, grey, "It uses no prior."))
     if is_complex:
         phase = np.angle(mean[..., 1] if layout.is_colour else mean)
@@ -89,7 +89,7 @@ def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Pa
 
 
 def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel:
-    data, domain = result._observation, result.settings.get("domain", "image")
+    data, domain = record_of(result).observation, result.settings.get("domain", "image")
     assert data is not None
     note = "The data that was measured."
     if domain == "k-space" and data.ndim > len(layout.shape):

@@ -10,7 +10,7 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import magnitude
 from glmimaging.results.quantiles import interval_blocks
-from glmimaging.results.result import Samples, psnr
+from glmimaging.results.result import Samples, data_range_of, psnr, record_of
 
 SCORES = ("psnr", "naive_psnr", "gain", "ssim", "coverage")
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -18,9 +18,9 @@ SSIM_WINDOW = 7
 
 
 def score(result: Samples, truth: np.ndarray) -> dict[str, Any]:
-    mean, peak = to_numpy(result.mean), result._data_range
+    mean, peak = to_numpy(result.mean), data_range_of(result)
     of_mean = psnr(mean, truth, peak)
-    of_naive = None if result._naive is None else psnr(result._naive, truth, peak)
+    of_naive = None if (naive := record_of(result).naive) is None else psnr(naive, truth, peak)
     return {
         "psnr": of_mean,
         "naive_psnr": of_naive,
@@ -53,12 +53,12 @@ def _coverage(result: Samples, truth: np.ndarray) -> list[float]:
     levels = [level for level in LEVELS if can_resolve(result, level)]
     if not levels:
         shares = []
-    elif result._draws is None:
+    elif (draws := record_of(result).draws) is None:
         shares = diagnostics.coverage(result, truth, levels).tolist()
     else:
-        values = (np.abs(truth) if result._draws.units.is_complex else magnitude(truth)).ravel()
+        values = (np.abs(truth) if draws.units.is_complex else magnitude(truth)).ravel()
         inside = np.zeros(len(levels))
-        for block, bounds in interval_blocks(result._draws, levels):
+        for block, bounds in interval_blocks(draws, levels):
             inside += np.sum((bounds[:, 0] <= values[block]) & (values[block] <= bounds[:, 1]), 1)
         shares = (inside / values.size).tolist()
     return shares + [math.nan] * (len(LEVELS) - len(levels))
@@ -66,4 +66,4 @@ def _coverage(result: Samples, truth: np.ndarray) -> list[float]:
 
 def can_resolve(result: Samples, level: float) -> bool:
     """Whether there are enough draws for intervals of `level`."""
-    return len(result) >= (2 if result._draws is None else draws_needed(level))
+    return len(result) >= (2 if record_of(result).draws is None else draws_needed(level))

@@ -11,7 +11,7 @@ from glmimaging.chains.convergence import PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.intervals import central_intervals, draws_needed
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 from glmimaging.report.scores import SCORES, score
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, record_of
 
 FORMAT, VERSION = "glmimaging-report", 1
 INTERVAL_LEVEL = 0.9
@@ -47,7 +47,7 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
             "burn_in": verdict.burn_in,
             "thin": verdict.thin,
             "solver_iterations": verdict.solver_iterations,
-            "samples_kept": result._draws is not None,
+            "samples_kept": record_of(result).draws is not None,
         },
         "settings": result.settings,
     }
@@ -63,7 +63,7 @@ def _describe(values: np.ndarray) -> dict[str, Any]:
 
 
 def _some_sample_sizes(result: Samples) -> np.ndarray:
-    draws, size = result._draws, math.prod(result.mean.shape)
+    draws, size = record_of(result).draws, math.prod(result.mean.shape)
     if draws is None or size <= MOST_PIXELS_FOR_ESS or draws.counts.min() < MIN_DRAWS:
         return to_numpy(result.diagnostics.ess)
     chosen = np.sort(np.random.default_rng(0).choice(size, MOST_PIXELS_FOR_ESS, replace=False))

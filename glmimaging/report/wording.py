@@ -11,7 +11,7 @@ from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import ImageView
 from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, record_of
 
 INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
 _LONGEST_LIST = 4
@@ -127,7 +127,7 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
 
 
 def _view(result: Samples, layout: ImageView) -> str:
-    notes, data = [], result._observation
+    notes, data = [], record_of(result).observation
     hidden = [a for a, size in enumerate(layout.shape) if size > 1 and a not in layout.axes]
     if layout.is_picture and data is not None and np.isnan(data).any():
         notes.append("Blue marks what was not observed.")
@@ -141,13 +141,13 @@ def _view(result: Samples, layout: ImageView) -> str:
         notes.append(f"Pictures show one pixel in {layout.step} along each axis.")
     if len(layout.positions) > 1 and layout.positions[1] > 1:
         notes.append(f"Lines show one value in {layout.positions[1]}.")
-    if np.iscomplexobj(result._preview):
+    if np.iscomplexobj(record_of(result).preview):
         notes.append("Intervals are of the magnitude, so they miss true values near zero.")
     if len(result) == 1:
         notes.append("One sample says nothing of the uncertainty.")
     elif not can_resolve(result, INTERVAL_LEVEL):
         notes.append(f"{INTERVAL}s need at least {draws_needed(INTERVAL_LEVEL)} samples.")
-    elif result._draws is None:
+    elif record_of(result).draws is None:
         notes.append("The samples were not kept, so intervals are those of a Gaussian.")
     return " ".join(notes)
 

@@ -8,7 +8,7 @@ from glmimaging._base.atomic import atomic_write
 from glmimaging.io.plain import strict_json
 from glmimaging.report.content import make_content
 from glmimaging.report.summary import summarise
-from glmimaging.results.result import Samples
+from glmimaging.results.result import Samples, checked_truth
 
 SUFFIXES = (".html", ".htm", ".pdf", ".png", ".json")
 PRINT_DPI, NOTEBOOK_DPI = 300, 120
@@ -21,7 +21,7 @@ def write_report(
     suffix = Path(path).suffix.lower() if is_file else None
     if suffix not in SUFFIXES:
         raise ValueError(f"path must be a .html, .pdf, .png or .json file, got {path!r:.200}")
-    truth = None if ground_truth is None else result._checked_truth(ground_truth)
+    truth = None if ground_truth is None else checked_truth(result, ground_truth)
     summary = summarise(result, truth, None if title is None else str(title))
     if suffix == ".json":
         report = (strict_json(summary, indent=2) + "\n").encode()

@@ -60,6 +60,7 @@ def collect(
         settings={
             **sampler.target.details,
             "method": sampler.name,
+            **sampler.choices(),
             "acceptance_rate": run.average(ACCEPTED),
             "seed": run.seed,
             "backend": sampler.backend.name,

@@ -1,5 +1,6 @@
 """Draws as the sampler made them, with the map to the user's units."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from glmimaging import diagnostics
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 
+BATCH_VALUES = 2**20
 MIN_DRAWS_FOR_AUTOCORRELATION = 10  # with fewer, Geyer's rule counts no lag at all
 
 
@@ -38,6 +40,12 @@ class Draws(NamedTuple):
         rows = self.raw.reshape(-1, *self.raw.shape[2:])
         used = np.flatnonzero(np.arange(self.raw.shape[1]) < self.counts[:, None])
         return self.units.convert(rows[index] if len(used) == len(rows) else rows[used[index]])
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """`values`, a few draws at a time, so that they are never all copied."""
+        length = max(1, BATCH_VALUES // self.raw[0, 0].size)
+        starts = range(0, int(self.counts.sum()), length)
+        return (self.values(slice(first, first + length)) for first in starts)
 
     def ess(self) -> np.ndarray:
         draws = int(self.counts.min())

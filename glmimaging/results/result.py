@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -11,14 +11,15 @@ import numpy as np
 
 from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, to_device, to_numpy
+from glmimaging.chains.memory import require_room_for_copy
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.intervals import warn_of_too_few_draws
 from glmimaging.results.arviz_export import to_arviz
 from glmimaging.results.derived import derive
 from glmimaging.results.draws import Draws
 from glmimaging.results.quantiles import interval_blocks
+from glmimaging.results.record import Record
 
-BATCH_VALUES = 2**20
 _LAYOUT_SETTINGS = ("channel_axis", "spacing")
 
 
@@ -61,15 +62,15 @@ class Samples:
         self.mean, self.std = to_device(mean, device), to_device(std, device)
         self.diagnostics, self.settings = diagnostics, settings
         self.hyperparameters = {k: to_device(v, device) for k, v in hyperparameters.items()}
-        self._n_samples, self._draws, self._device = n_samples, draws, device
-        # For reports: the last draws of a few chains, the data with NaN where it was not
-        # observed, and the estimate that uses no prior.
-        self._preview, self._observation, self._naive = preview, observation, naive
+        self._n_samples, self._device = n_samples, device
+        self._record = Record(draws, preview, observation, naive)
 
     @cached_property
     def samples(self) -> Array:
         """All draws, of shape ``(n_samples, *shape)``, chain after chain."""
-        return to_device(self._kept_draws().values(), self._device)
+        draws = self._kept_draws()
+        require_room_for_copy(draws.raw.nbytes, len(self) * to_numpy(self.mean).nbytes)
+        return to_device(draws.values(), self._device)
 
     def interval(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central credible interval of each pixel, as ``(low, high)``.
@@ -86,7 +87,7 @@ class Samples:
         level = validation.probability("level", level)
         mean, std = to_numpy(self.mean), to_numpy(self.std)
         is_complex = np.iscomplexobj(mean)
-        if self._draws is None:
+        if self._record.draws is None:
             spread = std / math.sqrt(2) if is_complex else std
             half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
             centre = np.abs(mean) if is_complex else mean
@@ -95,7 +96,7 @@ class Samples:
         else:
             warn_of_too_few_draws(len(self), level)
             bounds = np.empty((2, mean.size), std.dtype)
-            for block, found in interval_blocks(self._draws, [level]):
+            for block, found in interval_blocks(self._record.draws, [level]):
                 bounds[:, block] = found[0]
             low, high = bounds.reshape(2, *mean.shape)
         return to_device(low, self._device), to_device(high, self._device)
@@ -132,7 +133,9 @@ class Samples:
         True
         """
         counts = self._kept_draws().counts
-        images = (to_device(x, self._device) for batch in self._batches() for x in batch)
+        images = (
+            to_device(x, self._device) for batch in self._kept_draws().batches() for x in batch
+        )
         derived = derive(function, images, counts, self.diagnostics, self._device)
         dropped = () if derived.mean.shape == tuple(self.mean.shape) else _LAYOUT_SETTINGS
         return Samples(
@@ -149,7 +152,7 @@ class Samples:
 
     def psnr(self, ground_truth: Any) -> float:
         """The peak signal-to-noise ratio of the mean in dB, with `data_range` as the peak."""
-        return psnr(to_numpy(self.mean), self._checked_truth(ground_truth), self._data_range)
+        return psnr(to_numpy(self.mean), checked_truth(self, ground_truth), data_range_of(self))
 
     def report(
         self, path: str | os.PathLike[str], ground_truth: Any = None, *, title: str | None = None
@@ -196,36 +199,36 @@ class Samples:
         return f"<Samples: {len(self)} draws of shape {tuple(self.mean.shape)}, {verdict}>"
 
     def _kept_draws(self) -> Draws:
-        if self._draws is None:
+        if self._record.draws is None:
             raise ValueError("the draws were not stored, since keep_samples was False")
-        return self._draws
+        return self._record.draws
 
-    def _batches(self) -> Iterator[np.ndarray]:
-        """The draws in the user's units, a few at a time, so that they are never all copied."""
-        draws, length = self._kept_draws(), max(1, BATCH_VALUES // math.prod(self.mean.shape))
-        return (draws.values(slice(first, first + length)) for first in range(0, len(self), length))
 
-    @property
-    def _data_range(self) -> float:
-        return self.settings.get("data_range", 1.0)
+def record_of(result: Samples) -> Record:
+    return result._record  # noqa: SLF001
 
-    def _checked_truth(self, ground_truth: Any) -> np.ndarray:
-        truth = validation.numeric_array("ground_truth", ground_truth, allow_complex=True)
-        shape = tuple(self.mean.shape)
-        if truth.shape != shape:
-            raise ValueError(f"ground_truth has shape {truth.shape}, not the image's {shape}")
-        validation.require_finite("ground_truth", truth)
-        truth = truth.astype(np.complex128 if np.iscomplexobj(truth) else np.float64)
-        theirs, ours = np.abs(truth).max(), np.abs(to_numpy(self.mean)).max()
-        too_large = theirs > 20 * max(ours, self._data_range)
-        too_small = 0 < 20 * theirs < min(ours, self._data_range)
-        if "data_range" in self.settings and (too_large or too_small):
-            errors.warn(
-                f"The units look mixed up: ground_truth reaches {theirs:.4g} and the mean "
-                f"{ours:.4g}; give ground_truth in the units of the result.",
-                errors.UnitsWarning,
-            )
-        return truth
+
+def data_range_of(result: Samples) -> float:
+    return result.settings.get("data_range", 1.0)
+
+
+def checked_truth(result: Samples, ground_truth: Any) -> np.ndarray:
+    truth = validation.numeric_array("ground_truth", ground_truth, allow_complex=True)
+    shape = tuple(result.mean.shape)
+    if truth.shape != shape:
+        raise ValueError(f"ground_truth has shape {truth.shape}, not the image's {shape}")
+    validation.require_finite("ground_truth", truth)
+    truth = truth.astype(np.complex128 if np.iscomplexobj(truth) else np.float64)
+    theirs, ours = np.abs(truth).max(), np.abs(to_numpy(result.mean)).max()
+    too_large = theirs > 20 * max(ours, data_range_of(result))
+    too_small = 0 < 20 * theirs < min(ours, data_range_of(result))
+    if "data_range" in result.settings and (too_large or too_small):
+        errors.warn(
+            f"The units look mixed up: ground_truth reaches {theirs:.4g} and the mean "
+            f"{ours:.4g}; give ground_truth in the units of the result.",
+            errors.UnitsWarning,
+        )
+    return truth
 
 
 def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:

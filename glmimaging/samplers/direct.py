@@ -8,34 +8,38 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.arrays import chain_sums
-from glmimaging.model import Term
 from glmimaging.operators import Operator
 from glmimaging.operators.graph_edges import adjacency, rows_as_edges
+from glmimaging.operators.structure import dense_matrix, sparse_matrix
 from glmimaging.samplers.host import HostArrays
 from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import LATENTS, Stream
 from glmimaging.system.null_space import MAX_DENSE_COLUMNS, ComplementProjection, pinned_entries
+from glmimaging.system.stream import LATENTS, Stream
+from glmimaging.system.system import System
+from glmimaging.system.terms import FrozenTerm
 
 
-def obstacle(terms: Sequence[Term], null_space: np.ndarray) -> str | None:
+def obstacle(system: System) -> str | None:
     """Why the model cannot be sampled directly; None if it can."""
-    size = math.prod(null_space.shape[1:])
-    rows, rank = sum(int(term._active_rows().sum()) for term in terms), size - len(null_space)
-    if any(term.grouped and term.operator.out_shape[0] > 1 for term in terms):
+    terms, null_space, size = system.terms, system.null_space, system.size
+    rows, rank = sum(int(term.live_rows.sum()) for term in terms), size - len(null_space)
+    if any(term.members > 1 for term in terms):
         return "it has a grouped term"
+    if not all(term.of_factor.can_sample for term in terms):
+        return "one of its factors does not define standard_sample"
     if rows != rank:
         return f"it is not complete: its {rows} factors act on {rank} independent directions"
     if size <= MAX_DENSE_COLUMNS or _is_orthogonal(terms):
         return None
-    if any(term._operator._to_sparse() is None for term in terms):
+    if any(sparse_matrix(term.operator) is None for term in terms):
         return "it is large, and one of its operators has no matrix to invert"
     return None
 
 
-def _is_orthogonal(terms: Sequence[Term]) -> bool:
+def _is_orthogonal(terms: Sequence[FrozenTerm]) -> bool:
     first, *others = terms
-    return not others and first._operator._is_orthogonal and bool(first._active_rows().all())
+    return not others and first.of_operator.is_orthogonal and bool(first.live_rows.all())
 
 
 class Direct:
@@ -43,43 +47,61 @@ class Direct:
     parameter_names: tuple[str, ...] = ()
     draws_are_independent = True
 
-    def __init__(self, terms: Sequence[Term], null_space: np.ndarray) -> None:
-        if reason := obstacle(terms, null_space):
+    def __init__(self, system: System) -> None:
+        terms, null_space = system.terms, system.null_space
+        if reason := obstacle(system):
             raise ValueError(f"method='direct' cannot sample this model, as {reason}; use 'gibbs'")
         shape = null_space.shape[1:]
         readout = ComplementProjection(null_space) if len(null_space) else None
-        self.target = Target(tuple(terms), np.zeros(shape), readout=readout)
+        self.target = Target(system, np.zeros(shape), readout=readout)
         self.backend = HostArrays(shape)
-        self._locs = [_on_active_rows(term, term._loc) for term in terms]
-        self._scales = [1 / _on_active_rows(term, term._inverse_scale) for term in terms]
+        self._locs = [_on_live_rows(term, term.loc) for term in terms]
+        self._scales = [1 / _on_live_rows(term, term.inverse_scale) for term in terms]
         self._inverse: Operator | _Inverse = (
-            terms[0]._operator.H if _is_orthogonal(terms) else _Inverse(terms, null_space)
+            terms[0].operator.H if _is_orthogonal(terms) else _Inverse(terms, null_space)
         )
+
+    def choices(self) -> dict[str, Any]:
+        return {"solver": "exact inverse", "tolerance": None}
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
         generator = np.random.default_rng(stream.seed_sequence(LATENTS))
         chains = len(state.x)
         responses, energy = [], np.zeros(chains)
-        for term, loc, scale in zip(self.target.terms, self._locs, self._scales, strict=True):
-            u = term.factor._sample(generator, (chains, len(loc)))
-            energy += chain_sums(term.factor._energy(u))
+        for term, loc, scale in zip(
+            self.target.system.terms, self._locs, self._scales, strict=True
+        ):
+            u, energies = _draw_live_rows(term, generator, chains, len(loc))
+            energy += chain_sums(energies)
             responses.append(loc + scale * u)
         joined = np.concatenate(responses, axis=1).reshape(chains, *self._inverse.in_shape)
         return State(self._inverse.apply(joined), state.parameters), StepInfo(energy)
 
 
-def _on_active_rows(term: Term, values: np.ndarray) -> np.ndarray:
-    return np.broadcast_to(values, term.operator.out_shape)[term._active_rows()]
+def _draw_live_rows(
+    term: FrozenTerm, generator: np.random.Generator, chains: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draws of the factor's standard form, and their energies."""
+    if term.of_factor.family:
+        u = term.factor.standard_sample(generator, (chains, count))
+        return u, term.of_factor.energy(u)
+    # A user's factor may have parameters for each row, so it sees them all.
+    u = term.factor.standard_sample(generator, (chains, *term.operator.out_shape))
+    return u[:, term.live_rows], term.of_factor.energy(u)[:, term.live_rows]
+
+
+def _on_live_rows(term: FrozenTerm, values: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(values, term.operator.out_shape)[term.live_rows]
 
 
 class _Inverse:
-    """Maps the active rows of K x to the x whose pinned entries are zero."""
+    """Maps the live rows of K x to the x whose pinned entries are zero."""
 
-    def __init__(self, terms: Sequence[Term], null_space: np.ndarray) -> None:
+    def __init__(self, terms: Sequence[FrozenTerm], null_space: np.ndarray) -> None:
         from scipy import sparse
 
         self._shape = null_space.shape[1:]
-        matrix = sparse.vstack([_active_matrix(term) for term in terms], "csr")
+        matrix = sparse.vstack([_live_matrix(term) for term in terms], "csr")
         self.in_shape = matrix.shape[:1]
         free = np.delete(np.arange(matrix.shape[1]), pinned_entries(null_space))
         square = matrix[:, free]
@@ -108,12 +130,12 @@ class _Inverse:
         return {name: value for name, value in vars(self).items() if name != "_factors"}
 
 
-def _active_matrix(term: Term) -> Any:
+def _live_matrix(term: FrozenTerm) -> Any:
     from scipy import sparse
 
-    matrix = term._active_matrix()
+    matrix = term.live_matrix()
     if matrix is None:
-        return sparse.csr_array(term._operator._to_dense()[term._active_rows().ravel()])
+        return sparse.csr_array(dense_matrix(term.operator)[term.live_rows.ravel()])
     return matrix
 
 

@@ -1,9 +1,14 @@
 """Numbers that scale some of a model's terms, and that the chains sample along with x."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from glmimaging._base.arrays import Array, per_chain
+from glmimaging.system.backend import Backend, Latent
+from glmimaging.system.stream import HYPERPARAMETERS, Stream
 
 # A gain and x hold each other tightly, so together they creep. Sending the gain to the far side of
 # its conditional doubles each step.
@@ -58,3 +63,33 @@ class UnknownGain:
         # So far out that the mass underflows, the density is a power of the square.
         far_out = nearest * ndtr(fresh) ** (np.sign(slope) / np.maximum(np.abs(slope), 1))
         return np.clip(np.where(is_resolved, inverted, far_out), *ends)
+
+
+def gains_of_terms(
+    unknowns: Sequence[UnknownGain], parameters: np.ndarray, n_terms: int
+) -> np.ndarray:
+    """From a column for each unknown to one for each term."""
+    gains = np.ones((len(parameters), n_terms))
+    for column, unknown in enumerate(unknowns):
+        gains[:, unknown.terms] = parameters[:, column, None]
+    return gains
+
+
+def draw_gains(
+    backend: Backend, unknowns: Sequence[UnknownGain], x: Array, old: np.ndarray, stream: Stream
+) -> tuple[list[Latent], np.ndarray, np.ndarray]:
+    """Draw the latents given x, then the unknowns given both.
+
+    Returns the latents, rescaled to the new gains, each chain's energy, and the new gains.
+    """
+    gains = gains_of_terms(unknowns, old, len(backend.terms))
+    latents, energy = backend.draw_latents(x, gains, stream)
+    generator = np.random.default_rng(stream.seed_sequence(HYPERPARAMETERS))
+    drawn = np.empty_like(old)
+    for column, unknown in enumerate(unknowns):
+        misfit = sum(backend.misfit(index, latents[index]) for index in unknown.terms)
+        square = old[:, column] ** 2
+        drawn[:, column] = unknown.next_square(square, misfit / square, generator)
+        for precision, _ in (latents[index] for index in unknown.terms):
+            precision *= per_chain(drawn[:, column] / square, precision)
+    return latents, energy, np.sqrt(drawn)

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmimaging._base.arrays import chain_sums, per_chain
-from glmimaging.model import Term
 from glmimaging.samplers.host import HostArrays
 from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import ACCEPTANCE, Stream
 from glmimaging.system.null_space import ComplementProjection, stiffness
+from glmimaging.system.stream import ACCEPTANCE, Stream
+from glmimaging.system.system import System
+from glmimaging.system.terms import FrozenTerm
 
 TARGET_ACCEPTANCE = 0.574  # optimal in high dimensions (Roberts and Rosenthal, 1998)
 DEFAULT_BURN_IN = 1000
@@ -35,22 +36,22 @@ class Mala:
     parameter_names: tuple[str, ...] = ("step_multiplier",)
     draws_are_independent = False
 
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        null_space: np.ndarray,
-        start: np.ndarray,
-        step_size: float | None = None,
-    ) -> None:
-        if any(np.isinf(term.factor._log_density(np.zeros(1))) for term in terms):
+    def __init__(self, system: System, start: np.ndarray, step_size: float | None = None) -> None:
+        terms, null_space = system.terms, system.null_space
+        if any(term.factor.takes_groups for term in terms):
+            raise ValueError("method='mala' cannot sample a factor that takes groups")
+        if any(map(_is_infinite_at_centre, terms)):
             raise ValueError("method='mala' cannot sample a factor that is infinite at its centre")
         shape = null_space.shape[1:]
         readout = ComplementProjection(null_space) if len(null_space) else None
-        self.target = Target(tuple(terms), start, readout=readout, details={"step_size": step_size})
+        self.target = Target(system, start, readout=readout, details={"step_size": step_size})
         self.backend = HostArrays(shape)
         self.adapts = step_size is None
         self.base_step = step_size or math.prod(shape) ** (-1 / 3) / stiffness(terms)
         self._latest: _Point | None = None  # saves evaluating the gradient twice in each step
+
+    def choices(self) -> dict[str, Any]:
+        return {"solver": None, "tolerance": None}
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
         x, multiplier = state
@@ -83,6 +84,11 @@ class Mala:
         return self.base_step * float(np.concatenate([s.parameters for s in states]).mean())
 
     def _evaluate(self, x: np.ndarray) -> _Point:
-        parts = [term._log_density_and_gradient(x) for term in self.target.terms]
+        parts = [term.log_density_and_gradient(x) for term in self.target.system.terms]
         log_density, gradient = (np.asarray(sum(each)) for each in zip(*parts, strict=True))
         return _Point(x, log_density, gradient)
+
+
+def _is_infinite_at_centre(term: FrozenTerm) -> bool:
+    shape = (1,) if term.of_factor.family else (1, *term.operator.out_shape)
+    return bool(np.isinf(term.factor.standard_log_density(np.zeros(shape))).any())

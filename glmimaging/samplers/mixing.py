@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from glmimaging._base import errors
 from glmimaging.factors import GaussianMixture
-from glmimaging.model import Term
+from glmimaging.system.terms import FrozenTerm
 
 MAX_SWEEPS_TO_CROSS = 20
 
 
-def warn_of_narrow_mixtures(terms: Sequence[Term]) -> None:
+def warn_of_narrow_mixtures(terms: Sequence[FrozenTerm]) -> None:
     for factor in (term.factor for term in terms):
         if not isinstance(factor, GaussianMixture):
             continue

@@ -1,12 +1,13 @@
 """What the driver asks of a sampling algorithm."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from glmimaging._base.arrays import Array
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import ChainArrays, Stream
+from glmimaging.system.backend import ChainArrays
+from glmimaging.system.stream import Stream
 
 
 class State(NamedTuple):
@@ -30,6 +31,9 @@ class Sampler(Protocol):
     target: Target
     parameter_names: tuple[str, ...]
     draws_are_independent: bool  # so there is no burn-in
+
+    def choices(self) -> dict[str, Any]:
+        """What was chosen without the user, for the result's record."""
 
     @property
     def backend(self) -> ChainArrays: ...

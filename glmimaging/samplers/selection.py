@@ -1,12 +1,10 @@
 """Which backend runs a model."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging.model import Term
 from glmimaging.system.backend import Backend
+from glmimaging.system.system import System
 
 BACKENDS = ("auto", "cpu", "triton", "torch")
 OLDEST_TRITON = (3, 8)  # the kernels are tested with no earlier one
@@ -14,7 +12,7 @@ OLDEST_NVIDIA_GPU = (8, 0)  # nor compiled for an earlier compute capability
 
 
 def make_backend(
-    name: str, terms: Sequence[Term], device: str | None, dtype: type[np.floating]
+    name: str, system: System, device: str | None, dtype: type[np.floating]
 ) -> Backend:
     """`device` and `dtype` are those of the user's data; None is the device of NumPy's arrays."""
     validation.one_of("backend", name, BACKENDS)
@@ -24,16 +22,16 @@ def make_backend(
     if name == "cpu":
         from glmimaging.cpu import CpuBackend
 
-        return CpuBackend(terms)
+        return CpuBackend(system)
     if name == "triton":
         if obstacle := triton_obstacle(device):
             raise ValueError(f"backend='triton' cannot run: {obstacle}. Use backend='auto'.")
         from glmimaging.triton import TritonBackend
 
-        return TritonBackend(terms, device)
+        return TritonBackend(system, device)
     from glmimaging.pytorch import TorchBackend
 
-    return TorchBackend(terms, dtype, device)
+    return TorchBackend(system, dtype, device)
 
 
 def automatic_backend(device: str) -> str:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from glmimaging._base.arrays import Shape
-from glmimaging.model import Term
 from glmimaging.operators import Operator
 from glmimaging.samplers.gains import UnknownGain
+from glmimaging.system.system import System
 
 
 @dataclass(frozen=True)
 class Target:
-    terms: tuple[Term, ...]
+    system: System
     start: np.ndarray  # one point for all chains, or one for each
     start_spread: float = 0.0  # std of the noise that sets the chains apart at the start
     readout: Operator | None = None  # maps a chain's state to what is recorded
@@ -24,7 +24,7 @@ class Target:
 
     @property
     def shape(self) -> Shape:
-        return self.terms[0].operator.in_shape
+        return self.system.shape
 
     @property
     def recorded_shape(self) -> Shape:

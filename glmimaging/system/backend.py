@@ -1,36 +1,16 @@
 """The interface between the one Gibbs loop and the code that does its arithmetic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_chain, to_numpy
-from glmimaging.factors.base import MAX_PRECISION
-from glmimaging.model import Term
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
-from glmimaging.system.reach import Reach
-
-
-class Stream(NamedTuple):
-    """Names the random numbers of one sweep of one group of chains.
-
-    Every draw is a function of these and of its place in the sweep. So there is no generator
-    state to save, and results do not depend on which thread or worker runs the group.
-    """
-
-    key: tuple[int, int, int, int]  # 32 bits each
-    first_chain: int
-    iteration: int
-
-    def seed_sequence(self, purpose: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence([*self.key, self.first_chain, self.iteration, purpose])
-
-
-# Purposes, for Stream.seed_sequence.
-LATENTS, PERTURBATION, HYPERPARAMETERS, ACCEPTANCE = range(4)
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import Stream
+from glmimaging.system.system import System
 
 
 class Latent(NamedTuple):
@@ -55,6 +35,10 @@ class ChainArrays(ABC):
     def group_size(self, chains: int) -> int:
         """How many chains to advance together. It must not depend on the machine's load."""
 
+    def working_bytes(self) -> float:
+        """What one chain needs for each entry of x while it takes a step."""
+        return 100.0
+
     def squared_distances(self, x: Array, origin: Array) -> np.ndarray:
         """Of each chain."""
         return to_numpy(chain_sums((x - origin) ** 2))
@@ -75,11 +59,11 @@ class Backend(ChainArrays):
     next call of that method.
     """
 
-    def __init__(self, terms: Sequence[Term], dtype: type[np.floating]) -> None:
-        self.terms = tuple(terms)
-        self.shape = self.terms[0].operator.in_shape
+    solver_name = "conjugate gradients with Jacobi"  # for the result's record
+
+    def __init__(self, system: System, dtype: type[np.floating]) -> None:
+        self.system, self.terms, self.shape = system, system.terms, system.shape
         self.dtype = dtype
-        self.reach = Reach(self.terms)
         self._fixed_diagonals: dict[int, tuple[Constant, int]] = {}
 
     @abstractmethod
@@ -103,60 +87,59 @@ class Backend(ChainArrays):
         return latents, energy, self.perturb(latents, pull, noise, stream)
 
     @abstractmethod
-    def solve(self, latents: list[Latent], right_side: Array, tolerance: float) -> Solution:
-        """Solve A x = right_side from zero, by the rule of `conjugate_gradient.threshold`."""
+    def solve(self, latents: list[Latent], right_side: Array, stopping: Stopping) -> Solution:
+        """Solve A x = right_side from zero, by the rule of `stopping.threshold`."""
 
     def solve_blocks(
-        self, latents: list[Latent], right_side: Array, tolerance: float, sweep: int
+        self, latents: list[Latent], right_side: Array, stopping: Stopping, sweep: int
     ) -> Solution:
         """As `solve`, but a few unknowns that change with `sweep` may be held at zero instead.
 
         That makes a block Gibbs step, which has the same target and may be quicker.
         """
-        return self.solve(latents, right_side, tolerance)
+        return self.solve(latents, right_side, stopping)
 
-    def default_tolerance(self) -> float:
-        return self.reach.default_tolerance()
+    def stopping(self, gains: np.ndarray | None = None) -> Stopping:
+        """The rule that this backend's solver needs, at one gain for each term."""
+        return self.system.stopping(gains=gains)
+
+    def working_bytes(self) -> float:
+        return np.dtype(self.dtype).itemsize * (8 * self.system.rows_per_entry + 16)
+
+    def misfit(self, index: int, latent: Latent) -> np.ndarray:
+        """Each chain's weighted sum of squared residuals, over the live rows of term `index`."""
+        squares = latent.precision * latent.residual**2
+        if (live := self.terms[index].live_rows_if_needed) is not None:
+            squares *= live.like(squares)
+        return to_numpy(chain_sums(squares))
 
     def multiply(self, latents: list[Latent], x: Array) -> Array:
         """A x."""
         return sum(
-            term._operator.apply_gram(x, latent.precision)
+            term.operator.apply_gram(x, latent.precision)
             for term, latent in zip(self.terms, latents, strict=True)
         )
 
     def solve_with_jacobi(
-        self, latents: list[Latent], right_side: Array, tolerance: float
+        self, latents: list[Latent], right_side: Array, stopping: Stopping
     ) -> Solution:
         """The paper's solver, which works for any operator on any device."""
         diagonal = sum(
             self.preconditioner_diagonal(index, latent.precision)
             for index, latent in enumerate(latents)
         )
-        multiply, tightening = partial(self.multiply, latents), self.reach.tightening
-        return conjugate_gradient(
-            multiply, lambda r: r / diagonal, right_side, tolerance, tightening
-        )
-
-    def precision_cap(self, term: Term) -> float:
-        """The most that a latent's precision may be, in the factor's standard form.
-
-        Rarely a latent is stiff enough to swamp its neighbours in the solver's arithmetic. The cap
-        blurs the factor by a thousandth of its scale in float32, and a millionth in float64.
-        """
-        if term.factor._has_bounded_precision:
-            return MAX_PRECISION
-        return 1e6 if self.dtype == np.float32 else 1e12
+        multiply = partial(self.multiply, latents)
+        return conjugate_gradient(multiply, lambda r: r / diagonal, right_side, stopping)
 
     def preconditioner_diagonal(self, index: int, precision: Array) -> Array:
         """The diagonal that stands in for K^T diag(precision) K of term `index`."""
         term = self.terms[index]
-        if term._operator._is_pointwise or not term.factor._is_gaussian:
-            return term._operator._preconditioner_diagonal(precision)
+        if term.is_pointwise or not term.is_gaussian:
+            return term.diagonal(precision)
         # A Gaussian term's precision changes only by its gain, so compute this once.
         if index not in self._fixed_diagonals:
-            weights = term._row_weights()
-            diagonal = term._operator._preconditioner_diagonal(weights / (weights.max() or 1.0))
+            weights = term.row_weights
+            diagonal = term.diagonal(weights / (weights.max() or 1.0))
             self._fixed_diagonals[index] = Constant(diagonal), int(weights.argmax())
         fixed, largest = self._fixed_diagonals[index]
         diagonal = fixed.like(precision)

@@ -1,4 +1,4 @@
-"""Preconditioned conjugate gradients on a batch, and the stopping rule of every backend."""
+"""Preconditioned conjugate gradients on a batch: the reference for every solver."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import Array, chain_sums, namespace, per_chain, to_numpy
-
-DEFAULT_TOLERANCE = 1.5e-2
-MAX_ITERATIONS = 5000
-EASY_ITERATIONS = 6.0
+from glmimaging.system.stopping import MAX_ITERATIONS, Stopping, is_solved, threshold
 
 
 class Solution(NamedTuple):
@@ -19,24 +16,11 @@ class Solution(NamedTuple):
     converged: np.ndarray
 
 
-def threshold(tolerance: float, size: int, iteration: int, tightening: float) -> float:
-    """A chain stops once r^T M^-1 r is at most this.
-
-    That product estimates the squared error in the Gaussian's own metric, in which a draw has the
-    squared length `size`, so the rule has no units. It underestimates the error by up to the
-    condition number, which grows as the square of the iterations taken. What it misses then lies in
-    the smooth modes that carry most of the pixels' variance. So slow solves get a tighter bound,
-    and a model that is known to hide its error is tightened from the start.
-    """
-    return tolerance**2 * size / max(tightening, (iteration / EASY_ITERATIONS) ** 3)
-
-
 def conjugate_gradient(
     multiply: Callable[[Array], Array],
     precondition: Callable[[Array], Array],
     right_side: Array,
-    tolerance: float,
-    tightening: float = 1.0,
+    stopping: Stopping,
 ) -> Solution:
     """Solve each chain's system from zero. A chain that has converged stops changing."""
     xp = namespace(right_side)
@@ -44,7 +28,7 @@ def conjugate_gradient(
     x, residual = xp.zeros_like(right_side), right_side
     direction = 1 * precondition(residual)  # a copy, as the preconditioner may reuse its result
     progress = chain_sums(residual * direction)
-    active = progress > 0
+    active, solved = progress > 0, is_solved(progress, 0.0)
     iterations = xp.zeros_like(progress)
     for iteration in range(1, MAX_ITERATIONS + 1):
         product = multiply(direction)
@@ -55,10 +39,11 @@ def conjugate_gradient(
         iterations += active
         preconditioned = precondition(residual)
         previous, progress = progress, chain_sums(residual * preconditioned)
-        active = active & (progress > threshold(tolerance, size, iteration, tightening))
+        bound = threshold(stopping.tolerance, size, iteration, stopping.tightening)
+        solved = solved | (active & is_solved(progress, bound))
+        active = active & (progress > bound)
         if not xp.any(active):
             break
         direction *= per_chain(active * progress / xp.where(active, previous, 1.0), x)
         direction += preconditioned
-    converged = ~active & xp.isfinite(progress)
-    return Solution(x, to_numpy(iterations).astype(np.int64), to_numpy(converged))
+    return Solution(x, to_numpy(iterations).astype(np.int64), to_numpy(solved))

@@ -8,7 +8,6 @@ import numpy as np
 
 from glmimaging._base.arrays import Array, Constant
 from glmimaging.factors import Normal
-from glmimaging.model import Term
 from glmimaging.operators import FilterBank, Mask, Operator
 from glmimaging.operators.base import MAX_BASIS_ELEMENTS
 from glmimaging.operators.graph_edges import (
@@ -16,6 +15,8 @@ from glmimaging.operators.graph_edges import (
     floating_parts,
     part_indicators,
 )
+from glmimaging.operators.structure import family_of, operator_traits
+from glmimaging.system.terms import Coupling, FrozenTerm, frozen_term
 
 FEW_PARTS = 100
 MAX_DENSE_COLUMNS = 2500
@@ -26,15 +27,17 @@ FLAT_RESPONSE = 1e-6
 FLAT_IN_SEARCH = 1e-12
 
 
-def find_null_space(terms: Sequence[Term]) -> np.ndarray:
+def find_null_space(terms: Sequence[FrozenTerm]) -> np.ndarray:
     """An orthonormal basis, of shape ``(k, *shape)``, of the directions that no term sees.
 
     It is complete if an operator declares its null space, or if the model is a graph, is small, or
     is a matrix that is cheap to factorise. Otherwise only the constant direction is tried.
     """
-    whole = [term._operator for term in terms if np.all(term._inverse_scale)]
+    whole = [term.operator for term in terms if np.all(term.inverse_scale)]
     known = []
-    for operator in sorted(_with_banks_joined(whole), key=lambda op: not op._is_orthogonal):
+    for operator in sorted(
+        _with_banks_joined(whole), key=lambda op: not operator_traits(op).is_orthogonal
+    ):
         if (declared := operator.null_space()) is not None:
             if len(declared) == 0:
                 return declared
@@ -50,7 +53,7 @@ def find_null_space(terms: Sequence[Term]) -> np.ndarray:
     missed = constant.reshape(-1, size) - constant.reshape(-1, size) @ basis.T @ basis
     if (length := np.linalg.norm(missed)) > 0.5:
         basis = np.concatenate([basis, missed / length])
-    if size - len(basis) > (rows := sum(int(term._active_rows().sum()) for term in terms)):
+    if size - len(basis) > (rows := sum(int(term.live_rows.sum()) for term in terms)):
         raise ValueError(
             f"the model has {rows} factors on {size} variables, so it is flat in directions that "
             "could not be found; add a term that sees them, or define the operator's null_space"
@@ -62,23 +65,23 @@ def _with_banks_joined(operators: list[Operator]) -> list[Operator]:
     """Filters that each have a term of their own know their null space only together."""
     banks: dict[tuple[Any, ...], list[np.ndarray]] = {}
     for bank in operators:
-        if isinstance(bank, FilterBank):
+        if isinstance(bank, FilterBank) and family_of(bank):
             key = bank.in_shape, bank.boundary, bank.filters.shape[1:]
             banks.setdefault(key, []).append(bank.filters)
-    return [operator for operator in operators if not isinstance(operator, FilterBank)] + [
+    return [operator for operator in operators if family_of(operator) is not FilterBank] + [
         FilterBank(np.concatenate(filters), shape, boundary=boundary)
         for (shape, boundary, _), filters in banks.items()
     ]
 
 
-def _search(terms: Sequence[Term]) -> np.ndarray:
+def _search(terms: Sequence[FrozenTerm]) -> np.ndarray:
     from scipy import sparse
 
     shape = terms[0].operator.in_shape
     size = math.prod(shape)
-    flat = FLAT_RESPONSE if any(term._operator._is_rounded for term in terms) else FLAT_IN_SEARCH
-    taps = sum(t._operator.filters.size for t in terms if isinstance(t._operator, FilterBank))
-    blocks = [term._active_matrix() for term in terms if taps * size <= MAX_FACTORISED_ENTRIES]
+    flat = FLAT_RESPONSE if any(term.of_operator.is_rounded for term in terms) else FLAT_IN_SEARCH
+    taps = sum(t.operator.filters.size for t in terms if t.coupling is Coupling.FILTERS)
+    blocks = [term.live_matrix() for term in terms if taps * size <= MAX_FACTORISED_ENTRIES]
     blocks = [block for block in blocks if block is not None]
     matrix = sparse.vstack(blocks, "csr") if blocks else sparse.csr_array((0, size))
     matrix = matrix[np.diff(matrix.indptr) > 0]
@@ -97,7 +100,7 @@ def _search(terms: Sequence[Term]) -> np.ndarray:
     return _flat_within(candidates.reshape(-1, *shape), terms, flat)
 
 
-def _flat_within(basis: np.ndarray, terms: Sequence[Term], flat: float) -> np.ndarray:
+def _flat_within(basis: np.ndarray, terms: Sequence[FrozenTerm], flat: float) -> np.ndarray:
     """The part of the span of an orthonormal basis to which no term responds."""
     for term in terms:
         if len(basis) == 0:
@@ -108,13 +111,13 @@ def _flat_within(basis: np.ndarray, terms: Sequence[Term], flat: float) -> np.nd
     return basis
 
 
-def _response(term: Term, batch: np.ndarray) -> np.ndarray:
-    return (term._operator.apply(batch) * (term._inverse_scale != 0)).reshape(len(batch), -1)
+def _response(term: FrozenTerm, batch: np.ndarray) -> np.ndarray:
+    return (term.operator.apply(batch) * (term.inverse_scale != 0)).reshape(len(batch), -1)
 
 
-def _typical_response(term: Term) -> float:
+def _typical_response(term: FrozenTerm) -> float:
     """The length of K x for a random x of unit length."""
-    probe = np.random.default_rng(0).standard_normal((1, *term._operator.in_shape))
+    probe = np.random.default_rng(0).standard_normal((1, *term.operator.in_shape))
     return float(np.linalg.norm(_response(term, probe)) / np.linalg.norm(probe))
 
 
@@ -124,7 +127,7 @@ def _flat_combinations(response: np.ndarray, threshold: float) -> np.ndarray:
     return vectors[np.count_nonzero(values > threshold) :]
 
 
-def _weak_directions(terms: Sequence[Term]) -> np.ndarray:
+def _weak_directions(terms: Sequence[FrozenTerm]) -> np.ndarray:
     """A space that holds the null space. K^T K is quick to decompose but too coarse for more."""
     from scipy.linalg import eigh
 
@@ -132,8 +135,8 @@ def _weak_directions(terms: Sequence[Term]) -> np.ndarray:
     size = math.prod(shape)
     identity, gram = np.eye(size).reshape(size, *shape), np.zeros((size, size))
     for term in terms:
-        weights = term._active_rows()[None] / (_typical_response(term) ** 2 or 1.0)
-        gram += term._operator.apply_gram(identity, weights).reshape(size, size)
+        weights = term.live_rows[None] / (_typical_response(term) ** 2 or 1.0)
+        gram += term.operator.apply_gram(identity, weights).reshape(size, size)
     limit = 1e-5 * np.linalg.norm(gram, np.inf)
     return eigh(gram, subset_by_value=(-np.inf, limit))[1].T
 
@@ -179,7 +182,7 @@ def pinned_entries(basis: np.ndarray) -> np.ndarray:
     return qr(vectors, mode="r", pivoting=True)[1][: len(basis)]
 
 
-def tie_breaking_term(terms: Sequence[Term], basis: np.ndarray) -> Term:
+def tie_breaking_term(terms: Sequence[FrozenTerm], basis: np.ndarray) -> FrozenTerm:
     """A term that makes the model proper and leaves the distribution of K x as it is.
 
     Any rows that are independent on the null space will do. Pinning single entries keeps the
@@ -187,17 +190,12 @@ def tie_breaking_term(terms: Sequence[Term], basis: np.ndarray) -> Term:
     """
     pinned = np.zeros(basis.shape[1:], bool)
     pinned.flat[pinned_entries(basis)] = True
-    return Term(Mask(pinned), Normal(stiffness(terms) ** -0.5))
+    return frozen_term(Mask(pinned), Normal(stiffness(terms) ** -0.5))
 
 
-def stiffness(terms: Sequence[Term]) -> float:
+def stiffness(terms: Sequence[FrozenTerm]) -> float:
     """The precision of a typical entry of x given all others, were every factor Gaussian."""
-    total = sum(
-        term._operator._preconditioner_diagonal(
-            np.broadcast_to(term._inverse_scale**2, (1, *term._operator.out_shape)).copy()
-        ).mean()
-        for term in terms
-    )
+    total = sum(term.diagonal().mean() for term in terms)
     if total == 0:
         raise ValueError("the model is flat in every direction: all its operators are zero")
     return float(total)

@@ -1,6 +1,5 @@
 """Sends each part of a model to a kernel, or to PyTorch where there is none."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,12 @@ import torch
 from torch import Tensor
 
 from glmimaging._base.arrays import to_numpy
-from glmimaging.model import Term
 from glmimaging.pytorch import TorchBackend
-from glmimaging.system.backend import LATENTS, PERTURBATION, Latent, Stream
+from glmimaging.system.backend import Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
+from glmimaging.system.system import System
 from glmimaging.triton import solver
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
 from glmimaging.triton.random import MAX_TERMS, source_of
@@ -22,27 +23,28 @@ class TritonBackend(TorchBackend):
     name = "triton"
     max_directions = MAX_DIRECTIONS
 
-    def __init__(self, terms: Sequence[Term], device: str) -> None:
-        super().__init__(terms, np.float32, device)
+    def __init__(self, system: System, device: str) -> None:
+        super().__init__(system, np.float32, device)
+        terms = system.terms
         if len(terms) > MAX_TERMS:
             raise ValueError(f"backend='triton' takes at most {MAX_TERMS} terms, got {len(terms)}")
 
         # Each term's operator is on the stencil, pointwise, or left to PyTorch.
         self._stencil = Stencil(self.shape, self._differences, self.device)
-        self._pointwise = [i for i in self._off_stencil if terms[i]._operator._is_pointwise]
+        self._pointwise = [i for i in self._off_stencil if terms[i].is_pointwise]
         self._others = [i for i in self._off_stencil if i not in self._pointwise]
 
         self._samplers = {
-            index: LatentSampler(term, self.precision_cap(term))
+            index: LatentSampler(term, term.precision_cap(self.dtype))
             for index, term in enumerate(terms)
-            if type(term.factor) in PARAMETERS
+            if term.of_factor.family in PARAMETERS
         }
         self._without_kernel = [i for i in range(len(terms)) if i not in self._samplers]
         left = [terms[index] for index in self._without_kernel]
-        self._fallback = TorchBackend(left, np.float32, device) if left else None
+        self._fallback = TorchBackend(System(left), np.float32, device) if left else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TritonBackend, (self.terms, str(self.device))
+        return TritonBackend, (self.system, str(self.device))
 
     def draw_latents(
         self, x: Tensor, gains: np.ndarray, stream: Stream
@@ -50,7 +52,7 @@ class TritonBackend(TorchBackend):
         x, gains_by_term = _packed(x), self.asarray(gains.T)
         latents, energy_parts, energy = {}, [], np.zeros(len(x))
         for index, sampler in self._samplers.items():
-            operator = self._stencil if index in self._on_stencil else self.terms[index]._operator
+            operator = self._stencil if index in self._on_stencil else self.terms[index].operator
             source = source_of(stream, index, LATENTS)
             latents[index], parts = sampler.draw(
                 _packed(operator.apply(x)), gains_by_term[index], source
@@ -70,12 +72,12 @@ class TritonBackend(TorchBackend):
 
         total = self._zeros(latents)
         for index in self._off_stencil:
-            total += self.terms[index]._operator.apply_adjoint(targets(index))
+            total += self.terms[index].operator.apply_adjoint(targets(index))
         for index in self._on_stencil:
             total = self._stencil.gather(total, targets(index), -1.0)
         return total
 
-    def solve(self, latents: list[Latent], right_side: Tensor, tolerance: float) -> Solution:
+    def solve(self, latents: list[Latent], right_side: Tensor, stopping: Stopping) -> Solution:
         precisions = [latent.precision for latent in latents]
         pointwise = self._zeros(latents)
         for index in self._pointwise:
@@ -91,7 +93,7 @@ class TritonBackend(TorchBackend):
 
         others = multiply_others if self._others else None
         system = self._stencil, pointwise, weights, others, diagonal, _packed(right_side)
-        return solver.solve(*system, tolerance, self.reach.tightening)
+        return solver.solve(*system, stopping)
 
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape

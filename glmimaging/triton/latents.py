@@ -1,6 +1,8 @@
 """The kernel that draws one term's latents, and the one that perturbs them."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,8 +13,9 @@ from torch import Tensor
 from glmimaging import factors
 from glmimaging._base.arrays import Constant
 from glmimaging.factors import base, symmetric_gamma
-from glmimaging.model import Term
+from glmimaging.factors.mixture import standard_components
 from glmimaging.system.backend import Latent
+from glmimaging.system.terms import FrozenTerm
 from glmimaging.triton.categorical import draw_component
 from glmimaging.triton.gamma import draw_gamma
 from glmimaging.triton.gig import draw_laplace_precision, draw_log_gig
@@ -22,29 +25,29 @@ from glmimaging.triton.random import Source, counter_of, normal_from, uniforms
 MIN_PRECISION = tl.constexpr(base.MIN_PRECISION)
 MIN_MAGNITUDE = tl.constexpr(symmetric_gamma.MIN_MAGNITUDE)
 
-# The factors that have a kernel, and what it reads of each. A subclass may draw differently, so
-# it has none.
-PARAMETERS = {
+# The factors that have a kernel, and what it reads of each.
+PARAMETERS: dict[Any, Callable[[Any], Any]] = {
     factors.Normal: lambda factor: [0.0],
     factors.Laplace: lambda factor: [0.0],
     factors.StudentT: lambda factor: [factor.df],
     factors.SymmetricGamma: lambda factor: [factor.alpha - 0.5],
-    factors.GaussianMixture: lambda factor: factor._components,
+    factors.GaussianMixture: standard_components,
 }
 
 
 class LatentSampler:
     """Draws the latents of a term whose factor is in `PARAMETERS`."""
 
-    def __init__(self, term: Term, cap: float) -> None:
-        shape = term._operator.out_shape
-        self.cap, self.family = cap, type(term.factor).__name__
-        self.members = shape[0] if term.grouped else 1
+    def __init__(self, term: FrozenTerm, cap: float) -> None:
+        shape, family = term.operator.out_shape, term.of_factor.family
+        assert family is not None
+        self.cap, self.family = cap, family.__name__
+        self.members = term.members
         self.size = math.prod(shape) // self.members
-        self.parameters = Constant(np.array(PARAMETERS[type(term.factor)](term.factor)))
+        self.parameters = Constant(np.array(PARAMETERS[family](term.factor)))
         self.loc, self.inverse_scale = (
             Constant(np.ravel(value if value.size == 1 else np.broadcast_to(value, shape)))
-            for value in (term._loc, term._inverse_scale)
+            for value in (term.loc, term.inverse_scale)
         )
 
     def draw(self, outputs: Tensor, gains: Tensor, source: Source) -> tuple[Latent, Tensor]:
@@ -80,7 +83,7 @@ def _draw(
     counter: tl.tuple,
     mask: tl.tensor,
 ) -> tuple[tl.tensor, ...]:
-    """A factor's `_draw_latents` and `_energy`: the mean, the precision and the energy."""
+    """A factor's `draw_gaussians` and `_energy`: the mean, the precision and the energy."""
     mean = tl.full(u.shape, 0.0, tl.float32)
     if FAMILY == "Normal":
         precision, energy = mean + 1, 0.5 * u * u

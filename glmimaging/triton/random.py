@@ -11,7 +11,7 @@ from typing import NamedTuple
 import triton
 import triton.language as tl
 
-from glmimaging.system.backend import LATENTS, PERTURBATION, Stream
+from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 
 MAX_TERMS = 2**15
 # Every rejection sampler here accepts over half of its proposals, so none gets this far.

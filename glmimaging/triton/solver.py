@@ -1,8 +1,8 @@
 """Preconditioned conjugate gradients in three launches an iteration.
 
 Each chain's r^T M^-1 r, its `progress`, stays on the device and also holds the chain's state:
-positive while it iterates, zero once it has converged, and NaN if it has failed. Kernels neither
-read nor write the pixels of a chain that has stopped.
+positive while it iterates, zero once it has converged, and negative or NaN if it has failed.
+Kernels neither read nor write the pixels of a chain that has stopped.
 
 A kernel that reads its neighbours' values of an array writes the new ones to another.
 """
@@ -15,7 +15,8 @@ import triton.language as tl
 from torch import Tensor
 
 from glmimaging._base.arrays import to_numpy
-from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, Solution, threshold
+from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import MAX_ITERATIONS, Stopping, threshold
 from glmimaging.triton.launch import IS_INTERPRETED, add_parts, kernel, my_share, store_part
 from glmimaging.triton.preconditioner import factorise
 from glmimaging.triton.stencil import Stencil, multiply, neighbours
@@ -31,8 +32,7 @@ def solve(
     others: Callable[[Tensor], Tensor] | None,
     diagonal: Tensor,
     right_side: Tensor,
-    tolerance: float,
-    tightening: float,
+    stopping: Stopping,
 ) -> Solution:
     """Solve (diag(pointwise) + D^T diag(weights) D + others) x = right_side.
 
@@ -55,7 +55,7 @@ def solve(
         results = x, next_residual, half, progress_parts
         vectors = residual, direction, product, progress, curvature_parts
         launch(descend, *results, *vectors, couplings, inverse_pivots, *grid)
-        limit = threshold(tolerance, launch.size, iteration, tightening) if iteration else 0.0
+        limit = threshold(stopping.tolerance, launch.size, iteration, stopping.tightening)
         launch(
             turn,
             direction,
@@ -153,7 +153,8 @@ def turn(
     chain, offsets, first, step = my_share(CHAINS, BLOCK)
     previous = tl.load(progress + chain, chain < chains, 0.0)
     latest = add_parts(progress_parts, chain, previous > 0, PARTS)
-    latest = tl.where(previous > 0, tl.where(latest <= limit, 0.0, latest), previous)
+    is_solved = (latest >= 0) & (latest <= limit)  # as `stopping.is_solved`
+    latest = tl.where(previous > 0, tl.where(is_solved, 0.0, latest), previous)
     active, base = latest > 0, chain * size
     keeps_books = (chain < chains) & (tl.program_id(1) == 0)
     tl.store(next_progress + chain, latest, keeps_books)

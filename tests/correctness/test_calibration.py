@@ -15,7 +15,7 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
 from tests.support.backends import CPU, KEY, groups
 from tests.support.monte_carlo import Estimate, assert_agree, assert_counts
 
@@ -41,7 +41,7 @@ PRIORS = {
 
 def last_states(backend, terms, start):
     engine, states = backend.make(terms), []
-    sampler = Gibbs(Target(terms, start, relaxation=-0.25), engine)
+    sampler = Gibbs(Target(engine.system, start, relaxation=-0.25), engine)
     for group in groups(engine, CHAINS):
         x = np.stack([start] * CHAINS)[group]
         state = State(engine.asarray(x), np.ones((len(x), 0)))

@@ -138,8 +138,8 @@ def test_gains_weights_and_centres_enter_residuals_and_energy(backend, boundary)
     spacing = np.reshape([1.0, 0.25], (2, 1, 1))
     differences = operators.Differences(shape, boundary=boundary)
     terms = [
-        gi.Term(operators.Identity(shape), factors.Normal(sigma, loc=y))._weighted(observed),
-        gi.Term(differences, factors.Laplace(0.2))._weighted(spacing),
+        gi.Term(operators.Identity(shape), factors.Normal(sigma, loc=y), weights=observed),
+        gi.Term(differences, factors.Laplace(0.2), weights=spacing),
         gi.Term(differences, factors.StudentT(3, 0.5)),
     ]
     gains = generator.uniform(0.5, 2, (3, 3))

@@ -7,7 +7,7 @@ import glmimaging as gi
 from glmimaging import factors, operators
 from glmimaging._base.arrays import to_numpy
 from glmimaging.system.backend import Latent
-from glmimaging.system.conjugate_gradient import DEFAULT_TOLERANCE
+from glmimaging.system.stopping import DEFAULT_TOLERANCE, Stopping
 from tests.support import references
 from tests.support.backends import groups, on_backend, perturb
 from tests.support.monte_carlo import assert_gaussian
@@ -71,7 +71,7 @@ class System:
         """In the Gaussian's own metric, in which a draw has length 1."""
         errors = []
         for group, latents, images in self.each_group(right_sides):
-            solution = self.engine.solve(latents, images, tolerance)
+            solution = self.engine.solve(latents, images, Stopping(tolerance))
             assert solution.converged.all()
             parts = to_numpy(solution.x), self.precisions[group], right_sides[group]
             for x, precision, right_side in zip(*parts, strict=True):

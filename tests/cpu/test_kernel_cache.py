@@ -1,9 +1,17 @@
 """Kernels are compiled once, and still run where nothing can be cached."""
 
+import ast
 import importlib.util
+import os
+import shutil
+import subprocess
 import sys
+from pathlib import Path
 
+import pytest
 from numba.core import caching
+
+from glmimaging.cpu import jit
 
 SOURCE = """
 from glmimaging.cpu.jit import kernel
@@ -38,3 +46,52 @@ def test_a_read_only_install_with_no_writable_home_runs(tmp_path, monkeypatch):
     (path := tmp_path / "doubling.py").write_text(SOURCE)
     assert load(path, monkeypatch)(2.0) == 4
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+PROBE = """
+import numpy as np
+from glmimaging.cpu.latents.term import perturb_term, Rows
+from glmimaging.system.stream import Stream
+rows, total = Rows(*np.ones((3, 1, 4), "f"), np.zeros((1, 512), "f")), np.zeros((1, 4), "f")
+perturb_term(np.empty((0, 3), int), 0, rows, 0.0, 1.0, Stream((1, 2, 3, 4), 0, 0), total, False)
+print(total[0, 0])
+"""
+
+
+def test_an_upgrade_that_changes_only_a_helper_runs_the_new_kernels(tmp_path):
+    package = tmp_path / "glmimaging"
+    shutil.copytree(jit.PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def value():
+        environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+        command = [sys.executable, "-B", "-c", PROBE]
+        return float(subprocess.check_output(command, cwd=tmp_path, env=environment))
+
+    before, helper = value(), package / "cpu" / "random.py"
+    assert list(package.rglob("term.perturb_term*.nbi"))
+    helper.write_text(helper.read_text().replace("return radius * x,", "return 2 * radius * x,"))
+    assert value() == pytest.approx(2 * before)
+
+
+def test_every_source_of_a_kernel_is_in_the_digest():
+    covered = {path for pattern in jit.KERNEL_SOURCES for path in jit.PACKAGE.glob(pattern)}
+    for path in (jit.PACKAGE / "cpu").rglob("*.py"):
+        tree = ast.parse(path.read_text("utf-8"))
+        imports = (node for node in tree.body if isinstance(node, ast.ImportFrom))
+        homes = {alias.name: node.module for node in imports for alias in node.names}
+        for name in set(names_in_compiled_code(tree)).intersection(homes):
+            if homes[name].startswith("glmimaging"):
+                assert Path(importlib.import_module(homes[name]).__file__) in covered, (path, name)
+
+
+def names_in_compiled_code(tree):
+    compilers = {"kernel", "helper", "inline"}
+    for node in ast.walk(tree):
+        parts = []
+        if isinstance(node, ast.FunctionDef) and compilers & set(
+            map(ast.unparse, node.decorator_list)
+        ):
+            parts = node.body
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in compilers:
+            parts = node.args
+        yield from (n.id for part in parts for n in ast.walk(part) if isinstance(n, ast.Name))

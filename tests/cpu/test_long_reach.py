@@ -11,7 +11,7 @@ from glmimaging.cpu import CpuBackend
 from glmimaging.operators import Differences, Identity
 from glmimaging.pytorch import TorchBackend
 from glmimaging.system.backend import Latent
-from glmimaging.system.reach import Reach
+from glmimaging.system.system import System
 
 
 def laplacian(shape):
@@ -25,21 +25,23 @@ def laplacian(shape):
 def terms_with_hole(size, hole):
     observed = np.ones((size, size))
     observed[40 : 40 + hole, 40 : 40 + hole] = 0
-    likelihood = gi.Term(Identity(observed.shape), gi.factors.Normal(0.1))._weighted(observed)
+    likelihood = gi.Term(Identity(observed.shape), gi.factors.Normal(0.1), weights=observed)
     return [likelihood, gi.Term(Differences(observed.shape), gi.factors.Normal(1.0))], observed
 
 
 def test_reach_follows_the_largest_hole():
-    assert Reach(terms_with_hole(128, 0)[0]).width == 1
-    assert 20 <= Reach(terms_with_hole(128, 40)[0]).width <= 80
-    assert Reach(terms_with_hole(128, 0)[0][1:]).width >= 128
+    assert System(terms_with_hole(128, 0)[0]).reach.width == 1
+    assert 20 <= System(terms_with_hole(128, 40)[0]).reach.width <= 80
+    assert System(terms_with_hole(128, 0)[0][1:]).reach.width >= 128
 
 
 @pytest.mark.parametrize(("hole", "limit"), [(32, 0.003), (6, 0.01)])
-@pytest.mark.parametrize("make", [CpuBackend, lambda t: TorchBackend(t, np.float32, "cpu")])
+@pytest.mark.parametrize(
+    "make", [CpuBackend, lambda system: TorchBackend(system, np.float32, "cpu")]
+)
 def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make, hole, limit):
     terms, observed = terms_with_hole(256, hole)
-    backend, rng = make(terms), np.random.default_rng(0)
+    backend, rng = make(System(terms)), np.random.default_rng(0)
     weights = [100 * observed[None], np.ones((1, 2, 256, 256))]
     latents = [Latent(backend.asarray(w), backend.asarray(0 * w)) for w in weights]
     right_side = sum(
@@ -49,7 +51,7 @@ def test_a_hole_in_a_large_image_is_solved_as_well_as_the_rest(make, hole, limit
     matrix = laplacian(observed.shape) + sparse.diags_array(100 * observed.ravel())
     exact = splu(matrix.tocsc()).solve(right_side.ravel()).reshape(observed.shape)[observed == 0]
 
-    solution = backend.solve(latents, backend.asarray(right_side), backend.default_tolerance())
+    solution = backend.solve(latents, backend.asarray(right_side), backend.stopping())
     found = np.asarray(solution.x)[0][observed == 0]
     assert np.linalg.norm(found - exact) < limit * np.linalg.norm(exact)
 

@@ -10,6 +10,8 @@ from glmimaging import factors, operators
 from glmimaging.cpu import CpuBackend, strips
 from glmimaging.cpu.solver import PointwiseSolver
 from glmimaging.system.backend import Latent
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.system import System
 from tests.support import references
 from tests.support.monte_carlo import assert_gaussian
 
@@ -46,11 +48,11 @@ def random_systems(shape, boundary, chains=2):
 @pytest.mark.parametrize("shape", LAYOUTS, ids=str)
 @pytest.mark.usefixtures("small_strips")
 def test_a_sweep_solves_for_all_but_a_few_rows_and_these_move(shape, boundary):
-    backend = pickle.loads(pickle.dumps(CpuBackend(denoising(shape, boundary))))
+    backend = pickle.loads(pickle.dumps(CpuBackend(System(denoising(shape, boundary)))))
     latents, right_side, matrices = random_systems(shape, boundary)
     times_fixed = np.zeros(shape)
     for sweep in range(12):
-        solution = backend.solve_blocks(latents, right_side, 1e-7, sweep)
+        solution = backend.solve_blocks(latents, right_side, Stopping(1e-7), sweep)
         assert solution.converged.all()
         is_fixed = solution.x[0] == 0
         assert 0 < is_fixed.mean() <= 1 / 3
@@ -67,7 +69,11 @@ def test_a_sweep_solves_for_all_but_a_few_rows_and_these_move(shape, boundary):
 @pytest.mark.usefixtures("small_strips")
 def test_a_whole_solve_fixes_nothing(boundary):
     latents, right_side, matrices = random_systems((13, 9), boundary)
-    found = CpuBackend(denoising((13, 9), boundary)).solve(latents, right_side, 1e-7).x
+    found = (
+        CpuBackend(System(denoising((13, 9), boundary)))
+        .solve(latents, right_side, Stopping(1e-7))
+        .x
+    )
     expected = np.linalg.solve(matrices, right_side.reshape(2, -1, 1)).reshape(found.shape)
     np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 
@@ -101,4 +107,4 @@ def test_draws_follow_the_dense_posterior(boundary, monkeypatch):
     ids=["large", "colour", "fits", "low", "gaussian", "far reach"],
 )
 def test_which_models_get_strips(terms, expected):
-    assert isinstance(CpuBackend(terms()).solver, strips.StripSolver) == expected
+    assert isinstance(CpuBackend(System(terms())).solver, strips.StripSolver) == expected

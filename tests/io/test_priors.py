@@ -5,6 +5,7 @@ import pytest
 
 import glmimaging as gi
 from glmimaging.io.priors import read_prior
+from glmimaging.priors.base import described
 
 FIXTURE = Path(__file__).parent / "fixtures" / "prior-v1.json"
 STORED = gi.GMMGradientPrior([0.25, 0.75], [0.02, 0.2], strength=1.5, boundary="circular")
@@ -27,13 +28,13 @@ def edited(**changes):
 )
 def test_a_saved_prior_comes_back_exactly(prior, tmp_path):
     prior.save(tmp_path / "new" / "prior.json")
-    assert gi.load(tmp_path / "new" / "prior.json")._describe() == prior._describe()
+    assert described(gi.load(tmp_path / "new" / "prior.json")) == described(prior)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_version_1_as_editors_save_it(encoding, tmp_path):
     (file := tmp_path / "p.json").write_text(FIXTURE.read_text(), encoding, newline="\r\n")
-    assert gi.load(file)._describe() == STORED._describe()
+    assert described(gi.load(file)) == described(STORED)
 
 
 def test_provenance_survives_loading_and_saving(tmp_path):

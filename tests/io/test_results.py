@@ -30,10 +30,10 @@ def everything_in(result):
         "interval": result.interval(0.5)[0],
         "rhat": verdict.rhat,
         "ess": verdict.ess,
-        "preview": result._preview,
-        "observation": result._observation,
-        "naive": result._naive,
-        "samples": None if result._draws is None else result.samples,
+        "preview": result._record.preview,
+        "observation": result._record.observation,
+        "naive": result._record.naive,
+        "samples": None if result._record.draws is None else result.samples,
         **result.hyperparameters,
     }
     return {
@@ -98,7 +98,7 @@ def test_version_1_stays_readable():
     np.testing.assert_array_equal(post.mean, draws[4])
     np.testing.assert_allclose(post.std, 6 * np.sqrt(7.5), rtol=1e-6)
     np.testing.assert_array_equal(post.hyperparameters["sigma"], np.arange(1, 10))
-    assert np.isnan(post._observation[0, 0])
+    assert np.isnan(post._record.observation[0, 0])
     assert (post.diagnostics.chains, post.diagnostics.converged) == (2, True)
     assert (post.settings["seed"], post.settings["prior"]["type"]) == (7, "TVPrior")
 

@@ -5,6 +5,7 @@ import pytest
 
 import glmimaging as gi
 from glmimaging.learning.images import PATCH_PIXELS, cut_patches, patch_shape
+from glmimaging.priors.base import described
 
 GREY = np.random.default_rng(0).integers(0, 256, (5, 12, 13), dtype=np.uint8)
 ITERATIVE = [gi.StudentTGradientPrior(), gi.GMMGradientPrior(), gi.FieldOfExpertsPrior()]
@@ -121,11 +122,11 @@ def test_channels_first_are_pointed_out_and_a_spacing_declares_volumes():
 
 @pytest.mark.parametrize("prior", ITERATIVE, ids=name)
 def test_a_seed_fixes_the_result_and_nothing_is_modified(prior):
-    images, before = GREY / 255, prior._describe()
+    images, before = GREY / 255, described(prior)
     images.flags.writeable = False
-    first, again, other = (prior.fit(images, steps=3, seed=s)._describe() for s in (1, 1, 2))
+    first, again, other = (described(prior.fit(images, steps=3, seed=s)) for s in (1, 1, 2))
     assert first == again != other
-    assert prior._describe() == before
+    assert described(prior) == before
 
 
 @pytest.mark.parametrize("prior", ITERATIVE, ids=name)

@@ -7,6 +7,7 @@ from scipy import ndimage, stats
 import glmimaging as gi
 from glmimaging.learning import histogram, learners
 from glmimaging.learning.experts import Widths
+from glmimaging.priors.base import described, prior_terms, replaced
 from tests.support.monte_carlo import FALSE_ALARM, Estimate, assert_agree
 
 # The chains' own noise adds to that of the data, and is allowed to be twice as large.
@@ -19,7 +20,7 @@ def distance(prior, truth, draws):
     The variance of the log-ratio of two nearby densities is their squared distance in Fisher's
     metric. So for an efficient estimate this is chi-square, with a degree for each parameter.
     """
-    one, other = (gi.ProductOfExperts(p._terms(draws.shape[1:])) for p in (prior, truth))
+    one, other = (gi.ProductOfExperts(prior_terms(p, draws.shape[1:])) for p in (prior, truth))
     return len(draws) * np.var(one.log_density(draws) - other.log_density(draws), ddof=1)
 
 
@@ -53,10 +54,10 @@ def signals(differences):
 )
 def test_exact_scales(truth, power):
     draws = independent_draws(truth, (6, 7), 400)
-    fitted = truth._replace(scale=1.0, strength=3).fit(draws)
+    fitted = replaced(truth, scale=1.0, strength=3).fit(draws)
     # The energy is Gamma with the shape (degrees of freedom) / power.
     assert_agree(Estimate(fitted.scale, 0.03 / np.sqrt(power * 400 * 41)), 0.03)
-    assert fitted._describe() == truth._replace(scale=fitted.scale)._describe()
+    assert described(fitted) == described(replaced(truth, scale=fitted.scale))
 
 
 def test_student_t_from_signals():
@@ -105,7 +106,7 @@ def test_filters_are_learned_on_the_windows_that_the_prior_uses(window, boundary
     windows = learners.FieldLearner(prior, 1.0, Widths(0.1, 10), patches)._windows(patches[0])
     expected = ndimage.correlate(patches[0], taps[None], mode=mode).ravel()
     np.testing.assert_allclose(taps.ravel() @ windows, expected, atol=1e-12)
-    (term,) = prior._terms((2, 5, 6), plane_axes=1)
+    (term,) = prior_terms(prior, (2, 5, 6), plane_axes=1)
     np.testing.assert_allclose(term.operator(patches[0]).ravel(), expected, atol=1e-12)
 
 

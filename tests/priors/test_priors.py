@@ -8,6 +8,7 @@ from scipy import ndimage, stats
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
+from glmimaging.priors.base import described, prior_terms, replaced
 
 X = 0.05 * np.random.default_rng(0).standard_normal((2, 6, 7))
 DEFAULTS = {
@@ -21,7 +22,7 @@ DEFAULTS = {
 
 
 def log_ratio(prior):
-    first, second = gi.ProductOfExperts(prior._terms(X.shape[1:])).log_density(X)
+    first, second = gi.ProductOfExperts(prior_terms(prior, X.shape[1:])).log_density(X)
     return first - second
 
 
@@ -49,7 +50,7 @@ def test_gradient_priors_have_their_stated_density(prior, log_factor, boundary):
         return sum(log_factor(t).sum() for t in (inside if boundary == "free" else wrapped))
 
     expected = log_density(2 * X[0]) - log_density(2 * X[1])
-    assert log_ratio(prior._replace(strength=2, boundary=boundary)) == pytest.approx(expected)
+    assert log_ratio(replaced(prior, strength=2, boundary=boundary)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("boundary", "mode"), [("free", "reflect"), ("circular", "wrap")])
@@ -85,8 +86,8 @@ def test_draws_have_zero_mean(name):
 def test_changing_one_priors_arrays_leaves_the_defaults_alone():
     gi.GMMGradientPrior().stds[:] = 1
     gi.FieldOfExpertsPrior().filters[:] = 1
-    assert gi.GMMGradientPrior()._describe() == DEFAULTS["gmm"]._describe()
-    assert gi.FieldOfExpertsPrior()._describe() == DEFAULTS["foe"]._describe()
+    assert described(gi.GMMGradientPrior()) == described(DEFAULTS["gmm"])
+    assert described(gi.FieldOfExpertsPrior()) == described(DEFAULTS["foe"])
 
 
 def test_rounded_filters_are_made_to_sum_to_zero():

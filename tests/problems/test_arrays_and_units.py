@@ -185,8 +185,8 @@ def test_channels_may_come_first_or_last(name):
     y = last.simulate(x, seed=0)
     assert_array_equal(first.simulate(np.moveaxis(x, -1, 0), seed=0), np.moveaxis(y, -1, 0))
     post = sample(last, y)
-    assert post.std.shape == post.diagnostics.rhat.shape == post._naive.shape == x.shape
-    assert post._observation.shape == y.shape
+    assert post.std.shape == post.diagnostics.rhat.shape == post._record.naive.shape == x.shape
+    assert post._record.observation.shape == y.shape
     assert_allclose(np.moveaxis(sample(first, np.moveaxis(y, -1, 0)).samples, 1, -1), post.samples)
     assert_allclose(sample(last, y, keep_samples=False).mean, post.mean, atol=1e-6)
 

@@ -125,3 +125,19 @@ def test_mri_from_whole_lines(backend, shape, axis, complex_image):
     mask = np.broadcast_to(np.expand_dims(lines, 1 - axis), shape)
     problem = partial(gi.MRIProblem, mask, complex_image=complex_image)
     check_posterior(backend, Case(problem, centred_fft, shape, mask, is_complex=complex_image))
+
+
+@pytest.mark.parametrize("backend", [CPU])
+@pytest.mark.parametrize("name", CASES)
+def test_nan_is_unobserved_in_every_problem(backend, name):
+    case = CASES[name]
+    shape = case.measure(np.pad(np.zeros(case.shape), case.margins)).shape
+    is_number = np.arange(np.prod(shape)).reshape(shape) % 5 != 4
+    check_posterior(backend, case, observed=case.observed & is_number)
+
+
+def test_masked_entries_are_unobserved_too():
+    y = np.ma.masked_greater(np.random.default_rng(0).integers(256, size=(8, 8), dtype="u1"), 200)
+    masked = gi.DenoisingProblem(sigma=20).posterior_samples(y, seed=0)
+    stated = gi.InpaintingProblem(~y.mask, sigma=20).posterior_samples(y.data, seed=0)
+    np.testing.assert_array_equal(masked.mean, stated.mean)

@@ -43,7 +43,7 @@ def test_bad_options(name, argument, value):
 @every_problem
 def test_bad_data(name):
     problem, y = CASES[name].problem(sigma=0.1), data(name)
-    for bad in (np.nan, np.inf):
+    for bad in (-np.inf, np.inf):
         spoilt = y.copy()
         spoilt.flat[0] = bad
         with pytest.raises(ValueError, match=r"y must be finite, .* first at \(0,"):

@@ -42,7 +42,7 @@ def test_an_image_shows_its_own_values_in_the_users_units():
     content = content_of(result, truth)
     panels = panels_of(content)
     expected = {
-        "observation": result._observation,
+        "observation": result._record.observation,
         "mean": result.mean,
         "std": result.std,
         "error": result.mean - truth,

@@ -31,7 +31,8 @@ def test_scores_are_those_of_scikit_image(report, shape, channel_axis):
     result, truth = noisy_result(shape, scale=255.0, dtype=float, channel_axis=channel_axis)
     numbers = report(result, truth)
     psnr, naive = (
-        peak_signal_noise_ratio(truth, x, data_range=255) for x in (result.mean, result._naive)
+        peak_signal_noise_ratio(truth, x, data_range=255)
+        for x in (result.mean, result._record.naive)
     )
     ssim = structural_similarity(truth, result.mean, data_range=255, channel_axis=channel_axis)
     found = [numbers[name] for name in ("psnr", "naive_psnr", "gain", "ssim")]

@@ -1,13 +1,20 @@
 """Checkpoints of each format version must keep resuming."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import glmimaging as gi
+from glmimaging._base.lock import exclusive
+from glmimaging.system.fingerprint import fingerprint, is_same_model
+from glmimaging.system.system import System
+from tests.support import release_1_runs
 
 # Saved by the call in `resume`, stopped after 10 of each chain's 32 draws.
 VERSION_1 = Path(__file__).parent / "data" / "checkpoint_v1.npz"
@@ -31,7 +38,7 @@ def test_version_1_resumes_with_its_draws(tmp_path):
 def test_a_newer_version_is_refused(tmp_path):
     with np.load(VERSION_1) as stored:
         arrays = dict(stored)
-    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 2})
+    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 3})
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(ValueError, match="newer glmimaging"):
         resume(tmp_path / "newer.npz")
@@ -44,3 +51,88 @@ def test_the_options_of_a_method_must_agree_too(tmp_path, change):
     gi.sample(model, **options)
     with pytest.raises(ValueError, match=next(iter(change))):
         gi.sample(model, **options | change)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", release_1_runs.NAMES)
+def test_every_kind_of_run_of_release_1_goes_on_with_its_own_step(tmp_path, name):
+    stored = VERSION_1.with_name(f"checkpoint_v1_{name}.npz")
+    post = release_1_runs.run(name, path := shutil.copy(stored, tmp_path))
+    assert post.settings["solver"].startswith("conjugate gradients")
+    with np.load(stored) as before, np.load(path) as after:
+        done = before["draws"].shape[1]
+        assert 0 < done < after["draws"].shape[1]
+        np.testing.assert_array_equal(after["draws"][:, :done], before["draws"])
+    # The file is now of the current version, and still names that step.
+    np.testing.assert_array_equal(release_1_runs.run(name, path).mean, post.mean)
+
+
+def sample_gamma(alpha, path):
+    term = gi.Term(np.ones((2, 1)), gi.factors.SymmetricGamma(alpha))
+    return gi.sample(gi.ProductOfExperts([term]), seed=0, checkpoint=path)
+
+
+def test_a_factor_of_another_shape_is_refused(tmp_path):
+    sample_gamma(1, tmp_path / "run.npz")
+    with pytest.raises(ValueError, match="differs in: data or model"):
+        sample_gamma(25, tmp_path / "run.npz")
+
+
+@pytest.mark.parametrize(("change", "is_same"), [("rounding", True), ("one pixel", False)])
+def test_the_fingerprint_ignores_rounding_and_sees_one_grey_level(change, is_same):
+    generator = np.random.default_rng(0)
+    y, kernel = generator.random((512, 512)), generator.random((5, 5))
+
+    def of(y, kernel):
+        blur = gi.operators.Convolution(kernel, y.shape, boundary="circular")
+        return fingerprint(System([gi.Term(blur, gi.factors.Normal(0.1, loc=y))]))
+
+    other = y.copy()
+    other[300, 200] += 1 / 255
+    changed = (y.astype("f"), kernel.astype("f")) if change == "rounding" else (other, kernel)
+    assert is_same_model(of(y, kernel), of(*changed)) == is_same
+
+
+LARGE_RUN = """
+import sys, warnings, numpy as np, glmimaging as gi
+warnings.simplefilter("ignore")
+y = np.random.default_rng(0).random((512, 512))
+gi.DenoisingProblem(sigma=0.1).posterior_samples(
+    y, 1, burn_in=0, seed=0, keep_samples=False, checkpoint=sys.argv[1]
+)
+"""
+
+
+def test_a_checkpoint_resumes_where_the_maths_library_rounds_differently(tmp_path):
+    command = [sys.executable, "-c", LARGE_RUN, tmp_path / "run.npz"]
+    subprocess.run(command, check=True)
+    without_fma = os.environ | {"GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-AVX2"}
+    subprocess.run(command, check=True, env=without_fma)
+
+
+HOLDER = """
+import sys, pathlib
+from glmimaging._base.lock import exclusive
+with exclusive(pathlib.Path(sys.argv[1])):
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_second_run_on_one_path_is_refused_until_the_first_has_died(tmp_path):
+    path, partial = tmp_path / "run.npz", tmp_path / ".run.npz.01234567.partial"
+    partial.write_bytes(b"half")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, path], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(ValueError, match="in use by another run"):
+            resume(path)
+        assert partial.exists()
+        holder.kill()
+    resume(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_so_is_one_in_the_same_process(tmp_path):
+    with exclusive(tmp_path / "run.npz"), pytest.raises(ValueError, match="in use"):
+        resume(tmp_path / "run.npz")

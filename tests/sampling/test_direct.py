@@ -12,7 +12,7 @@ import glmimaging as gi
 from glmimaging import factors
 from glmimaging import operators as ops
 from glmimaging.samplers.direct import Direct
-from glmimaging.system.null_space import find_null_space
+from glmimaging.system.system import System
 from tests.support.monte_carlo import (
     assert_agree,
     assert_distribution,
@@ -78,7 +78,7 @@ def test_terms_with_their_own_locations_and_scales():
 @pytest.mark.parametrize("kind", ["chain", "star", "random"])
 def test_the_work_on_a_tree_is_linear(kind):
     terms = model_of(ops.GraphEdges(tree_edges(kind, 5000))).terms
-    inverse = Direct(terms, find_null_space(terms))._inverse
+    inverse = Direct(System(terms))._inverse
     assert inverse._is_tree
     assert inverse._factors.L.nnz + inverse._factors.U.nnz <= 3 * 5000
 

@@ -47,7 +47,7 @@ def test_the_values_are_the_functions_draw_by_draw(function):
 
 def test_a_function_that_writes_to_its_argument_harms_nothing():
     result, _ = noisy_result((4, 5))
-    before = result._draws.values()
+    before = result._record.draws.values()
     result.map(lambda x: x.fill(0) or 1)
     np.testing.assert_array_equal(result.samples, before)
 

@@ -11,7 +11,9 @@ import pytest
 from glmimaging._base.arrays import to_device, to_numpy
 from glmimaging._base.errors import ConvergenceWarning
 from glmimaging.samplers.selection import make_backend
-from glmimaging.system.backend import Latent, Stream
+from glmimaging.system.backend import Latent
+from glmimaging.system.stream import Stream
+from glmimaging.system.system import System
 
 
 def _has_gpu():
@@ -40,7 +42,7 @@ class BackendCase(NamedTuple):
         return to_device(np.asarray(array, self.dtype), self.device)
 
     def make(self, terms):
-        return make_backend(self.name, terms, self.device, self.dtype)
+        return make_backend(self.name, System(terms), self.device, self.dtype)
 
     def posterior_draws(self, problem, y, *, chains, draws, burn_in, seed=0):
         """Draws of shape (chains, draws, *image shape), through the public interface."""

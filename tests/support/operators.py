@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from numpy.testing import assert_allclose
 
+from glmimaging.operators.structure import live_outputs
+
 
 def dense(operator):
     size = math.prod(operator.in_shape)
@@ -63,9 +65,8 @@ def _check_products(operator, matrix, rng, dtype, convert, rounding):
 def _check_structure(operator, matrix, rng):
     if (sparse := operator._to_sparse()) is not None:
         assert_allclose(sparse.toarray(), matrix, atol=1e-10 * max(1, np.abs(matrix).max()))
-    if (active := operator._active_rows()) is not None:
-        padding = ~np.broadcast_to(active, operator.out_shape).ravel()
-        assert not matrix[padding].any()
+    live = np.broadcast_to(live_outputs(operator), operator.out_shape).ravel()
+    assert not matrix[~live].any()
     if operator._is_pointwise:
         gram = matrix.T @ (rng.uniform(0.1, 2, (len(matrix), 1)) * matrix)
         assert_allclose(gram, np.diag(np.diag(gram)), atol=1e-10)

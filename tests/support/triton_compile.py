@@ -17,7 +17,8 @@ import triton
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
+from glmimaging.system.system import System
 from glmimaging.triton import TritonBackend, solver
 from tests.support.triton_models import every_path, sweep
 
@@ -67,7 +68,7 @@ def compile_all(capability):
     ):
         for number, (shape, chains, stream) in enumerate(RUNS):  # noqa: B007
             for terms in every_path(shape).values():
-                sweep(TritonBackend(terms, "cpu"), chains, stream)
+                sweep(TritonBackend(System(terms), "cpu"), chains, stream)
     return list(records.values())
 
 

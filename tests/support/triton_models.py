@@ -7,7 +7,7 @@ from glmimaging import factors, operators
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
 
 
 def denoising(shape, factor=None, *, boundary="free", grouped=False):
@@ -33,6 +33,8 @@ def every_path(shape):
 def sweep(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0), tolerance=1e-2):  # noqa: B008
     """One Gibbs sweep from a random start: the new x, and the sweep's StepInfo."""
     x = np.random.default_rng(1).random((chains, *engine.shape))
-    sampler = Gibbs(Target(engine.terms, x), engine, tolerance)
+    sampler = Gibbs(
+        Target(engine.system, x), engine, engine.stopping()._replace(tolerance=tolerance)
+    )
     state, info = sampler.step(State(engine.asarray(x), np.ones((chains, 0))), stream, False)
     return state.x, info

@@ -10,7 +10,9 @@ from scipy import stats
 import glmimaging as gi
 from glmimaging import factors, operators
 from glmimaging._base.arrays import to_numpy
-from glmimaging.system.backend import Latent, Stream
+from glmimaging.system.backend import Latent
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import Stream
 from tests.support import references
 from tests.support.backends import KEY, NEEDS_TRITON, TRITON, draw_latents, perturb
 from tests.support.monte_carlo import assert_distribution, assert_gaussian
@@ -29,7 +31,7 @@ class Transposed(operators.Operator):
 
 
 class Stiffer(factors.Laplace):
-    def _draw_latents(self, u, random):
+    def draw_gaussians(self, u, random):
         return 0.0, 5 + random.uniform(u)
 
 
@@ -46,8 +48,8 @@ def test_a_chain_that_has_stopped_no_longer_changes(monkeypatch):
     untouched, solutions = right_side.clone(), []
     for period in (1, 4):
         monkeypatch.setattr("glmimaging.triton.solver.ITERATIONS_BETWEEN_LOOKS", period)
-        solutions.append(engine.solve(latents, right_side, 1e-2))
-    alone = engine.solve([Latent(p[:1], r[:1]) for p, r in latents], right_side[:1], 1e-2)
+        solutions.append(engine.solve(latents, right_side, Stopping(1e-2)))
+    alone = engine.solve([Latent(p[:1], r[:1]) for p, r in latents], right_side[:1], Stopping(1e-2))
     eager, lazy = solutions
     assert eager.iterations[0] == alone.iterations[0] < eager.iterations[1]
     np.testing.assert_array_equal(eager.iterations, lazy.iterations)
@@ -61,7 +63,7 @@ def test_chains_that_fail_or_run_out_of_iterations_are_reported(monkeypatch):
     engine, latents, right_side = system()
     right_side[0] = 0
     right_side[1, 2, 3] = np.nan
-    solution = engine.solve(latents, right_side, 1e-6)
+    solution = engine.solve(latents, right_side, Stopping(1e-6))
     assert solution.converged.tolist() == [True, False, False]
     assert solution.iterations.tolist() == [0, 0, 2]
     assert torch.isfinite(solution.x[[0, 2]]).all()
@@ -69,11 +71,16 @@ def test_chains_that_fail_or_run_out_of_iterations_are_reported(monkeypatch):
 
 def test_the_solver_follows_pytorchs_in_a_third_of_jacobis_iterations():
     engine, latents, right_side = system((32, 32), chains=1)
-    solution = engine.solve(latents, right_side, 1e-2)
-    reference = TRITON._replace(name="torch").make(engine.terms).solve(latents, right_side, 1e-2)
+    solution = engine.solve(latents, right_side, Stopping(1e-2))
+    reference = (
+        TRITON._replace(name="torch").make(engine.terms).solve(latents, right_side, Stopping(1e-2))
+    )
     assert solution.iterations == reference.iterations
     torch.testing.assert_close(solution.x, reference.x, atol=1e-4, rtol=0)
-    assert solution.iterations < engine.solve_with_jacobi(latents, right_side, 1e-2).iterations / 3
+    assert (
+        solution.iterations
+        < engine.solve_with_jacobi(latents, right_side, Stopping(1e-2)).iterations / 3
+    )
 
 
 def test_operators_without_a_kernel_share_the_solver():

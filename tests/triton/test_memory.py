@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 
+from glmimaging.system.system import System
 from tests.support.backends import HAS_GPU, NEEDS_TRITON
 
 pytest.importorskip("triton")
@@ -31,7 +32,7 @@ def _two_iterations(monkeypatch):
 def test_no_launch_has_a_race(path):
     # Two programs share each chain, the first takes two blocks, and the last block is ragged.
     with recording(Tile(CHAINS=1, BLOCK=16, PARTS=2)) as launches:
-        sweep(TritonBackend(every_path((5, 7))[path], "cpu"), chains=2)
+        sweep(TritonBackend(System(every_path((5, 7))[path]), "cpu"), chains=2)
     assert {launch.name for launch in launches} >= {"draw_latents", "multiply", "descend", "turn"}
     for launch in launches:
         assert len({access.program for access in launch.accesses}) == 4
@@ -75,7 +76,7 @@ def test_the_check_finds_planted_faults(in_place, read, write, block, expected):
 
 
 def test_results_depend_on_neither_the_tile_nor_unwritten_memory():
-    engine = TritonBackend(denoising((23, 29), boundary="circular"), "cpu")
+    engine = TritonBackend(System(denoising((23, 29), boundary="circular")), "cpu")
     x, info = sweep(engine, chains=2)
     torch.use_deterministic_algorithms(True)  # new tensors are then full of NaN
     try:
@@ -96,7 +97,7 @@ def test_offsets_hold_past_two_to_the_31(chains, size):
         calls[kernel] = arguments
 
     with mock.patch.object(Launcher, "__call__", note):
-        sweep(TritonBackend(denoising((2, 2), grouped=True), "cpu"), chains=1)
+        sweep(TritonBackend(System(denoising((2, 2), grouped=True)), "cpu"), chains=1)
     assert len(calls) == 8
 
     def as_last_program(*_):
@@ -135,7 +136,7 @@ def ends_of(chains):
 def test_the_launches_and_traffic_of_an_iteration_are_as_documented():
     shape = (128, 128)
     with recording(Tile(1, 2**14, 1)) as launches:
-        sweep(TritonBackend(denoising(shape), "cpu"), chains=1)
+        sweep(TritonBackend(System(denoising(shape)), "cpu"), chains=1)
     per_pixel = [(each.name, round(each.bytes_moved() / np.prod(shape))) for each in launches]
     assert per_pixel[-3:] == [("multiply", 21), ("descend", 41), ("turn", 21)]
     assert Counter(name for name, _ in per_pixel[:-6]) == {

@@ -6,7 +6,8 @@ import pytest
 import glmimaging as gi
 from glmimaging._base.arrays import to_numpy
 from glmimaging.problems.posterior import Posterior
-from glmimaging.system.backend import Stream
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.stream import Stream
 from tests.support.backends import BACKENDS, KEY
 from tests.support.measurements import CASES
 
@@ -15,13 +16,13 @@ pytestmark = pytest.mark.parametrize("backend", BACKENDS[-1:], indirect=True)
 
 def assert_a_sweep_solves_the_dense_system(backend, problem, image):
     target = Posterior(problem, problem.simulate(image, seed=0)).target
-    engine, stream = backend.make(target.terms), Stream(KEY, 0, 0)
+    engine, stream = backend.make(target.system.terms), Stream(KEY, 0, 0)
     x = engine.asarray(0.1 * np.random.default_rng(0).normal(size=(1, *target.shape)))
-    latents, _ = engine.draw_latents(x, np.ones((1, len(target.terms))), stream)
+    latents, _ = engine.draw_latents(x, np.ones((1, len(target.system.terms))), stream)
     right_side = engine.perturb(latents, 1.0, 1.0, stream)
-    solution = engine.solve(latents, right_side, 1e-2)
+    solution = engine.solve(latents, right_side, Stopping(1e-2))
 
-    rows = np.vstack([term._operator._to_dense() for term in target.terms])
+    rows = np.vstack([term.operator._to_dense() for term in target.system.terms])
     weights = np.concatenate([to_numpy(latent.precision).ravel() for latent in latents])
     precision = rows.T * weights @ rows
     error = to_numpy(solution.x).ravel() - np.linalg.solve(precision, to_numpy(right_side).ravel())

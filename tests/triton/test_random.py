@@ -14,7 +14,7 @@ pytest.importorskip("triton")
 
 import triton.language as tl
 
-from glmimaging.system.backend import LATENTS, PERTURBATION, Stream
+from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 from glmimaging.triton.gamma import draw_gamma
 from glmimaging.triton.gig import draw_log_gig
 from glmimaging.triton.launch import Launcher, kernel, my_share

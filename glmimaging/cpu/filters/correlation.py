@@ -9,6 +9,7 @@ from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, store
 from glmimaging.operators import FilterBank
+from glmimaging.operators.filter_bank import windows_of
 
 BAND_ELEMENTS = 2048  # so that a band and its responses stay in the first cache
 MIN_BAND_ROWS = 8
@@ -39,16 +40,17 @@ def as_image(shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def padded_sources(bank: FilterBank) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = [np.arange(1), *bank._sources][-2:]
+    rows, columns = [np.arange(1), *windows_of(bank).sources][-2:]
     return rows, columns
 
 
 class FilterKernels:
     def __init__(self, bank: FilterBank) -> None:
         self._bank, self._scratch = bank, Scratch()
-        self._extent, self._positions = as_image(bank._extent), as_image(bank._positions)
-        window, taps = as_image(bank._window), bank.filters.reshape(len(bank.filters), -1)
-        image = Border(*padded_sources(bank), bank._margins[-1])
+        windows = windows_of(bank)
+        self._extent, self._positions = as_image(windows.extent), as_image(windows.positions)
+        window, taps = as_image(windows.shape), bank.filters.reshape(len(bank.filters), -1)
+        image = Border(*padded_sources(bank), windows.margins[-1])
         rows, columns = map(np.arange, self._positions)
         self._forward = _plan(taps, window, image, Border(rows, columns, 0))
         rows = np.pad(rows, window[0] - 1, constant_values=-1)
@@ -70,7 +72,7 @@ class FilterKernels:
         _correlate_all(self._adjoint, *self._as_planes(total, y), True, self._work(self._adjoint))
 
     def _has_kernel(self, array: np.ndarray) -> bool:
-        return array.dtype == np.float32 and len(self._bank._window) <= 2
+        return array.dtype == np.float32 and self._bank.filters.ndim - 1 <= 2
 
     def _as_planes(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         filters = len(self._bank.filters)

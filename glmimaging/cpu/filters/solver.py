@@ -23,27 +23,29 @@ from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store, total
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
-from glmimaging.model import Term
-from glmimaging.operators import FilterBank
+from glmimaging.operators.filter_bank import windows_of
 from glmimaging.system.conjugate_gradient import (
     MAX_ITERATIONS,
     Solution,
     conjugate_gradient,
     threshold,
 )
+from glmimaging.system.stopping import Stopping, is_solved
+from glmimaging.system.terms import Coupling, FrozenTerm
 
 MAX_WINDOW = 7  # the unrolled factorisation, and its compile time, grow as the fourth power
 
-_threshold = inline(threshold)
+_threshold, _is_solved = inline(threshold), inline(is_solved)
 
 
-def filter_terms(terms: Sequence[Term]) -> list[int]:
+def filter_terms(terms: Sequence[FrozenTerm]) -> list[int]:
     """The largest set of terms that one `FilterSolver` can take. It may be empty."""
     alike: dict[object, list[int]] = {}
     for index, term in enumerate(terms):
-        bank = term._operator
-        if type(bank) is FilterBank and len(bank._window) <= 2 and max(bank._window) <= MAX_WINDOW:
-            alike.setdefault((bank._window, bank.boundary), []).append(index)
+        if term.coupling is Coupling.FILTERS:
+            window = windows_of(term.operator).shape
+            if len(window) <= 2 and max(window) <= MAX_WINDOW:
+                alike.setdefault((window, term.operator.boundary), []).append(index)
     return max(alike.values(), key=len, default=[])
 
 
@@ -63,14 +65,18 @@ class _Work(NamedTuple):
 class FilterSolver(LocalSolver):
     """For banks of one window and boundary. It assembles their stencil once for each solve."""
 
+    name = "incomplete Cholesky"
+
     def __init__(self, banks: Sequence[Any]) -> None:
-        first = banks[0]
-        window, self._circular = as_image(first._window), first.boundary == "circular"
-        planes, extent = math.prod(first._planes), as_image(first._extent)
+        first, windows = banks[0], windows_of(banks[0])
+        window, self._circular = as_image(windows.shape), first.boundary == "circular"
+        planes, extent = math.prod(windows.planes), as_image(windows.extent)
         self._layout = make_layout(planes, extent, window, first.boundary)
         filters = np.concatenate([bank.filters for bank in banks]).reshape(-1, *window)
         self._pairs = tap_pairs(filters, self._layout)
         self._n_filters, self._n_slots = len(filters), slot_counts(window)
+        vectors = len(_Work._fields) + 4
+        self.values_per_pixel = self._n_filters + sum(self._n_slots) + vectors
         self._scratch = Scratch()
 
     def solve(
@@ -78,8 +84,7 @@ class FilterSolver(LocalSolver):
         precisions: list[np.ndarray],
         diagonal: np.ndarray,
         right_side: np.ndarray,
-        tolerance: float,
-        tightening: float = 1.0,
+        stopping: Stopping,
     ) -> Solution:
         if self._circular:
             system = self.prepare(precisions, diagonal)
@@ -87,8 +92,7 @@ class FilterSolver(LocalSolver):
                 lambda x: system.multiply(x) + diagonal * x,
                 system.precondition,
                 right_side,
-                tolerance,
-                tightening,
+                stopping,
             )
         x = self._scratch("x", right_side.shape)
         iterations, converged = np.empty(len(x), np.int64), np.empty(len(x), bool)
@@ -102,8 +106,7 @@ class FilterSolver(LocalSolver):
                 matrices[0],
                 factors[0],
                 right_side[c].ravel(),
-                tolerance,
-                tightening,
+                *stopping,
                 work,
                 x[c].ravel(),
             )
@@ -230,7 +233,7 @@ def _solve(
         previous, progress = progress, solve_lower(layout, factor, r, work.y, z)
         bound = _threshold(tolerance, layout.n_pixels, iteration, tightening)
     sum_at_pixels(layout, x, solution)
-    return iteration, 0 <= progress <= bound
+    return iteration, _is_solved(progress, bound)
 
 
 @kernel

@@ -17,9 +17,9 @@ from glmimaging.cpu.grid.level import (
 from glmimaging.cpu.grid.skew import gather, scatter
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.simd import LANES, load, splat, store
-from glmimaging.system.conjugate_gradient import MAX_ITERATIONS, threshold
+from glmimaging.system.stopping import MAX_ITERATIONS, is_solved, threshold
 
-_threshold = inline(threshold)
+_threshold, _is_solved = inline(threshold), inline(is_solved)
 
 
 @helper
@@ -71,14 +71,14 @@ def _solve_one(
     previous, step, iteration = 1.0, float32(0), 0
     while True:
         progress = _forward_pass(level, step, r, z)
-        bound = _threshold(tolerance, size, iteration, tightening) if iteration else 0.0
+        bound = _threshold(tolerance, size, iteration, tightening)
         if not progress > bound or iteration == MAX_ITERATIONS:
             break
         curvature = _backward_pass(level, step, float32(progress / previous), x, p, z)
         previous, step, iteration = progress, float32(progress / curvature), iteration + 1
     for q in range(level.start, level.stop, LANES):
         store(x, q, load(x, q) + step * load(p, q))
-    return iteration, progress <= bound
+    return iteration, _is_solved(progress, bound)
 
 
 @kernel

@@ -13,6 +13,7 @@ from glmimaging.cpu.simd import LANES
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.operators import Differences
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import Stopping
 
 
 class GridSolver(LocalSolver):
@@ -20,6 +21,8 @@ class GridSolver(LocalSolver):
 
     def __init__(self, operator: Differences, multigrid: bool) -> None:
         self.has_multigrid = multigrid
+        self.name = "multigrid" if multigrid else "incomplete Cholesky"
+        self.values_per_pixel = 30 if multigrid else 16
         circular = operator.boundary == "circular"
         self._layout = grid_layout(operator.in_shape, operator.axes, circular, multigrid)
         self._axes = DifferencesKernels(operator).axes
@@ -30,8 +33,7 @@ class GridSolver(LocalSolver):
         precisions: list[np.ndarray],
         diagonal: np.ndarray,
         right_side: np.ndarray,
-        tolerance: float,
-        tightening: float = 1.0,
+        stopping: Stopping,
     ) -> Solution:
         chains, spaces = len(right_side), self._scratch.objects
         if chains not in spaces:
@@ -44,8 +46,7 @@ class GridSolver(LocalSolver):
             precisions[0].reshape(chains, -1),
             diagonal.reshape(chains, -1),
             right_side.reshape(chains, -1),
-            tolerance,
-            tightening,
+            *stopping,
             *work,
             iterations,
             converged,

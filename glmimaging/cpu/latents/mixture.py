@@ -11,6 +11,7 @@ from glmimaging.cpu.jit import helper
 from glmimaging.cpu.latents.tile import FactorKernel, Tile
 from glmimaging.cpu.random import LATENT_UNIFORM, fill_uniform
 from glmimaging.factors import GaussianMixture
+from glmimaging.factors.mixture import standard_components
 
 
 class MixtureParameters(NamedTuple):
@@ -20,7 +21,7 @@ class MixtureParameters(NamedTuple):
 
 
 def describe(factor: GaussianMixture) -> tuple[MixtureParameters, int]:
-    log_heights, means, precisions = factor._components
+    log_heights, means, precisions = standard_components(factor)
     columns = (np.array(c, np.float32) for c in (log_heights / math.log(2), means, precisions))
     return MixtureParameters(*columns), 3 + len(means)
 

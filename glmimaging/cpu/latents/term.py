@@ -17,7 +17,7 @@ from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.latents.tile import Tile, draw_tile
 from glmimaging.cpu.random import PERTURBATION, TILE, Source, fill_normal, source_of
 from glmimaging.factors.base import MIN_PRECISION
-from glmimaging.system.backend import Stream
+from glmimaging.system.stream import Stream
 
 TILE_ROWS = 3  # u, precision and mean, ahead of the factor's work rows
 MAX_MAGNITUDE = 1e15  # of u, so that its square is finite in float32

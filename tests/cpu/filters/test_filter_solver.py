@@ -8,6 +8,8 @@ from glmimaging.cpu.filters.cholesky import SHIFT
 from glmimaging.cpu.filters.layout import MIN_FACTOR_REACH
 from glmimaging.factors import Normal
 from glmimaging.operators import DCT, FilterBank, Identity
+from glmimaging.system.stopping import Stopping
+from glmimaging.system.system import System
 
 CHAINS = 2
 # Each window compiles its own kernels, so there are few windows and many shapes.
@@ -22,7 +24,7 @@ CASES = [
 ]
 
 
-class System:
+class Stated:
     """Zero-mean filters with weights that span four decades, and the dense matrices."""
 
     def __init__(
@@ -51,7 +53,9 @@ class System:
 
     def solve(self, tolerance):
         """The solution, and its error for each pixel in units of the Gaussian's own spread."""
-        solution = self.solver.solve(self.weights, self.diagonal, self.right_side, tolerance)
+        solution = self.solver.solve(
+            self.weights, self.diagonal, self.right_side, Stopping(tolerance)
+        )
         exact = np.linalg.solve(self.whole, self.right_side.reshape(CHAINS, -1, 1))
         error = solution.x.reshape(exact.shape) - exact
         return solution, np.sqrt((error.mT @ self.whole @ error).max() / exact.shape[1])
@@ -60,7 +64,7 @@ class System:
 @pytest.mark.parametrize("boundary", ["valid", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "shape"), CASES)
 def test_it_solves_the_dense_system(window, shape, boundary):
-    system = System(window, shape, boundary)
+    system = Stated(window, shape, boundary)
     for tolerance in (1e-2, 1e-4):
         solution, error = system.solve(tolerance)
         assert solution.converged.all()
@@ -71,7 +75,7 @@ def test_it_solves_the_dense_system(window, shape, boundary):
 @pytest.mark.parametrize("boundary", ["valid", "circular", "reflect"])
 @pytest.mark.parametrize(("window", "shape"), CASES)
 def test_it_multiplies_as_the_dense_matrix_does(window, shape, boundary, filter_sum):
-    system = System(window, shape, boundary, filter_sum=filter_sum)
+    system = Stated(window, shape, boundary, filter_sum=filter_sum)
     x = np.random.default_rng(1).normal(size=(CHAINS, *shape)).astype(np.float32)
     found = system.solver.prepare(system.weights, system.diagonal).multiply(x)
     expected = (system.local @ x.reshape(CHAINS, -1, 1)).reshape(x.shape)
@@ -79,7 +83,7 @@ def test_it_multiplies_as_the_dense_matrix_does(window, shape, boundary, filter_
 
 
 def test_the_preconditioner_is_symmetric_and_nearly_the_inverse():
-    system = System((3, 3), (20, 23), "reflect", count=8)
+    system = Stated((3, 3), (20, 23), "reflect", count=8)
     precondition = system.solver.prepare(system.weights, system.diagonal).precondition
     units = np.eye(20 * 23, dtype=np.float32).reshape(-1, 1, 20, 23).repeat(CHAINS, axis=1)
     inverse = np.array([precondition(unit)[1].flatten() for unit in units], np.float64)
@@ -91,7 +95,7 @@ def test_the_preconditioner_is_symmetric_and_nearly_the_inverse():
 
 
 def test_a_factorisation_that_breaks_down_is_repaired():
-    system = System((3, 3), (16, 30), "reflect", data=10, count=4, stiff_share=0.1)
+    system = Stated((3, 3), (16, 30), "reflect", data=10, count=4, stiff_share=0.1)
     rows, columns = divmod(np.arange(16 * 30), 30)
     kept = (abs(rows[:, None] - rows) <= 2) & (abs(columns[:, None] - columns) <= MIN_FACTOR_REACH)
     rest, pivot = system.whole[1] * (1 + SHIFT * np.eye(len(rows))), 0
@@ -105,8 +109,10 @@ def test_a_factorisation_that_breaks_down_is_repaired():
 
 
 def test_a_zero_right_side_needs_no_iteration():
-    system = System((3, 3), (19, 17))
-    solution = system.solver.solve(system.weights, system.diagonal, 0 * system.right_side, 1e-2)
+    system = Stated((3, 3), (19, 17))
+    solution = system.solver.solve(
+        system.weights, system.diagonal, 0 * system.right_side, Stopping(1e-2)
+    )
     assert solution.converged.all()
     assert not solution.iterations.any()
     assert not solution.x.any()
@@ -114,7 +120,7 @@ def test_a_zero_right_side_needs_no_iteration():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_weights_that_are_not_finite_are_reported(bad):
-    system = System((3, 3), (19, 17))
+    system = Stated((3, 3), (19, 17))
     system.weights[0][-1, 0, 9, 9] = bad
     assert system.solve(1e-2)[0].converged.tolist() == [True, False]
 
@@ -124,8 +130,8 @@ def test_only_banks_of_one_small_window_share_a_solver():
         return gi.Term(FilterBank(np.ones((1, *window)), (9, 9, 9), boundary=boundary), Normal(1))
 
     terms = [term((2, 2)), term((3, 3)), term((3, 3), "reflect"), term((3, 3))]
-    assert filter_terms(terms) == [1, 3]
-    assert filter_terms([term((9, 9)), term((2, 2, 2))]) == []
+    assert filter_terms(System(terms).terms) == [1, 3]
+    assert filter_terms(System([term((9, 9)), term((2, 2, 2))]).terms) == []
 
 
 @pytest.mark.parametrize("data", [Identity, DCT])
@@ -137,7 +143,7 @@ def test_sampling_gives_the_dense_gaussian_posterior(data):
     y = generator.normal(size=shape)
     terms = [gi.Term(operators[0], Normal(stds[0], loc=y))]
     terms += [gi.Term(K, Normal(std)) for K, std in zip(operators[1:], stds[1:], strict=True)]
-    assert isinstance(choose_solver(terms, reach=1).local, FilterSolver)
+    assert isinstance(choose_solver(System(terms)).local, FilterSolver)
 
     rows = [K._to_dense() / np.reshape(s, (-1, 1)) for K, s in zip(operators, stds, strict=True)]
     covariance = np.linalg.inv(sum(part.T @ part for part in rows))
