@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).with_name("api.md")
-MODULES = ("", ".factors", ".operators", ".diagnostics", ".datasets")
+MODULES = ("", ".factors", ".operators", ".diagnostics", ".instruments", ".datasets")
 NOT_CALLED_BY_USERS = ("Samples", "Diagnostics", "Prior", "Factor")
 PREFACE = """\
 # API reference

@@ -1,8 +1,10 @@
 from . import datasets as datasets
 from . import diagnostics as diagnostics
 from . import factors as factors
+from . import instruments as instruments
 from . import operators as operators
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
+from ._base.errors import ModelWarning as ModelWarning
 from ._base.errors import UnitsWarning as UnitsWarning
 from .io.load import load as load
 from .model import ProductOfExperts as ProductOfExperts

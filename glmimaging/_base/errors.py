@@ -8,6 +8,10 @@ class ConvergenceWarning(UserWarning):
     """The draws may not represent the distribution that was asked for."""
 
 
+class ModelWarning(UserWarning):
+    """The model does not fit the data, so the result and its uncertainty may be wrong."""
+
+
 class UnitsWarning(UserWarning):
     """The data, `sigma` and `data_range` do not seem to be in the same units."""
 

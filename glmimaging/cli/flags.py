@@ -144,6 +144,7 @@ def add_output_flags(parser: argparse.ArgumentParser, *, default_out: Path) -> N
         help=f"any of {','.join(REPORT_FORMATS)} (default: html,png); json is always written",
     )
     add("--force", action="store_true", help="overwrite existing results")
+    add("--strict", action="store_true", help="exit with status 3 unless every check passes")
 
 
 def _report_formats(text: str) -> tuple[str, ...]:

@@ -82,8 +82,8 @@ class Job:
             raise ValueError(f"{self.source}: {error}") from error
 
 
-def run_alone(job: Job, executor: Any) -> None:
-    """Run a job that is not part of a batch, and tell how it went."""
+def run_alone(job: Job, executor: Any) -> int:
+    """Run a job that is not part of a batch, tell how it went, and give the exit status."""
     notes: list[str] = []
 
     def note(text: str) -> None:
@@ -94,6 +94,7 @@ def run_alone(job: Job, executor: Any) -> None:
         summary = job.run(notes, executor)
     messages.tell(f"{job.source.name}: {describe(summary)}")
     messages.tell(f"Wrote mean.tif, std.tif, {', '.join(job.results.reports)} to {job.options.out}")
+    return 0
 
 
 def describe(summary: dict[str, Any]) -> str:

@@ -115,5 +115,4 @@ def run(arguments: argparse.Namespace) -> int:
         choose_companions(first, arguments)
         if arguments.checkpoint and arguments.checkpoint.is_dir():
             arguments.checkpoint /= f"{stem(first)}.npz"
-        run_alone(Job(first, arguments), client)
-    return 0
+        return run_alone(Job(first, arguments), client)

@@ -1,0 +1,3 @@
+"""From what an instrument records to what a problem takes."""
+
+__all__: list[str] = []
