@@ -4,6 +4,8 @@ import argparse
 import re
 from pathlib import Path
 
+from glmimaging.io import sources
+
 _FLAGS = ("ground_truth", "sigma", "mask", "holes", "kernel", "angles", "coil_maps")
 
 
@@ -13,9 +15,10 @@ def companions(options: argparse.Namespace) -> dict[str, Path]:
     return {flag: value for flag, value in values.items() if isinstance(value, Path)}
 
 
-def stem(path: Path) -> str:
-    """The name without an extension such as .png, .ome.tif or .nii.gz."""
-    return re.sub(r"(?i)(\.ome|\.nii)?\.[a-z]\w*$", "", path.name) or path.name
+def stem(source: Path) -> str:
+    """The file's name without an extension such as .png, .ome.tif or .nii.gz."""
+    name = sources.file_of(source).name
+    return re.sub(r"(?i)(\.ome|\.nii|\.fits?|\.fts|\.mrc|\.map)?\.[a-z]\w*$", "", name) or name
 
 
 def choose_companions(source: Path, options: argparse.Namespace) -> None:

@@ -4,6 +4,9 @@ import argparse
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+from glmimaging.io import sources
 
 PRIORS = {
     "gmm": "GMMGradientPrior",
@@ -42,7 +45,7 @@ def _sigma(text: str) -> float | str | Path:
     try:
         return _number_or_auto(text)
     except argparse.ArgumentTypeError:
-        if Path(text).exists():
+        if sources.exists(text):
             return Path(text)
         message = f"must be a positive number such as 0.1, auto, or an existing file; got {text!r}"
         raise argparse.ArgumentTypeError(message) from None
@@ -57,15 +60,28 @@ def prior_name_or_file(text: str) -> str | Path:
     raise argparse.ArgumentTypeError(f"must be one of {names}, or an existing file; got {text!r}")
 
 
-def add_model_flags(parser: argparse.ArgumentParser, *, infers_sigma: bool) -> None:
+class _GivenSigma(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        options: argparse.Namespace,
+        value: Any,
+        option_string: str | None = None,
+    ) -> None:
+        options.sigma, options.sigma_omitted = value, False
+
+
+def add_model_flags(parser: argparse.ArgumentParser, *, infers_sigma: bool = True) -> None:
+    """With no --sigma, ``sigma`` is "auto" and ``sigma_omitted`` is true."""
+    parser.set_defaults(sigma_omitted=True)
     add = parser.add_argument_group("noise and prior").add_argument
     add(
         "--sigma",
         type=_sigma,
-        required=not infers_sigma,
+        action=_GivenSigma,
         default="auto",
         help="standard deviation of the noise in the input's units, a file with one for each "
-        "value, or auto" + (" (the default)" if infers_sigma else ""),
+        "value, or auto (default: found from the data)",
     )
     add(
         "--noise",

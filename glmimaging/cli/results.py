@@ -1,5 +1,7 @@
 """The folder that receives the results of one input."""
 
+import argparse
+import hashlib
 import json
 import secrets
 import shutil
@@ -9,12 +11,28 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging._base.atomic import atomic_write, replace, scratch_file
+from glmimaging.io import sources
 
 RECORD, VERSION = ".run.json", 1
 _RESULT_NAMES = (
     *(f"{name}.{suffix}" for name in ("mean", "std", "phase") for suffix in ("tif", "nii.gz")),
     *(f"report.{suffix}" for suffix in ("html", "png", "pdf", "json")),
 )
+_WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler", "strict"}
+
+
+def run_fingerprint(source: Path, options: argparse.Namespace) -> str:
+    """Stands for a run's flags and the content of its files."""
+    # Flags that are not in use are left out, so that a later version may add some.
+    settings = {
+        flag: value
+        for flag, value in vars(options).items()
+        if flag not in _WITHOUT_EFFECT and value is not None and value is not False
+    }
+    if options.problem == "denoise":  # for which no --sigma is the same run as --sigma auto
+        settings.pop("sigma_omitted", None)
+    text = json.dumps([source, settings], sort_keys=True, default=sources.digest)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def require_writable(folder: Path) -> None:
@@ -56,7 +74,7 @@ class ResultFolder:
         require_writable(self.path)
         existing = self._existing()
         for path in inputs:
-            if any(path.samefile(self.path / name) for name in existing):
+            if any(sources.file_of(path).samefile(self.path / name) for name in existing):
                 raise ValueError(
                     f"the results would replace the input {path}; choose another --out"
                 )

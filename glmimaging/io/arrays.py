@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging.io.images import format_of, read_image
+from glmimaging.io.formats import format_of
+from glmimaging.io.images import read_image
 from glmimaging.io.text import read_numbers
 
 # A mask that was compressed or drawn with a soft brush is still nearly all black or white.

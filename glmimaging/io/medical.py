@@ -1,13 +1,12 @@
 """NIfTI and DICOM, which need the extras of those names."""
 
-import importlib
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from glmimaging.io import extras
 from glmimaging.io.record import Geometry, ImageFile, Refusal, SizeCheck
 
 NIFTI_UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
@@ -15,7 +14,7 @@ NIFTI_UNITS = {"meter": "m", "mm": "mm", "micron": "um"}
 
 def read_nifti(path: Path, check_size: SizeCheck) -> ImageFile:
     """Read a volume, in the file's own order of axes and with its scaling applied."""
-    volume = _import("nibabel", extra="nifti").load(path, mmap=False)
+    volume = extras.require("nibabel", extra="nifti").load(path, mmap=False)
     check_size(volume.shape)
     stored = volume.dataobj.get_unscaled()
     while stored.ndim > 2 and stored.shape[-1] == 1:
@@ -33,7 +32,7 @@ def read_nifti(path: Path, check_size: SizeCheck) -> ImageFile:
 
 def read_dicom(path: Path, check_size: SizeCheck) -> ImageFile:
     """Read the frames of one file, in the modality's units."""
-    pydicom = _import("pydicom", extra="dicom")
+    pydicom = extras.require("pydicom", extra="dicom")
     dataset = pydicom.dcmread(path, force=True, defer_size="1 MB")
     if not any(f"{kind}PixelData" in dataset for kind in ("", "Float", "DoubleFloat")):
         raise Refusal("the DICOM file holds no image, or is truncated")
@@ -60,13 +59,6 @@ def read_dicom(path: Path, check_size: SizeCheck) -> ImageFile:
     span = 2.0**dataset.BitsStored - 1 if is_stated else _occupied_span(stored)
     data = _rescaled(stored, slope, intercept).reshape(stored.shape)
     return ImageFile(data, None, span * float(np.abs(slope).max()), geometry)
-
-
-def _import(package: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(package)
-    except ImportError:
-        raise Refusal(f'reading it needs {package}: pip install "glmimaging[{extra}]"') from None
 
 
 def _occupied_span(stored: np.ndarray) -> float:

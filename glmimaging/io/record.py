@@ -59,12 +59,15 @@ class ImageFile:
     data_range : float or None
         The span of intensities, where the file states one that the type of ``data`` does not.
     geometry : Geometry or None
+    axes : str or None
+        A letter for each axis of ``data``, where the file says what they are.
     """
 
     data: np.ndarray
     channel_axis: int | None = None
     data_range: float | None = None
     geometry: Geometry | None = None
+    axes: str | None = None
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:

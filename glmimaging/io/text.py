@@ -73,11 +73,16 @@ def _decode(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
-def _lines(path: Path) -> dict[int, str]:
-    """The lines by number, without comments and the lines that hold nothing else."""
+def read_text(path: Path) -> str:
+    """The text in any encoding, with plain digits, blanks and minus signs."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise Refusal(f"text is limited to {MAX_TEXT_BYTES >> 20} MiB; save the array as .npy")
-    text = unicodedata.normalize("NFKC", _decode(path.read_bytes()).translate(_PLAIN))
+    return unicodedata.normalize("NFKC", _decode(path.read_bytes()).translate(_PLAIN))
+
+
+def _lines(path: Path) -> dict[int, str]:
+    """The lines by number, without comments and the lines that hold nothing else."""
+    text = read_text(path)
     text = re.sub(r"(?i)\bfalse\b", "0", re.sub(r"(?i)\btrue\b", "1", text))
     # Python's csv module, used carelessly on Windows, doubles the carriage return.
     lines = dict(enumerate(text.replace("\r\r\n", "\n").splitlines(), 1))
