@@ -34,7 +34,7 @@ class Radon(Operator):
     """Line integrals of the bilinearly interpolated image, as ``skimage.transform.radon``.
 
     The output has shape ``(detectors, len(angles))``. Detectors are one pixel apart, and the axis
-    of rotation passes through index ``size // 2`` of the image's axes and of the detector.
+    of rotation passes through index ``size // 2`` of the image's axes.
 
     Parameters
     ----------
@@ -44,11 +44,20 @@ class Radon(Operator):
         Shape of the image.
     detectors : int, optional
         By default enough to see the whole image, as with scikit-image's ``circle=False``.
+    rotation_axis : float, optional
+        The detector, counted from 0, onto which the axis falls. By default ``detectors // 2``.
     """
 
-    _settled = ("angles",)
+    _settled = ("angles", "rotation_axis")
 
-    def __init__(self, angles: Any, shape: Shape, *, detectors: int | None = None) -> None:
+    def __init__(
+        self,
+        angles: Any,
+        shape: Shape,
+        *,
+        detectors: int | None = None,
+        rotation_axis: float | None = None,
+    ) -> None:
         shape = validation.shape_tuple("shape", shape)
         if len(shape) != 2:
             raise ValueError(f"tomography needs an image with two axes, got the shape {shape}")
@@ -57,7 +66,9 @@ class Radon(Operator):
             detectors = math.ceil(math.sqrt(2) * max(shape))
         detectors = validation.integer("detectors", detectors)
         super().__init__(shape, (detectors, len(self.angles)))
-        self._views = [_view(shape, detectors, angle) for angle in np.deg2rad(self.angles)]
+        self.rotation_axis = checked_rotation_axis(rotation_axis, detectors)
+        positions = np.arange(detectors) - self.rotation_axis
+        self._views = [_view(shape, positions, angle) for angle in np.deg2rad(self.angles)]
 
     def apply(self, x: Array) -> Array:
         return namespace(x).stack([_project(x, view) for view in self._views], axis=2)
@@ -85,7 +96,19 @@ def checked_angles(angles: Any) -> np.ndarray:
     return angles
 
 
-def _view(shape: Shape, detectors: int, angle: float) -> View:
+def checked_rotation_axis(rotation_axis: Any, detectors: int) -> float:
+    if rotation_axis is None:
+        return float(detectors // 2)
+    axis = validation.finite_array("rotation_axis", rotation_axis)
+    if axis.ndim or not 0 <= axis <= detectors - 1:
+        raise ValueError(
+            f"rotation_axis must be one position on the detector, from 0 to {detectors - 1}, got "
+            f"{rotation_axis!r:.80}"
+        )
+    return float(axis)
+
+
+def _view(shape: Shape, positions: np.ndarray, angle: float) -> View:
     # The pixel i rows and j columns from the centre lies on the ray at j cos - i sin.
     rows, along, across = shape[0], math.cos(angle), -math.sin(angle)
     columns = shape[1]
@@ -93,7 +116,7 @@ def _view(shape: Shape, detectors: int, angle: float) -> View:
         rows, columns, along, across = columns, rows, across, along
     slope = across / along
     row_starts = np.rint(PHASES * ((np.arange(rows) - rows // 2) * slope - columns // 2))
-    rays = PHASES * (np.arange(detectors) - detectors // 2) / along
+    rays = PHASES * positions / along
     ray_starts = np.floor(rays) - (TAPS // 2 - 1)
     distances = (ray_starts[:, None] + np.arange(TAPS) - rays[:, None]) / PHASES
     first = min(row_starts.min(), ray_starts.min())

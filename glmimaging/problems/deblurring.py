@@ -10,6 +10,7 @@ from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel, kernel_margins, require_kernel_fits
 from glmimaging.operators.padding import PAD_MODES, Margins, padded_shape
 from glmimaging.problems.base import Problem
+from glmimaging.problems.contradictions.kernel import warn_of_kernel
 
 BOUNDARIES = ("unknown", *PAD_MODES)
 
@@ -56,6 +57,9 @@ class DeblurringProblem(Problem):
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         return y / kernel_gain(self.kernel)
+
+    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
+        warn_of_kernel(self.kernel, y[np.broadcast_to(observed, y.shape)], self.data_range)
 
     def _details(self) -> dict[str, Any]:
         return {"boundary": self.boundary}

@@ -6,9 +6,11 @@ import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
+from glmimaging.noise import noise_model
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import checked_coil_maps
 from glmimaging.problems.base import Problem
+from glmimaging.problems.contradictions.kspace import warn_of_axes, warn_of_phase
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum
 
 
@@ -87,6 +89,19 @@ class MRIProblem(Problem):
 
     def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         return noise_in_spectrum(y, observed, centre=0.5, axes=2)
+
+    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
+        if self._may_sharpen():  # a subclass measures in its own way
+            return
+        parts = y.reshape(-1, 2, *self.observed_entries().shape)
+        if warn_of_axes(parts[:, 0] + 1j * parts[:, 1], has_coil_maps=self.coil_maps is not None):
+            return
+        if not (self.complex_image or noise_model(self.noise).has_outliers):
+            # Too small a sigma must not be blamed on a phase.
+            noise = self._noise_estimate(y, np.broadcast_to(observed, y.shape), grid).estimate
+            if isinstance(self.sigma, float | np.ndarray):
+                noise = max(noise, float(np.sqrt(np.mean(np.square(self.sigma)))))
+            warn_of_phase(y, observed, grid, self.coil_maps, noise or np.finfo(float).tiny)
 
     def _noise_gain(self, operator: Operator) -> float:
         return 1.0 if self.coil_maps is None else 1 / np.abs(self.coil_maps).max()

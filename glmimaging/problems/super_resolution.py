@@ -10,6 +10,7 @@ from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel
 from glmimaging.operators.padding import Margins
 from glmimaging.problems.base import Problem
+from glmimaging.problems.contradictions.kernel import warn_of_kernel
 from glmimaging.problems.deblurring import (
     BOUNDARIES,
     blur,
@@ -77,6 +78,12 @@ class SuperResolutionProblem(Problem):
         for axis in range(-len(grid), 0):
             y = np.repeat(y, self.factor, axis)
         return y if self.kernel is None else y / kernel_gain(self.kernel)
+
+    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
+        if self.kernel is not None:
+            values = y[np.broadcast_to(observed, y.shape)]
+            # A kernel's shift also says where in its block each sample lies.
+            warn_of_kernel(self.kernel, values, self.data_range, leeway=(self.factor - 1) / 2)
 
     def _details(self) -> dict[str, Any]:
         return {"factor": self.factor, "boundary": self.boundary}

@@ -8,9 +8,13 @@ import numpy as np
 from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import Operator, Radon
-from glmimaging.operators.radon import checked_angles
+from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 from glmimaging.problems.base import Problem
+from glmimaging.problems.contradictions import sinogram as contradictions
+from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
+
+MOSTLY_OBSERVED = 0.95  # of a sinogram whose gaps can be filled well enough to check it
 
 
 class TomographyProblem(Problem):
@@ -26,6 +30,9 @@ class TomographyProblem(Problem):
         Whether the detector is as wide as the image, or else as long as its diagonal.
     shape : tuple of two int, optional
         The image's shape, if it is not the square that the detector and `circle` imply.
+    rotation_axis : float, optional
+        The detector, counted from 0, onto which the axis of rotation falls. By default
+        ``detectors // 2``. The image is centred on the axis.
     **options
         `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
 
@@ -43,13 +50,20 @@ class TomographyProblem(Problem):
     _domain = "sinogram"
 
     def __init__(
-        self, angles: Any, *, circle: bool = True, shape: Shape | None = None, **options: Any
+        self,
+        angles: Any,
+        *,
+        circle: bool = True,
+        shape: Shape | None = None,
+        rotation_axis: float | None = None,
+        **options: Any,
     ) -> None:
         super().__init__(**options)
         self.angles, self.circle = checked_angles(angles), bool(circle)
         self.shape = None if shape is None else validation.shape_tuple("shape", shape)
         if self.shape is not None and len(self.shape) != 2:
             raise ValueError(f"shape must be that of one channel, with two axes, got {shape}")
+        self.rotation_axis = rotation_axis
         if len(self.angles) > 3 and 0 < np.ptp(self.angles) <= 2 * math.pi:
             errors.warn(
                 f"angles span only {np.ptp(self.angles):.3g} degrees; if they are in radians, pass "
@@ -60,7 +74,9 @@ class TomographyProblem(Problem):
     def forward_operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
             raise ValueError(f"x has shape {grid}; pass shape={grid} to the problem")
-        return Radon(self.angles, grid, detectors=self._detectors(grid))
+        return Radon(
+            self.angles, grid, detectors=self._detectors(grid), rotation_axis=self.rotation_axis
+        )
 
     def _detectors(self, grid: Shape) -> int:
         return min(grid) if self.circle else math.ceil(math.sqrt(2) * max(grid))
@@ -69,9 +85,11 @@ class TomographyProblem(Problem):
         side = data_shape[0] if self.circle else max(1, int(data_shape[0] / math.sqrt(2)))
         grid = self.shape or (side, side)
         if data_shape != (wanted := (self._detectors(grid), len(self.angles))):
+            hint = "; transpose it to that layout" * (data_shape[0] == len(self.angles))
             raise ValueError(
                 f"y has shape {data_shape}, but {len(self.angles)} angles and circle={self.circle} "
                 f"give an image of shape {grid} a sinogram of shape {wanted}: (detectors, angles)"
+                + hint
             )
         return grid
 
@@ -79,12 +97,15 @@ class TomographyProblem(Problem):
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Filtered back-projection."""
+        from scipy.ndimage import shift
         from skimage.transform import iradon
 
         # A sinogram that ends abruptly, as that of an object wider than the detector, would ring.
         side = max(grid)
         margins = (0, 0), (side // 2, side // 2), (0, 0)
         sinograms = np.pad(y.reshape(-1, *y.shape[-2:]), margins, "linear_ramp")
+        if offset := y.shape[-2] // 2 - checked_rotation_axis(self.rotation_axis, y.shape[-2]):
+            sinograms = shift(sinograms, (0, offset, 0), order=1)
         squares = np.stack([iradon(each, self.angles, side, circle=False) for each in sinograms])
         if self.circle:
             squares *= np.hypot(*np.indices((side, side)) - side // 2) <= side // 2
@@ -93,6 +114,19 @@ class TomographyProblem(Problem):
 
     def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
         return noise_in_smooth_data(y.mT, observed.mT, axes=1)
+
+    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
+        if self._may_sharpen() or contradictions.warn_of_radians(self.angles):
+            return
+        if np.mean(observed) < MOSTLY_OBSERVED:
+            return
+        if not np.all(observed):
+            y = filled_from_nearest(y, observed, y.shape[-2:])
+        sinogram = y.reshape(-1, *y.shape[-2:]).mean(axis=0)
+        if grid[0] == grid[1]:  # the views of a strip wider than the detector differ in their sums
+            contradictions.refuse_transposed(sinogram)
+        axis = checked_rotation_axis(self.rotation_axis, len(sinogram))
+        contradictions.warn_of_geometry(sinogram, self.angles, axis)
 
     def _noise_gain(self, operator: Operator) -> float:
         return 0.5 / math.sqrt(len(self.angles))

@@ -1,0 +1,52 @@
+"""What k-space says about its own axes. Entries that were not observed are zero."""
+
+import numpy as np
+import scipy.fft
+
+PLANE = (-2, -1)
+PEAKED = 10.0  # the least ratio of powers that counts as a peak
+SHORTEST_AXIS = 8  # along which a peak can be told from chance
+PATCH = 4  # pixels of a coarse image, over which a coil's sensitivity is nearly constant
+
+
+def to_images(kspace: np.ndarray) -> np.ndarray:
+    shifted = scipy.fft.ifftshift(kspace, PLANE)
+    return scipy.fft.fftshift(scipy.fft.ifft2(shifted, norm="ortho"), PLANE)
+
+
+def peak_position(kspace: np.ndarray, axis: int) -> str | None:
+    """Where the power lies along `axis`: at its "centre", at its "ends", or None for neither."""
+    size = kspace.shape[axis]
+    lines = np.moveaxis(kspace, axis, 0).reshape(size, -1)
+    if size < SHORTEST_AXIS or lines.shape[1] < SHORTEST_AXIS:
+        return None
+    # The third brightest entry of each line is spared by a spike or two.
+    power = np.sort(np.abs(lines) ** 2, axis=1)[:, -3]
+    distance = np.abs(np.arange(size) - size // 2) / size
+    for name, away in (("centre", distance), ("ends", 0.5 - distance)):
+        near, far = power[away <= 1 / 8], power[(away >= 1 / 4) & (power > 0)]
+        if far.size and near.max() > PEAKED * far.max():
+            return name
+    return None
+
+
+def first_axis_looks_like_coils(kspace: np.ndarray) -> bool:
+    """Whether the planes show one object, each through a smooth field with a phase of its own."""
+    if len(kspace) < 2 or min(kspace.shape[1:]) < 4 * PATCH:
+        return False
+    sides = [min(size, 64) // PATCH * PATCH for size in kspace.shape[1:]]
+    images = to_images(central_block(kspace, sides))
+    if not (total := np.sum(np.abs(images) ** 2)):
+        return False
+    patches = images.reshape(len(images), sides[0] // PATCH, PATCH, -1, PATCH)
+    patches = patches.transpose(1, 3, 0, 2, 4).reshape(-1, len(images), PATCH**2)
+    shared = np.sum(np.linalg.svd(patches, compute_uv=False)[:, 0] ** 2) / total
+    products = images[1:] * images[:-1].conj()
+    in_phase = products.real.sum() / (np.abs(products).sum() or 1)
+    return bool(shared > 0.9 and in_phase < 0.85 and np.abs(products).sum() > 0.1 * total)
+
+
+def central_block(kspace: np.ndarray, sides: list[int]) -> np.ndarray:
+    """A view of the middle of the last two axes, with zero frequency still at ``size // 2``."""
+    top, left = (kspace.shape[axis] // 2 - sides[axis] // 2 for axis in PLANE)
+    return kspace[..., top : top + sides[0], left : left + sides[1]]

@@ -1,0 +1,80 @@
+"""The centring and the axes of k-space, and the phase of its image."""
+
+import math
+
+import numpy as np
+
+from glmimaging._base import errors
+from glmimaging.instruments import kspace as evidence
+from glmimaging.operators import Fourier, Operator
+
+REMEDY = "glmimaging.instruments.prepare_mri(y), or the command with no --sigma,"
+ITERATIONS = 30  # of least squares; one coil needs two
+MISFIT = 2.0  # in units of the noise
+
+
+def warn_of_axes(kspace: np.ndarray, *, has_coil_maps: bool) -> bool:
+    """Whether there was cause to. `kspace` is complex, with one channel along its first axis."""
+    peaks = [evidence.peak_position(kspace, axis) for axis in range(1, kspace.ndim)]
+    is_stack = len(peaks) == 3 and not has_coil_maps
+    if is_stack and peaks[0] and peaks[1] and not peaks[2] and kspace.shape[-1] < kspace.shape[1]:
+        cause = (
+            "The first two axes of y look like k-space and the last like coils or slices, but the "
+            f"last two are transformed. Put coils first and pass coil_maps; {REMEDY} does both."
+        )
+    elif "ends" in peaks[-2:]:
+        axes = tuple(axis for axis in evidence.PLANE if peaks[axis] == "ends")
+        cause = (
+            "k-space is not centred: its power lies at the edges, and zero frequency belongs at "
+            f"index size // 2. Apply numpy.fft.fftshift with axes={axes} to y and to the mask; "
+            f"{REMEDY} does so."
+        )
+    elif is_stack and evidence.first_axis_looks_like_coils(kspace[0]):
+        cause = (
+            f"The {kspace.shape[1]} planes of y look like coils that see one slice, but they are "
+            f"taken for slices of a volume. Pass coil_maps or --coil-maps; {REMEDY} finds them."
+        )
+    else:
+        return False
+    errors.warn(cause, errors.ModelWarning)
+    return True
+
+
+def warn_of_phase(
+    y: np.ndarray,
+    observed: np.ndarray,
+    grid: tuple[int, ...],
+    coil_maps: np.ndarray | None,
+    noise: float,
+) -> None:
+    """Warn if no real image fits the planes `y`, and a complex one does far better."""
+    observed = np.broadcast_to(observed, y.shape)
+    # Least squares may not get closer than this in so few iterations.
+    enough = max(MISFIT * noise, 0.02 * math.sqrt(np.mean(y[observed] ** 2)))
+    real = _least_misfit(Fourier(grid, coil_maps=coil_maps), y, observed, enough)
+    if real <= enough:
+        return
+    with_phase = Fourier(grid, coil_maps=coil_maps, complex_image=True)
+    if _least_misfit(with_phase, y, observed, real / 2) <= real / 2:
+        errors.warn(
+            f"No real image fits this k-space: the best leaves {real / noise:.3g} times the noise. "
+            "The image has a phase, as a scanner's does. Pass complex_image=True or --complex.",
+            errors.ModelWarning,
+        )
+
+
+def _least_misfit(operator: Operator, y: np.ndarray, observed: np.ndarray, enough: float) -> float:
+    """The root mean square residual of least squares, which stops once that is `enough`."""
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    batch = y.size // math.prod(operator.out_shape)
+    seen = observed.reshape(batch, *operator.out_shape)
+    matrix = LinearOperator(
+        (y.size, batch * math.prod(operator.in_shape)),
+        matvec=lambda x: seen * operator.apply(x.reshape(batch, *operator.in_shape)),
+        rmatvec=lambda r: operator.apply_adjoint(seen * r.reshape(seen.shape)),
+        dtype=float,
+    )
+    root_count = math.sqrt(np.count_nonzero(observed))
+    share = enough * root_count / (np.linalg.norm(y) or 1)
+    return lsqr(matrix, y.ravel(), atol=1e-6, btol=share / 2, iter_lim=ITERATIONS)[3] / root_count
