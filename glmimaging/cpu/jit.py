@@ -19,6 +19,7 @@ KERNEL_SOURCES = (
     "cpu/**/*.py",
     "factors/base.py",
     "factors/symmetric_gamma.py",
+    "operators/*.py",
     "system/stopping.py",
     "system/stream.py",
 )

@@ -18,7 +18,7 @@ def noise_gain(likelihood: FrozenTerm, stated: float, least: float, most: float)
     kept between the `least` and the `most` that the data allows whatever the prior. Being bounds,
     they leave alone a posterior that lies between them.
     """
-    measurements = int(likelihood.live_rows.sum())
+    measurements = int(likelihood.noisy_rows.sum())
     largest = stated / least if least else math.inf
     return UnknownGain("sigma", (0,), measurements, *VAGUE, stated / most, largest)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, per_chain
+from glmimaging._base.arrays import Array, chain_sums, per_chain, to_numpy
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.stream import HYPERPARAMETERS, Stream
 
@@ -87,9 +87,10 @@ def draw_gains(
     generator = np.random.default_rng(stream.seed_sequence(HYPERPARAMETERS))
     drawn = np.empty_like(old)
     for column, unknown in enumerate(unknowns):
-        misfit = sum(backend.misfit(index, latents[index]) for index in unknown.terms)
+        parts = [latents[index] for index in unknown.terms]
+        misfit = sum(to_numpy(chain_sums(p.precision * p.residual**2)) for p in parts)
         square = old[:, column] ** 2
         drawn[:, column] = unknown.next_square(square, misfit / square, generator)
-        for precision, _ in (latents[index] for index in unknown.terms):
+        for precision, _ in parts:
             precision *= per_chain(drawn[:, column] / square, precision)
     return latents, energy, np.sqrt(drawn)

@@ -106,13 +106,6 @@ class Backend(ChainArrays):
     def working_bytes(self) -> float:
         return np.dtype(self.dtype).itemsize * (8 * self.system.rows_per_entry + 16)
 
-    def misfit(self, index: int, latent: Latent) -> np.ndarray:
-        """Each chain's weighted sum of squared residuals, over the live rows of term `index`."""
-        squares = latent.precision * latent.residual**2
-        if (live := self.terms[index].live_rows_if_needed) is not None:
-            squares *= live.like(squares)
-        return to_numpy(chain_sums(squares))
-
     def multiply(self, latents: list[Latent], x: Array) -> Array:
         """A x."""
         return sum(

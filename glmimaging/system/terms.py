@@ -78,11 +78,14 @@ class FrozenTerm:
         """False for the rows that say nothing about x: K's are zero there, or the weight is."""
         return structure.live_outputs(self.operator) & (self.inverse_scale != 0)
 
-    @cached_property
-    def live_rows_if_needed(self) -> Constant | None:
-        """None unless a row that says nothing about x has a residual all the same."""
-        has_residual = (self.loc != 0) & (self.inverse_scale != 0)
-        return Constant(self.live_rows) if (has_residual & ~self.live_rows).any() else None
+    @property
+    def noisy_rows(self) -> np.ndarray:
+        """Of a likelihood, the rows that show its noise.
+
+        A row that sees nothing of x still does, unless it is exactly zero, as where the operator
+        itself masks the data.
+        """
+        return self.live_rows | ((self.loc != 0) & (self.inverse_scale != 0))
 
     @property
     def row_weights(self) -> np.ndarray:

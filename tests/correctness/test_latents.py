@@ -29,7 +29,7 @@ def latents_at(backend, factor, values, operator="differences"):
     assert np.isfinite(energy).all()
     assert np.isfinite(latent).all()
     assert latent.precision.min() > 0
-    cap = engine.precision_cap(term) / factor.scale**2
+    cap = engine.terms[0].precision_cap(engine.dtype) / factor.scale**2
     assert latent.precision.max() <= 1.001 * cap
     chosen = term.operator(pattern) > 0
     means = latent.residual[:, chosen] + np.reshape(values, (-1, 1))

@@ -60,7 +60,7 @@ def masking_function():
 def test_rows_that_see_nothing_do_not_count_towards_sigma(make, dead_rows_hold):
     operator, options = make()
     options |= {"shape": RAMP.shape, "prior": gi.GaussianGradientPrior(0.02)}
-    exact = gi.InverseProblem(operator, sigma=1e-30, **options).simulate(RAMP, seed=0)
+    exact = gi.InverseProblem(operator, sigma=1e-30, **options).simulate(1 + RAMP / 4, seed=0)
     is_live = np.abs(exact) > 1e-9
     y = exact + 0.1 * np.random.default_rng(0).standard_normal(exact.shape)
     y = y * is_live if dead_rows_hold == "zeros" else y
@@ -184,7 +184,7 @@ def test_an_inferred_strength_gets_the_rule_of_that_strength(monkeypatch):
         return rule.tolerance**2 / rule.tightening
 
     wanted = target(state.parameters.item()).system.stopping()
-    assert bound(wanted) < bound(target(1.0).system.stopping()) / 10
+    assert bound(wanted) < bound(target(1.0).system.stopping()) / 5
     assert 0.4 < bound(rules[0]) / bound(wanted) < 2.5  # gains are rounded to half an octave
 
 

@@ -75,7 +75,7 @@ class FilterSolver(LocalSolver):
         filters = np.concatenate([bank.filters for bank in banks]).reshape(-1, *window)
         self._pairs = tap_pairs(filters, self._layout)
         self._n_filters, self._n_slots = len(filters), slot_counts(window)
-        vectors = len(_Work._fields) + 4
+        vectors = len(_Work._fields) + 16
         self.values_per_pixel = self._n_filters + sum(self._n_slots) + vectors
         self._scratch = Scratch()
 
