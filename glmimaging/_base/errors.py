@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class ConvergenceWarning(UserWarning):
@@ -16,8 +19,30 @@ class UnitsWarning(UserWarning):
     """The data, `sigma` and `data_range` do not seem to be in the same units."""
 
 
+# Each thread has its own, which is not so of `warnings.catch_warnings`.
+_RECORD: ContextVar[list[Warning] | None] = ContextVar("record", default=None)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[Warning]]:
+    """A list of what this thread passes to `warn` meanwhile, whether or not filters hide it."""
+    record: list[Warning] = []
+    token = _RECORD.set(record)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
+
+
+def texts_of(record: list[Warning], category: type[Warning] = Warning) -> list[str]:
+    """Each once, in their order."""
+    return list(dict.fromkeys(str(each) for each in record if isinstance(each, category)))
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if (record := _RECORD.get()) is not None:
+        record.append(category(message))
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "glmimaging":
         level, frame = level + 1, frame.f_back

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, Shape, device_of, to_device
 from glmimaging._base.attributes import definer, is_ours
 from glmimaging.chains.choice import image_sampler
@@ -263,19 +263,27 @@ class Problem(ABC):
         -----
         ConvergenceWarning
             If the run has not converged. The message says what to do.
+        ModelWarning
+            If the model does not fit the data. The message names the likely cause.
         UnitsWarning
             If `y`, `sigma` and `data_range` do not seem to share their units.
         """
         settings = checked_settings(
             n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor, moments
         )
-        data, missing = read_data(y, allow_complex=self._has_complex_data)
-        require_memory(self._result_shape(data.shape), settings)
-        posterior, device = Posterior(self, data, missing), device_of(y)
-        precision = np.dtype(posterior.units.dtype).type
-        engine = make_backend(backend, posterior.target.system, device, precision)
-        sampler = image_sampler(posterior.target, engine, settings)
-        return posterior.result(run_chains(sampler, settings), device)
+        with errors.recorded_warnings() as given:
+            data, missing = read_data(y, allow_complex=self._has_complex_data)
+            require_memory(self._result_shape(data.shape), settings)
+            posterior, device = Posterior(self, data, missing), device_of(y)
+            contradictions = errors.texts_of(given, errors.ModelWarning)
+            precision = np.dtype(posterior.units.dtype).type
+            engine = make_backend(backend, posterior.target.system, device, precision)
+            sampler = image_sampler(posterior.target, engine, settings)
+            result = posterior.result(run_chains(sampler, settings), device, contradictions)
+            if not result.check.passed:
+                errors.warn(result.check.message, errors.ModelWarning)
+        result.warnings = errors.texts_of(given)
+        return result
 
 
 def with_independent_channels(problem: Problem) -> Problem:

@@ -1,12 +1,15 @@
 """Puts a problem and its data together as something to sample, and reads the outcome back."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from glmimaging._base import errors, validation
 from glmimaging.chains.driver import Outcome
+from glmimaging.diagnostics import causes
+from glmimaging.diagnostics.clipping import find_clipping
 from glmimaging.model import Term
 from glmimaging.noise import GaussianNoise, noise_model
 from glmimaging.operators import Operator
@@ -14,6 +17,7 @@ from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
 from glmimaging.priors.base import described, prior_terms
 from glmimaging.problems import colour
+from glmimaging.problems.check import Statement, check_model
 from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise import without_outliers
@@ -60,7 +64,11 @@ class Posterior:
         self._y, self._observed = self._read(data, missing)
         problem._warn_of_contradictions(self._y, self._observed, self._grid)
         scale = problem.data_range or default_data_range(data.dtype)
-        operator = self._measurement()
+        self._clipping = None
+        if problem._domain in ("image", "sinogram"):
+            self._clipping = find_clipping(self._y, self._observed)
+            causes.warn_of_clipping(self._clipping)
+        self._operator = operator = self._measurement()
         self._sigma, self._sigma_bounds = self._noise_levels(scale, operator)
         self._naive = start = self._naive_estimate(operator, has_gaps=missing is not None)
         if self._noise.has_outliers:
@@ -94,20 +102,47 @@ class Posterior:
             details=self._details(sigma),
         )
 
-    def result(self, outcome: Outcome, device: str | None) -> Samples:
-        observation = self._data_layout.from_planes(np.where(self._observed, self._y, np.nan))
+    def result(
+        self, outcome: Outcome, device: str | None, contradictions: Sequence[str] = ()
+    ) -> Samples:
+        """`contradictions` are what the data showed against the model before any sampling."""
+        stated = self._statement()
+        check, residual = check_model(stated, outcome, contradictions)
+        observation = self._y if self._observed.all() else np.where(self._observed, self._y, np.nan)
         samples = collect(
             outcome,
             self.units,
             device,
-            observation=observation.reshape(self._data_shape),
+            observation=self._data_layout.from_planes(observation).reshape(self._data_shape),
             naive=self._image_layout.from_planes(self._naive).reshape(self._shape),
+            residual=self._data_layout.from_planes(residual).reshape(self._data_shape),
         )
+        samples.check = check
         if "sigma" in samples.hyperparameters:
             sigmas = float(self._sigma) / samples.hyperparameters["sigma"]
             samples.hyperparameters["sigma"] = sigmas
             samples.settings["sigma"] = float(sigmas.mean())
         return samples
+
+    def _statement(self) -> Statement:
+        problem = self._problem
+        leading = self._data_layout.leading_shape(self._data_shape)
+        return Statement(
+            y=self._y,
+            observed=self._observed,
+            data_axes=min(len(self._grid), self._y.ndim - len(leading)),
+            domain=problem._domain,
+            may_sharpen=problem._may_sharpen(),
+            operator=self._operator,
+            noise=self._noise,
+            sigma=self._sigma,
+            sigma_bounds=self._sigma_bounds,
+            units=self.units,
+            image_layout=self._image_layout,
+            image_axes=len(self._grid),
+            is_turned=self._is_colour and self._noise_is_alike_in_every_colour_basis(),
+            clipping=self._clipping,
+        )
 
     def _read(self, data: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The data's planes with zero where nothing was observed, and where something was."""
@@ -145,7 +180,7 @@ class Posterior:
                 "sigma='auto' assumes white noise of one level, but y shows levels up to "
                 f"{most:.3g} and well below, as after resampling or compression, or when noise "
                 "grows with brightness. The uncertainty may be too small: give sigma, or a map.",
-                UserWarning,
+                errors.ModelWarning,
             )
         return np.asarray(np.clip(estimate, max(least, smallest), most)), (least, most)
 

@@ -20,6 +20,7 @@ def collect(
     *,
     observation: np.ndarray | None = None,
     naive: np.ndarray | None = None,
+    residual: np.ndarray | None = None,
 ) -> Samples:
     """The result's `hyperparameters` are the raw gains of the target's unknowns."""
     sampler, settings, run, (mean, variance, rhat, ess), verdict = outcome
@@ -62,11 +63,13 @@ def collect(
             "method": sampler.name,
             **sampler.choices(),
             "acceptance_rate": run.average(ACCEPTED),
+            "moments": settings.moments,
             "seed": run.seed,
             "backend": sampler.backend.name,
             "version": __version__,
         },
         observation=observation,
         naive=naive,
+        residual=residual,
         device=device,
     )

@@ -12,3 +12,4 @@ class Record(NamedTuple):
     preview: np.ndarray  # the last draws of a few chains
     observation: np.ndarray | None = None  # the data, with NaN where it was not observed
     naive: np.ndarray | None = None  # the estimate that uses no prior
+    residual: np.ndarray | None = None  # the data less one draw's, in units of the noise

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -13,6 +13,7 @@ from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, to_device, to_numpy
 from glmimaging.chains.memory import require_room_for_copy
 from glmimaging.diagnostics import Diagnostics
+from glmimaging.diagnostics.check import NO_DATA, ModelCheck
 from glmimaging.diagnostics.intervals import warn_of_too_few_draws
 from glmimaging.results.arviz_export import to_arviz
 from glmimaging.results.derived import derive
@@ -36,6 +37,10 @@ class Samples:
         One draw says nothing of the spread, so its `std` is NaN.
     diagnostics : Diagnostics
         R-hat, effective sample size and the verdict on convergence.
+    check : ModelCheck
+        Whether the model fits the data, with estimates of the PSNR and the error ratio.
+    warnings : list of str
+        Every warning of the run, whether or not a filter hid it.
     hyperparameters : dict of str to array
         A value for each draw of whatever was set to "auto", such as "sigma".
     settings : dict
@@ -56,6 +61,9 @@ class Samples:
         observation: np.ndarray | None = None,
         naive: np.ndarray | None = None,
         device: str | None = None,
+        check: ModelCheck = NO_DATA,
+        warnings: Sequence[str] = (),
+        residual: np.ndarray | None = None,
     ) -> None:
         if n_samples == 1:
             std = std * np.nan
@@ -63,7 +71,8 @@ class Samples:
         self.diagnostics, self.settings = diagnostics, settings
         self.hyperparameters = {k: to_device(v, device) for k, v in hyperparameters.items()}
         self._n_samples, self._device = n_samples, device
-        self._record = Record(draws, preview, observation, naive)
+        self._record = Record(draws, preview, observation, naive, residual)
+        self.check, self.warnings = check, list(warnings)
 
     @cached_property
     def samples(self) -> Array:
@@ -136,7 +145,8 @@ class Samples:
         images = (
             to_device(x, self._device) for batch in self._kept_draws().batches() for x in batch
         )
-        derived = derive(function, images, counts, self.diagnostics, self._device)
+        with errors.recorded_warnings() as given:
+            derived = derive(function, images, counts, self.diagnostics, self._device)
         dropped = () if derived.mean.shape == tuple(self.mean.shape) else _LAYOUT_SETTINGS
         return Samples(
             mean=derived.mean,
@@ -148,6 +158,9 @@ class Samples:
             hyperparameters={k: to_numpy(v) for k, v in self.hyperparameters.items()},
             settings={k: v for k, v in self.settings.items() if k not in dropped},
             device=self._device,
+            # The verdict carries over, but the estimates are of the image's error.
+            check=ModelCheck(self.check.passed, self.check.message, self.check.misfit),
+            warnings=self.warnings + errors.texts_of(given),
         )
 
     def psnr(self, ground_truth: Any) -> float:
@@ -196,6 +209,7 @@ class Samples:
 
     def __repr__(self) -> str:
         verdict = "converged" if self.diagnostics.converged else "not converged"
+        verdict += ", the model does not fit" * (self.check.passed is False)
         return f"<Samples: {len(self)} draws of shape {tuple(self.mean.shape)}, {verdict}>"
 
     def _kept_draws(self) -> Draws:

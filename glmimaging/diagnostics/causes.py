@@ -1,0 +1,273 @@
+"""The model check's verdict: every cause that it knows, with its test and its remedy.
+
+A cause is a function from the evidence to a sentence, or to None if the evidence does not show it.
+To add one, write the function and give it a place in `OF_THE_NOISE` or `OF_THE_FIT`. Each test asks
+for an effect that is large enough to matter, beyond what chance could have made.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from glmimaging._base import errors
+from glmimaging.diagnostics.clipping import Clipping
+from glmimaging.diagnostics.data_noise import DataNoise
+from glmimaging.diagnostics.residuals import Level, Scale, level_of
+
+MOST_CLIPPED = 0.1
+NOISE_TOLERANCE = 1.05  # sigma is seldom known better
+LARGEST_ERROR_RATIO = 1.6  # at which 90% intervals of Gaussian errors hold 70%
+# Whatever its prior, a Gaussian model of the right noise leaves a misfit of at least 0.87. Heavy
+# tails are a precaution, and data that has no need of them leaves less.
+LEAST_MISFIT, LEAST_MISFIT_OF_HEAVY_TAILS = 0.8, 0.4
+MOST_NOISE, LEAST_NOISE = 1.3, 0.7  # that the data may show, for each unit stated
+MOST_NOISE_CONTRAST = 1.35  # between dark and bright parts
+MOST_MISFIT_CONTRAST = 1.5
+WHITEST_CORRELATED_NOISE = 1.6  # see `DataNoise.colour`
+
+_GEOMETRY = {
+    "image": "the kernel (its width, orientation and centre) and the boundary",
+    "k-space": "the mask, the centring of k-space and coil_maps, and whether the image has a "
+    "phase, which needs complex_image=True",
+    "sinogram": "the angles (their unit, order and direction) and rotation_axis",
+}
+
+
+class Evidence(NamedTuple):
+    scales: list[Scale]  # of the draws' residual, from single values up
+    by_brightness: tuple[Level, Level] | None  # of that residual, in dark and in bright parts
+    data_noise: DataNoise | None
+    clipping: Clipping | None
+    outliers: float  # the share of the residual's power that lies in outliers
+    near_clipping: float  # the share of it that lies at or beside clipped values
+    sigma: float  # as stated or inferred; the median of a map
+    sigma_is_map: bool
+    sigma_is_inferred: bool
+    sigma_is_on_bound: bool
+    strength_is_inferred: bool
+    has_heavy_tails: bool
+    domain: str
+    is_direct: bool  # whether the data is the image itself, with no geometry to get wrong
+    is_volume: bool
+    span: float  # of the mean, over `data_range`
+    data_range: float
+
+    @property
+    def misfit(self) -> Level:
+        return level_of(self.scales[0].power, self.scales[0].blocks)
+
+    @property
+    def error_ratio(self) -> float:
+        """The least that the clean data's can be, at the scale where that is largest."""
+        return max(scale.least_error_ratio(NOISE_TOLERANCE) for scale in self.scales)
+
+    @property
+    def is_unexplained(self) -> bool:
+        return self.error_ratio > LARGEST_ERROR_RATIO
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether blocks of the residual hold clearly more than white noise of its level would."""
+        coarse = max(level_of(scale.power, scale.blocks).least for scale in self.scales)
+        return coarse > 1.15 * self.misfit.estimate
+
+
+Cause = Callable[[Evidence], str | None]
+
+
+def warn_of_clipping(clipping: Clipping | None) -> None:
+    if clipping is not None and clipping.share > MOST_CLIPPED:
+        errors.warn(_clipping_advice(clipping), errors.ModelWarning)
+
+
+def _clipping_advice(clipping: Clipping) -> str:
+    ends = [
+        (clipping.share_at_floor, clipping.floor),
+        (clipping.share_at_ceiling, clipping.ceiling),
+    ]
+    piles = " and ".join(f"{100 * share:.2g}% at {value:g}" for share, value in ends if share)
+    return (
+        f"The data is clipped or saturated, with {piles}, but the model takes those values for "
+        "measurements. Set saturated or blank regions to NaN, which marks them as unobserved; "
+        "where only the noise is clipped, use the data from before the clipping."
+    )
+
+
+def _saturation(evidence: Evidence) -> str | None:
+    clipping = evidence.clipping
+    if clipping is None or not evidence.is_unexplained:
+        return None
+    is_to_blame = evidence.near_clipping > max(0.25, 15 * clipping.share)
+    return _clipping_advice(clipping) if is_to_blame else None
+
+
+def _noise_varies_with_brightness(evidence: Evidence) -> str | None:
+    noise, pairs = evidence.data_noise, []
+    if noise is not None:
+        pairs.append((noise.dark, noise.bright, MOST_NOISE_CONTRAST))
+    if evidence.by_brightness is not None and not evidence.is_structured:
+        pairs.append((*evidence.by_brightness, MOST_MISFIT_CONTRAST))
+    for dark, bright, limit in pairs:
+        grows = bright.least > limit * dark.most
+        if grows or dark.least > limit * bright.most:
+            trend = (
+                "grows with brightness, as photon noise does" if grows else "falls with brightness"
+            )
+            return (
+                f"The noise {trend}: it is about {_amount(evidence, dark.estimate)} in the dark "
+                f"parts and {_amount(evidence, bright.estimate)} in the bright ones. Give sigma as "
+                "a map that follows it, with a value for each pixel."
+            )
+    return None
+
+
+def _more_noise_than_stated(evidence: Evidence) -> str | None:
+    noise = evidence.data_noise
+    if noise is None or noise.overall.least < MOST_NOISE:
+        return None
+    return (
+        f"The data shows noise of about {_amount(evidence, noise.overall.estimate)}, "
+        f"{_against_sigma(evidence)}, so noise passes for detail. "
+        f"{_new_sigma(evidence, noise.overall.estimate)}"
+    )
+
+
+def _less_noise_than_stated(evidence: Evidence) -> str | None:
+    noise = None if evidence.has_heavy_tails else evidence.data_noise
+    least = LEAST_MISFIT_OF_HEAVY_TAILS if evidence.has_heavy_tails else LEAST_MISFIT
+    if noise is not None and noise.overall.most < LEAST_NOISE:
+        level = noise.overall.estimate
+        found = f"The finest detail of the data shows noise of only {_amount(evidence, level)}"
+        if noise.colour > WHITEST_CORRELATED_NOISE:
+            return (
+                f"{found}, {_against_sigma(evidence)}. Either sigma is too large, or the noise is "
+                "correlated between pixels, as after compression, resampling or demosaicing. No "
+                "noise model describes that: use the raw data, or bin the pixels."
+            )
+        return f"{found}, {_against_sigma(evidence)}. {_new_sigma(evidence, level)}"
+    if evidence.misfit.most < least:
+        return (
+            f"The draws leave a residual of only {evidence.misfit.estimate:.2f} times the noise, "
+            f"so sigma is too large and detail is smoothed away. {_new_sigma(evidence, None)}"
+        )
+    return None
+
+
+def _outliers(evidence: Evidence) -> str | None:
+    if evidence.has_heavy_tails or not evidence.is_unexplained or evidence.is_structured:
+        return None
+    if evidence.outliers < 0.25 or evidence.span > 3:
+        return None
+    return (
+        f"{_residual(evidence)}, and a few values hold {evidence.outliers:.0%} of its power. If "
+        'they are outliers or hot pixels, pass noise="student-t", or set them to NaN.'
+    )
+
+
+def _beyond_the_range(evidence: Evidence) -> str | None:
+    if not evidence.is_unexplained or evidence.span < 3 or evidence.misfit.estimate > 3:
+        return None
+    span = evidence.span * evidence.data_range
+    return (
+        f"{_residual(evidence)}, and the result spans {evidence.span:.0f} times data_range, so the "
+        f"prior flattens its peaks. If they are real, pass data_range={span:.2g}."
+    )
+
+
+def _prior_too_strong(evidence: Evidence) -> str | None:
+    if not (evidence.is_unexplained and evidence.is_direct):
+        return None
+    found = f"{_residual(evidence)}, so the error bars are too narrow."
+    if evidence.strength_is_inferred:
+        return f"{found} The prior does not suit this image, or sigma is too small."
+    why = ", as one learned on photographs is for a volume" * evidence.is_volume
+    return f'{found} The prior is probably too strong{why}: give it strength="auto".'
+
+
+def _wrong_measurement(evidence: Evidence) -> str | None:
+    if not evidence.is_unexplained:
+        return None
+    suspects = [f"Check {_GEOMETRY.get(evidence.domain, 'the operator and the mask')}."]
+    if not evidence.strength_is_inferred:
+        suspects.append('The prior may be too strong: give it strength="auto".')
+    if not evidence.sigma_is_inferred:
+        place = len(suspects) if evidence.is_structured else 0
+        suspects.insert(place, f"The noise may be larger than stated. {_new_sigma(evidence, None)}")
+    return f"{_residual(evidence)}, so the error bars are too narrow. {' '.join(suspects)}"
+
+
+# In each, the first that applies is reported. Causes of the first kind also void Stein's estimate.
+OF_THE_NOISE: tuple[Cause, ...] = (
+    _saturation,
+    _noise_varies_with_brightness,
+    _more_noise_than_stated,
+    _less_noise_than_stated,
+    _outliers,
+)
+OF_THE_FIT: tuple[Cause, ...] = (_beyond_the_range, _prior_too_strong, _wrong_measurement)
+
+
+class Findings(NamedTuple):
+    passed: bool
+    message: str
+    noise_is_trusted: bool
+
+
+def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) -> Findings:
+    """`contradictions` were found before sampling. They lead, since they are the most specific."""
+    of_noise = _first(OF_THE_NOISE, evidence)
+    found = of_noise or _first(OF_THE_FIT, evidence)
+    if contradictions and not of_noise and found:
+        found = f"{_residual(evidence)}."
+    faults = list(dict.fromkeys([*map(_sentence, contradictions), *filter(None, [found])]))
+    notes = []
+    if evidence.sigma_is_on_bound:
+        notes.append(
+            "The inferred sigma sits on a bound that the data sets, so its own interval is too "
+            "narrow."
+        )
+    if not faults:
+        fits = f"The model fits: the misfit is {evidence.misfit.estimate:.2f}, where 1 is ideal."
+        return Findings(True, " ".join([fits, *notes]), True)
+    if not converged and evidence.is_unexplained:
+        notes.append("Chains that have not converged can also leave such a residual.")
+    message = " ".join(["The model does not fit the data.", *faults, *notes])
+    return Findings(False, message, not (of_noise or contradictions))
+
+
+def _first(causes: Sequence[Cause], evidence: Evidence) -> str | None:
+    return next(filter(None, (cause(evidence) for cause in causes)), None)
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."
+
+
+def _residual(evidence: Evidence) -> str:
+    text = f"The draws leave a residual of {evidence.misfit.estimate:.2f} times the noise"
+    if not evidence.is_structured:
+        return text
+    worst = max(evidence.scales, key=lambda scale: scale.power)
+    return f"{text}, with structure ({worst.power**0.5:.1f} times in blocks of {worst.side})"
+
+
+def _amount(evidence: Evidence, level: float) -> str:
+    return f"{level:.2g} times sigma" if evidence.sigma_is_map else _rounded(level * evidence.sigma)
+
+
+def _against_sigma(evidence: Evidence) -> str:
+    if evidence.sigma_is_map:
+        return "where 1 was stated"
+    return f"but sigma is {_rounded(evidence.sigma)}"
+
+
+def _new_sigma(evidence: Evidence, level: float | None) -> str:
+    if evidence.sigma_is_map:
+        return "Scale the map of sigma to match."
+    if level is None:
+        return "Give sigma." if evidence.sigma_is_inferred else 'Try sigma="auto".'
+    otherwise = "" if evidence.sigma_is_inferred else ', or sigma="auto"'
+    return f"Pass sigma={_rounded(level * evidence.sigma)}{otherwise}."
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

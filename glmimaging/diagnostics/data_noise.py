@@ -1,0 +1,128 @@
+"""The noise that an image shows by itself, against the noise that was stated.
+
+A flexible prior passes off excess noise as texture, so the residual may not show it. Here the data
+is cut into blocks, and the power of each is split into three bands of frequency. The middle band
+picks the smoothest blocks, the high one holds their noise, and the low one betrays how much of
+that may be texture. White noise is independent between the bands, so the picking biases nothing.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from glmimaging._base.arrays import Shape
+from glmimaging.diagnostics.chance import power_bounds, scatter
+from glmimaging.diagnostics.clipping import Clipping
+from glmimaging.diagnostics.residuals import Level
+
+SIDE, SIGNAL_SIDE = 8, 64
+MOST_BLOCKS, FEWEST_BLOCKS = 4096, 4
+# A frequency is an eigenvalue of the Laplacian, scaled to run from 0 to 1.
+BAND_EDGES = (0.03, 0.17, 0.45, 1.0)
+# The most power that an image is taken to have in the high band, for each unit in the low one.
+WHITEST_TEXTURE = 0.2
+SMOOTH_SHARES = (1 / 2, 1 / 4, 1 / 8)
+DARKEST, BRIGHTEST = 0.3, 0.2  # shares of the blocks
+LOW, MIDDLE, HIGH = range(3)
+
+
+class DataNoise(NamedTuple):
+    overall: Level
+    dark: Level
+    bright: Level
+    colour: float  # power in the middle band over that in the high one: 1 for white noise
+
+
+def noise_in_data(
+    y: np.ndarray, sigma: np.ndarray, observed: np.ndarray, axes: int, clipping: Clipping | None
+) -> DataNoise | None:
+    """In units of `sigma`. None if `y` has too few whole blocks along its last `axes` axes."""
+    long_axes = [axis for axis in range(y.ndim - axes, y.ndim) if y.shape[axis] >= SIDE][-2:]
+    sides = (SIDE, SIDE) if len(long_axes) == 2 else (SIGNAL_SIDE,)
+    if not long_axes or y.shape[long_axes[-1]] < sides[-1]:
+        return None
+
+    def cut(array: np.ndarray) -> np.ndarray:
+        return _blocks(np.broadcast_to(array, y.shape), long_axes, sides)
+
+    blocks = cut(y)
+    is_usable = (blocks != blocks[:, :1]).any(axis=1)  # a blank block is padding
+    if not observed.all():
+        is_usable &= cut(observed).all(axis=1)
+    if clipping is not None:
+        is_usable &= ~clipping.is_clipped(blocks).any(axis=1)
+    if np.count_nonzero(is_usable) < 2 * FEWEST_BLOCKS:
+        return None
+    blocks = blocks[is_usable]
+    brightness = blocks.mean(axis=1, keepdims=True)
+    if sigma.ndim:
+        sigma = np.sqrt(np.mean(cut(sigma)[is_usable] ** 2, axis=1, keepdims=True))
+    bands = _Bands((blocks - brightness) / sigma, sides)
+    order = np.argsort(brightness[:, 0])
+    dark, bright = (max(FEWEST_BLOCKS, int(share * len(order))) for share in (DARKEST, BRIGHTEST))
+    return DataNoise(
+        bands.level(order), bands.level(order[:dark]), bands.level(order[-bright:]), bands.colour()
+    )
+
+
+class _Bands:
+    def __init__(self, blocks: np.ndarray, sides: Shape) -> None:
+        self._basis, self._members = _cosines(sides)
+        self._sizes = self._members.sum(axis=0).tolist()
+        self._spectra = blocks @ self._basis
+        self._power = self._spectra**2 @ self._members / self._sizes
+
+    def level(self, chosen: np.ndarray) -> Level:
+        """The tightest bounds that the smoothest of the `chosen` blocks set."""
+        ranked = chosen[np.argsort(self._power[chosen, MIDDLE])]
+        counts = [max(FEWEST_BLOCKS, int(share * len(ranked))) for share in SMOOTH_SHARES]
+        totals = np.cumsum(self._power[ranked[: counts[0]]], axis=0)
+        least, most = 0.0, math.inf
+        for count in counts:
+            low, _, high = (totals[count - 1] / count).tolist()
+            fewer, more = power_bounds(high, count * self._sizes[HIGH])
+            texture = WHITEST_TEXTURE * max(low - high, 0.0) / (1 - WHITEST_TEXTURE)
+            # A fine pattern has less power in the low band than noise would.
+            ceiling = power_bounds(low, count * self._sizes[LOW])[1]
+            least, most = max(least, min(fewer - texture, ceiling)), min(most, more)
+        if least > 1:
+            least = min(least, 1.2 * self._typical_power(ranked[: counts[0]]))
+        estimate = totals[counts[1] - 1, HIGH] / counts[1]
+        return Level(*map(math.sqrt, (estimate, least, most)))
+
+    def colour(self) -> float:
+        """Of the blocks that are smoothest in the low band."""
+        count = max(FEWEST_BLOCKS, len(self._power) // 4)
+        _, middle, high = self._power[np.argsort(self._power[:, LOW])[:count]].sum(axis=0)
+        return float(middle / high) if high else math.inf
+
+    def _typical_power(self, chosen: np.ndarray) -> float:
+        """Of the high band at the median pixel. Specks are as white as noise, but spare most."""
+        is_high = self._members[:, HIGH] > 0
+        pixels = self._spectra[chosen[:: 1 + len(chosen) // 64]] * is_high @ self._basis.T
+        return float(np.median(np.abs(pixels)) / 0.6745) ** 2 / is_high.mean()
+
+
+@cache
+def _cosines(sides: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """A column for each cosine on a flattened block, and a row for each that marks its band."""
+    size = math.prod(sides)
+    impulses = np.eye(size).reshape(size, *sides)
+    basis = scipy.fft.dctn(impulses, axes=range(1, impulses.ndim), norm="ortho").reshape(size, size)
+    index = np.indices(sides).reshape(len(sides), -1)
+    frequency = np.mean(np.sin(np.pi / 2 * index.T / sides) ** 2, axis=1)
+    return basis, (np.digitize(frequency, BAND_EDGES)[:, None] == [1, 2, 3]).astype(float)
+
+
+def _blocks(array: np.ndarray, axes: list[int], sides: Shape) -> np.ndarray:
+    """A row for each block that tiles `axes`, or for an even scatter of them if there are many."""
+    windows = np.lib.stride_tricks.sliding_window_view(array, sides, tuple(axes))
+    steps = dict(zip(axes, sides, strict=True))
+    tiles = windows[tuple(slice(None, None, steps.get(axis)) for axis in range(array.ndim))]
+    places = tiles.shape[: array.ndim]
+    if math.prod(places) > MOST_BLOCKS:
+        tiles = tiles[np.unravel_index(scatter(math.prod(places), MOST_BLOCKS), places)]
+    return tiles.reshape(-1, math.prod(sides))

@@ -1,0 +1,190 @@
+"""Gathers the evidence on whether a problem's model fits its data, from a finished run."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging._base.arrays import to_numpy
+from glmimaging.chains.driver import Outcome
+from glmimaging.chains.group import FIRST_PARAMETER
+from glmimaging.diagnostics import ModelCheck, residuals
+from glmimaging.diagnostics.causes import Evidence, judge
+from glmimaging.diagnostics.clipping import Clipping
+from glmimaging.diagnostics.data_noise import noise_in_data
+from glmimaging.diagnostics.risk import Risk, estimate_risk
+from glmimaging.noise import Noise
+from glmimaging.operators import Identity, Operator
+from glmimaging.operators.per_channel import mix_channels
+from glmimaging.problems.colour import OPPONENT_TO_RGB
+from glmimaging.problems.layout import PlaneLayout
+from glmimaging.results.draws import Units
+
+MOST_CHAINS = 4
+MANY_VALUES = 2**16  # from which two chains say enough
+LARGEST_RESIDUAL = 1e12  # so that sums of squares are finite in single precision
+
+
+class Statement(NamedTuple):
+    """The data and what the user said of it. Arrays are planes, in the user's units."""
+
+    y: np.ndarray
+    observed: np.ndarray
+    data_axes: int  # the last axes of y, along which its entries are neighbours
+    domain: str
+    may_sharpen: bool
+    operator: Operator
+    noise: Noise
+    sigma: np.ndarray  # where the chains start, if it is inferred
+    sigma_bounds: tuple[float, float] | None  # None unless it is inferred
+    units: Units
+    image_layout: PlaneLayout
+    image_axes: int
+    is_turned: bool  # whether the sampler saw the data in opponent colours
+    clipping: Clipping | None
+
+
+def check_model(
+    stated: Statement, outcome: Outcome, contradictions: Sequence[str]
+) -> tuple[ModelCheck, np.ndarray]:
+    """The verdict, and one draw's residual in units of the noise, with NaN where there is none."""
+    evidence, residual = gather_evidence(stated, outcome)
+    findings = judge(evidence, contradictions, outcome.verdict.converged)
+    verdict = findings.passed, findings.message, evidence.misfit.estimate
+    can_estimate = findings.noise_is_trusted and not evidence.has_heavy_tails
+    risk = _risk(stated, outcome, evidence) if can_estimate else None
+    if risk is None:
+        return ModelCheck(*verdict), residual
+    parts = 2 if stated.units.is_complex else 1
+    high, psnr, low = (-10 * math.log10(parts * square) for square in risk.squared_error)
+    least, ratio, most = risk.ratio
+    return ModelCheck(*verdict, psnr, ratio, (low, high), (least, most)), residual
+
+
+def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.ndarray]:
+    target = outcome.sampler.target
+    likelihood = target.system.terms[0]
+    live = np.broadcast_to(likelihood.live_rows, stated.y.shape)
+    scores = None if likelihood.is_gaussian else residuals.NormalScores(likelihood.factor)
+    sigma, is_on_bound = _noise_level(stated, outcome)
+    drawn, first_gain = _last_residuals(stated, outcome, live)
+
+    entries = residuals.some_entries(live)
+    place = np.unravel_index(entries, live.shape)
+    levels = np.broadcast_to(stated.sigma, live.shape)[place] / first_gain
+    clean = stated.y[place] - levels * drawn[0][place]
+    if scores is not None:
+        for residual in drawn:
+            residual[...] = scores(residual) * live
+    some = drawn[0][place]
+    has_brightness = stated.domain in ("image", "sinogram")
+    data_noise = None
+    if stated.domain == "image" and not stated.may_sharpen:
+        spread = sigma if scores is None else sigma * scores.spread
+        data_noise = noise_in_data(stated.y, spread, live, stated.data_axes, stated.clipping)
+
+    power = float(np.square(some).sum()) or 1.0
+    evidence = Evidence(
+        scales=residuals.scales_of(drawn, live, stated.data_axes),
+        by_brightness=residuals.levels_by_brightness(some, clean) if has_brightness else None,
+        data_noise=data_noise,
+        clipping=stated.clipping,
+        outliers=float(np.square(some[residuals.outliers_in(some)]).sum()) / power,
+        near_clipping=float(np.square(some[_is_near_clipping(stated, place)]).sum()) / power,
+        sigma=float(np.median(levels) if sigma.ndim else sigma),
+        sigma_is_map=sigma.ndim > 0,
+        sigma_is_inferred=stated.sigma_bounds is not None,
+        sigma_is_on_bound=is_on_bound,
+        strength_is_inferred=any(unknown.name == "strength" for unknown in target.unknowns),
+        has_heavy_tails=scores is not None,
+        domain=stated.domain,
+        is_direct=isinstance(stated.operator, Identity),
+        is_volume=stated.image_axes > 2,
+        span=float(np.ptp(outcome.summary.mean)),
+        data_range=stated.units.scale,
+    )
+    shown = np.where(live, drawn[0], np.float32("nan"))
+    return evidence, shown
+
+
+def _noise_level(stated: Statement, outcome: Outcome) -> tuple[np.ndarray, bool]:
+    """Sigma as stated or inferred, and whether its draws press against a bound."""
+    if stated.sigma_bounds is None:
+        return stated.sigma, False
+    draws = stated.sigma / outcome.run.trace[: outcome.settings.counts.min(), :, FIRST_PARAMETER]
+    # Draws that fall off exponentially from a bound lie one standard deviation from it.
+    distance = np.abs(draws.mean() - np.array(stated.sigma_bounds)).min()
+    return np.asarray(draws.mean()), bool(distance < 1.2 * draws.std())
+
+
+def _last_residuals(
+    stated: Statement, outcome: Outcome, live: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Of a few chains' last states, over sigma, and the gain of the noise in the first of them."""
+    likelihood = outcome.sampler.target.system.terms[0]
+    states = [
+        (group.state.x[index : index + 1], group.state.parameters[index])
+        for group in outcome.run.groups
+        for index in range(len(group.state.x))
+    ][: 2 if live.size >= MANY_VALUES else MOST_CHAINS]
+    gains = [1.0 if stated.sigma_bounds is None else float(unknowns[0]) for _, unknowns in states]
+    drawn = np.empty((len(states), *live.shape), np.float32)
+    for residual, (x, _), gain in zip(drawn, states, gains, strict=True):
+        clean = to_numpy(likelihood.operator.apply(to_numpy(x)))[0]
+        np.subtract(likelihood.loc, clean, out=residual, casting="same_kind")
+        residual *= (gain * likelihood.inverse_scale).astype(np.float32)
+        if stated.is_turned:
+            residual[...] = mix_channels(OPPONENT_TO_RGB, residual[None])[0]
+    if not live.all():
+        drawn *= live
+    return np.clip(drawn, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=drawn), gains[0]
+
+
+def _is_near_clipping(stated: Statement, place: tuple[np.ndarray, ...]) -> np.ndarray:
+    """For the entries at `place`, whether a clipped value is among their nearest neighbours."""
+    if stated.clipping is None:
+        return np.zeros(len(place[0]), bool)
+    from scipy.ndimage import maximum_filter
+
+    is_clipped = stated.clipping.is_clipped(stated.y) & stated.observed
+    return maximum_filter(is_clipped, 3, axes=range(-stated.data_axes, 0))[place]
+
+
+def _risk(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | None:
+    """Of the mean, in units of `data_range`."""
+    scale, offset, *_ = stated.units
+    is_whole = evidence.scales[0].blocks == stated.y.size
+    noisy = _noisy_image(stated) if is_whole and outcome.settings.n_samples > 1 else None
+    if noisy is None:
+        return None
+    mean, variance = (_as_planes(stated, moment) for moment in outcome.summary[:2])
+    sigma, doubt = stated.sigma, 0.0
+    if stated.sigma_bounds is not None:
+        sigma, (least, most) = np.asarray(evidence.sigma), stated.sigma_bounds
+        doubt = (most**2 - least**2) / evidence.sigma**2 / 4
+    noisy = np.subtract(noisy, offset, dtype=np.float64)
+    noisy /= scale
+    return estimate_risk(
+        noisy, mean.reshape(noisy.shape), variance.reshape(noisy.shape), sigma / scale, doubt
+    )
+
+
+def _noisy_image(stated: Statement) -> np.ndarray | None:
+    """The image plus white noise of the level sigma, if the data amounts to that."""
+    operator = stated.operator
+    if isinstance(operator, Identity):
+        return stated.y
+    if stated.sigma.ndim or stated.y.size < math.prod(operator.in_shape):
+        return None
+    probe = np.random.default_rng(0).standard_normal(operator.in_shape, np.float32)
+    is_isometry = np.abs(operator.H(operator(probe)) - probe).max() < 1e-3
+    return operator.H(stated.y) if is_isometry else None
+
+
+def _as_planes(stated: Statement, recorded: np.ndarray) -> np.ndarray:
+    """What the run recorded has its channels where the user's image has."""
+    axis, is_complex = stated.image_layout
+    if axis is None:
+        return recorded
+    return np.moveaxis(recorded, axis % (recorded.ndim - is_complex) + is_complex, 0)
