@@ -40,6 +40,7 @@ ARGUMENTS = {
     operators.Convolution: [ONES, (8, 8)],
     operators.DCT: [8],
     operators.Differences: [8],
+    operators.FanBeam: [[0, 90], (8, 8), 20],
     operators.FilterBank: [[ONES], (8, 8)],
     operators.Fourier: [(8, 8)],
     operators.GraphEdges: [[(0, 1)]],

@@ -1,4 +1,4 @@
-"""Kernels for `operators.Radon`.
+"""Kernels for `operators.Radon` and `operators.FanBeam`.
 
 The comb is held twice: by phase, where adding a row is a contiguous pass, and in the order of its
 teeth, where a ray's taps are.
@@ -11,27 +11,30 @@ from numba import float32
 
 from glmimaging.cpu.jit import helper, kernel
 from glmimaging.cpu.simd import LANES, load, splat, store, total
+from glmimaging.operators.fan_beam import FanBeam
 from glmimaging.operators.radon import PHASES, TAPS, Radon, View, views_of
 
 
 class Views(NamedTuple):
     """The views that sum rows, or those that sum columns, stacked."""
 
-    indices: np.ndarray  # among the angles
     row_starts: np.ndarray
+    lengths: np.ndarray
+    first_rays: np.ndarray  # where each view's rays begin in the arrays below, and the last end
     ray_starts: np.ndarray
     ray_weights: np.ndarray
-    lengths: np.ndarray
+    rays: np.ndarray
 
 
 class RadonKernels:
-    def __init__(self, operator: Radon) -> None:
-        self._in_shape, self._out_shape = operator.in_shape, operator.out_shape
+    def __init__(self, operator: Radon | FanBeam) -> None:
+        self._in_shape = operator.in_shape
         kinds = {view.by_columns for view in views_of(operator)}
         self._views = {kind: _stacked(views_of(operator), kind) for kind in sorted(kinds)}
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        for image, sinogram in zip(x, out.reshape(-1, *self._out_shape), strict=True):
+        for image, sinogram in zip(x, out.reshape(len(x), -1), strict=True):
+            sinogram.fill(0)
             for by_columns, views in self._views.items():
                 rows = np.ascontiguousarray(image.T if by_columns else image, np.float32)
                 _project(rows, views, sinogram)
@@ -39,7 +42,7 @@ class RadonKernels:
 
     def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
         images = total.reshape(-1, *self._in_shape)
-        for sinogram, image in zip(y.reshape(-1, *self._out_shape), images, strict=True):
+        for sinogram, image in zip(y.reshape(len(images), -1), images, strict=True):
             for by_columns, views in self._views.items():
                 rows = np.zeros(image.T.shape if by_columns else image.shape, np.float32)
                 _back_project(sinogram, views, rows)
@@ -47,8 +50,15 @@ class RadonKernels:
 
 
 def _stacked(views: list[View], by_columns: bool) -> Views:
-    chosen = [(i, *view[1:]) for i, view in enumerate(views) if view.by_columns == by_columns]
-    return Views(*map(np.array, zip(*chosen, strict=True)))
+    chosen = [view for view in views if view.by_columns == by_columns]
+    return Views(
+        np.array([view.row_starts for view in chosen]),
+        np.array([view.length for view in chosen]),
+        np.cumsum([0] + [len(view.rays) for view in chosen]),
+        np.concatenate([view.ray_starts for view in chosen]),
+        np.concatenate([view.ray_weights for view in chosen]).ravel(),
+        np.concatenate([view.rays for view in chosen]),
+    )
 
 
 @helper
@@ -74,11 +84,11 @@ def _project(image: np.ndarray, views: Views, sinogram: np.ndarray) -> None:
         for pixel in range(length):
             for phase in range(PHASES):
                 ordered[pixel, phase] = phases[phase, pixel]
-        for ray, start in enumerate(views.ray_starts[v]):
-            weights, partial = views.ray_weights[v, ray], splat(0)
+        for ray in range(views.first_rays[v], views.first_rays[v + 1]):
+            start, partial = views.ray_starts[ray], splat(0)
             for tap in range(0, TAPS, LANES):
-                partial += load(weights, tap) * load(teeth, start + tap)
-            sinogram[ray, views.indices[v]] = total(partial)
+                partial += load(views.ray_weights, ray * TAPS + tap) * load(teeth, start + tap)
+            sinogram[views.rays[ray]] += total(partial)
 
 
 @kernel
@@ -88,10 +98,11 @@ def _back_project(sinogram: np.ndarray, views: Views, image: np.ndarray) -> None
     teeth = np.empty_like(by_phase)
     for v, length in enumerate(views.lengths):
         teeth.fill(0)
-        for ray, start in enumerate(views.ray_starts[v]):
-            weights, value = views.ray_weights[v, ray], float32(sinogram[ray, views.indices[v]])
+        for ray in range(views.first_rays[v], views.first_rays[v + 1]):
+            start, value = views.ray_starts[ray], float32(sinogram[views.rays[ray]])
             for tap in range(0, TAPS, LANES):
-                store(teeth, start + tap, load(teeth, start + tap) + value * load(weights, tap))
+                weights = load(views.ray_weights, ray * TAPS + tap)
+                store(teeth, start + tap, load(teeth, start + tap) + value * weights)
         phases, ordered = _both_orders(by_phase, teeth, length)
         for pixel in range(length):
             for phase in range(PHASES):

@@ -1,4 +1,4 @@
-"""What a parallel-beam sinogram says about its own layout, angles and axis of rotation.
+"""What a sinogram says about its own layout, angles and axis of rotation.
 
 Every view of an object inside the field of view has the same sum, and its centre of mass follows a
 sinusoid about the axis. Sinograms here have the shape (detectors, angles).
@@ -11,6 +11,7 @@ import numpy as np
 EMPTY_ENDS = 0.03  # of the peak: what the detector's ends may show if they see only air
 EQUAL_SUMS = 0.03  # the relative spread of the sums of views that each hold the whole object
 FEWEST_VIEWS = 6  # a sinusoid has three parameters, and the other views tell its error
+WIDEST_GAP = 25.0  # degrees between views that can still be interpolated
 
 
 class Orbit(NamedTuple):
@@ -29,8 +30,13 @@ def looks_transposed(sinogram: np.ndarray) -> bool:
     return bool(rows < 2 * EQUAL_SUMS and columns > max(0.2, 6 * rows))
 
 
-def orbit(sinogram: np.ndarray, angles: np.ndarray) -> Orbit | None:
-    """None if the object leaves the field of view, or if there are too few views."""
+def orbit(
+    sinogram: np.ndarray, angles: np.ndarray, source_distance: float | None = None
+) -> Orbit | None:
+    """None if the object leaves the field of view, or if the views are too few to tell."""
+    # A fan adds harmonics to the sinusoid, which leave the axis alone only over a whole turn.
+    if source_distance is not None and largest_gap(angles, 360) > WIDEST_GAP:
+        return None
     radians = np.deg2rad(angles)
     design = np.stack([np.ones_like(radians), np.cos(radians), np.sin(radians)], axis=1)
     centres = _centres_of_mass(sinogram)
@@ -52,6 +58,11 @@ def better_angle_factor(sinogram: np.ndarray, angles: np.ndarray) -> float | Non
         if other is not None and other.scatter < stated.scatter / 5:
             return factor
     return None
+
+
+def largest_gap(angles: np.ndarray, period: float) -> float:
+    ordered = np.sort(angles % period)
+    return float(np.diff(ordered, append=ordered[0] + period).max())
 
 
 def _centres_of_mass(sinogram: np.ndarray) -> np.ndarray | None:

@@ -5,6 +5,7 @@ from glmimaging.operators.base import Operator
 from glmimaging.operators.convolution import Convolution
 from glmimaging.operators.dct import DCT
 from glmimaging.operators.differences import Differences
+from glmimaging.operators.fan_beam import FanBeam
 from glmimaging.operators.filter_bank import FilterBank
 from glmimaging.operators.fourier import Fourier
 from glmimaging.operators.graph_edges import GraphEdges
@@ -18,6 +19,7 @@ __all__ = [
     "DCT",
     "Convolution",
     "Differences",
+    "FanBeam",
     "FilterBank",
     "Fourier",
     "GraphEdges",

@@ -7,13 +7,16 @@ shift is rounded to a tooth. Rays nearer the horizontal do the same with columns
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Array, Shape, like, namespace
 from glmimaging.operators.base import Operator
+
+if TYPE_CHECKING:
+    from glmimaging.operators.fan_beam import FanBeam
 
 PHASES = 8
 REACH = 2  # pixels along a row, to either side, from which a ray draws
@@ -25,9 +28,10 @@ class View(NamedTuple):
 
     by_columns: bool
     row_starts: np.ndarray  # where each row's first pixel falls
-    ray_starts: np.ndarray  # where each detector's taps begin
-    ray_weights: np.ndarray  # (detectors, TAPS)
+    ray_starts: np.ndarray  # where each ray's taps begin
+    ray_weights: np.ndarray  # (rays, TAPS)
     length: int  # of the comb, in pixels
+    rays: np.ndarray  # the entry of the flat sinogram to which each ray adds
 
 
 class Radon(Operator):
@@ -58,36 +62,54 @@ class Radon(Operator):
         detectors: int | None = None,
         rotation_axis: float | None = None,
     ) -> None:
-        shape = validation.shape_tuple("shape", shape)
-        if len(shape) != 2:
-            raise ValueError(f"tomography needs an image with two axes, got the shape {shape}")
-        self.angles = checked_angles(angles)
-        if detectors is None:
-            detectors = math.ceil(math.sqrt(2) * max(shape))
-        detectors = validation.integer("detectors", detectors)
+        self.angles, shape, detectors, self.rotation_axis = checked_geometry(
+            angles, shape, detectors, rotation_axis
+        )
         super().__init__(shape, (detectors, len(self.angles)))
-        self.rotation_axis = checked_rotation_axis(rotation_axis, detectors)
         positions = np.arange(detectors) - self.rotation_axis
-        self._views = [_view(shape, positions, angle) for angle in np.deg2rad(self.angles)]
+        rays = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
+        self._views = [
+            parallel_view(shape, positions, angle, rays[:, index])
+            for index, angle in enumerate(np.deg2rad(self.angles))
+        ]
 
     def apply(self, x: Array) -> Array:
-        return namespace(x).stack([_project(x, view) for view in self._views], axis=2)
+        return namespace(x).stack([project(x, view) for view in self._views], axis=2)
 
     def apply_adjoint(self, y: Array) -> Array:
         views = enumerate(self._views)
-        return sum(_back_project(y[:, :, index], view, self.in_shape) for index, view in views)
+        return sum(back_project(y[:, :, index], view, self.in_shape) for index, view in views)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         # Near the geometric mean of the diagonal and the largest eigenvalue, as for a blur.
         return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)
 
 
-def views_of(operator: Radon) -> list[View]:
+def views_of(operator: "Radon | FanBeam") -> list[View]:
     return operator._views
 
 
+def checked_geometry(
+    angles: Any, shape: Shape, detectors: int | None, rotation_axis: float | None
+) -> tuple[np.ndarray, Shape, int, float]:
+    shape, angles = validation.shape_tuple("shape", shape), checked_angles(angles)
+    if len(shape) != 2:
+        raise ValueError(f"tomography needs an image with two axes, got the shape {shape}")
+    limits.at_most("each entry of shape", max(shape), limits.DETECTORS)
+    if detectors is None:
+        detectors = math.ceil(math.sqrt(2) * max(shape))
+    detectors = validation.integer("detectors", detectors)
+    limits.at_most("detectors", detectors, limits.DETECTORS)
+    limits.at_most("the number of angles times detectors", len(angles) * detectors, limits.RAYS)
+    return angles, shape, detectors, checked_rotation_axis(rotation_axis, detectors)
+
+
 def checked_angles(angles: Any) -> np.ndarray:
+    if isinstance(angles, range | np.ndarray):  # either may be huge and yet take no memory
+        count = len(angles) if isinstance(angles, range) else angles.size
+        limits.at_most("the number of angles", count, limits.ANGLES)
     angles = validation.finite_array("angles", angles)
+    limits.at_most("the number of angles", angles.size, limits.ANGLES)
     if angles.ndim != 1:
         raise ValueError(
             "angles must be a list of angles in degrees, such as "
@@ -108,7 +130,8 @@ def checked_rotation_axis(rotation_axis: Any, detectors: int) -> float:
     return float(axis)
 
 
-def _view(shape: Shape, positions: np.ndarray, angle: float) -> View:
+def parallel_view(shape: Shape, positions: np.ndarray, angle: float, rays: np.ndarray) -> View:
+    """The rays that pass the axis at the distances `positions`, at `angle` in radians."""
     # The pixel i rows and j columns from the centre lies on the ray at j cos - i sin.
     rows, along, across = shape[0], math.cos(angle), -math.sin(angle)
     columns = shape[1]
@@ -116,9 +139,9 @@ def _view(shape: Shape, positions: np.ndarray, angle: float) -> View:
         rows, columns, along, across = columns, rows, across, along
     slope = across / along
     row_starts = np.rint(PHASES * ((np.arange(rows) - rows // 2) * slope - columns // 2))
-    rays = PHASES * positions / along
-    ray_starts = np.floor(rays) - (TAPS // 2 - 1)
-    distances = (ray_starts[:, None] + np.arange(TAPS) - rays[:, None]) / PHASES
+    centres = PHASES * positions / along
+    ray_starts = np.floor(centres) - (TAPS // 2 - 1)
+    distances = (ray_starts[:, None] + np.arange(TAPS) - centres[:, None]) / PHASES
     first = min(row_starts.min(), ray_starts.min())
     last = max(row_starts.max() + PHASES * columns, ray_starts.max() + TAPS)
     return View(
@@ -127,6 +150,7 @@ def _view(shape: Shape, positions: np.ndarray, angle: float) -> View:
         (ray_starts - first).astype(np.int64),
         (_footprint(distances, abs(slope)) / abs(along)).astype(np.float32),
         math.ceil((last - first) / PHASES),
+        rays,
     )
 
 
@@ -143,7 +167,7 @@ def _footprint(distance: np.ndarray, slope: float) -> np.ndarray:
     return np.maximum(1 - distance, 0) + corners
 
 
-def _project(x: Array, view: View) -> Array:
+def project(x: Array, view: View) -> Array:
     xp = namespace(x)
     rows = x.mT if view.by_columns else x
     comb = xp.zeros((len(x), PHASES * view.length), dtype=x.dtype, device=x.device)
@@ -152,7 +176,7 @@ def _project(x: Array, view: View) -> Array:
     return xp.sum(taps * like(view.ray_weights, x), axis=2)
 
 
-def _back_project(y: Array, view: View, shape: Shape) -> Array:
+def back_project(y: Array, view: View, shape: Shape) -> Array:
     comb = namespace(y).zeros((len(y), PHASES * view.length), dtype=y.dtype, device=y.device)
     taps = y[:, :, None] * like(view.ray_weights, y)
     _add_at(comb, view.ray_starts[:, None] + np.arange(TAPS), taps)

@@ -1,10 +1,11 @@
 """Deblurring with a known kernel."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel, kernel_margins, require_kernel_fits
@@ -73,6 +74,12 @@ def blur(grid: Shape, kernel: np.ndarray, boundary: str, stride: int = 1) -> Ope
 
 def unknown_margins(grid: Shape, kernel: np.ndarray, boundary: str) -> Margins:
     require_kernel_fits(kernel, grid)
+    scene = math.prod(padded_shape(grid, kernel_margins(kernel)))
+    if scene > (most := max(limits.SCENE_PIXELS, limits.SCENE_TO_IMAGE * math.prod(grid))):
+        raise ValueError(
+            f"kernel has shape {kernel.shape}, too large for an image of shape {grid}: together "
+            f"they may span at most {most:,} pixels"
+        )
     return kernel_margins(kernel) if boundary == "unknown" else [(0, 0)] * len(grid)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 
 SUBPIXELS = 16
 
@@ -20,8 +20,11 @@ def gaussian_kernel(std: float, *, ndim: int = 2) -> np.ndarray:
         The number of axes.
     """
     std = validation.positive_number("std", std)
+    limits.at_most("ndim", validation.integer("ndim", ndim), limits.KERNEL_AXES)
+    widest = (int(limits.KERNEL_ENTRIES ** (1 / ndim)) - 1) // 2
+    limits.at_most(f"std of a {ndim}-D Gaussian kernel", std, widest / 4)
     radius = int(4 * std + 0.5)
-    offsets = np.ix_(*[np.arange(-radius, radius + 1)] * validation.integer("ndim", ndim))
+    offsets = np.ix_(*[np.arange(-radius, radius + 1)] * ndim)
     kernel = np.exp(-0.5 * sum((offset / std) ** 2 for offset in offsets))
     return kernel / kernel.sum()
 
@@ -35,10 +38,11 @@ def disk_kernel(radius: float) -> np.ndarray:
         In pixels.
     """
     radius = max(validation.positive_number("radius", radius), 0.5)
+    limits.at_most("radius of a disk kernel", radius, limits.KERNEL_REACH)
     side = 2 * math.ceil(radius - 0.5) + 1
     points = (np.arange(side * SUBPIXELS) + 0.5) / SUBPIXELS - side / 2
-    inside = np.hypot(points[:, None], points) <= radius
-    kernel = inside.reshape(side, SUBPIXELS, side, SUBPIXELS).sum(axis=(1, 3))
+    strips = (np.hypot(row[:, None], points) <= radius for row in points.reshape(side, SUBPIXELS))
+    kernel = np.array([strip.reshape(SUBPIXELS, side, -1).sum(axis=(0, 2)) for strip in strips])
     return kernel / kernel.sum()
 
 
@@ -53,6 +57,7 @@ def motion_kernel(length: float, angle: float = 0.0) -> np.ndarray:
         In degrees, anticlockwise from the horizontal as the image is shown.
     """
     length = validation.positive_number("length", length)
+    limits.at_most("length of a motion kernel", length, limits.KERNEL_REACH)
     radians = math.radians(float(validation.finite_array("angle", angle)))
     count = 2 * SUBPIXELS * math.ceil(length)
     along = (np.arange(count) - (count - 1) / 2) * length / count

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
 
 CENTRAL_SHARE = 1 / 3  # of the columns that a Cartesian mask keeps
@@ -20,7 +20,7 @@ def random_mask(shape: Shape, observed: float, *, seed: int | None = None) -> np
         The share of pixels to keep, between 0 and 1.
     seed : int, optional
     """
-    mask = np.zeros(validation.shape_tuple("shape", shape), bool)
+    mask = np.zeros(_checked_shape(shape), bool)
     count = max(1, round(validation.probability("observed", observed) * mask.size))
     mask.flat[_generator(seed).choice(mask.size, count, replace=False)] = True
     return mask
@@ -34,7 +34,7 @@ def dct_mask(shape: Shape, *, seed: int | None = None) -> np.ndarray:
     shape : tuple of int
     seed : int, optional
     """
-    shape = validation.shape_tuple("shape", shape)
+    shape = _checked_shape(shape)
     is_high = np.ones(shape, bool)
     is_high[tuple(slice(-(-size // 3)) for size in shape)] = False
     high = np.flatnonzero(is_high)
@@ -56,7 +56,7 @@ def cartesian_mask(shape: Shape, acceleration: float, *, seed: int | None = None
         One column in this many is kept.
     seed : int, optional
     """
-    mask = np.zeros(validation.shape_tuple("shape", shape), bool)
+    mask = np.zeros(_checked_shape(shape), bool)
     if validation.positive_number("acceleration", acceleration) < 1:
         raise ValueError(f"acceleration must be at least 1, such as 4, got {acceleration:g}")
     distance = np.abs(np.arange(mask.shape[-1]) - mask.shape[-1] // 2)
@@ -78,18 +78,26 @@ def radial_mask(shape: Shape, spokes: int) -> np.ndarray:
     spokes : int
         The number of lines.
     """
-    mask = np.zeros(validation.shape_tuple("shape", shape), bool)
+    mask = np.zeros(_checked_shape(shape), bool)
     if mask.ndim != 2:
         raise ValueError(f"shape must have two axes, got {mask.shape}")
-    angles = np.linspace(0, np.pi, validation.integer("spokes", spokes), endpoint=False)
+    limits.at_most("spokes", validation.integer("spokes", spokes), limits.SPOKES)
+    angles = np.linspace(0, np.pi, spokes, endpoint=False)
     steps = np.array([np.sin(angles), np.cos(angles)]) * np.reshape(mask.shape, (2, 1))
     steps /= np.abs(steps).max(axis=0)
     along = np.arange(-max(mask.shape), max(mask.shape))
-    rows, columns = np.rint(steps[..., None] * along).astype(int)
-    rows, columns = rows + mask.shape[0] // 2, columns + mask.shape[1] // 2
-    inside = (rows >= 0) & (rows < mask.shape[0]) & (columns >= 0) & (columns < mask.shape[1])
-    mask[rows[inside], columns[inside]] = True
+    for step in steps.T:
+        rows, columns = np.rint(step[:, None] * along).astype(int)
+        rows, columns = rows + mask.shape[0] // 2, columns + mask.shape[1] // 2
+        inside = (rows >= 0) & (rows < mask.shape[0]) & (columns >= 0) & (columns < mask.shape[1])
+        mask[rows[inside], columns[inside]] = True
     return mask
+
+
+def _checked_shape(shape: Shape) -> Shape:
+    shape = validation.shape_tuple("shape", shape)
+    limits.at_most("the product of a mask's shape", math.prod(shape), limits.MASK_ENTRIES)
+    return shape
 
 
 def _generator(seed: int | None) -> np.random.Generator:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel
@@ -26,7 +26,7 @@ class SuperResolutionProblem(Problem):
     Parameters
     ----------
     factor : int
-        The side of a block, along every axis but that of the channels.
+        The side of a block, along every axis but that of the channels. At most 64.
     kernel : array, optional
         If given, the data is ``scipy.ndimage.convolve(x, kernel)[::factor, ::factor]`` instead.
     boundary : str
@@ -49,6 +49,7 @@ class SuperResolutionProblem(Problem):
     ) -> None:
         super().__init__(**options)
         self.factor = validation.integer("factor", factor)
+        limits.at_most("factor", self.factor, limits.FACTOR)
         self.kernel = None if kernel is None else checked_kernel(kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 

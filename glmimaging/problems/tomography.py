@@ -1,13 +1,14 @@
-"""Parallel-beam computed tomography."""
+"""Computed tomography with a parallel beam or a fan."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import errors, validation
+from glmimaging._base import errors, limits, validation
 from glmimaging._base.arrays import Shape
-from glmimaging.operators import Operator, Radon
+from glmimaging.instruments.back_projection import filtered_back_projection
+from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 from glmimaging.problems.base import Problem
 from glmimaging.problems.contradictions import sinogram as contradictions
@@ -30,9 +31,14 @@ class TomographyProblem(Problem):
         Whether the detector is as wide as the image, or else as long as its diagonal.
     shape : tuple of two int, optional
         The image's shape, if it is not the square that the detector and `circle` imply.
+    detectors : int, optional
+        Their number, if it is not what `shape` and `circle` imply.
     rotation_axis : float, optional
         The detector, counted from 0, onto which the axis of rotation falls. By default
         ``detectors // 2``. The image is centred on the axis.
+    source_distance : float, optional
+        For a fan beam with a flat detector, the distance from the source to the detector in
+        detector pixels. The data is then that of `operators.FanBeam`.
     **options
         `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
 
@@ -55,7 +61,9 @@ class TomographyProblem(Problem):
         *,
         circle: bool = True,
         shape: Shape | None = None,
+        detectors: int | None = None,
         rotation_axis: float | None = None,
+        source_distance: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__(**options)
@@ -63,7 +71,10 @@ class TomographyProblem(Problem):
         self.shape = None if shape is None else validation.shape_tuple("shape", shape)
         if self.shape is not None and len(self.shape) != 2:
             raise ValueError(f"shape must be that of one channel, with two axes, got {shape}")
-        self.rotation_axis = rotation_axis
+        self.detectors = None if detectors is None else validation.integer("detectors", detectors)
+        limits.at_most("detectors", self.detectors or 0, limits.DETECTORS)
+        limits.at_most("each entry of shape", max(self.shape or [0]), limits.DETECTORS)
+        self.rotation_axis, self.source_distance = rotation_axis, source_distance
         if len(self.angles) > 3 and 0 < np.ptp(self.angles) <= 2 * math.pi:
             errors.warn(
                 f"angles span only {np.ptp(self.angles):.3g} degrees; if they are in radians, pass "
@@ -74,11 +85,17 @@ class TomographyProblem(Problem):
     def forward_operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
             raise ValueError(f"x has shape {grid}; pass shape={grid} to the problem")
-        return Radon(
-            self.angles, grid, detectors=self._detectors(grid), rotation_axis=self.rotation_axis
-        )
+        detector: dict[str, Any] = {
+            "detectors": self._detectors(grid),
+            "rotation_axis": self.rotation_axis,
+        }
+        if self.source_distance is None:
+            return Radon(self.angles, grid, **detector)
+        return FanBeam(self.angles, grid, self.source_distance, **detector)
 
     def _detectors(self, grid: Shape) -> int:
+        if self.detectors is not None:
+            return self.detectors
         return min(grid) if self.circle else math.ceil(math.sqrt(2) * max(grid))
 
     def image_shape(self, data_shape: Shape) -> Shape:
@@ -97,16 +114,11 @@ class TomographyProblem(Problem):
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Filtered back-projection."""
-        from scipy.ndimage import shift
-        from skimage.transform import iradon
-
-        # A sinogram that ends abruptly, as that of an object wider than the detector, would ring.
+        axis = checked_rotation_axis(self.rotation_axis, y.shape[-2])
+        geometry = self.angles, axis, self.source_distance
         side = max(grid)
-        margins = (0, 0), (side // 2, side // 2), (0, 0)
-        sinograms = np.pad(y.reshape(-1, *y.shape[-2:]), margins, "linear_ramp")
-        if offset := y.shape[-2] // 2 - checked_rotation_axis(self.rotation_axis, y.shape[-2]):
-            sinograms = shift(sinograms, (0, offset, 0), order=1)
-        squares = np.stack([iradon(each, self.angles, side, circle=False) for each in sinograms])
+        sinograms = y.reshape(-1, *y.shape[-2:])
+        squares = np.stack([filtered_back_projection(s, side, *geometry) for s in sinograms])
         if self.circle:
             squares *= np.hypot(*np.indices((side, side)) - side // 2) <= side // 2
         frame = (slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
@@ -126,10 +138,12 @@ class TomographyProblem(Problem):
         if grid[0] == grid[1]:  # the views of a strip wider than the detector differ in their sums
             contradictions.refuse_transposed(sinogram)
         axis = checked_rotation_axis(self.rotation_axis, len(sinogram))
-        contradictions.warn_of_geometry(sinogram, self.angles, axis)
+        contradictions.warn_of_geometry(sinogram, self.angles, axis, self.source_distance)
 
     def _noise_gain(self, operator: Operator) -> float:
         return 0.5 / math.sqrt(len(self.angles))
 
     def _details(self) -> dict[str, Any]:
-        return {"n_angles": len(self.angles), "circle": self.circle}
+        geometry = {"rotation_axis": self.rotation_axis, "source_distance": self.source_distance}
+        stated = {name: float(value) for name, value in geometry.items() if value is not None}
+        return {"n_angles": len(self.angles), "circle": self.circle, **stated}

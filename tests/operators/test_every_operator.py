@@ -73,6 +73,12 @@ TWO_AXES = {
         shape, coil_maps=np.exp(6j * rng.random((2, *shape))), complex_image=True
     ),
     "radon": lambda shape, rng: ops.Radon(rng.uniform(-360, 360, 4), shape),
+    "radon-off-centre": lambda shape, rng: ops.Radon(
+        rng.uniform(-360, 360, 4), shape, detectors=6, rotation_axis=rng.uniform(0, 5)
+    ),
+    "fan-beam": lambda shape, rng: ops.FanBeam(
+        rng.uniform(-360, 360, 3), shape, rng.uniform(5, 30), detectors=3, rotation_axis=1.2
+    ),
     "filter-bank": lambda shape, rng: ops.FilterBank(
         rng.standard_normal((2, min(shape[0], 3), min(shape[1], 2))), shape
     ),

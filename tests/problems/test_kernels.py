@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import glmimaging as gi
 from glmimaging.cpu.gram import Gram
 from glmimaging.cpu.operators import kernels_for
-from glmimaging.operators import Convolution, Fourier, Radon
+from glmimaging.operators import Convolution, FanBeam, Fourier, Radon
 from glmimaging.operators.padding import PAD_MODES
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.problems.layout import PlaneLayout, Readout
@@ -58,10 +58,12 @@ def test_convolution(shape, boundary, stride, is_separable, seed):
 
 @quick
 @given(shape=PLANES, detectors=st.integers(1, 60), seed=SEEDS)
-def test_radon(shape, detectors, seed):
+def test_projectors(shape, detectors, seed):
     rng = np.random.default_rng(seed)
     angles = rng.choice([0, 45, 90, 180, *rng.uniform(-360, 360, 6)], rng.integers(1, 6))
     check_kernels(Radon(angles, shape, detectors=detectors), rng)
+    detector = {"detectors": detectors, "rotation_axis": rng.uniform(0, detectors - 1)}
+    check_kernels(FanBeam(angles, shape, rng.uniform(30, 200), **detector), rng)
 
 
 @quick

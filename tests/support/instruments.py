@@ -25,3 +25,41 @@ def coil_maps(count, shape):
 def two_disks(side):
     rows, columns = (np.indices((side, side)) - side // 2) * 24 / side
     return 0.5 * (np.hypot(rows, columns) < 8) + 0.4 * (np.hypot(rows + 3, columns - 2) < 3)
+
+
+# Each has a density, a centre (x, y), two half-axes and a tilt. Lengths are shares of the radius.
+ELLIPSES = (
+    (1.0, 0.03, -0.02, 0.82, 0.7, 0.3),
+    (-0.5, -0.3, 0.2, 0.3, 0.15, 1.0),
+    (0.7, 0.4, -0.25, 0.12, 0.2, -0.4),
+    (-0.8, 0.1, 0.45, 0.08, 0.08, 0.0),
+)
+
+
+def _on_unit_disk(x, y, ellipse, radius, *, is_point):
+    _, x0, y0, a, b, tilt = ellipse
+    z = (x + 1j * y - is_point * radius * (x0 + 1j * y0)) * np.exp(-1j * tilt) / radius
+    return z.real / a + 1j * z.imag / b
+
+
+def ellipse_image(side, ellipses=ELLIPSES, subpixels=6):
+    """The mean density of each pixel. x runs along the rows, and y up the columns."""
+    fine = (np.arange(side * subpixels) + 0.5) / subpixels - 0.5 - side // 2
+    disks = (_on_unit_disk(fine, -fine[:, None], e, side / 2, is_point=True) for e in ellipses)
+    image = sum(e[0] * (np.abs(z) < 1) for e, z in zip(ellipses, disks, strict=True))
+    return image.reshape(side, subpixels, side, subpixels).mean(axis=(1, 3))
+
+
+def ellipse_sinogram(side, angles, positions, source_distance=1e7, ellipses=ELLIPSES):
+    """Exact integrals from the source to `positions` on a flat detector through the axis."""
+    turns = np.exp(1j * np.deg2rad(angles))
+    points = np.asarray(positions)[:, None] * turns
+    directions = points + 1j * source_distance * turns
+    directions /= np.abs(directions)
+    total = 0
+    for ellipse in ellipses:
+        p = _on_unit_disk(points.real, points.imag, ellipse, side / 2, is_point=True)
+        d = _on_unit_disk(directions.real, directions.imag, ellipse, side / 2, is_point=False)
+        miss = (p * d.conj()).imag / np.abs(d)
+        total = total + ellipse[0] * 2 * np.sqrt(np.maximum(1 - miss**2, 0)) / np.abs(d)
+    return total

@@ -34,16 +34,18 @@ def warn_of_radians(angles: np.ndarray) -> bool:
     return True
 
 
-def warn_of_geometry(sinogram: np.ndarray, angles: np.ndarray, rotation_axis: float) -> None:
+def warn_of_geometry(
+    sinogram: np.ndarray, angles: np.ndarray, rotation_axis: float, source_distance: float | None
+) -> None:
     from scipy.special import stdtrit
 
-    if factor := sinograms.better_angle_factor(sinogram, angles):
+    if source_distance is None and (factor := sinograms.better_angle_factor(sinogram, angles)):
         errors.warn(
             f"The angles span {np.ptp(angles):.4g} degrees, but the object moves as if they "
             f"spanned {factor * np.ptp(angles):.4g}. Check angles or --angles.",
             errors.ModelWarning,
         )
-    elif found := sinograms.orbit(sinogram, angles):
+    elif found := sinograms.orbit(sinogram, angles, source_distance):
         chance = found.error * stdtrit(len(angles) - 3, 1 - RISK)
         if abs(found.axis - rotation_axis) > max(LARGEST_OFFSET, chance):
             errors.warn(

@@ -1,0 +1,18 @@
+"""The largest sizes that arguments and flags may ask for. Each is checked before any allocation."""
+
+ANGLES = 20_000
+DETECTORS = 16_384  # and the side of an image in tomography
+RAYS = 2**24  # angles times detectors; a projector keeps 128 or 256 bytes for each
+FACTOR = 64  # of super-resolution
+KERNEL_AXES = 8
+KERNEL_ENTRIES = 2**22  # of a Gaussian kernel
+KERNEL_REACH = 1000  # pixels: the radius of a disk, and the length of a motion
+SCENE_PIXELS, SCENE_TO_IMAGE = 2**20, 64  # a kernel may not widen the scene beyond both
+MASK_ENTRIES = 2**28
+SPOKES = 20_000
+
+
+def at_most(name: str, value: float, limit: float) -> None:
+    if value > limit:
+        shown = f"{value:,}" if value < 10**15 else "far more"
+        raise ValueError(f"{name} must be at most {limit:,}, got {shown}")
