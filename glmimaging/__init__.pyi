@@ -7,6 +7,8 @@ from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import ModelWarning as ModelWarning
 from ._base.errors import UnitsWarning as UnitsWarning
 from .io.load import load as load
+from .io.read import ImageData as ImageData
+from .io.read import read as read
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
 from .noise import GaussianNoise as GaussianNoise

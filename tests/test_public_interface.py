@@ -27,6 +27,7 @@ ONES = np.ones((8, 8))
 ARGUMENTS = {
     gi.DCTInpaintingProblem: [ONES],
     gi.DeblurringProblem: [ONES],
+    gi.ImageData: [ONES],
     gi.InpaintingProblem: [ONES],
     gi.InverseProblem: [ONES],
     gi.MRIProblem: [ONES],

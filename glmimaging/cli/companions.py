@@ -23,14 +23,19 @@ def stem(source: Path) -> str:
 
 def choose_companions(source: Path, options: argparse.Namespace) -> None:
     """Where a flag names a folder, make it name the file there that has the stem of ``source``."""
-    for flag, folder in companions(options).items():
-        if not folder.is_dir():
+    from glmimaging.io import dicom_series, folders
+
+    for flag, given in companions(options).items():
+        if not folders.holds_many(given):
             continue
-        names = [path.name for path in folder.iterdir() if stem(path) == stem(source)]
-        if source.name in names:
-            names = [source.name]
+        folder, array = sources.split(given)
+        names = [path.name for path in folders.visible_in(folder) if stem(path) == stem(source)]
+        if sources.file_of(source).name in names:
+            names = [sources.file_of(source).name]
+        if not names and options.volume and dicom_series.slices_in(folder):
+            continue
         if len(names) != 1:
             raise ValueError(
                 f"{folder} must hold one file named {stem(source)}.*; it has {len(names)}"
             )
-        setattr(options, flag, folder / names[0])
+        setattr(options, flag, folder / (f"{names[0]}:{array}" if array else names[0]))

@@ -50,16 +50,19 @@ def add_parser(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from glmimaging.cli.prior import chosen_prior
+    from glmimaging.cli.reading import read_input
     from glmimaging.cli.results import require_writable
-    from glmimaging.io.images import find_images, read_image
+    from glmimaging.io.folders import find_images
 
     if arguments.out.is_dir():
         raise ValueError(f"--out must name a file, but {arguments.out} is a folder")
     if arguments.out.exists() and not arguments.force:
         raise ValueError(f"{arguments.out} exists; pass --force to overwrite it")
     require_writable(arguments.out.parent)
-    files = find_images(arguments.inputs)
-    first = read_image(files[0], channel_axis=arguments.channel_axis)
+    files = arguments.inputs
+    if not arguments.volume:
+        files = find_images(files, leaving_out={arguments.out.resolve()})
+    first = read_input(files[0], arguments)
     # The same spacing as a restoring command will give the prior for such a file.
     start = chosen_prior(arguments, first.geometry)
     prior = start.fit(
@@ -77,16 +80,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.ndarray"]:
-    """Each channel of each file, divided by any span that the file states and its type does not."""
+    """Each channel and frame, divided by any span that its file states and its type does not."""
     import numpy as np
 
     from glmimaging._base import validation
-    from glmimaging.io.images import read_image
+    from glmimaging.cli.reading import read_input
 
     axes = None
     for file in files:
-        image = read_image(file, channel_axis=arguments.channel_axis)
-        image = image.grey() if arguments.grey else image
+        image = read_input(file, arguments)
+        image = (image.grey() if arguments.grey else image).folded()
         validation.require_finite(str(file), validation.numeric_array(str(file), image.data))
         has_own_span = image.data_range is not None and arguments.data_range is None
         data = image.data / image.span if has_own_span else image.data

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from glmimaging.io import sources
+from glmimaging.io import folding, sources
 
 PRIORS = {
     "gmm": "GMMGradientPrior",
@@ -49,6 +49,16 @@ def _sigma(text: str) -> float | str | Path:
             return Path(text)
         message = f"must be a positive number such as 0.1, auto, or an existing file; got {text!r}"
         raise argparse.ArgumentTypeError(message) from None
+
+
+def _axes(text: str) -> str:
+    letters = text.upper()
+    if not (set(letters) <= set(folding.LETTERS) and set(letters) & set(folding.SPACE)):
+        raise argparse.ArgumentTypeError(
+            f"must be a letter for each axis, such as TZYX, from {folding.LETTERS} and with at "
+            f"least one of Z, Y and X; got {text!r}"
+        )
+    return letters
 
 
 def prior_name_or_file(text: str) -> str | Path:
@@ -108,6 +118,14 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         "the type's span for integers)",
     )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
+    add(
+        "--axes",
+        type=_axes,
+        metavar="LETTERS",
+        help="what each axis is, such as TZYX: space (Z, Y, X), time (T), channels (C) or RGB (S) "
+        "(default: as the file states)",
+    )
+    add("--volume", action="store_true", help="a folder of DICOM slices is one volume, not a batch")
     add(
         "--spacing",
         type=lambda text: tuple(map(positive_number, text.split(","))),

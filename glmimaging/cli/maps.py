@@ -7,7 +7,7 @@ import numpy as np
 
 from glmimaging._base.arrays import to_numpy
 from glmimaging.io.record import ImageFile
-from glmimaging.io.writing import write_nifti, write_tiff
+from glmimaging.io.writing import write_native, write_png, write_tiff
 from glmimaging.results.result import Samples
 
 
@@ -16,6 +16,10 @@ def write_maps(folder: Path, posterior: Samples, layout: ImageFile) -> None:
     if np.iscomplexobj(maps["mean"]):
         maps |= {"mean": np.abs(maps["mean"]), "phase": np.angle(maps["mean"])}
     for name, values in maps.items():
-        write_tiff(folder / f"{name}.tif", replace(layout, data=values))
-        if layout.geometry is not None and layout.geometry.affine is not None:
-            write_nifti(folder / f"{name}.nii.gz", values, layout.geometry)
+        image = replace(layout.holding(values), unit="rad" if name == "phase" else layout.unit)
+        write_tiff(folder / f"{name}.tif", image)
+        write_native(folder / name, image)
+        if image.is_colour and values.ndim == 3 and layout.folding is None and name != "phase":
+            # Few viewers open colour in floating point.
+            white = posterior.settings["data_range"] if name == "mean" else values.max()
+            write_png(folder / f"{name}.png", values, float(white))

@@ -14,8 +14,9 @@ from glmimaging._base.atomic import atomic_write, replace, scratch_file
 from glmimaging.io import sources
 
 RECORD, VERSION = ".run.json", 1
+_MAP_SUFFIXES = ("tif", "nii.gz", "fits", "mrc", "ome.tif", "ome.zarr", "png")
 _RESULT_NAMES = (
-    *(f"{name}.{suffix}" for name in ("mean", "std", "phase") for suffix in ("tif", "nii.gz")),
+    *(f"{name}.{suffix}" for name in ("mean", "std", "phase") for suffix in _MAP_SUFFIXES),
     *(f"report.{suffix}" for suffix in ("html", "png", "pdf", "json")),
 )
 _WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler", "strict"}
@@ -47,6 +48,13 @@ def require_writable(folder: Path) -> None:
         raise ValueError(f"--out cannot be written: {nearest}: {error.strerror}") from error
 
 
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
+
+
 class ResultFolder:
     """Holds the results of one run, and a record of which run it was and whether it finished.
 
@@ -61,12 +69,16 @@ class ResultFolder:
         """Whether this same run has written here before, to the end or not."""
         return self._record().get("run") == self._fingerprint
 
+    def files(self) -> list[str]:
+        """What the last run has written here: its maps, then its reports."""
+        return [name for name in _RESULT_NAMES if name in self._record().get("files", ())]
+
     def earlier_summary(self) -> dict[str, Any] | None:
         """The summary of this same run, if it has been finished here and its files remain."""
         if not self.holds_this_run():
             return None
         record = self._record()
-        is_whole = all((self.path / name).is_file() for name in record["files"] + self.reports)
+        is_whole = all((self.path / name).exists() for name in record["files"] + self.reports)
         return record["summary"] if is_whole else None
 
     def claim(self, force: bool, inputs: Iterable[Path]) -> None:
@@ -106,9 +118,11 @@ class ResultFolder:
         earlier = set(self._record().get("files", ())).intersection(self._existing())
         files = sorted(staged | earlier if self.holds_this_run() else staged)
         for name in earlier.difference(files):
-            (self.path / name).unlink()
+            _remove(self.path / name)
         self._write_record(files, None)
         for name in staged:
+            if (staging / name).is_dir() and (self.path / name).exists():
+                _remove(self.path / name)  # renaming does not replace a folder
             replace(staging / name, self.path / name)
         self._write_record(files, summary)
 

@@ -10,11 +10,14 @@ import numpy as np
 from glmimaging._base import validation
 from glmimaging.cli.measurements import MEASUREMENTS, simulates
 from glmimaging.cli.prior import chosen_prior
-from glmimaging.cli.reading import aligned, warn_of_integer_units
+from glmimaging.cli.reading import aligned, read_input, warn_of_integer_units
 from glmimaging.io.arrays import read_noise_map
 from glmimaging.io.images import read_image
 from glmimaging.io.record import ImageFile
 from glmimaging.problems import Problem
+from glmimaging.problems.base import with_independent_channels
+
+_NOT_IMAGES = ("mri", "tomography")  # whose data has axes of its own
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Setup:
 
 def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) -> Setup:
     """Read ``source`` and the files that go with it. Errors name the file at fault."""
-    stored = read_image(source, channel_axis=options.channel_axis, bytes_per_value=bytes_per_value)
+    stored = read_input(source, options, bytes_per_value=bytes_per_value)
     is_clean = simulates(stored, options)
     if is_clean and options.sigma == "auto":
         raise ValueError("simulating a measurement needs a number for --sigma")
@@ -56,12 +59,11 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
         warn_of_integer_units(stored, options.data_range, options.sigma)
         data_range = data_range or stored.span
     image = replace(image, data_range=data_range)
+    if is_clean or options.problem not in _NOT_IMAGES:
+        image = _folded(source, image)
     measurement = MEASUREMENTS[options.problem](image, options, is_clean)
-    sigma = options.sigma
     shared = {
-        "sigma": aligned(read_noise_map(sigma), image, options)
-        if isinstance(sigma, Path)
-        else sigma,
+        "sigma": _sigma(image, options),
         "noise": options.noise,
         "channel_axis": image.channel_axis,
         "prior": chosen_prior(options, measurement.geometry),
@@ -69,6 +71,8 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
     }
     try:
         problem = measurement.problem(**shared)
+        if image.channel_axis is not None and not image.is_colour:
+            problem = with_independent_channels(problem)
         data = problem.simulate(image.data, seed=options.seed) if is_clean else image.data
         image_shape = problem._result_shape(data.shape)  # noqa: SLF001
     except ValueError as error:
@@ -76,18 +80,49 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
 
     truth = image if is_clean else None
     if options.ground_truth:
-        truth = _read_truth(options, image_shape, image.channel_axis is not None)
+        truth = _read_truth(options, image_shape, image)
     return Setup(problem, data, image_shape, replace(image, geometry=measurement.geometry), truth)
 
 
-def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], is_colour: bool) -> ImageFile:
+def _folded(source: Path, image: ImageFile) -> ImageFile:
+    """With time and the like as channels, across which no prior smooths."""
+    image = image.folded()
+    if len(image.spatial_shape) > 3:
+        warnings.warn(
+            f"{source}: all its {len(image.spatial_shape)} axes are taken for space and smoothed "
+            "along; if some are time or channels, name them with --axes, such as --axes TZYX",
+            stacklevel=1,
+        )
+    return image
+
+
+def _sigma(image: ImageFile, options: argparse.Namespace) -> float | str | np.ndarray:
+    if not isinstance(options.sigma, Path):
+        return options.sigma
+    levels = aligned(read_noise_map(options.sigma), image, options)
+    # A map is often blank where the data is.
+    blank = np.isnan(image.data)
+    if image.channel_axis is not None and levels.shape == image.spatial_shape:
+        blank = np.asarray(blank.all(axis=-1))
+    if levels.shape == blank.shape and blank.any() and not blank.all():
+        levels = np.where(blank, np.nanmedian(levels[~blank]), levels)
+    return levels
+
+
+def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: ImageFile) -> ImageFile:
     path = options.ground_truth
     truth = read_image(path, channel_axis=options.channel_axis)
+    if options.axes and len(options.axes) == truth.data.ndim:
+        truth = read_input(path, options)
     truth = truth.grey() if options.grey else truth
     data = truth.data
     validation.require_finite(str(path), data)
+    if image.folding is not None and truth.letters == image.folding.axes:
+        data = truth.folded().data
+    elif truth.channel_axis is None and image.channel_axis is not None and not image.is_colour:
+        data = aligned(data, image, options)
     # A grey picture is read as one channel even if it was saved as colour.
-    if is_colour and truth.channel_axis is None and data.shape == shape[:-1]:
+    if image.channel_axis is not None and truth.channel_axis is None and data.shape == shape[:-1]:
         data = np.broadcast_to(data[..., None], shape)
     if data.squeeze().shape != tuple(size for size in shape if size > 1):
         raise ValueError(

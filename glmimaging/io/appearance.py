@@ -78,5 +78,5 @@ def grey_if_neutral(image: ImageFile) -> ImageFile:
     first = image.data[..., 0]
     others = np.moveaxis(image.data, -1, 0)[1:]
     if all(np.array_equal(first, other, equal_nan=True) for other in others):
-        return replace(image, data=first, channel_axis=None)
+        return image.rearranged(range(image.data.ndim - 1))
     return image

@@ -6,39 +6,53 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.io import sources
 from glmimaging.io.formats import format_of
 from glmimaging.io.images import read_image
+from glmimaging.io.record import ImageFile
 from glmimaging.io.text import read_numbers
 
 # A mask that was compressed or drawn with a soft brush is still nearly all black or white.
 _MOST_GREY_IN_A_MASK = 0.1
 
 
-def _read(path: Path, *, expect_list: bool = False, grey: bool = True) -> np.ndarray:
+def _read(path: Path, *, expect_list: bool = False) -> ImageFile:
     if format_of(path) is None:
-        return read_numbers(path, expect_list=expect_list)
+        file, name = sources.split(path)
+        if name is not None:
+            raise ValueError(f"{file}: it has no named arrays, so leave out ':{name}'")
+        return ImageFile(read_numbers(path, expect_list=expect_list))
     image = read_image(path)
     if np.iscomplexobj(image.data):
         raise ValueError(f"{path}: its values must be real, but they are complex")
-    return (image.grey() if grey else image).data.astype(np.float64)
+    return image
+
+
+def _finite(path: str | os.PathLike[str], image: ImageFile) -> np.ndarray:
+    if not np.isfinite(image.data).all():
+        raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
+    return image.data.astype(np.float64)
 
 
 def read_array(path: str | os.PathLike[str], *, expect_list: bool = False) -> np.ndarray:
     """Finite real values in double precision, of one channel."""
-    values = _read(Path(path), expect_list=expect_list)
-    if not np.isfinite(values).all():
-        raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
-    return values
+    image = _read(Path(path), expect_list=expect_list)
+    if image.channel_axis is not None and not image.is_colour:
+        warnings.warn(
+            f"{path} has {image.data.shape[-1]} channels; their mean is used", stacklevel=2
+        )
+    return _finite(path, image.grey())
 
 
 def read_noise_map(path: str | os.PathLike[str]) -> np.ndarray:
     """Noise levels with their channels, unchecked: only those of observed values matter."""
-    return _read(Path(path), grey=False)
+    return _read(Path(path)).data.astype(np.float64)
 
 
 def read_mask(path: str | os.PathLike[str], *, marks_holes: bool = False) -> np.ndarray:
     """True where observed: where the file is white, 1, 255 or true, unless it ``marks_holes``."""
-    values = read_array(path)
+    image = _read(Path(path))
+    values = _finite(path, image.grey() if image.is_colour else image)
     levels = values / (np.abs(values).max() or 1)
     if levels.min() < 0 or np.mean(np.abs(levels - 0.5) < 0.25) > _MOST_GREY_IN_A_MASK:
         raise ValueError(

@@ -1,13 +1,14 @@
 """What all files of named arrays have in common: listing the arrays and choosing one."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from glmimaging.io import limits
+from glmimaging.io.folding import SPACE, letters_for
 from glmimaging.io.record import ImageFile, Refusal, SizeCheck
 
 _MOST_LISTED = 20
@@ -35,8 +36,15 @@ class Container(Mapping[str, Entry]):
     A name may be looked up by its last levels alone, if only one entry ends so.
     """
 
-    def __init__(self, entries: Mapping[str, Entry]) -> None:
-        self._entries = entries
+    def __init__(
+        self,
+        entries: Mapping[str, Entry],
+        *,
+        images: Sequence[str] = (),
+        aliases: Mapping[str, str] | None = None,
+    ) -> None:
+        """`images` are the arrays to choose from when none is named, if the format says so."""
+        self._entries, self._images, self._aliases = entries, list(images), aliases or {}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -74,6 +82,8 @@ class Container(Mapping[str, Entry]):
         name = name.strip("/")
         if name in self._entries:
             return [name]
+        if name in self._aliases:
+            return [self._aliases[name]]
         # MATLAB's users write a dot before a field, and FITS ignores case.
         ending = "/" + name.replace(".", "/").casefold()
         spelt = {full: "/" + full.replace(".", "/").casefold() for full in self._entries}
@@ -82,7 +92,7 @@ class Container(Mapping[str, Entry]):
 
     def _chosen(self, name: str | None) -> Entry:
         arrays = [full for full, entry in self._entries.items() if entry.is_array]
-        matches = arrays if name is None else self._matches(name)
+        matches = (self._images or arrays) if name is None else self._matches(name)
         if len(matches) == 1 and self._entries[matches[0]].is_numeric:
             return self._entries[matches[0]]
         if not arrays:
@@ -97,6 +107,14 @@ class Container(Mapping[str, Entry]):
         ]
         more = f" and {len(matches) - _MOST_LISTED} more" * (len(matches) > _MOST_LISTED)
         raise Refusal(f"{cause}; choose one as FILE:NAME from {', '.join(listed)}{more}")
+
+
+def named_axes(names: Sequence[object] | None, stored: np.ndarray) -> ImageFile:
+    """An array whose axes may have names, such as "time", of which some are not space."""
+    axes = letters_for(names or ())
+    if len(axes) != stored.ndim or set(axes) <= set(SPACE) or not set(axes) & set(SPACE):
+        return ImageFile(stored)
+    return ImageFile(stored, axes=axes).with_channels_last()
 
 
 def plain(value: Any) -> Any:

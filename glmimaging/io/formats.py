@@ -1,14 +1,34 @@
 """The formats that are read, and telling them apart."""
 
 import re
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from glmimaging.io import bart, hdf5, matlab, medical, numpy_files, pictures, sources, tiff
+from glmimaging.io import (
+    bart,
+    deep_pictures,
+    dicom,
+    dicom_series,
+    fits,
+    hdf5,
+    matlab,
+    mrc,
+    netpbm,
+    nifti,
+    numpy_files,
+    ome_zarr,
+    pictures,
+    sources,
+    tiff,
+)
 from glmimaging.io.containers import Container
 from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+
+Reader = Callable[[Path, SizeCheck], ImageFile]
 
 _HEADER_BYTES = 2056
 
@@ -19,41 +39,115 @@ class Format:
 
     name: str
     suffixes: str
-    signature: bytes | None = None  # a pattern for the first bytes; without one the suffix decides
-    read: Callable[[Path, SizeCheck], ImageFile] | None = None
+    signature: bytes | None = None  # a pattern for the first bytes
+    read: Reader | None = None
     open: Callable[[Path], AbstractContextManager[Container]] | None = None
+    needs_signature: bool = True  # or else the suffix is enough
     is_picture: bool = False  # whose two axes are known not to be channels
 
     def names(self, path: Path) -> bool:
         return path.name.lower().endswith(tuple(self.suffixes.split()))
 
 
+def _picture(
+    name: str, suffixes: str, signature: bytes | None, read: Reader | None = None
+) -> Format:
+    """By default, Pillow's plugin of this name reads it."""
+    read = read or partial(pictures.read_with, name.upper())
+    return Format(name, suffixes, signature, read, None, signature is not None, is_picture=True)
+
+
+def _codec(name: str) -> Reader:
+    return partial(deep_pictures.read_with, name)
+
+
+BART = Format("BART", ".cfl", None, bart.read_cfl, needs_signature=False)
+ZARR = Format("Zarr", ".zarr", open=ome_zarr.open_zarr)
+DICOM_SERIES = Format("DICOM", "", open=dicom_series.open_series)
+FITS = Format(
+    "FITS",
+    ".fits .fit .fts .fz .fits.gz .fit.gz .fts.gz",
+    rb"SIMPLE  =",
+    open=fits.open_fits,
+    needs_signature=False,
+)
+MRC = Format(
+    "MRC",
+    ".mrc .mrcs .map .rec .st .ali .mrc.gz .map.gz",
+    rb".{12}(.\0\0\0|\0\0\0.).{192}MAP[ \0]",
+    mrc.read_mrc,
+    needs_signature=False,
+)
 FORMATS = (
     # DICOM is first, since its preamble may be a TIFF header.
-    Format("DICOM", ".dcm .dicom .ima", rb".{128}DICM", medical.read_dicom, is_picture=True),
-    Format("PNG", ".png", rb"\x89PNG", pictures.read_png, is_picture=True),
-    Format("JPEG", ".jpg .jpeg", rb"\xff\xd8\xff", pictures.read_jpeg, is_picture=True),
-    Format("BMP", ".bmp", rb"BM.{4}\0\0\0\0", pictures.read_bmp, is_picture=True),
-    Format("TIFF", ".tif .tiff", rb"II[*+]\0|MM\0[*+]", tiff.read_tiff, is_picture=True),
+    Format("DICOM", dicom_series.SUFFIXES, rb".{128}DICM", dicom.read_dicom, None, False, True),
+    _picture("PNG", ".png .apng", rb"\x89PNG", pictures.read_png),
+    _picture("JPEG", ".jpg .jpeg .jfif .jls", rb"\xff\xd8\xff", pictures.read_jpeg),
+    _picture("BMP", ".bmp", rb"BM.{4}\0\0\0\0"),
+    _picture("TIFF", ".tif .tiff .btf .lsm .stk", rb"II[*+]\0|MM\0[*+]", tiff.read_tiff),
     Format("NumPy", ".npy", rb"\x93NUMPY", numpy_files.read_npy),
-    Format("NumPy .npz", ".npz", rb"PK\x03\x04.{26}[^\0]{1,255}?\.npy", open=numpy_files.open_npz),
-    Format("NIfTI", ".nii .nii.gz", None, medical.read_nifti, is_picture=True),
-    Format("MATLAB", ".mat", rb"MATLAB \d.{116}(\0[\1\2]IM|[\1\2]\0MI)", open=matlab.open_matlab),
+    Format("npz", ".npz", rb"PK\x03\x04.{26}[^\0]{1,255}?\.npy", None, numpy_files.open_npz, False),
+    _picture("NIfTI", ".nii .nii.gz", None, nifti.read_nifti),
+    FITS,
+    Format("MATLAB", ".mat", rb"MATLAB \d.{118}(IM|MI)", None, matlab.open_matlab, False),
     Format(
         "HDF5",
-        ".h5 .hdf5 .hdf .he5 .nxs",
+        ".h5 .hdf5 .hdf .he5 .nxs .nc",
         rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n",
         open=hdf5.open_hdf5,
     ),
-    Format("BART", ".cfl", None, bart.read_cfl),
+    MRC,
+    ZARR,
+    BART,
+    _picture("Netpbm", ".pbm .pgm .ppm .pnm .pfm", netpbm.SIGNATURE, netpbm.read_netpbm),
+    _picture("GIF", ".gif", rb"GIF8[79]a"),
+    _picture("WebP", ".webp", rb"RIFF.{4}WEBP"),
+    _picture("AVIF", ".avif", rb".{4}ftypavi[fs]"),
+    _picture(
+        "JPEG 2000",
+        ".jp2 .j2k .j2c .jpc .jpf .jpx",
+        rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+        deep_pictures.read_jpeg_2000,
+    ),
+    _picture("JPEG XL", ".jxl", rb"\xff\x0a|\0\0\0\x0cJXL ", _codec("jpegxl")),
+    _picture("JPEG XR", ".jxr .wdp", rb"II\xbc", _codec("jpegxr")),
+    _picture("Radiance", ".rgbe", rb"#\?(RADIANCE|RGBE)\s", _codec("rgbe")),
+    _picture("QOI", ".qoi", rb"qoif"),
+    _picture("PSD", ".psd", rb"8BPS\0"),
+    _picture("DDS", ".dds", rb"DDS \x7c\0"),
+    _picture("SGI", ".sgi .rgb .rgba .bw", rb"\x01\xda"),
+    _picture("Sun", ".ras", rb"\x59\xa6\x6a\x95"),
+    _picture("XPM", ".xpm", rb"/\* XPM \*/"),
+    # These start with nothing that sets them apart. PostScript is left out, as it is a program.
+    *(_picture(name, f".{name.lower()}", None) for name in ("TGA", "PCX", "ICO", "DIB", "XBM")),
+    _picture("SPIDER", ".spi", None),
 )
-# Files of these may lack the signature, so their suffix is enough.
-_KNOWN_BY_SUFFIX = ("DICOM", "MATLAB", "NumPy .npz")
+SUPPORTED = (
+    "PNG, JPEG, TIFF and other pictures, NumPy, NIfTI, DICOM, FITS, HDF5, MATLAB, MRC, Zarr, BART"
+)
 
 
 def format_of(source: Path) -> Format | None:
     """The format of a file, or None if it has none. An empty or absent file is refused."""
     path = sources.file_of(source)
+    if path.is_dir() and ome_zarr.is_zarr(path):
+        return ZARR
+    if path.is_dir() and dicom_series.slices_in(path):
+        return DICOM_SERIES
+    header = _first_bytes(path)
+    if path.suffix.lower() in (".cfl", ".hdr") and sources.bart_pair(path)[0].exists():
+        return BART  # whose bare values may start with anything
+    candidates: tuple[Format, ...] = FORMATS
+    if header.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            header, candidates = zlib.decompressobj(wbits=31).decompress(header, 212), (FITS, MRC)
+    for kind in candidates:
+        if kind.signature and re.match(kind.signature, header, re.DOTALL):
+            return kind
+    return next((kind for kind in FORMATS if kind.names(path) and not kind.needs_signature), None)
+
+
+def _first_bytes(path: Path) -> bytes:
     if path.exists() and not path.is_file():
         raise ValueError(f"{path}: is a folder, a pipe or a device, where a file is needed")
     try:
@@ -63,17 +157,7 @@ def format_of(source: Path) -> Format | None:
         raise ValueError(f"{path}: {error.strerror}") from error
     if not header:
         raise ValueError(f"{path}: the file is empty")
-    if path.suffix.lower() in (".cfl", ".hdr") and sources.bart_pair(path)[0].exists():
-        return named("BART")  # whose bare values may start with anything
-    for kind in FORMATS:
-        if kind.signature and re.match(kind.signature, header, re.DOTALL):
-            return kind
-    by_suffix = (kind for kind in FORMATS if not kind.signature or kind.name in _KNOWN_BY_SUFFIX)
-    return next((kind for kind in by_suffix if kind.names(path)), None)
-
-
-def named(name: str) -> Format:
-    return next(kind for kind in FORMATS if kind.name == name)
+    return header
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """HDF5, which is also what NeXus, Data Exchange and netCDF-4 files are."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from glmimaging.io import extras
-from glmimaging.io.containers import Container, Entry, plain
+from glmimaging.io.containers import Container, Entry, named_axes, plain
+from glmimaging.io.record import ImageFile, occupied_span, rescaled
 
 _COMPLEX_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i")}
 
@@ -53,4 +56,24 @@ def _entry(dataset: Any) -> Entry:
     for key in dataset.attrs:
         with suppress(OSError, TypeError):  # NumPy lacks some of HDF5's types
             attributes[key] = plain(dataset.attrs[key])
-    return Entry(dataset.shape, is_numeric(dataset), partial(values_of, dataset), attributes)
+    load, interpret = partial(values_of, dataset), partial(_image, attributes)
+    return Entry(dataset.shape, is_numeric(dataset), load, attributes, interpret)
+
+
+def _image(attributes: dict[str, Any], stored: np.ndarray) -> ImageFile:
+    """With the axes of HDF5, NeXus or Data Exchange, and the packing and blanks of netCDF."""
+    names = attributes.get("DIMENSION_LABELS", attributes.get("axes", ()))
+    names = re.split("[:,]", names) if isinstance(names, str) else map(plain, np.ravel(names))
+    image = named_axes(list(names), stored)
+    if attributes.get("IMAGE_SUBCLASS") == "IMAGE_TRUECOLOR":
+        is_planar = attributes.get("INTERLACE_MODE") == "INTERLACE_PLANE"
+        image = image.with_channels_on(0 if is_planar else -1)
+    marks = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
+    blank = np.isin(image.data, np.hstack([[], *marks]))
+    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    if (scale, offset) != (1, 0):
+        is_packed = stored.dtype.kind in "iu"
+        span = occupied_span(image.data[~blank]) * abs(scale) if is_packed else None
+        image = replace(image, data=rescaled(image.data, scale, offset), data_range=span)
+    unit = attributes.get("units")
+    return replace(image, unit=unit if isinstance(unit, str) else None).with_blanks(blank)

@@ -1,52 +1,74 @@
-"""PNG, JPEG and BMP.
+"""PNG, JPEG and the other pictures that Pillow decodes.
 
 Pillow's plugins are called directly: ``Image.open`` would apply a global limit on size, lower than
 ours, that only a change of global state can lift.
 """
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, PngImagePlugin
+from PIL import ExifTags, Image, ImageSequence, JpegImagePlugin, PngImagePlugin
 
-from glmimaging.io import appearance
+from glmimaging.io import appearance, deep_pictures
 from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Refusal, SizeCheck
 
 _PNG_BIT_DEPTH_OFFSET = 24
+_ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")  # the further frames of others are layers or sizes
+_DEEP_MODES = ("I", "I;16", "I;16B", "F")
 
 
 def read_png(path: Path, check_size: SizeCheck) -> ImageFile:
     """Read a PNG of any depth and colour type."""
     with PngImagePlugin.PngImageFile(path) as picture:
         check_size(_shape(picture))
-        if picture.n_frames > 1:
-            raise Refusal("it is an animation; save the frames as a TIFF stack")
         picture.verify()  # decoding alone does not look at the checksums
     with PngImagePlugin.PngImageFile(path) as picture:
         content = path.read_bytes()
         if content[_PNG_BIT_DEPTH_OFFSET] < 16:
-            return _as_shown(picture, _samples(picture), path)
+            return _frames(picture, path, check_size)
+        if picture.n_frames > 1:
+            raise Refusal("it is an animation of 16 bits; save the frames as a TIFF stack")
         import imagecodecs  # Pillow keeps only 8 bits of 16-bit colour
 
-        return _as_shown(picture, imagecodecs.png_decode(content), path)
+        return _as_shown(picture, np.atleast_3d(imagecodecs.png_decode(content)), path)
 
 
 def read_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
     """Read a grey, colour or CMYK JPEG."""
-    with JpegImagePlugin.JpegImageFile(path) as picture:
-        check_size(_shape(picture))
-        return _as_shown(picture, _samples(picture), path)
+    try:
+        picture = JpegImagePlugin.JpegImageFile(path)
+    except SyntaxError:  # how Pillow declines more than 8 bits, and JPEG-LS
+        return deep_pictures.read_deep_jpeg(path, check_size)
+    with picture:
+        return _frames(picture, path, check_size)
 
 
-def read_bmp(path: Path, check_size: SizeCheck) -> ImageFile:
-    """Read a Windows bitmap."""
-    with BmpImagePlugin.BmpImageFile(path) as picture:
-        check_size(_shape(picture))
+def read_with(plugin: str, path: Path, check_size: SizeCheck) -> ImageFile:
+    """Read a file with the plugin of Pillow that has this name."""
+    Image.init()
+    if plugin not in Image.OPEN:
+        raise Refusal(f"reading {plugin} needs a newer Pillow: pip install --upgrade pillow")
+    with path.open("rb") as file:
+        return _frames(Image.OPEN[plugin][0](file, str(path)), path, check_size)
+
+
+def _frames(picture: Any, path: Path, check_size: SizeCheck) -> ImageFile:
+    """The picture, or the frames of an animation along a first axis."""
+    check_size(_shape(picture))
+    count = getattr(picture, "n_frames", 1) if picture.format in _ANIMATED else 1
+    if picture.format == "GIF" and not path.read_bytes().rstrip(b"\0\r\n").endswith(b"\0;"):
+        raise Refusal("the GIF file is truncated")  # nothing else tells that frames are lost
+    if count == 1:
         return _as_shown(picture, _samples(picture), path)
+    check_size((count, *_shape(picture)))
+    frames = [np.asarray(frame.convert("RGBA")) for frame in ImageSequence.Iterator(picture)]
+    return replace(_as_shown(picture, np.stack(frames), path), axes="TYXS")
 
 
 def _is_grey(picture: Image.Image) -> bool:
-    return picture.mode in ("1", "L", "LA", "I", "I;16")
+    return picture.mode in ("1", "L", "LA", *_DEEP_MODES)
 
 
 def _shape(picture: Image.Image) -> tuple[int, ...]:
@@ -54,15 +76,16 @@ def _shape(picture: Image.Image) -> tuple[int, ...]:
 
 
 def _samples(picture: Image.Image) -> np.ndarray:
-    """Grey or RGB in 8 bits, followed by the opacity if there is one."""
+    """Grey or RGB along a last axis, followed by the opacity if there is one."""
     if picture.mode == "CMYK":
         return appearance.from_cmyk(np.asarray(picture), picture.info.get("icc_profile"))
+    if picture.mode in _DEEP_MODES:
+        return np.atleast_3d(np.asarray(picture))
     mode = ("L" if _is_grey(picture) else "RGB") + ("A" if picture.has_transparency_data else "")
-    return np.asarray(picture.convert(mode))
+    return np.atleast_3d(np.asarray(picture.convert(mode)))
 
 
 def _as_shown(picture: Image.Image, samples: np.ndarray, path: Path) -> ImageFile:
-    samples = np.atleast_3d(samples)
     if samples.shape[-1] in (2, 4):
         samples = appearance.over_white(samples, path)
     image = ImageFile(samples, channel_axis=-1, geometry=_geometry(picture))

@@ -28,6 +28,8 @@ _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/(0*[1-9]\d*))?")
 _NOT_A_WORD = re.compile(r"[-+.,]?\d|#|[-+]?(nan?|n/a|null|none|inf|infinity)$", re.IGNORECASE)
 _COMMENT = re.compile(r"^```.*|(^|\s)#(?!N/A|[A-Z/]+0?[!?]).*")  # but not a spreadsheet's #DIV/0!
+# Control characters, and what random bytes give when they are taken for UTF-16.
+_NOT_TEXT = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f\ue000-\uf8ff]")
 _ONLY_NUMBERS = re.compile(r"""[-+.,;|/eE\d\s"']*\d[-+.,;|/eE\d\s"']*""")
 
 
@@ -59,6 +61,13 @@ def read_numbers(path: Path, *, expect_list: bool = False) -> np.ndarray:
 
 
 def _decode(content: bytes) -> str:
+    text = _in_any_encoding(content)
+    if len(_NOT_TEXT.findall(text[:4096].rstrip("\0"))) > 1:
+        raise Refusal("it is not text, and not an image or an array in a supported format")
+    return text
+
+
+def _in_any_encoding(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return content.decode(encoding)

@@ -6,7 +6,8 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,7 +16,8 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from glmimaging.io import appearance
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Refusal, SizeCheck
+from glmimaging.io.folding import SPACE
+from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Native, Refusal, SizeCheck
 
 _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "inch",
@@ -23,6 +25,10 @@ _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.MILLIMETER: "mm",
     RESUNIT.MICROMETER: "um",
 }
+_MOST_LIKELY_CHANNELS = 4
+# tifffile's letters for axes that are not space, and ours.
+_NOT_SPACE = {letter: letter for letter in "SCTEKLP"} | dict.fromkeys("ARHVM", "P")
+_SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
@@ -39,15 +45,22 @@ def read_tiff(path: Path, check_size: SizeCheck) -> ImageFile:
 
         if _is_mislabelled_stack(file, data, axes):
             axes = "ZYX"
+        elif _may_be_planes(file, axes):
+            axes = "CYX" if len(data) <= _MOST_LIKELY_CHANNELS else "ZYX"
         else:
             data, axes = _as_shown(file, page, data, axes, path)
-        geometry = _geometry(file, page, axes.rstrip("S"))
+        axes = _letters(axes)
+        geometry = _geometry(file, page, axes)
         bits = int(_ome_pixels(file).get("SignificantBits", np.max(page.bitspersample)))
         is_packed = (
             data.dtype.kind == "u" and 1 < bits < 8 * data.itemsize and page.colormap is None
         )
         data_range = 2.0**bits - 1 if is_packed else None
-        image = ImageFile(data, -1 if axes.endswith("S") else None, data_range, geometry)
+        channel_axis = -1 if axes[-1] in "CS" else None
+        image = ImageFile(data, channel_axis, data_range, geometry, axes)
+        image = replace(image, frame_seconds=_frame_seconds(file) if "T" in axes else None)
+        with suppress(TypeError, ValueError):  # GDAL's tag holds any text
+            image = image.with_blanks(data == float(page.tags.valueof("GDAL_NODATA")))
         return appearance.upright(image, page.tags.valueof("Orientation"))
 
 
@@ -93,34 +106,57 @@ def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) 
 
 
 def _is_mislabelled_stack(file: tifffile.TiffFile, data: np.ndarray, axes: str) -> bool:
-    """Unless told otherwise, tifffile calls four planes RGBA, and any number ImageJ channels."""
-    if file.is_shaped and axes == "SYX" and len(data) == 4:
-        is_rgb = file.pages.first.photometric == PHOTOMETRIC.RGB
-        return is_rgb and bool((data[3] != appearance.white_level(data)).any())
+    """Unless told otherwise, tifffile calls four planes RGBA."""
+    if not (file.is_shaped and axes == "SYX" and len(data) == 4):
+        return False
+    is_rgb = file.pages.first.photometric == PHOTOMETRIC.RGB
+    return is_rgb and bool((data[3] != appearance.white_level(data)).any())
+
+
+def _may_be_planes(file: tifffile.TiffFile, axes: str) -> bool:
+    """Unless told otherwise, tifffile calls any number of planes ImageJ channels."""
     imagej = file.imagej_metadata or {}
     is_tifffiles = imagej.get("ImageJ") == "1.11a"
     return axes == "CYX" and is_tifffiles and imagej.get("mode") == "grayscale"
 
 
+def _letters(axes: str) -> str:
+    """Programs store any letters, such as DHW, which mean nothing without a Y and an X."""
+    if not {"Y", "X"} <= set(axes):
+        return "".join(letter if letter in "CST" else "Q" for letter in axes)
+    return "".join(letter if letter in "ZYX" else _NOT_SPACE.get(letter, "Q") for letter in axes)
+
+
 def _as_shown(
     file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndarray, axes: str, path: Path
 ) -> tuple[np.ndarray, str]:
-    """The intensities and their axes, which end with S if there are channels."""
+    """The intensities and their axes, which end with S for colour and C for other channels."""
+    if axes.endswith("C") and "S" not in axes:  # how a program names the samples of a pixel
+        axes = axes[:-1] + "S"
     if "S" in axes:
         data, axes = np.moveaxis(data, axes.index("S"), -1), axes.replace("S", "") + "S"
     data = _intensities(file, page, data)
     if data.ndim > len(axes):
         axes += "S"
-    if page.extrasamples and page.extrasamples[-1] in _ALPHA:
-        premultiplied = page.extrasamples[-1] == EXTRASAMPLE.ASSOCALPHA
-        data = appearance.over_white(data, path, premultiplied=premultiplied)
-    elif page.photometric == PHOTOMETRIC.RGB:
-        data = data[..., :3]
+    if page.extrasamples or page.photometric == PHOTOMETRIC.RGB:
+        data = _bands(page, data, path)
     if "C" in axes:
         data = np.moveaxis(data, axes.index("C"), -1)
-        axes = axes.replace("C", "").rstrip("S") + "S"
+        axes = axes.replace("C", "").rstrip("S") + "C"
         data = data.reshape(*data.shape[: len(axes) - 1], -1)
-    return data, axes
+    return data, axes if data.shape[-1] == 3 else axes.replace("S", "C")
+
+
+def _bands(page: tifffile.TiffPage, samples: np.ndarray, path: Path) -> np.ndarray:
+    """Without the opacity, and without a constant fourth sample that only pads a pixel."""
+    kinds = dict(enumerate(page.extrasamples, samples.shape[-1] - len(page.extrasamples)))
+    alpha = next((index for index, kind in kinds.items() if kind in _ALPHA), None)
+    if alpha is not None:
+        order = sorted(range(samples.shape[-1]), key=lambda index: index == alpha)
+        premultiplied = kinds[alpha] == EXTRASAMPLE.ASSOCALPHA
+        return appearance.over_white(samples[..., order], path, premultiplied=premultiplied)
+    is_padded = page.photometric == PHOTOMETRIC.RGB and samples.shape[-1] == 4
+    return samples[..., :3] if is_padded and not np.ptp(samples[..., 3]) else samples
 
 
 def _intensities(file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndarray) -> np.ndarray:
@@ -160,20 +196,30 @@ def _ome_pixels(file: tifffile.TiffFile) -> dict[str, str]:
     return {} if pixels is None else pixels.attrib
 
 
+def _frame_seconds(file: tifffile.TiffFile) -> float | None:
+    ome, imagej = _ome_pixels(file), file.imagej_metadata or {}
+    step = float(ome.get("TimeIncrement") or imagej.get("finterval") or 0)
+    return step * _SECONDS.get(ome.get("TimeIncrementUnit") or imagej.get("tunit", "s"), 0) or None
+
+
 def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Geometry | None:
     """The pixel size. Where a stack does not state its depth, that is taken to be the width."""
     ome, imagej = _ome_pixels(file), file.imagej_metadata or {}
+    unit = _imagej_unit(imagej) or _RESOLUTION_UNITS.get(page.resolutionunit)
     if "PhysicalSizeX" in ome:
         sizes, unit = _ome_sizes(ome)
-    else:
-        unit = _imagej_unit(imagej) or _RESOLUTION_UNITS.get(page.resolutionunit)
-        if "XResolution" not in page.tags or not (unit or "spacing" in imagej):
-            return None
+    elif "XResolution" in page.tags and (unit or "spacing" in imagej):
         across, down = (1 / dots if dots else math.inf for dots in page.resolution)
         sizes = {"X": across, "Y": down}
         if "Z" in axes and imagej:
             sizes["Z"] = imagej.get("spacing", 1.0)
-    return Geometry.stated([sizes.get(axis, sizes["X"]) for axis in axes], unit)
+    elif ome:
+        sizes, unit = {"X": 1.0}, None
+    else:
+        return None
+    native = Native.of("OME-TIFF", file.ome_metadata, len(axes)) if ome else None
+    spacing = [sizes.get(axis, sizes["X"]) for axis in axes if axis in SPACE]
+    return Geometry.stated(spacing, unit, native=native)
 
 
 def _imagej_unit(imagej: dict[str, object]) -> str:

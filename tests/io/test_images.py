@@ -1,3 +1,4 @@
+import shutil
 import sys
 
 import imagecodecs
@@ -9,7 +10,8 @@ from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 from glmimaging.io import limits
-from glmimaging.io.images import find_images, read_image
+from glmimaging.io.folders import find_images
+from glmimaging.io.images import read_image
 from tests.support import files
 from tests.support.files import SAVERS, picture
 
@@ -145,11 +147,23 @@ def test_enhanced_dicom_is_rescaled_frame_by_frame(tmp_path):
     np.testing.assert_array_equal(read_image(tmp_path / "a.dcm").data, expected)
 
 
-def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    files.save_nifti(tmp_path / "a.nii", picture())
-    monkeypatch.setitem(sys.modules, "nibabel", None)
-    with pytest.raises(ValueError, match=r"a\.nii: .*glmimaging\[nifti\]"):
-        read_image(tmp_path / "a.nii")
+@pytest.mark.parametrize(
+    ("name", "package", "extra"),
+    [
+        ("picture.nii", "nibabel", "nifti"),
+        ("picture.dcm", "pydicom", "dicom"),
+        ("8.fits", "astropy.io.fits", "fits"),
+        ("picture.h5", "h5py", "hdf5"),
+        ("73.mat", "h5py", "hdf5"),
+        ("16.mrc", "mrcfile", "mrc"),
+        ("picture.zarr", "zarr", "zarr"),
+    ],
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, package, extra):
+    SAVERS[name](tmp_path / name, picture())
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ValueError, match=rf"{name}: .*glmimaging\[{extra}\]"):
+        read_image(tmp_path / name)
 
 
 @pytest.fixture(scope="module")
@@ -160,7 +174,23 @@ def whole_files(tmp_path_factory):
         save(folder / name, picture())
     for name, save in STACK_SAVERS.items():
         save(folder / f"stack-{name}")
-    return {path: read_image(path).data for path in sorted(folder.iterdir())}
+    return {
+        path: read_image(path).data for path in sorted(folder.iterdir()) if path.suffix != ".hdr"
+    }
+
+
+def truncate(path, cut, share):
+    """Of a Zarr folder, each file is cut, or each chunk alone."""
+    if path.suffix == ".cfl":
+        shutil.copy(path.with_suffix(".hdr"), cut.with_suffix(".hdr"))
+    parts = {path: cut}
+    if path.is_dir():
+        shutil.copytree(path, cut, dirs_exist_ok=True)
+        inside = path.rglob("0" if share < 0.5 else "*")
+        parts = {part: cut / part.relative_to(path) for part in inside if part.is_file()}
+    for whole, part in parts.items():
+        content = whole.read_bytes()
+        part.write_bytes(content[: int(share * len(content))])
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -168,9 +198,8 @@ def whole_files(tmp_path_factory):
 @given(share=st.floats(0, 0.999))
 def test_a_truncated_file_is_refused_in_one_line_or_has_lost_nothing(whole_files, share):
     for path, expected in whole_files.items():
-        content = path.read_bytes()
         cut = path.with_name(f"cut-{path.name}")
-        cut.write_bytes(content[: int(share * len(content))])
+        truncate(path, cut, share)
         try:
             outcome = read_image(cut).data
         except ValueError as error:
@@ -219,7 +248,8 @@ def test_a_folder_gives_its_images_only(tmp_path):
     for name in ["b.PNG", "a.tif", "._a.tif", "Thumbs.db", "notes.txt"]:
         (tmp_path / name).write_bytes(b"something")
     files.save_dicom(tmp_path / "IM1", picture())
-    assert [path.name for path in find_images([tmp_path])] == ["IM1", "a.tif", "b.PNG"]
+    with pytest.warns(UserWarning, match=r"skipped 1 .*: notes\.txt$"):
+        assert [path.name for path in find_images([tmp_path])] == ["IM1", "a.tif", "b.PNG"]
     (tmp_path / "empty").mkdir()
     with pytest.raises(ValueError, match="holds no image"):
         find_images([tmp_path / "empty"])

@@ -6,7 +6,7 @@ import tifffile
 
 from glmimaging.io.images import read_image
 from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile
-from glmimaging.io.writing import write_csv, write_nifti, write_tiff
+from glmimaging.io.writing import write_csv, write_tiff
 
 
 @pytest.mark.parametrize("has_geometry", [False, True])
@@ -33,7 +33,7 @@ def test_a_stack_stays_a_stack_and_colour_stays_colour(tmp_path, shape, channel_
     assert image.channel_axis == channel_axis
     if has_geometry:
         millimetres = np.multiply(image.geometry.spacing, MILLIMETRES[image.geometry.unit])
-        np.testing.assert_allclose(millimetres * 1000, spacing)
+        np.testing.assert_allclose(millimetres * 1000, spacing[-3:])
     if channel_axis is None:
         with tifffile.TiffFile(tmp_path / "a.tif") as file:
             assert file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISBLACK
@@ -52,14 +52,6 @@ def test_an_electron_microscopes_pixel_size_is_kept(tmp_path, stated, read):
 def test_a_signal_stays_a_signal(tmp_path):
     write_tiff(tmp_path / "a.tif", ImageFile(np.arange(5.0)))
     np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, np.arange(5))
-
-
-def test_nifti_keeps_the_affine(tmp_path):
-    affine = np.array([[0, -2, 0, 10], [1, 0, 0, -5], [0, 0, 3, 7], [0, 0, 0, 1.0]])
-    write_nifti(tmp_path / "a.nii.gz", np.ones((3, 4, 5)), Geometry((1, 2, 3), "mm", affine))
-    geometry = read_image(tmp_path / "a.nii.gz").geometry
-    np.testing.assert_array_equal(geometry.affine, affine)
-    assert (geometry.spacing, geometry.unit) == ((1, 2, 3), "mm")
 
 
 def test_finer_pixels_cover_the_same_field():

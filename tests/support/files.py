@@ -1,12 +1,16 @@
 """One picture, and the ways in which people save it."""
 
+import gzip
 import struct
 import zlib
 
 import imagecodecs
 import numpy as np
+import scipy.io
 import tifffile
 from PIL import Image
+
+from tests.support import by_hand
 
 
 def picture(height=18, width=23):
@@ -65,6 +69,28 @@ def save_dicom(path, pixels, photometric="MONOCHROME2", bits=None, **attributes)
     dataset.save_as(path, enforce_file_format=True)
 
 
+def save_hdf5(path, pixels, **attributes):
+    import h5py
+
+    with h5py.File(path, "w") as file:
+        file["scan/title"], file["scan/exposure"] = "A picture", 0.5
+        file.create_dataset("scan/image", data=pixels, compression="gzip").attrs.update(attributes)
+
+
+def save_compressed_fits(path, pixels):
+    from astropy.io import fits
+
+    fits.CompImageHDU(wide(pixels)).writeto(path)
+
+
+def _bytes(encode):
+    return lambda path, pixels: path.write_bytes(encode(pixels))
+
+
+def _netpbm(kind, pixels, maximum, body):
+    return f"P{kind}\n# a remark\n{pixels.shape[1]} {len(pixels)}\n{maximum}\n".encode() + body
+
+
 def _pillow(mode, **options):
     return lambda path, pixels: Image.fromarray(pixels).convert(mode).save(path, **options)
 
@@ -77,6 +103,7 @@ def _png(convert):
     return lambda path, pixels: path.write_bytes(imagecodecs.png_encode(convert(pixels)))
 
 
+PLANE = [("y", "space"), ("x", "space")]
 SAVERS = {
     "grey.png": _pillow("L"),
     "rgb.png": _pillow("RGB"),
@@ -109,5 +136,38 @@ SAVERS = {
     "slice.nii.gz": lambda path, p: save_nifti(path, p[..., None]),
     "picture.dcm": save_dicom,
     "IM0001": lambda path, p: save_dicom(path, ~wide(p), "MONOCHROME1"),
+    "8.pgm": _pillow("L"),
+    "16.ppm": _bytes(lambda p: _netpbm(6, p, 65535, wide(p).repeat(3).astype(">u2").tobytes())),
+    "float.pfm": _bytes(lambda p: _netpbm("f", p, -1.0, (p[::-1] / 255).astype("<f4").tobytes())),
+    "picture.gif": _pillow("L"),
+    "picture.webp": _pillow("L", lossless=True),
+    "8.jp2": _pillow("L"),
+    "16.j2k": _bytes(
+        lambda p: imagecodecs.jpeg2k_encode(np.dstack([wide(p)] * 3), codecformat="j2k")
+    ),
+    "16.jls": _bytes(lambda p: imagecodecs.jpegls_encode(wide(p))),
+    "lossless.jpeg": _bytes(
+        lambda p: imagecodecs.jpeg8_encode(wide(p), lossless=True, bitspersample=16)
+    ),
+    "16.jxl": _bytes(lambda p: imagecodecs.jpegxl_encode(wide(p), lossless=True)),
+    **{f"picture.{suffix}": _pillow("RGB") for suffix in ("tga", "pcx", "sgi", "dds", "dib")},
+    "picture.qoi": _bytes(lambda p: imagecodecs.qoi_encode(np.dstack([p] * 3))),
+    "picture.npz": lambda path, p: np.savez_compressed(path, image=p, seed=1),
+    "8.fits": _bytes(by_hand.fits),
+    "16.fits.gz": _bytes(
+        lambda p: gzip.compress(by_hand.fits((wide(p) - 32768).view("i2"), BZERO=32768))
+    ),
+    "tiles.fits.fz": save_compressed_fits,
+    "picture.h5": save_hdf5,
+    "5.mat": lambda path, p: scipy.io.savemat(path, {"s": {"x": p, "n": 1}}, do_compression=True),
+    "4.mat": lambda path, p: scipy.io.savemat(path, {"x": p / 255}, format="4"),
+    "73.mat": lambda path, p: by_hand.matlab_73(
+        path, lambda file: by_hand.matlab_variable(file, "x", p, "uint8")
+    ),
+    "16.mrc": _bytes(lambda p: by_hand.mrc(wide(p)[None], order=">")),
+    "imod.map.gz": _bytes(lambda p: gzip.compress(by_hand.mrc(p[None], imod=0))),
+    "picture.cfl": lambda path, p: by_hand.cfl(path, p / 255),
+    "picture.zarr": lambda path, p: by_hand.ome_zarr(path, p, PLANE, [1, 1]),
+    "new.ome.zarr": lambda path, p: by_hand.ome_zarr(path, wide(p), PLANE, [1, 1], "0.5"),
 }
 """Lossless ways to save a grey uint8 picture, by file name."""

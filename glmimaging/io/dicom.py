@@ -1,0 +1,153 @@
+"""One DICOM file, with all its frames. The sections that are cited are those of PS3.3."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glmimaging.io import extras
+from glmimaging.io.record import Geometry, ImageFile, Refusal, SizeCheck, occupied_span, rescaled
+
+_SAME_PLACE = 1e-3  # millimetres
+
+
+def read_dicom(path: Path, check_size: SizeCheck) -> ImageFile:
+    """Read the frames of one file, in the modality's units."""
+    dataset = read_header(path)
+    frames = frame_count(dataset)
+    check_size((frames, dataset.Rows, dataset.Columns, dataset.SamplesPerPixel))
+    image = decoded(dataset)
+    if frames == 1:
+        return image.rearranged(range(1, image.data.ndim))
+    if dataset.get("FrameTime") or dataset.get("FrameTimeVector"):
+        seconds = float(dataset.get("FrameTime") or 0) / 1000 or None
+        return replace(image.labelled("T" + image.letters[1:]), frame_seconds=seconds)
+    depths = [depth(dataset, frame) for frame in range(frames)]
+    return image if None in depths else in_time_and_depth(image, np.array(depths))
+
+
+def read_header(path: Path) -> Any:
+    pydicom = extras.require("pydicom", extra="dicom")
+    dataset = pydicom.dcmread(path, force=True, defer_size="4 KB")
+    if not any(f"{kind}PixelData" in dataset for kind in ("", "Float", "DoubleFloat")):
+        raise Refusal("the DICOM file holds no image, or is truncated")
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
+    return dataset
+
+
+def frame_count(dataset: Any) -> int:
+    return int(dataset.get("NumberOfFrames") or 1)
+
+
+def decoded(dataset: Any) -> ImageFile:
+    """The frames along a first axis, even if there is one."""
+    from pydicom import pixels
+
+    stored = dataset.pixel_array
+    stored, geometry = stored[None] if frame_count(dataset) == 1 else stored, _geometry(dataset)
+    if dataset.PhotometricInterpretation == "PALETTE COLOR":
+        return ImageFile(pixels.apply_color_lut(stored, dataset), -1, None, geometry, "ZYXS")
+    if dataset.SamplesPerPixel > 1:
+        return ImageFile(stored, -1, None, geometry, "ZYXS")
+    padding = _padding(dataset, stored)
+    data, span = (stored, None) if stored.dtype.kind == "f" else _measured(dataset, stored, padding)
+    unit = dataset.get("DoseUnits") or dataset.get("RescaleType")
+    return ImageFile(data, None, span, geometry, "ZYX", unit).with_blanks(padding)
+
+
+def depth(dataset: Any, frame: int) -> float | None:
+    """How far along the normal of its plane a frame lies, in millimetres."""
+    position = _attributes(dataset, frame, "PlanePositionSequence").get("ImagePositionPatient")
+    plane = _attributes(dataset, frame, "PlaneOrientationSequence").get("ImageOrientationPatient")
+    has_own_place = frame_count(dataset) == 1 or "PerFrameFunctionalGroupsSequence" in dataset
+    if not (position and plane and has_own_place):
+        return None
+    return float(np.cross(np.float64(plane[:3]), np.float64(plane[3:])) @ np.float64(position))
+
+
+def places(depths: np.ndarray) -> np.ndarray:
+    """For each frame, the rank of its depth among those that differ."""
+    order = np.argsort(depths, kind="stable")
+    ranks = np.cumsum(np.diff(depths[order], prepend=depths.min()) > _SAME_PLACE)
+    return ranks[np.argsort(order)]
+
+
+def in_time_and_depth(image: ImageFile, depths: np.ndarray) -> ImageFile:
+    """Frames that return to a place are a series in time. Otherwise their order stays."""
+    ranks = places(depths)
+    visits = np.bincount(ranks)
+    if visits.max() == 1:
+        return image
+    if visits.min() != visits.max():
+        raise Refusal(
+            f"some places were imaged {visits.max()} times and some {visits.min()}, so the frames "
+            "form neither a volume nor a series of them"
+        )
+    order = np.argsort(ranks, kind="stable").reshape(len(visits), -1).T
+    return replace(image, data=image.data[order], axes="T" + image.letters).squeezed()
+
+
+def _padding(dataset: Any, stored: np.ndarray) -> np.ndarray:
+    """C.7.5.1.1.2: one stored value, or an inclusive range of them, is no part of the image."""
+    prefix = {"f": "Float", "d": "DoubleFloat"}.get(stored.dtype.char, "")
+    given = (dataset.get(f"{prefix}PixelPadding{end}") for end in ("Value", "RangeLimit"))
+    ends = [_as_stored(end, stored) for end in given if end is not None]
+    if not ends:
+        return np.zeros(stored.shape, bool)
+    return (min(ends) <= stored) & (stored <= max(ends))
+
+
+def _as_stored(value: float | bytes, stored: np.ndarray) -> float:
+    """Writers mix up the signed and the unsigned type that these attributes may have."""
+    if isinstance(value, bytes):
+        value = int.from_bytes(value, "little")
+    return value - 2**16 if stored.dtype.kind == "i" and value >= 2**15 else value
+
+
+def _measured(dataset: Any, stored: np.ndarray, padding: np.ndarray) -> tuple[np.ndarray, float]:
+    """Integers in the modality's units, and their span."""
+    from pydicom import pixels
+
+    # C.7.6.3.1.2: the lowest value shows as white, after the modality's transformation.
+    is_inverted = dataset.PhotometricInterpretation == "MONOCHROME1"
+    if table := dataset.get("ModalityLUTSequence"):
+        values = pixels.apply_modality_lut(stored, dataset)
+        span = occupied_span(values[~padding])
+        return (2 ** table[0].LUTDescriptor[2] - 1 - values if is_inverted else values), span
+    is_stated = 8 <= dataset.BitsStored < dataset.BitsAllocated
+    if is_inverted:  # turning the range over commutes with a linear transformation
+        stored = ~stored if stored.dtype.kind == "i" else 2**dataset.BitsStored - 1 - stored
+    span = 2.0**dataset.BitsStored - 1 if is_stated else occupied_span(stored[~padding])
+    slope, intercept = _rescaling(dataset)
+    return rescaled(stored, slope, intercept), span * float(np.abs(slope).max())
+
+
+def _attributes(dataset: Any, frame: int, group: str) -> Any:
+    """Where a frame's attributes stand: enhanced DICOM moves them into functional groups."""
+    per_frame = dataset.get("PerFrameFunctionalGroupsSequence", [])[frame : frame + 1]
+    for groups in (*per_frame, *dataset.get("SharedFunctionalGroupsSequence", [])):
+        if groups.get(group):
+            return groups.get(group)[0]
+    return dataset
+
+
+def _rescaling(dataset: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and the intercept, each of shape (frames, 1, 1)."""
+    group = "PixelValueTransformationSequence"
+    sources = [_attributes(dataset, frame, group) for frame in range(frame_count(dataset))]
+    dose = dataset.get("DoseGridScaling")
+    slopes = [float(dose or source.get("RescaleSlope") or 1) for source in sources]
+    intercepts = [float(source.get("RescaleIntercept") or 0) for source in sources]
+    return np.reshape(slopes, (-1, 1, 1)), np.reshape(intercepts, (-1, 1, 1))
+
+
+def _geometry(dataset: Any) -> Geometry | None:
+    source = _attributes(dataset, 0, "PixelMeasuresSequence")
+    spacing = source.get("PixelSpacing") or source.get("ImagerPixelSpacing")
+    if not spacing:
+        return None
+    offsets = np.ravel(dataset.get("GridFrameOffsetVector") or 0)  # of the planes of a dose
+    step = np.ptp(offsets[:2]) or source.get("SpacingBetweenSlices") or source.get("SliceThickness")
+    return Geometry.stated([abs(step or spacing[1]), *spacing], "mm")

@@ -1,0 +1,104 @@
+"""A folder of DICOM slices, as one volume for each series in it."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glmimaging.io import dicom
+from glmimaging.io.containers import Container, Entry
+from glmimaging.io.record import ImageFile, Refusal
+
+SUFFIXES = ".dcm .dicom .ima"
+_UNEVEN = 0.1  # of the usual step
+
+
+def slices_in(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.iterdir()) if is_slice(path)]
+
+
+def is_slice(path: Path) -> bool:
+    """Scanners name their files freely, so the content is asked too."""
+    if path.name.startswith(".") or path.name == "DICOMDIR" or not path.is_file():
+        return False
+    if path.suffix.lower() in SUFFIXES.split():
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(132)[128:] == b"DICM"
+    except OSError:
+        return False
+
+
+@contextmanager
+def open_series(folder: Path) -> Iterator[Container]:
+    """A series is named by its number, or by its identifier where numbers do not tell."""
+    series = defaultdict(list)
+    for path in slices_in(folder):
+        with _blaming(path):
+            header = dicom.read_header(path)
+        series[str(header.get("SeriesInstanceUID"))].append(header)
+    numbers = [headers[0].get("SeriesNumber") for headers in series.values()]
+    entries = {}
+    for number, (identifier, headers) in zip(numbers, series.items(), strict=True):
+        name = identifier if number is None or numbers.count(number) > 1 else str(number)
+        shape = (len(headers), headers[0].Rows, headers[0].Columns)
+        entries[name] = Entry(shape, True, partial(list, headers), interpret=_volume)
+    yield Container(entries)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(f"{path.name}: {refusal}") from None
+    except Exception as error:
+        raise ValueError(f"{path.name}: {error}") from error
+
+
+def _volume(headers: list[Any]) -> ImageFile:
+    if any(dicom.frame_count(header) > 1 for header in headers):
+        raise Refusal("its files have many frames each, so give them one by one")
+    if len({(header.Rows, header.Columns, _plane(header)) for header in headers}) > 1:
+        raise Refusal("the slices of the series differ in size or in orientation")
+    headers.sort(key=lambda header: int(header.get("InstanceNumber") or 0))
+    if any(dicom.depth(header, 0) is None for header in headers):
+        if len({header.get("InstanceNumber") for header in headers}) < len(headers):
+            raise Refusal("the slices state neither their positions nor their numbers")
+        return _stacked(headers)
+    ranks = dicom.places(np.array([dicom.depth(header, 0) for header in headers]))
+    headers = [headers[index] for index in np.argsort(ranks, kind="stable")]
+    depths = np.array([dicom.depth(header, 0) for header in headers])
+    image, steps = _stacked(headers), np.diff(depths)[np.diff(np.sort(ranks)) > 0]
+    if len(steps) and image.geometry is not None:
+        step = float(np.median(steps))
+        if np.ptp(steps) > _UNEVEN * step:
+            warnings.warn(
+                f"the DICOM slices lie {steps.min():.3g} to {steps.max():.3g} mm apart, so some "
+                f"may be missing; they are taken to be {step:.3g} mm apart",
+                stacklevel=2,
+            )
+        spacing = (step, *image.geometry.spacing[1:])
+        image = replace(image, geometry=replace(image.geometry, spacing=spacing))
+    return dicom.in_time_and_depth(image, depths)
+
+
+def _plane(header: Any) -> tuple[float, ...]:
+    return tuple(round(float(cosine), 2) for cosine in header.get("ImageOrientationPatient") or ())
+
+
+def _stacked(headers: list[Any]) -> ImageFile:
+    slices = []
+    for header in headers:
+        with _blaming(Path(header.filename)):
+            slices.append(dicom.decoded(header))
+    span = max(image.data_range or 0 for image in slices) or None
+    data = np.concatenate([image.data for image in slices])
+    return replace(slices[0], data=data, data_range=span)

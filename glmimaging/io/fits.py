@@ -1,0 +1,133 @@
+"""FITS images, in any extension, compressed or not.
+
+The array is the one that astropy gives: the first axis of FITS is its last, and row 0 is the file's
+first row, which viewers put at the bottom.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glmimaging._base.atomic import atomic_write
+from glmimaging.io import extras
+from glmimaging.io.containers import Container, Entry
+from glmimaging.io.folding import SPACE
+from glmimaging.io.record import Geometry, ImageFile, Native, occupied_span, rescaled
+
+_SKY = re.compile(r"RA--|DEC-|.L(ON|AT)|..L[NT]-")
+_NOT_SPACE = {
+    "E": re.compile(r"FREQ|ENER|WAVN|VRAD|WAVE|VOPT|ZOPT|AWAV|VELO|BETA|FELO|LAMBDA"),
+    "T": re.compile(r"TIME|MJD|UTC|UT1|TAI|TT$|TDB|TCG|TCB|GPS|LOCAL"),
+    "P": re.compile(r"STOKES|COMPLEX|PHASE"),
+}
+# These describe how the input's values were stored, or what they were.
+_OF_THE_INPUT = ("BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "INHERIT")
+
+
+@contextmanager
+def open_fits(path: Path) -> Iterator[Container]:
+    """An image is named by its EXTNAME, with its EXTVER if need be, or else by its number."""
+    fits = extras.require("astropy.io.fits", extra="fits")
+    options = {"memmap": False, "do_not_scale_image_data": True}
+    with _quiet(), path.open("rb") as file, fits.open(file, **options) as units:
+        names, entries, numbers = [unit.name for unit in units], {}, {}
+        for number, unit in enumerate(units):
+            if not (unit.is_image and unit.shape):
+                continue
+            name = unit.name if names.count(unit.name) == 1 else f"{unit.name},{unit.ver}"
+            name = name if unit.name and name not in entries else str(number)
+            header = unit.header.copy()
+            if number and header.get("INHERIT"):
+                header.extend(units[0].header, unique=True)
+            load = partial(getattr, unit, "data")
+            entries[name] = Entry(unit.shape, True, load, header, partial(_image, header))
+            numbers[str(number)] = name
+        yield Container(entries, aliases=numbers)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Headers that bend the standard are common, and missing values raise an error anyway."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="astropy")
+        yield
+
+
+def _image(header: Any, stored: np.ndarray) -> ImageFile:
+    """The value is BZERO + BSCALE * stored, and BLANK is compared with what is stored."""
+    scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
+    blank, span = np.zeros(stored.shape, bool), None
+    if stored.dtype.kind in "iu":
+        if isinstance(header.get("BLANK"), int):
+            blank = stored == header["BLANK"]
+        half = 2 ** (8 * stored.itemsize - 1)
+        if stored.dtype.kind == "i" and (scale, zero) == (1, half):  # how unsigned types are kept
+            stored, zero = stored.astype(f"u{stored.itemsize}") ^ half, 0
+        is_full = stored.dtype.kind == "u" and stored.itemsize <= 2 and (scale, zero) == (1, 0)
+        span = None if is_full else occupied_span(stored[~blank]) * abs(scale)
+    axes = _axes(header, stored.ndim)
+    native = Native.of("FITS", header, stored.ndim)
+    geometry = Geometry.stated([1.0 for letter in axes if letter in SPACE], None, native=native)
+    unit = str(header.get("BUNIT") or "") or None
+    image = ImageFile(rescaled(stored, scale, zero), None, span, geometry, axes, unit)
+    return image.with_blanks(blank).squeezed()
+
+
+def _axes(header: Any, ndim: int) -> str:
+    """Beside two axes of the sky, no other is space. A lone spectrum is a signal like any."""
+    kinds = [str(header.get(f"CTYPE{n}", "")).upper() for n in range(1, ndim + 1)]
+    has_sky = sum(bool(_SKY.match(kind)) for kind in kinds) == 2
+    letters, plane = "", ["X", "Y"]
+    for kind in kinds:
+        letter = next((key for key, pattern in _NOT_SPACE.items() if pattern.match(kind)), None)
+        if letter is None and has_sky and not _SKY.match(kind):
+            letter = "P"
+        letters += letter or (plane.pop(0) if plane else "Q")
+    is_whole_plane = "Y" in letters
+    return (letters if is_whole_plane else "XY".ljust(ndim, "P")[:ndim])[::-1]
+
+
+def write_fits(path: Path, image: ImageFile, native: Native) -> None:
+    """Write float32 values under the input's header, and so with its WCS and its unit."""
+    from astropy.io import fits
+
+    with _quiet():
+        header = native.header.copy(strip=True)
+        for key in (*_OF_THE_INPUT, "BSCALE", "BZERO"):
+            header.remove(key, ignore_missing=True, remove_all=True)
+        if image.unit:
+            header["BUNIT"] = image.unit
+        if native.factor != 1:
+            pairs = zip(native.stored_axes, image.letters, strict=True)
+            numbers = [native.stored_ndim - axis for axis, letter in pairs if letter in SPACE]
+            _refine(header, native.factor, dict(zip(numbers, native.centres, strict=True)))
+        content = io.BytesIO()
+        unit = fits.PrimaryHDU(native.as_stored(np.asarray(image.data, np.float32)), header)
+        unit.writeto(content, output_verify="silentfix+ignore")
+    with atomic_write(path) as file:
+        file.write(content.getbuffer())
+
+
+def _refine(header: Any, factor: int, centres: dict[int, float]) -> None:
+    """Give finer pixels the same places, in every system of coordinates that the header has."""
+    found = (re.fullmatch(r"(?:CRPIX|CDELT|CTYPE|CD\d_)\d([A-Z]?)", key) for key in header)
+    for system in {match[1] for match in found if match}:
+        matrix = [key for key in header if re.fullmatch(rf"CD\d_\d{system}", key)]
+        for number, centre in centres.items():
+            reference, step = f"CRPIX{number}{system}", f"CDELT{number}{system}"
+            header[reference] = (header.get(reference, 0.0) - 1) * factor + centre + 1
+            if step in header or not matrix:
+                header[step] = header.get(step, 1.0) / factor
+        for key in matrix:
+            if int(key[4]) in centres:
+                header[key] /= factor
+    for key in list(header):  # the polynomials of the SIP convention for distortion
+        if powers := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", key):
+            header[key] *= float(factor) ** (1 - int(powers[1]) - int(powers[2]))
