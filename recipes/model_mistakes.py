@@ -43,6 +43,7 @@ class Setting(NamedTuple):
     # By the name of each mistake of geometry, the clean data and the problem that is stated for it.
     wrong: dict[str, tuple[np.ndarray, Build]]
     has_brightness: bool = True
+    measured: np.ndarray | bool = True  # elsewhere the data is zero
 
 
 class Trial(NamedTuple):
@@ -78,8 +79,8 @@ def deblur(scene: np.ndarray) -> Setting:
 def inpaint(scene: np.ndarray) -> Setting:
     x = scene[FRAME]
     mask = gi.random_mask(x.shape, 0.5, seed=0)
-    wrong = {"mask transposed": (x * mask, partial(gi.InpaintingProblem, mask.T))}
-    return Setting(x, x, 0.05, partial(gi.InpaintingProblem, mask), wrong)
+    wrong = {"mask transposed": (x, partial(gi.InpaintingProblem, mask.T))}
+    return Setting(x, x, 0.05, partial(gi.InpaintingProblem, mask), wrong, measured=mask)
 
 
 def dct_inpaint(scene: np.ndarray) -> Setting:
@@ -128,7 +129,7 @@ PROBLEMS = {
 
 
 def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[Trial]:
-    truth, clean, sigma, build, wrong, has_brightness = setting
+    truth, clean, sigma, build, wrong, has_brightness, measured = setting
     white = rng.standard_normal(clean.shape)
     if np.iscomplexobj(clean):
         white = white + 1j * rng.standard_normal(clean.shape)
@@ -150,7 +151,8 @@ def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[
         )
         yield Trial("brightest 30% clipped", right, np.minimum(y, np.quantile(y, 0.7)), truth)
     for mistake, (data, stated) in wrong.items():
-        yield Trial(mistake, stated(sigma=sigma, prior=prior()), data + sigma * white, truth)
+        y = (data + sigma * white) * measured
+        yield Trial(mistake, stated(sigma=sigma, prior=prior()), y, truth)
 
 
 def outcome(trial: Trial) -> tuple[float, bool]:

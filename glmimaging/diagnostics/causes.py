@@ -8,7 +8,7 @@ for an effect that is large enough to matter, beyond what chance could have made
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from glmimaging._base import errors
+from glmimaging.diagnostics.check import DOES_NOT_FIT
 from glmimaging.diagnostics.clipping import Clipping
 from glmimaging.diagnostics.data_noise import DataNoise
 from glmimaging.diagnostics.residuals import Level, Scale, level_of
@@ -74,21 +74,12 @@ class Evidence(NamedTuple):
 Cause = Callable[[Evidence], str | None]
 
 
-def warn_of_clipping(clipping: Clipping | None) -> None:
-    if clipping is not None and clipping.share > MOST_CLIPPED:
-        errors.warn(_clipping_advice(clipping), errors.ModelWarning)
-
-
-def _clipping_advice(clipping: Clipping) -> str:
-    ends = [
-        (clipping.share_at_floor, clipping.floor),
-        (clipping.share_at_ceiling, clipping.ceiling),
-    ]
-    piles = " and ".join(f"{100 * share:.2g}% at {value:g}" for share, value in ends if share)
+def clipping_advice(clipping: Clipping) -> str:
+    piles = [f"{100 * share:.3g}% at {value:g}" for value, share in clipping.shares.items()]
     return (
-        f"The data is clipped or saturated, with {piles}, but the model takes those values for "
-        "measurements. Set saturated or blank regions to NaN, which marks them as unobserved; "
-        "where only the noise is clipped, use the data from before the clipping."
+        f"The data is clipped, saturated or blank, with {' and '.join(piles)}, but the model takes "
+        "those values for measurements. Set saturated or blank pixels to NaN, which marks them as "
+        "unobserved. If only the noise is clipped, use the data from before the clipping."
     )
 
 
@@ -97,7 +88,7 @@ def _saturation(evidence: Evidence) -> str | None:
     if clipping is None or not evidence.is_unexplained:
         return None
     is_to_blame = evidence.near_clipping > max(0.25, 15 * clipping.share)
-    return _clipping_advice(clipping) if is_to_blame else None
+    return clipping_advice(clipping) if is_to_blame else None
 
 
 def _noise_varies_with_brightness(evidence: Evidence) -> str | None:
@@ -226,11 +217,11 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
             "narrow."
         )
     if not faults:
-        fits = f"The model fits: the misfit is {evidence.misfit.estimate:.2f}, where 1 is ideal."
+        fits = f"The draws explain the data, with a misfit of {evidence.misfit.estimate:.2f}."
         return Findings(True, " ".join([fits, *notes]), True)
     if not converged and evidence.is_unexplained:
         notes.append("Chains that have not converged can also leave such a residual.")
-    message = " ".join(["The model does not fit the data.", *faults, *notes])
+    message = " ".join([DOES_NOT_FIT, *faults, *notes])
     return Findings(False, message, not (of_noise or contradictions))
 
 

@@ -38,6 +38,7 @@ class ModelCheck:
         return f"<ModelCheck: {self.message}>"
 
 
+DOES_NOT_FIT = "The model does not fit the data."  # how the message of a failed check begins
 NO_DATA = ModelCheck(
     None, "Not checked: only a problem's posterior has data to be checked against."
 )

@@ -1,54 +1,51 @@
-"""Data that piles up at its lowest or its highest value."""
+"""Values that the data holds far more often than noise would allow: clipped or blank ones."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 FEWEST_CLIPPED = 3
+BLANK_EXCESS = 5  # times as common as the nearest other value
 
 
 class Clipping(NamedTuple):
-    """Each value is None if nothing piles up there. The shares are of the observed data."""
-
-    floor: float | None
-    ceiling: float | None
-    share_at_floor: float
-    share_at_ceiling: float
+    shares: dict[float, float]  # of the observed data, by value
 
     @property
     def share(self) -> float:
-        return self.share_at_floor + self.share_at_ceiling
+        return sum(self.shares.values())
 
     def is_clipped(self, y: np.ndarray) -> np.ndarray:
-        found = np.zeros(y.shape, bool)
-        for limit in (self.floor, self.ceiling):
-            if limit is not None:
-                found |= y == limit
-        return found
+        return np.logical_or.reduce([y == value for value in self.shares])
+
+    def is_scattered(self, y: np.ndarray) -> bool:
+        """Whether most of the values stand alone, as salt and pepper do."""
+        clipped = self.is_clipped(y)
+        repeated = clipped[..., 1:] & (y[..., 1:] == y[..., :-1])
+        return bool(2 * np.count_nonzero(repeated) < np.count_nonzero(clipped))
 
 
 def find_clipping(y: np.ndarray, observed: np.ndarray) -> Clipping | None:
-    """Noise thins out towards its extremes, so an extreme value that is common was clipped."""
+    """Noise thins out towards its extremes, so an extreme value that is common was clipped.
+
+    Zero is suspect wherever it lies, since it is what fills holes and padding.
+    """
     values = y if observed.all() else y[np.broadcast_to(observed, y.shape)]
-    low, high = float(values.min()), float(values.max())
-    at_floor, at_ceiling = _piled_at(values, low, np.min), _piled_at(values, high, np.max)
-    if not at_floor + at_ceiling:
+    if not values.size:
         return None
-    return Clipping(
-        low if at_floor else None,
-        high if at_ceiling else None,
-        at_floor / values.size,
-        at_ceiling / values.size,
-    )
+    suspects = {0.0: BLANK_EXCESS, float(values.min()): 1, float(values.max()): 1}
+    counts = {value: _pile(values, value, excess) for value, excess in sorted(suspects.items())}
+    shares = {value: count / values.size for value, count in counts.items() if count}
+    return Clipping(shares) if shares else None
 
 
-def _piled_at(values: np.ndarray, limit: float, extreme: Any) -> int:
-    """How many values equal `limit`, or 0 if the next value in is about as common."""
-    is_inside = values != limit
-    count = values.size - int(np.count_nonzero(is_inside))
+def _pile(values: np.ndarray, value: float, excess: float) -> int:
+    """How many values equal `value`, if clearly more than `excess` times those of the next."""
+    count = int(np.count_nonzero(values == value))
     if count < FEWEST_CLIPPED or count == values.size:
         return 0
-    nearest = extreme(values, where=is_inside, initial=values.flat[is_inside.argmax()])
-    beside = np.count_nonzero(values == nearest)
-    return count if count > beside + math.sqrt(count + beside) - 1 else 0
+    below = values.max(where=values < value, initial=-math.inf)
+    above = values.min(where=values > value, initial=math.inf)
+    beside = max(np.count_nonzero(values == each) for each in (below, above))
+    return count if count > excess * beside + math.sqrt(count + beside) - 1 else 0

@@ -56,7 +56,7 @@ def noise_in_data(
         is_usable &= ~clipping.is_clipped(blocks).any(axis=1)
     if np.count_nonzero(is_usable) < 2 * FEWEST_BLOCKS:
         return None
-    blocks = blocks[is_usable]
+    blocks = blocks[is_usable].astype(np.float64, copy=False)
     brightness = blocks.mean(axis=1, keepdims=True)
     if sigma.ndim:
         sigma = np.sqrt(np.mean(cut(sigma)[is_usable] ** 2, axis=1, keepdims=True))

@@ -165,9 +165,8 @@ def _risk(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | Non
         doubt = (most**2 - least**2) / evidence.sigma**2 / 4
     noisy = np.subtract(noisy, offset, dtype=np.float64)
     noisy /= scale
-    return estimate_risk(
-        noisy, mean.reshape(noisy.shape), variance.reshape(noisy.shape), sigma / scale, doubt
-    )
+    moments = mean.reshape(noisy.shape), variance.reshape(noisy.shape)
+    return estimate_risk(noisy, sigma / scale, *moments, outcome.settings.n_samples, doubt)
 
 
 def _noisy_image(stated: Statement) -> np.ndarray | None:
@@ -179,7 +178,7 @@ def _noisy_image(stated: Statement) -> np.ndarray | None:
         return None
     probe = np.random.default_rng(0).standard_normal(operator.in_shape, np.float32)
     is_isometry = np.abs(operator.H(operator(probe)) - probe).max() < 1e-3
-    return operator.H(stated.y) if is_isometry else None
+    return operator.H(stated.y.astype(np.float64)) if is_isometry else None
 
 
 def _as_planes(stated: Statement, recorded: np.ndarray) -> np.ndarray:

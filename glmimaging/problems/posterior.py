@@ -9,7 +9,7 @@ import numpy as np
 from glmimaging._base import errors, validation
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import causes
-from glmimaging.diagnostics.clipping import find_clipping
+from glmimaging.diagnostics.clipping import Clipping, find_clipping
 from glmimaging.model import Term
 from glmimaging.noise import GaussianNoise, noise_model
 from glmimaging.operators import Operator
@@ -64,11 +64,8 @@ class Posterior:
         self._y, self._observed = self._read(data, missing)
         problem._warn_of_contradictions(self._y, self._observed, self._grid)
         scale = problem.data_range or default_data_range(data.dtype)
-        self._clipping = None
-        if problem._domain in ("image", "sinogram"):
-            self._clipping = find_clipping(self._y, self._observed)
-            causes.warn_of_clipping(self._clipping)
         self._operator = operator = self._measurement()
+        self._clipping = self._find_clipping()
         self._sigma, self._sigma_bounds = self._noise_levels(scale, operator)
         self._naive = start = self._naive_estimate(operator, has_gaps=missing is not None)
         if self._noise.has_outliers:
@@ -82,6 +79,7 @@ class Posterior:
             scale,
             range_was_given=problem.data_range is not None,
             given_sigma=None if infers_sigma else sigma,
+            axes=len(self._grid),
         )
 
         # Priors ignore the mean, so take it out and keep single precision for the detail.
@@ -91,9 +89,13 @@ class Posterior:
         system = self._system(operator)
         warn_of_narrow_mixtures(system.terms)
         start = extend((start - offset) / scale, self._margins)
+        start = colour.to_opponent(start) if self._is_colour else start
+        if np.array_equal(start, system.terms[0].loc):  # as in denoising, where one copy will do
+            start = system.terms[0].loc
+        self._compact(data.dtype)
         self.target = Target(
             system,
-            colour.to_opponent(start) if self._is_colour else start,
+            start,
             # A start that fits the data exactly would make the first sigma zero.
             start_spread=image_noise / scale if infers_sigma else 0.0,
             readout=self._readout(),
@@ -106,8 +108,9 @@ class Posterior:
         self, outcome: Outcome, device: str | None, contradictions: Sequence[str] = ()
     ) -> Samples:
         """`contradictions` are what the data showed against the model before any sampling."""
-        stated = self._statement()
-        check, residual = check_model(stated, outcome, contradictions)
+        for group in outcome.run.groups:
+            group.moments = None  # they are summarised, and the result needs their room
+        check, residual = check_model(self._statement(), outcome, contradictions)
         observation = self._y if self._observed.all() else np.where(self._observed, self._y, np.nan)
         samples = collect(
             outcome,
@@ -123,6 +126,13 @@ class Posterior:
             samples.hyperparameters["sigma"] = sigmas
             samples.settings["sigma"] = float(sigmas.mean())
         return samples
+
+    def _compact(self, dtype: np.dtype) -> None:
+        """Keep the data in single precision while the chains run, if that loses nothing."""
+        if np.can_cast(dtype, np.complex64):
+            naive_is_data = np.array_equal(self._naive, self._y)
+            self._y = self._y.astype(np.float32)
+            self._naive = self._y if naive_is_data else self._naive
 
     def _statement(self) -> Statement:
         problem = self._problem
@@ -151,9 +161,22 @@ class Posterior:
             observed = observed & ~self._data_layout.spread("y", missing, data.shape)
             if not observed.any():
                 raise ValueError("y is NaN or masked wherever it should have been observed")
-        y = np.where(observed, self._data_layout.to_planes(data), 0).astype(np.float64)
+        y = np.where(observed, self._data_layout.to_planes(data), 0).astype(np.float64, copy=False)
         validation.require_finite("y", self._data_layout.from_planes(y))
         return y, observed
+
+    def _find_clipping(self) -> Clipping | None:
+        """Warns if there is enough of it to matter whatever the residual will show."""
+        y, observed = self._y, self._observed
+        if self._problem._domain not in ("image", "sinogram") or not find_clipping(y, observed):
+            return None
+        # Rows that see nothing may hold anything. Finding them costs more than the search above.
+        clipping = find_clipping(y, observed & live_outputs(self._operator))
+        if clipping is None or clipping.share < causes.MOST_CLIPPED:
+            return clipping
+        if not (self._noise.has_outliers and clipping.is_scattered(y)):
+            errors.warn(causes.clipping_advice(clipping), errors.ModelWarning)
+        return clipping
 
     def _naive_estimate(self, operator: Operator, *, has_gaps: bool) -> np.ndarray:
         problem, y = self._problem, self._y
@@ -196,7 +219,9 @@ class Posterior:
     def _system(self, operator: Operator) -> System:
         """The likelihood, then the prior's terms."""
         problem, (scale, offset, *_) = self._problem, self.units
-        y = (self._y - operator(np.full(operator.in_shape, offset))) * self._observed / scale
+        y = self._y - operator(np.full(operator.in_shape, offset))
+        y *= self._observed
+        y /= scale
         prior = prior_terms(problem.prior, operator.in_shape, len(self._planes))
         if self._is_colour:
             prior = colour.in_opponent_channels(prior)

@@ -41,18 +41,13 @@ def collect(
         solver_iterations=run.average(SOLVER_ITERATIONS),
         device=device,
     )
-    last = [
-        to_numpy(read_out(sampler, group.state.x[: PREVIEW_DRAWS - group.first_chain]))
-        for group in run.groups
-        if group.first_chain < PREVIEW_DRAWS
-    ]
     kept = np.arange(len(run.trace)) < settings.counts[:, None]
     return Samples(
         mean=units.convert(mean[None])[0],
-        std=(units.scale * np.sqrt(variance)).astype(units.dtype),
+        std=(units.scale * np.sqrt(variance)).astype(units.dtype, copy=False),
         n_samples=settings.n_samples,
         draws=draws,
-        preview=units.convert(np.concatenate(last)),
+        preview=_last_draws(outcome, units),
         diagnostics=diagnostics,
         hyperparameters={
             unknown.name: run.trace[..., FIRST_PARAMETER + column].T[kept]
@@ -73,3 +68,12 @@ def collect(
         residual=residual,
         device=device,
     )
+
+
+def _last_draws(outcome: Outcome, units: Units) -> np.ndarray:
+    states = (
+        group.state.x[: PREVIEW_DRAWS - group.first_chain]
+        for group in outcome.run.groups
+        if group.first_chain < PREVIEW_DRAWS
+    )
+    return np.concatenate([units.convert(to_numpy(read_out(outcome.sampler, x))) for x in states])
