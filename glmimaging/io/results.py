@@ -1,5 +1,6 @@
 """Results on disk: an uncompressed .npz file without pickles. docs/reports.md lists its entries."""
 
+import dataclasses
 import json
 import math
 import os
@@ -16,13 +17,14 @@ from glmimaging._base.arrays import Shape, to_numpy
 from glmimaging._base.atomic import atomic_write
 from glmimaging.chains.memory import memory_limit
 from glmimaging.diagnostics import Diagnostics
+from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
 from glmimaging.io.plain import strict_json
 from glmimaging.io.record import Refusal
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
 from glmimaging.results.result import Samples, record_of
 
-FORMAT, VERSION = "glmimaging-samples", 1
+FORMAT, VERSION = "glmimaging-samples", 2
 _VERDICT_FIELDS = {"converged": bool, "message": str, "chains": int, "burn_in": int, "thin": int}
 _MEASURED_FIELDS = ("energy_rhat", "solver_iterations")  # arrays, since they may be NaN
 _DAMAGE = (
@@ -44,12 +46,18 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
         raise ValueError(f"path must be the path of a file, got {path!r:.200}")
     diagnostics, mean = result.diagnostics, to_numpy(result.mean)
     record = record_of(result)
-    optional = {"observation": record.observation, "naive": record.naive}
+    optional = {
+        "observation": record.observation,
+        "naive": record.naive,
+        "residual": record.residual,
+    }
     header = {
         "format": FORMAT,
         "version": VERSION,
         "n_samples": len(result),
         "diagnostics": {name: getattr(diagnostics, name) for name in _VERDICT_FIELDS},
+        "check": dataclasses.asdict(result.check),
+        "warnings": result.warnings,
         "hyperparameters": list(result.hyperparameters),
         "optional": [k for k, v in (optional | {"samples": record.draws}).items() if v is not None],
         "settings": result.settings,
@@ -122,6 +130,10 @@ def _read(archive: zipfile.ZipFile) -> Samples:
     )
     # Read by the list, so that damage to an entry's name is not taken for its absence.
     optional = _field(header, "optional", list)
+    observation = _read_array(archive, "observation") if "observation" in optional else None
+    residual = None
+    if "residual" in optional and observation is not None:
+        residual = _read_array(archive, "residual", observation.shape)
     return Samples(
         mean=mean,
         std=_read_array(archive, "std", mean.shape),
@@ -134,7 +146,10 @@ def _read(archive: zipfile.ZipFile) -> Samples:
             for name in _field(header, "hyperparameters", list)
         },
         settings=_field(header, "settings", dict),
-        observation=_read_array(archive, "observation") if "observation" in optional else None,
+        check=_read_check(_field(header, "check", dict)),
+        warnings=[str(text) for text in _field(header, "warnings", list)],
+        observation=observation,
+        residual=residual,
         naive=_read_array(archive, "naive", mean.shape) if "naive" in optional else None,
     )
 
@@ -153,10 +168,30 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
             f"it has version {header['version']} of the format, which is newer than the {VERSION} "
             "that this glmimaging reads; upgrade glmimaging"
         )
+    if header["version"] == 1:
+        header |= {"check": dataclasses.asdict(SAVED_UNCHECKED), "warnings": []}
     return header
 
 
-def _field(record: dict[str, Any], name: str, kind: type) -> Any:
+def _read_check(stored: dict[str, Any]) -> ModelCheck:
+    def number(name: str) -> float | None:
+        return _field(stored, name, int | float | None)
+
+    def interval(name: str) -> tuple[float, float] | None:
+        if number(name) is None:
+            return None
+        low, high = _field(stored, f"{name}_interval", list)
+        return float(low), float(high)
+
+    return ModelCheck(
+        _field(stored, "passed", bool | None),
+        _field(stored, "message", str),
+        *(number("misfit"), number("psnr"), number("error_ratio")),
+        *(interval("psnr"), interval("error_ratio")),
+    )
+
+
+def _field(record: dict[str, Any], name: str, kind: Any) -> Any:
     if not isinstance(record[name], kind):
         raise ValueError(f"{name} is {record[name]!r:.40}")
     return record[name]

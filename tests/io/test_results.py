@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import glmimaging as gi
+from glmimaging.diagnostics import ModelCheck
 from glmimaging.io import results
 from tests.support.results import noisy_result
 
@@ -33,12 +34,15 @@ def everything_in(result):
         "preview": result._record.preview,
         "observation": result._record.observation,
         "naive": result._record.naive,
+        "residual": result._record.residual,
         "samples": None if result._record.draws is None else result.samples,
         **result.hyperparameters,
     }
     return {
         **{k: (np.asarray(v), np.asarray(v).dtype) for k, v in arrays.items() if v is not None},
         **{name: getattr(verdict, name) for name in scalars},
+        "check": result.check,
+        "warnings": result.warnings,
         "length": len(result),
         "settings": result.settings,
     }
@@ -103,6 +107,24 @@ def test_version_1_stays_readable():
     assert (post.settings["seed"], post.settings["prior"]["type"]) == (7, "TVPrior")
 
 
+def test_version_1_says_that_it_was_not_checked(tmp_path):
+    post = gi.load(FIXTURES / "samples_v1.npz")
+    assert (post.check.passed, post.check.psnr, post.warnings) == (None, None, [])
+    assert post.check.message.startswith("Not checked")
+    post.report(tmp_path / "report.html")
+    assert post.check.message in (tmp_path / "report.html").read_text("utf-8")
+    post.save(tmp_path / "again.npz")
+    assert gi.load(tmp_path / "again.npz").check == post.check
+
+
+def test_version_2_stays_readable():
+    post = gi.load(FIXTURES / "samples_v2.npz")
+    np.testing.assert_array_equal(post.samples, np.arange(54).reshape(9, 2, 3))
+    assert post.check == ModelCheck(False, "Too strong.", 1.5, 20.0, 2.0, (19.0, 21.0), (1.5, 2.5))
+    assert post.warnings == ["Too strong.", "Mind the units."]
+    np.testing.assert_array_equal(post._record.residual, [[np.nan, -1, 0], [1, 2, 3]])
+
+
 def test_every_version_has_a_fixture():
     assert all((FIXTURES / f"samples_v{v + 1}.npz").exists() for v in range(results.VERSION))
 
@@ -115,11 +137,13 @@ def test_a_prior_is_told_from_a_result_by_its_content(tmp_path):
 @pytest.mark.parametrize(
     ("header", "entries", "cause"),
     [
-        ({"version": 2}, {"mean": None}, "newer.*upgrade glmimaging"),
+        ({"version": results.VERSION + 1}, {"mean": None}, "newer.*upgrade glmimaging"),
         ({"format": "glmimaging-checkpoint"}, {}, "is a checkpoint"),
         ({"format": "other"}, {}, "not a result"),
         ({"n_samples": "9"}, {}, "damaged.*n_samples"),
         ({"n_samples": 10}, {}, "damaged.*chain_lengths"),
+        ({"check": {"passed": "yes"}}, {}, "damaged.*passed"),
+        ({"warnings": None}, {}, "damaged.*warnings"),
         ({"settings": None}, {}, "damaged.*settings"),
         ({}, {"samples": None}, "damaged.*samples is missing"),
         ({}, {"std": np.ones(3)}, "damaged.*std.npy has shape"),
