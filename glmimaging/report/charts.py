@@ -43,9 +43,9 @@ def draw_samples(axes: Axes, profile: Profile, titles: list[str]) -> None:
     _finish(axes, profile.positions)
 
 
-def draw_data(axes: Axes, values: np.ndarray) -> None:
+def draw_data(axes: Axes, values: np.ndarray, label: str = "Observation") -> None:
     positions = np.arange(0, len(values), math.ceil(len(values) / MOST_POINTS))
-    _draw_dots(axes, positions, values[positions], "Observation")
+    _draw_dots(axes, positions, values[positions], label)
     _finish(axes, positions)
 
 

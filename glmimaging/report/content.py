@@ -23,6 +23,7 @@ class Content(NamedTuple):
     loose_data: np.ndarray | None  # a signal's observation, if it cannot be drawn over the mean
     mean: np.ndarray  # as the pictures or the profile show it, with its std, for the pointer
     std: np.ndarray
+    residual: np.ndarray | None = None  # a signal's, flat
 
 
 def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
@@ -40,7 +41,9 @@ def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, A
     loose_data = None
     if (observation := record_of(result).observation) is not None and profile.observation is None:
         loose_data = magnitude(observation).ravel()
-    return Content(summary, wording, layout, None, profile, loose_data, profile.mean, profile.std)
+    residual = None if (whole := record_of(result).residual) is None else whole.real.ravel()
+    moments = profile.mean, profile.std
+    return Content(summary, wording, layout, None, profile, loose_data, *moments, residual)
 
 
 def _some_draws(result: Samples) -> dict[str, np.ndarray]:

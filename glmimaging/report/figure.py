@@ -1,6 +1,7 @@
 """The report as one figure, as wide as a journal's page. Lengths are in inches."""
 
 import io
+import math
 import textwrap
 from collections.abc import Callable
 from functools import partial
@@ -19,16 +20,16 @@ from matplotlib.transforms import Bbox
 
 from glmimaging.report import charts, style
 from glmimaging.report.content import Content
-from glmimaging.report.panels import Panel, Panels
+from glmimaging.report.panels import RESIDUAL, Panel, Panels
 from glmimaging.report.wording import Wording
 
 WIDTH, MARGIN, GUTTER = 7.2, 0.2, 0.1
 INNER = WIDTH - 2 * MARGIN
 TITLE_HEIGHT, BAR_HEIGHT, TICKS_HEIGHT, AXIS_WIDTH = 0.2, 0.06, 0.17, 0.42
 LINE_HEIGHT, CHART_HEIGHT = 0.135, 1.15
-FEWEST_SAMPLES = 3
+FEWEST_SAMPLES, MOST_WARNINGS, MOST_SCORES_IN_A_ROW = 3, 10, 7
 ASPECTS = (0.2, 1.6)  # pictures beyond these are stretched
-_TALLEST = 16  # of the sheet before it is trimmed to what was drawn
+_TALLEST = 26  # of the sheet before it is trimmed to what was drawn
 
 
 def render_figure(content: Content, kind: str, dpi: int) -> bytes:
@@ -36,11 +37,13 @@ def render_figure(content: Content, kind: str, dpi: int) -> bytes:
     with style.report_style():
         sheet = _Sheet()
         _draw_heading(sheet, content.wording)
+        _draw_verdict(sheet, content.wording)
+        _draw_scores(sheet, content.wording)
         if content.panels is None:
             _draw_signal(sheet, content)
         else:
             _draw_pictures(sheet, content, content.panels)
-        _draw_verdict(sheet, content.wording)
+        _draw_footer(sheet, content.wording)
         metadata: dict[str, Any] = {"Title": content.wording.title}
         if kind == "pdf":
             metadata["CreationDate"] = None  # equal results give equal files
@@ -75,6 +78,11 @@ class _Sheet:
                 text.set_text(f"{words[:kept]}…{words[len(words) - kept :]}")
         return text
 
+    def paragraph(self, words: str, **font: Any) -> None:
+        for line in textwrap.wrap(words, 130, max_lines=8):
+            self.top += LINE_HEIGHT
+            self.text(0, 0, line, **font)
+
     def rule(self) -> None:
         height = 1 - self.top / _TALLEST
         ends = [MARGIN / WIDTH, 1 - MARGIN / WIDTH]
@@ -86,25 +94,45 @@ def _draw_heading(sheet: _Sheet, wording: Wording) -> None:
     sheet.text(0, 0.32, wording.subtitle, color=style.MUTED, size=7.5)
     sheet.top += 0.42
     sheet.rule()
-    if len(wording.scores) == 1:
-        sheet.top += 0.04
-        return
-    width = INNER / max(5, len(wording.scores))
-    for column, (name, value, note) in enumerate(wording.scores):
-        write = partial(sheet.text, column * width, room=width - GUTTER / 2)
-        write(0.16, name, color=style.MUTED, size=6.5)
-        write(0.34, value, size=11, weight="bold")
-        write(0.47, note, color=style.MUTED, size=6)
-    sheet.top += 0.56
+
+
+def _draw_verdict(sheet: _Sheet, wording: Wording) -> None:
+    colour, mark = (style.GREEN, "✓") if wording.passed else (style.RED, "✗")
+    sheet.top += 0.2
+    sheet.text(0, 0, f"{mark} {wording.verdict}", color=colour, size=9, weight="bold")
+    sheet.top += 0.02
+    sheet.paragraph(wording.evidence)
+    for warning in wording.warnings[:MOST_WARNINGS]:
+        sheet.paragraph(f"Warning: {warning}", color=style.AMBER)
+    if more := len(wording.warnings[MOST_WARNINGS:]):
+        sheet.paragraph(f"The HTML and JSON reports hold {more} more.", color=style.AMBER)
+    sheet.top += 0.1
     sheet.rule()
+
+
+def _draw_scores(sheet: _Sheet, wording: Wording) -> None:
+    scores = wording.scores
+    if len(scores) > 1:
+        columns = max(5, math.ceil(len(scores) / math.ceil(len(scores) / MOST_SCORES_IN_A_ROW)))
+        width = INNER / columns
+        for first in range(0, len(scores), columns):
+            for column, (name, value, note) in enumerate(scores[first : first + columns]):
+                write = partial(sheet.text, column * width, room=width - GUTTER / 2)
+                write(0.16, name, color=style.MUTED, size=6.5)
+                write(0.34, value, size=11, weight="bold")
+                write(0.47, note, color=style.MUTED, size=6)
+            sheet.top += 0.5
+        sheet.top += 0.06
+        sheet.rule()
     sheet.top += 0.04
 
 
 def _draw_pictures(sheet: _Sheet, content: Content, panels: Panels) -> None:
     borrowed = max(0, 3 - len(panels.main))
     first = panels.main + panels.samples[:borrowed]
-    n_samples = max(FEWEST_SAMPLES, len(first) - len(panels.further))
-    second = panels.further + panels.samples[borrowed : borrowed + n_samples]
+    further = panels.residual + panels.further
+    n_samples = max(FEWEST_SAMPLES - len(panels.residual), len(first) - len(further))
+    second = further + panels.samples[borrowed : borrowed + n_samples]
     aspect = float(np.clip(content.layout.aspect, *ASPECTS))
     _draw_row(sheet, first, len(first), aspect, with_bars=True)
     if second:
@@ -130,7 +158,7 @@ def _draw_row(
             row, length = panel.layout.line_place
             ends = [-0.5, length - 0.5]
             axes.plot(ends, [row, row], color="#ffb000", lw=0.5, ls=(0, (4, 3)), scalex=False)
-        if with_bars or panel.key == "phase":
+        if with_bars or panel.key in ("phase", "residual"):
             _draw_bar(sheet.axes(left, TITLE_HEIGHT + height + 0.04, width, BAR_HEIGHT), panel)
             below = 0.04 + BAR_HEIGHT + TICKS_HEIGHT
     sheet.top += TITLE_HEIGHT + height + below
@@ -153,6 +181,9 @@ def _draw_signal(sheet: _Sheet, content: Content) -> None:
     _draw_chart(sheet, profile.title, partial(charts.draw_profile, profile=profile), height=1.7)
     titles = list(profile.samples)[:FEWEST_SAMPLES]
     _draw_chart(sheet, "Samples", partial(charts.draw_samples, profile=profile, titles=titles))
+    if content.residual is not None:
+        residual = partial(charts.draw_data, values=content.residual, label="Residual")
+        _draw_chart(sheet, RESIDUAL, residual, height=0.8)
     spread = partial(charts.draw_spread, profile=profile)
     _draw_chart(sheet, "Uncertainty", spread, content.summary["coverage"])
 
@@ -177,16 +208,9 @@ def _draw_chart(
     sheet.top += down + height + 0.24
 
 
-def _draw_verdict(sheet: _Sheet, wording: Wording) -> None:
+def _draw_footer(sheet: _Sheet, wording: Wording) -> None:
     sheet.top += 0.12
     sheet.rule()
-    sheet.top += 0.04
-    colour, mark = (style.GREEN, "✓") if wording.converged else (style.RED, "✗")
-    verdict = sheet.text(0, LINE_HEIGHT, f"{mark} {wording.verdict}", color=colour, weight="bold")
-    left = verdict.get_window_extent().width / sheet.figure.dpi + GUTTER
-    for line in textwrap.wrap(wording.evidence, 108, max_lines=6):
-        sheet.top += LINE_HEIGHT
-        sheet.text(left, 0, line, INNER - left)
     for line in [*textwrap.wrap(wording.view, 140), wording.provenance]:
         sheet.top += LINE_HEIGHT
         sheet.text(0, 0.02, line, color=style.MUTED, size=6)

@@ -16,7 +16,7 @@ from PIL import Image
 from glmimaging.report import charts, style
 from glmimaging.report.content import Content
 from glmimaging.report.layout import ImageView
-from glmimaging.report.panels import Panel, Scale
+from glmimaging.report.panels import RESIDUAL, Panel, Scale
 
 MOST_PICTURE_BYTES = 150_000
 JPEG_QUALITIES = (92, 85, 75, 60, 40)
@@ -52,13 +52,15 @@ def _template() -> jinja2.Template:
 def _picture_parts(content: Content) -> dict[str, Any]:
     layout, profile = content.layout, content.profile
     assert content.panels is not None
-    main, further, samples = ([_picture(p, layout) for p in group] for group in content.panels)
+    pictures = ([_picture(panel, layout) for panel in group] for group in content.panels)
+    main, further, samples, residual = pictures
     row, length = layout.line_place
     draw = partial(charts.draw_profile, profile=profile)
     return {
         "main": main,
         "further": further or [view for view in main if view["key"] == "mean"],
         "samples": samples,
+        "residual": residual,
         "aspect": float(np.clip(layout.aspect, *ASPECTS)),
         "line": {
             "top": (row + 0.5) / len(layout.rows.axes),
@@ -79,7 +81,11 @@ def _signal_parts(content: Content) -> dict[str, Any]:
     ]
     spread = partial(charts.draw_spread, profile=profile)
     last_chart = _chart("Uncertainty", spread, _width_beside_coverage(content), probed=True)
-    return {"main": main, "samples": samples, "last_chart": last_chart, "is_signal": True}
+    parts = {"main": main, "samples": samples, "last_chart": last_chart, "is_signal": True}
+    if content.residual is not None:
+        draw = partial(charts.draw_data, values=content.residual, label="Residual")
+        parts["residual"] = [_chart(RESIDUAL, draw)]
+    return parts
 
 
 def _width_beside_coverage(content: Content) -> float:

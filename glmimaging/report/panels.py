@@ -11,6 +11,7 @@ from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.results.result import Samples, record_of
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
+RESIDUAL, RESIDUAL_LIMIT = "Residual (in σ)", 4.0
 _TRANSFORMS = {"dct": "Observed DCT", "k-space": "Observed k-space"}
 
 
@@ -34,6 +35,7 @@ class Panels(NamedTuple):
     main: list[Panel]
     further: list[Panel]
     samples: list[Panel]
+    residual: list[Panel]  # one, or none if the model was not checked
 
 
 def make_panels(
@@ -74,7 +76,8 @@ def make_panels(
         phase = np.angle(mean[..., 1] if layout.is_colour else mean)
         further.append(panel("phase", "Phase (radians)", phase, Scale("twilight", -np.pi, np.pi)))
     samples = [panel("sample", title, values, grey) for title, values in shown.items()]
-    return Panels(main, further, samples)
+    residual = [] if record.residual is None else [_residual_panel(result, layout)]
+    return Panels(main, further, samples, residual)
 
 
 def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Panel:
@@ -88,12 +91,13 @@ def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Pa
     return Panel(layout, "error", "Error", error, Scale("RdBu_r", -limit, limit), note)
 
 
-def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel:
-    data, domain = record_of(result).observation, result.settings.get("domain", "image")
-    assert data is not None
-    note = "The data that was measured."
+def _arranged(
+    data: np.ndarray, result: Samples, layout: ImageView
+) -> tuple[np.ndarray, ImageView, str]:
+    """An array of the data's shape as a picture can show it, its view, and a note on that."""
+    domain, note = result.settings.get("domain", "image"), ""
     if domain == "k-space" and data.ndim > len(layout.shape):
-        data, note = np.sqrt(np.sum(np.abs(data) ** 2, axis=0)), f"{note} Coils are combined."
+        data, note = np.sqrt(np.mean(np.abs(data) ** 2, axis=0)), " Coils are combined."
     own = layout
     if data.shape != layout.shape:
         # Only the position of the channels among as many axes as the image's is known.
@@ -103,6 +107,28 @@ def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel
     if not own.is_picture:
         data, note = _folded(data), f"{note} Its values are laid out row by row."
         own = ImageView(data.shape)
+    return data, own, note
+
+
+def _residual_panel(result: Samples, layout: ImageView) -> Panel:
+    residual = record_of(result).residual
+    assert residual is not None
+    is_signed = not np.iscomplexobj(residual)
+    data, own, note = _arranged(residual if is_signed else residual / 2**0.5, result, layout)
+    values = magnitude(own.picture(data))
+    if values.ndim == 3:
+        values, note = values.sum(axis=2) / 3**0.5, f"{note} Channels are combined."
+    limit = max(RESIDUAL_LIMIT, _fitted_scale("gray", np.abs(values) / 2).high)
+    scale = Scale("RdBu_r", -limit, limit) if is_signed else Scale("inferno", 0.0, limit)
+    is_transform = result.settings.get("domain", "image") != "image"
+    return Panel(own, "residual", RESIDUAL, values, scale, note.strip(), is_transform)
+
+
+def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel:
+    data, domain = record_of(result).observation, result.settings.get("domain", "image")
+    assert data is not None
+    data, own, note = _arranged(data, result, layout)
+    note = f"The data that was measured.{note}"
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
         return Panel(own, "observation", title, values, grey, note)

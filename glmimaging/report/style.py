@@ -13,6 +13,7 @@ from glmimaging.report.panels import Panel, Scale
 
 INK, MUTED, RULE = "#1b2430", "#5d6877", "#d5dae1"
 BLUE, BAND, ORANGE, GREEN, RED = "#1f5fbf", "#c3d7f4", "#d9640d", "#17753f", "#b3261e"
+AMBER = "#9a5b00"
 UNOBSERVED = (70, 120, 190)
 
 # Matplotlib's own font comes first. The others, where installed, supply scripts that it lacks.

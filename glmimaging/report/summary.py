@@ -1,5 +1,6 @@
 """The numbers of a report. They are the JSON report, and every other format quotes them."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -29,8 +30,11 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         "title": title,
         "shape": list(result.mean.shape),
         "n_samples": len(result),
+        "passed": bool(verdict.converged) and result.check.passed is not False,
         "converged": bool(verdict.converged),
         "verdict": verdict.message,
+        "check": dataclasses.asdict(result.check),
+        "warnings": result.warnings,
         "mean_std": float(to_numpy(result.std).mean(dtype=np.float64)),
         **(dict.fromkeys(SCORES) if truth is None else score(result, truth)),
         "hyperparameters": {

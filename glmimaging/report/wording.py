@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging.chains.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
+from glmimaging.diagnostics.check import DOES_NOT_FIT, NO_DATA
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import ImageView
 from glmimaging.report.scores import can_resolve
@@ -15,6 +16,14 @@ from glmimaging.results.result import Samples, record_of
 
 INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
 _LONGEST_LIST = 4
+_VERDICTS = {  # by whether the chains converged, and whether the model's check passed
+    (True, True): "Converged, and the model fits",
+    (True, False): "The model does not fit",
+    (True, None): "Converged",
+    (False, True): "Not converged",
+    (False, False): "Not converged, and the model does not fit",
+    (False, None): "Not converged",
+}
 
 
 class Score(NamedTuple):
@@ -26,13 +35,15 @@ class Score(NamedTuple):
 class Wording(NamedTuple):
     title: str
     subtitle: str
-    converged: bool
-    verdict: str  # a word or two
+    passed: bool
+    verdict: str  # a few words, on both the chains and the model
     evidence: str
+    warnings: list[str]  # those that `evidence` does not quote
     scores: list[Score]
     view: str  # how the arrays were cut to be shown, if they were
     provenance: str
     checks: dict[str, str]
+    fit: dict[str, str]  # empty if the model was not checked
     settings: dict[str, str]
 
 
@@ -53,9 +64,15 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
     return Wording(
         title=printable(summary["title"] or default_title),
         subtitle=printable("  ·  ".join(filter(None, [*model, size, run]))),
-        converged=summary["converged"],
-        verdict="Converged" if summary["converged"] else "Not converged",
+        passed=summary["passed"],
+        verdict=_VERDICTS[summary["converged"], summary["check"]["passed"]],
         evidence=printable(_evidence(summary)),
+        warnings=[
+            printable(text)
+            for text in summary["warnings"]
+            if text != summary["verdict"] and text not in summary["check"]["message"]
+        ],
+        fit=_fit(summary["check"]),
         scores=_scores(summary),
         view=_view(result, layout),
         provenance=printable(" · ".join([f"glmimaging {settings.get('version', '')}", *recorded])),
@@ -93,16 +110,48 @@ def printable(text: str) -> str:
 
 
 def _evidence(summary: dict[str, Any]) -> str:
+    """What failed comes first."""
+    of_chains, check = _of_the_chains(summary), summary["check"]
+    if check["message"] == NO_DATA.message:
+        return of_chains
+    if check["passed"] is not False:
+        return f"{of_chains} {check['message']}"
+    return f"{check['message'].removeprefix(DOES_NOT_FIT).strip()} {of_chains}"
+
+
+def _of_the_chains(summary: dict[str, Any]) -> str:
     checks = summary["diagnostics"]
     if not summary["converged"]:
         advice = summary["verdict"].removeprefix("Not converged: ")
         return advice[:1].upper() + advice[1:]
     if math.isnan(checks["rhat_median"]) or math.isnan(checks["ess_median"]):
-        return "No check failed, but the chains are too short to have an R-hat."
+        return "The chains failed no check, but are too short to have an R-hat."
     return (
-        f"All checks passed: median R-hat {checks['rhat_median']:.2f}, "
+        f"The chains agree: median R-hat {checks['rhat_median']:.2f}, "
         f"median effective sample size {checks['ess_median']:,.0f}."
     )
+
+
+def _fit(check: dict[str, Any]) -> dict[str, str]:
+    if check["misfit"] is None:
+        return {}
+    estimates = {name: f"{value} ({note})" for name, value, note in _estimates(check)}
+    return {
+        "Check": "passed" if check["passed"] else "failed",
+        "Misfit (ideally 1)": f"{check['misfit']:.3f}",
+        **(estimates or {"Estimated PSNR, error ratio": "not available"}),
+    }
+
+
+def _estimates(check: dict[str, Any]) -> list[Score]:
+    if check["psnr"] is None:
+        return []
+    psnr_range = "90%: {:.1f} to {:.1f}".format(*check["psnr_interval"])
+    ratio_range = "90%: {:.2f} to {:.2f}".format(*check["error_ratio_interval"])
+    return [
+        Score("Estimated PSNR", f"{check['psnr']:.1f} dB", psnr_range),
+        Score("Error ratio", f"{check['error_ratio']:.2f}", ratio_range),
+    ]
 
 
 def _scores(summary: dict[str, Any]) -> list[Score]:
@@ -117,6 +166,9 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
     share = (summary["coverage"] or {}).get(str(INTERVAL_LEVEL), math.nan)
     if not math.isnan(share):
         scores.append(Score("Coverage", f"{share:.1%}", f"of {INTERVAL}s"))
+    scores += _estimates(summary["check"])
+    if (misfit := summary["check"]["misfit"]) is not None and summary["psnr"] is None:
+        scores.append(Score("Misfit", f"{misfit:.2f}", "ideally 1"))
     scores.append(Score("Mean std", _value(summary["mean_std"], 3), "in the result's units"))
     for name, posterior in summary["hyperparameters"].items():
         low, high = posterior["interval"]
