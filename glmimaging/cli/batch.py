@@ -12,14 +12,16 @@ from typing import Any
 from glmimaging.cli import messages
 from glmimaging.cli.companions import choose_companions, stem
 from glmimaging.cli.inputs import batch_sources
-from glmimaging.cli.job import Job, describe
+from glmimaging.cli.job import NOT_PASSED, Job, describe, has_passed
 from glmimaging.cli.results import require_writable
+from glmimaging.io.sources import title
 from glmimaging.io.writing import write_csv
 
 SUMMARY = "summary.csv"
 COLUMNS = (
     *("file", "status", "folder", "converged", "sigma", "mean_std"),
     *("psnr", "gain", "ssim", "coverage_90", "seconds", "message"),
+    *("passed", "model_fits", "misfit", "estimated_psnr", "error_ratio"),
 )
 
 Row = dict[str, Any]
@@ -50,7 +52,9 @@ def run_batch(arguments: argparse.Namespace, client: Any) -> int:
         write_csv(summary, COLUMNS, rows.values())
     statuses = Counter(row["status"] for row in rows.values())
     messages.tell(", ".join(f"{n} {status}" for status, n in statuses.items()) + f"; see {summary}")
-    return 1 if statuses["failed"] else 0
+    if statuses["failed"]:
+        return 1
+    return NOT_PASSED if arguments.strict and not all(map(has_passed, rows.values())) else 0
 
 
 def _folder_names(sources: list[Path]) -> list[str]:
@@ -58,7 +62,8 @@ def _folder_names(sources: list[Path]) -> list[str]:
     stems = Counter(stem(source).casefold() for source in sources)
     names, taken = [], {SUMMARY, ".", ".."}
     for source in sources:
-        name = wanted = stem(source) if stems[stem(source).casefold()] == 1 else source.name
+        whole = re.sub("[:/]", "-", title(source))
+        name = wanted = stem(source) if stems[stem(source).casefold()] == 1 else whole
         number = 1
         while name.casefold() in taken:
             number += 1
@@ -127,8 +132,14 @@ def _announce(position: str, row: Row) -> None:
     if row["status"] == "failed":
         messages.fail(message if file in message else f"{file}: {message}")
     elif row["status"] == "skipped":
-        messages.tell(f"{position} {file}: already finished")
+        messages.tell(f"{position} {file}: already finished{_earlier_verdict(row)}")
     else:
         messages.tell(f"{position} {file}: {describe(row)}")
         if message:
             messages.warn(f"{file}: {message}")
+
+
+def _earlier_verdict(row: Row) -> str:
+    if "passed" not in row:
+        return ", but its model was not checked (--force runs it again)"
+    return "" if row["passed"] else ", but it did not pass its checks"

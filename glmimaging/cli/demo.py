@@ -34,5 +34,4 @@ def run(arguments: argparse.Namespace) -> int:
         job = Job(source, options)
         # The demo may be run again and again: it replaces its own results, and no others.
         options.force = options.force or job.results.holds_this_run()
-        run_alone(job, None)
-    return 0
+        return run_alone(job, None)

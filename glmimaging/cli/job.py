@@ -1,11 +1,10 @@
 """One input, from its file to its results."""
 
 import argparse
-import hashlib
+import dataclasses
 import json
 import math
 import time
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,12 @@ from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.cli import messages
 from glmimaging.cli.companions import companions
 from glmimaging.cli.maps import write_maps
-from glmimaging.cli.results import ResultFolder
+from glmimaging.cli.results import ResultFolder, run_fingerprint
 from glmimaging.cli.setup import Setup, set_up
+from glmimaging.io import sources
 from glmimaging.results.result import Samples
 
-_WITHOUT_EFFECT = {"run", "inputs", "out", "report", "force", "checkpoint", "scheduler", "strict"}
+NOT_PASSED = 3  # the exit status with --strict
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
 _SHARE_OF_MEMORY_FOR_DRAWS = 0.2
 
@@ -36,15 +36,8 @@ class Job:
     @cached_property
     def results(self) -> ResultFolder:
         """The output folder, which knows this run by its flags and the content of its files."""
-        # Flags that are not in use are left out, so that a later version may add some.
-        settings = {
-            flag: value
-            for flag, value in vars(self.options).items()
-            if flag not in _WITHOUT_EFFECT and value is not None and value is not False
-        }
-        text = json.dumps([self.source, settings], sort_keys=True, default=_digest)
         reports = [f"report.{suffix}" for suffix in dict.fromkeys([*self.options.report, "json"])]
-        return ResultFolder(self.options.out, hashlib.sha256(text.encode()).hexdigest(), reports)
+        return ResultFolder(self.options.out, run_fingerprint(self.source, self.options), reports)
 
     def run(self, notes: list[str], executor: Any = None) -> dict[str, Any]:
         """Write the results and give their summary. ``notes`` fills with the run's warnings."""
@@ -53,11 +46,14 @@ class Job:
         setup = set_up(self.source, self.options, memory.bytes_needed(1, 0, chains))
         self.results.claim(self.options.force, [self.source, *companions(self.options).values()])
         posterior = self._sample(setup, chains, executor)
+        _put_in_terms_of_flags(posterior, notes)
         with self.results.staging() as staging:
             write_maps(staging, posterior, setup.layout)
             truth = setup.truth_in_units_of(to_numpy(posterior.mean))
             for name in self.results.reports:
-                posterior.report(staging / name, ground_truth=truth, title=self.source.name)
+                posterior.report(
+                    staging / name, ground_truth=truth, title=sources.title(self.source)
+                )
             summary = _summary(posterior, json.loads((staging / "report.json").read_bytes()))
             summary |= {"seconds": time.perf_counter() - started, "message": " ".join(notes)}
             self.results.publish(staging, summary, self.options.force)
@@ -77,6 +73,7 @@ class Job:
                 keep_samples=needed < _SHARE_OF_MEMORY_FOR_DRAWS * memory.memory_limit(),
                 checkpoint=options.checkpoint,
                 executor=executor,
+                moments="rao-blackwell",
             )
         except ValueError as error:
             raise ValueError(f"{self.source}: {error}") from error
@@ -92,9 +89,14 @@ def run_alone(job: Job, executor: Any) -> int:
 
     with messages.warnings_sent_to(note):
         summary = job.run(notes, executor)
-    messages.tell(f"{job.source.name}: {describe(summary)}")
+    messages.tell(f"{sources.title(job.source)}: {describe(summary)}")
     messages.tell(f"Wrote mean.tif, std.tif, {', '.join(job.results.reports)} to {job.options.out}")
-    return 0
+    return NOT_PASSED if job.options.strict and not has_passed(summary) else 0
+
+
+def has_passed(summary: dict[str, Any]) -> bool:
+    """A run that was recorded before there was a model check has not passed it."""
+    return bool(summary.get("passed"))
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -103,18 +105,13 @@ def describe(summary: dict[str, Any]) -> str:
     if summary["psnr"] is not None:
         gain = "" if summary["gain"] is None else f" (gain {summary['gain']:+.2f} dB)"
         parts.append(f"PSNR {summary['psnr']:.2f} dB{gain}")
+    if summary["estimated_psnr"] is not None:
+        parts.append(f"estimated PSNR {summary['estimated_psnr']:.1f} dB")
     parts += [f"{name} {value:.4g} (inferred)" for name, value in summary["inferred"].items()]
     parts.append(f"mean std {summary['mean_std']:.3g}")
     parts.append("converged" if summary["converged"] else "NOT converged")
+    parts.append("model fits" if summary["model_fits"] else "model does NOT fit")
     return f"{', '.join(parts)}, {summary['seconds']:.1f} s"
-
-
-def _digest(path: Path) -> str | None:
-    """None for what cannot be read: its reader will say why."""
-    if path.is_file():
-        with suppress(OSError), path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    return None
 
 
 def _on_device(data: np.ndarray, device: str) -> Any:
@@ -130,11 +127,23 @@ def _on_device(data: np.ndarray, device: str) -> Any:
         raise ValueError(f"--device {device} cannot be used: {cause}") from error
 
 
+def _put_in_terms_of_flags(posterior: Samples, notes: list[str]) -> None:
+    """So that the reports say what the terminal did, the warnings about the files included."""
+    check, diagnostics = posterior.check, posterior.diagnostics
+    posterior.check = dataclasses.replace(check, message=messages.one_line(check.message))
+    diagnostics.message = messages.one_line(diagnostics.message)
+    posterior.warnings = list(dict.fromkeys([*notes, *map(messages.one_line, posterior.warnings)]))
+
+
 def _summary(posterior: Samples, report: dict[str, Any]) -> dict[str, Any]:
     inferred = {k: float(to_numpy(v).mean()) for k, v in posterior.hyperparameters.items()}
     return {
-        **{key: report[key] for key in ("converged", "mean_std", "psnr", "gain", "ssim")},
+        **{key: report[key] for key in ("passed", "converged", "mean_std", "psnr", "gain", "ssim")},
         "coverage_90": (report["coverage"] or {}).get("0.9"),
         "sigma": posterior.settings["sigma"],
         "inferred": inferred,
+        "model_fits": posterior.check.passed,
+        "misfit": posterior.check.misfit,
+        "estimated_psnr": posterior.check.psnr,
+        "error_ratio": posterior.check.error_ratio,
     }
