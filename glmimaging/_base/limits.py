@@ -11,6 +11,11 @@ SCENE_PIXELS, SCENE_TO_IMAGE = 2**20, 64  # a kernel may not widen the scene bey
 MASK_ENTRIES = 2**28
 SPOKES = 20_000
 
+IMAGE_VALUES, OPERATOR_VALUES = 2**31 - 1, 2**40
+SAMPLES, CHAINS, BURN_IN = 10**7, 10**5, 10**9
+FIT_STEPS = 10**6
+MIXTURE_COMPONENTS = 200  # that `approximate` fits
+
 
 def at_most(name: str, value: float, limit: float) -> None:
     if value > limit:

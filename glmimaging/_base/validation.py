@@ -1,11 +1,13 @@
 """Checks of users' arguments. Each raises a ValueError that names the argument."""
 
+import math
 import numbers
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from glmimaging._base import limits
 from glmimaging._base.arrays import Shape, to_numpy
 
 
@@ -67,9 +69,10 @@ def probability(name: str, value: Any) -> float:
     return number
 
 
-def integer(name: str, value: Any, minimum: int = 1) -> int:
+def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+    limits.at_most(name, int(value), maximum)
     return int(value)
 
 
@@ -77,7 +80,11 @@ def shape_tuple(name: str, value: Any) -> Shape:
     sizes = tuple(value) if np.iterable(value) else (value,)
     if not sizes:
         raise ValueError(f"{name} must have at least one axis")
-    return tuple(integer(f"each entry of {name}", size) for size in sizes)
+    shape = tuple(integer(f"each entry of {name}", size) for size in sizes)
+    # An operator may give many values for each pixel.
+    most = limits.IMAGE_VALUES if name == "shape" else limits.OPERATOR_VALUES
+    limits.at_most(f"the number of values in {name}", math.prod(shape), most)
+    return shape
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

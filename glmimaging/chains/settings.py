@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 
 DEFAULT_CHAINS = 4
 
@@ -44,10 +44,10 @@ def checked_settings(
     executor: Any = None,
     moments: str = "samples",
 ) -> Settings:
-    n_samples = validation.integer("n_samples", n_samples)
+    n_samples = validation.integer("n_samples", n_samples, maximum=limits.SAMPLES)
     if chains is None:
         chains = min(DEFAULT_CHAINS, n_samples)
-    if validation.integer("chains", chains) > n_samples:
+    if validation.integer("chains", chains, maximum=limits.CHAINS) > n_samples:
         raise ValueError(f"chains ({chains}) cannot exceed n_samples ({n_samples})")
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError("executor must be a concurrent.futures executor or a Dask client")
@@ -58,7 +58,7 @@ def checked_settings(
     return Settings(
         n_samples,
         int(chains),
-        None if burn_in is None else validation.integer("burn_in", burn_in, minimum=0),
+        None if burn_in is None else validation.integer("burn_in", burn_in, 0, limits.BURN_IN),
         None if seed is None else validation.integer("seed", seed, minimum=0),
         bool(keep_samples),
         progress,

@@ -6,7 +6,17 @@ from pathlib import Path
 
 from glmimaging.io import sources
 
-_FLAGS = ("ground_truth", "sigma", "mask", "holes", "kernel", "angles", "coil_maps")
+_FLAGS = (
+    "ground_truth",
+    "sigma",
+    "mask",
+    "holes",
+    "kernel",
+    "angles",
+    "coil_maps",
+    "flats",
+    "darks",
+)
 
 
 def companions(options: argparse.Namespace) -> dict[str, Path]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from glmimaging._base import limits
 from glmimaging.cli import Commands, flags, messages
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def add_parser(commands: Commands) -> None:
     )
     add(
         "--steps",
-        type=flags.whole_number(1),
+        type=flags.whole_number(1, limits.FIT_STEPS),
         default=1000,
         metavar="N",
         help="gradient steps (default: 1000)",

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from glmimaging.io import folding, sources
+from glmimaging._base import limits
+from glmimaging.io import sources
 
 PRIORS = {
     "gmm": "GMMGradientPrior",
@@ -16,6 +17,8 @@ PRIORS = {
     "gaussian": "GaussianGradientPrior",
 }
 REPORT_FORMATS = ("html", "png", "pdf", "json")
+# The library allows more, for models of a few variables.
+_MOST_SAMPLES, _MOST_CHAINS = 10**6, 1024
 
 
 def positive_number(text: str) -> float:
@@ -28,10 +31,12 @@ def positive_number(text: str) -> float:
     return number
 
 
-def whole_number(minimum: int) -> Callable[[str], int]:
+def whole_number(minimum: int, maximum: float = math.inf) -> Callable[[str], int]:
+    bounds = f"from {minimum}" + (f" to {maximum:,}" if maximum < math.inf else "")
+
     def parse(text: str) -> int:
-        if not text.isdecimal() or int(text) < minimum:
-            raise argparse.ArgumentTypeError(f"must be a whole number from {minimum}, got {text!r}")
+        if not (text.isdecimal() and minimum <= float(text) <= maximum):
+            raise argparse.ArgumentTypeError(f"must be a whole number {bounds}, got {text!r:.40}")
         return int(text)
 
     return parse
@@ -52,6 +57,8 @@ def _sigma(text: str) -> float | str | Path:
 
 
 def _axes(text: str) -> str:
+    from glmimaging.io import folding
+
     letters = text.upper()
     if not (set(letters) <= set(folding.LETTERS) and set(letters) & set(folding.SPACE)):
         raise argparse.ArgumentTypeError(
@@ -147,10 +154,26 @@ def add_scoring_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_sampling_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sampling").add_argument
-    add("--samples", type=whole_number(2), default=256, metavar="N", help="draws (default: 256)")
+    add(
+        "--samples",
+        type=whole_number(2, _MOST_SAMPLES),
+        default=256,
+        metavar="N",
+        help="draws (default: 256)",
+    )
     add("--seed", type=whole_number(0), default=0, metavar="N", help="random seed (default: 0)")
-    add("--chains", type=whole_number(1), metavar="N", help="independent chains (default: 4)")
-    add("--burn-in", type=whole_number(0), metavar="N", help="sweeps to discard (default: found)")
+    add(
+        "--chains",
+        type=whole_number(1, _MOST_CHAINS),
+        metavar="N",
+        help="independent chains (default: 4)",
+    )
+    add(
+        "--burn-in",
+        type=whole_number(0, limits.BURN_IN),
+        metavar="N",
+        help="sweeps to discard (default: found)",
+    )
     add("--device", default="cpu", help="a PyTorch device such as cuda (default: cpu)")
     add(
         "--checkpoint",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging.factors.mixture import GaussianMixture
 
 MAX_STEPS = 100
@@ -43,7 +43,7 @@ def approximate(
     """
     if not callable(log_density):
         raise ValueError(f"log_density must be a function, got {log_density!r:.80}")
-    n_components = validation.integer("n_components", n_components)
+    n_components = validation.integer("n_components", n_components, 1, limits.MIXTURE_COMPONENTS)
     t, mass, widths = _quadrature(log_density)
     weights, stds = _fit(t, mass, widths, n_components)
     order = np.argsort(stds)

@@ -1,5 +1,6 @@
 """Pictures that imagecodecs decodes at a depth that Pillow would lose, or that Pillow cannot."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from glmimaging.io.record import ImageFile, Refusal, SizeCheck
 _JPEG_2000_START = b"\xff\x4f\xff\x51"  # a codestream opens with its sizes
 _END = b"\xff\xd9"
 _FRAME_MARKERS = (0xC0, 0xC1, 0xC2, 0xC3, 0xF7)
-JPEG_LS = 0xF7
+_JPEG_LS = 0xF7
 
 
 def read_jpeg_2000(path: Path, check_size: SizeCheck) -> ImageFile:
@@ -24,7 +25,7 @@ def read_jpeg_2000(path: Path, check_size: SizeCheck) -> ImageFile:
     return _decoded("jpeg2k", content, path, bits=(depth & 0x7F) + 1)
 
 
-def jpeg_frame(content: bytes) -> tuple[int, int, tuple[int, ...]]:
+def _jpeg_frame(content: bytes) -> tuple[int, int, tuple[int, ...]]:
     """The marker that names a JPEG's method, its bits, and its shape."""
     position = 2
     while content[position + 1] not in _FRAME_MARKERS:
@@ -37,16 +38,38 @@ def jpeg_frame(content: bytes) -> tuple[int, int, tuple[int, ...]]:
 def read_deep_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
     """Read JPEG-LS, or a JPEG of more than 8 bits."""
     content = path.read_bytes()
-    marker, bits, shape = jpeg_frame(content)
+    marker, bits, shape = _jpeg_frame(content)
     check_size(shape)
     if not content.rstrip(b"\0").endswith(_END):
         raise Refusal("the JPEG file is truncated")
-    return _decoded("jpegls" if marker == JPEG_LS else "jpeg8", content, path, bits)
+    return _decoded("jpegls" if marker == _JPEG_LS else "jpeg8", content, path, bits)
 
 
-def read_with(codec: str, path: Path, check_size: SizeCheck) -> ImageFile:
-    """Read a format whose decoder does not tell the size beforehand."""
-    image = _decoded(codec, path.read_bytes(), path)
+def read_jpeg_xr(path: Path, check_size: SizeCheck) -> ImageFile:
+    """The container lists its tags as TIFF does. The decoder would make up what is missing."""
+    content = path.read_bytes()
+    (start,) = struct.unpack_from("<I", content, 4)
+    (count,) = struct.unpack_from("<H", content, start)
+    tags = dict(struct.unpack_from("<H6xI", content, start + 2 + 12 * n) for n in range(count))
+    width, height, offset, length = (tags[tag] for tag in (0xBC80, 0xBC81, 0xBCC0, 0xBCC1))
+    check_size((height, width))
+    if offset + length > len(content):
+        raise Refusal("the JPEG XR file is truncated")
+    return _decoded("jpegxr", content, path)
+
+
+def read_radiance(path: Path, check_size: SizeCheck) -> ImageFile:
+    content = path.read_bytes()
+    sizes = re.search(rb"\n-Y (\d+) \+X (\d+)\n", content)
+    if sizes is None:
+        raise Refusal("the Radiance file is truncated, or its rows are not in the usual order")
+    check_size((int(sizes[1]), int(sizes[2]), 3))
+    return _decoded("rgbe", content, path)
+
+
+def read_jpeg_xl(path: Path, check_size: SizeCheck) -> ImageFile:
+    """The decoder does not tell the size beforehand."""
+    image = _decoded("jpegxl", path.read_bytes(), path)
     check_size(image.data.shape)
     return image
 

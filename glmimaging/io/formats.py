@@ -57,10 +57,6 @@ def _picture(
     return Format(name, suffixes, signature, read, None, signature is not None, is_picture=True)
 
 
-def _codec(name: str) -> Reader:
-    return partial(deep_pictures.read_with, name)
-
-
 BART = Format("BART", ".cfl", None, bart.read_cfl, needs_signature=False)
 ZARR = Format("Zarr", ".zarr", open=ome_zarr.open_zarr)
 DICOM_SERIES = Format("DICOM", "", open=dicom_series.open_series)
@@ -109,9 +105,9 @@ FORMATS = (
         rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
         deep_pictures.read_jpeg_2000,
     ),
-    _picture("JPEG XL", ".jxl", rb"\xff\x0a|\0\0\0\x0cJXL ", _codec("jpegxl")),
-    _picture("JPEG XR", ".jxr .wdp", rb"II\xbc", _codec("jpegxr")),
-    _picture("Radiance", ".rgbe", rb"#\?(RADIANCE|RGBE)\s", _codec("rgbe")),
+    _picture("JPEG XL", ".jxl", rb"\xff\x0a|\0\0\0\x0cJXL ", deep_pictures.read_jpeg_xl),
+    _picture("JPEG XR", ".jxr .wdp", rb"II\xbc", deep_pictures.read_jpeg_xr),
+    _picture("Radiance", ".rgbe", rb"#\?(RADIANCE|RGBE)\s", deep_pictures.read_radiance),
     _picture("QOI", ".qoi", rb"qoif"),
     _picture("PSD", ".psd", rb"8BPS\0"),
     _picture("DDS", ".dds", rb"DDS \x7c\0"),

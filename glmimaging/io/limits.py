@@ -3,11 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from glmimaging._base.limits import IMAGE_VALUES
 from glmimaging.chains.memory import memory_limit
 from glmimaging.io.record import Refusal
-
-MAX_VALUES = 2**31 - 1
-"""The most values (pixels times channels) in one file."""
 
 DECODING_BYTES_PER_VALUE = 24
 """Enough for a decoder's buffer and two copies in double precision."""
@@ -20,11 +18,11 @@ def check_size(shape: Sequence[int], bytes_per_value: float = DECODING_BYTES_PER
     if values <= 0:
         raise Refusal(f"it holds no pixels (its shape is {claimed})")
     memory = memory_limit()
-    fitting = int(min(MAX_VALUES, memory / bytes_per_value))
+    fitting = int(min(IMAGE_VALUES, memory / bytes_per_value))
     if values <= fitting:
         return
-    if values > MAX_VALUES:
-        cause = f"the limit is {MAX_VALUES:,} values"
+    if values > IMAGE_VALUES:
+        cause = f"the limit is {IMAGE_VALUES:,} values"
     else:
         needed = values * bytes_per_value / 2**30
         cause = f"it needs about {needed:,.1f} GiB of memory, and there are {memory / 2**30:,.1f}"

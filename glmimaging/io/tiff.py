@@ -26,6 +26,7 @@ _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.MICROMETER: "um",
 }
 _MOST_LIKELY_CHANNELS = 4
+_TAGS_OF_PIXELS = (258, 320, 338, 339)  # bits, palette, extra samples and type of number
 # tifffile's letters for axes that are not space, and ours.
 _NOT_SPACE = {letter: letter for letter in "SCTEKLP"} | dict.fromkeys("ARHVM", "P")
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}
@@ -94,8 +95,12 @@ def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) 
     handle.seek(file.pages.next_page_offset or 0)
     (next_page,) = struct.unpack(layout.offsetformat, handle.read(layout.offsetsize))
     planes = sum(part.size // part.keyframe.size for part in parts)
-    if next_page >= handle.size or planes < (file.imagej_metadata or {}).get("images", 0):
+    if next_page + layout.tagnosize > handle.size or planes < (file.imagej_metadata or {}).get(
+        "images", 0
+    ):
         raise Refusal("the TIFF file is truncated: pages are missing")
+    if _has_lost_tags(file, parts[0].keyframe):
+        raise Refusal("the TIFF file is truncated: what describes its pixels is missing")
     for part in parts:
         for page in part:
             if page is None:
@@ -103,6 +108,18 @@ def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) 
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
             if not 0 < max(ends, default=0) <= page.parent.filehandle.size:
                 raise Refusal("the TIFF file is truncated: pixels are missing")
+
+
+def _has_lost_tags(file: tifffile.TiffFile, page: tifffile.TiffPage) -> bool:
+    """tifffile leaves out a tag whose value lies beyond the file's end, and uses a default."""
+    handle, layout = page.parent.filehandle, file.tiff
+    handle.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
+    listed = (
+        struct.unpack_from(f"{layout.byteorder}H", handle.read(layout.tagsize))
+        for _ in range(count)
+    )
+    return any(code in _TAGS_OF_PIXELS and code not in page.tags for (code,) in listed)
 
 
 def _is_mislabelled_stack(file: tifffile.TiffFile, data: np.ndarray, axes: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from glmimaging import priors
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.attributes import definer, is_ours
 from glmimaging.learning import scale
 from glmimaging.learning.chains import SWEEPS_PER_STEP, PersistentChains
@@ -52,7 +52,8 @@ def fit(
         )
     sigmas = None if sigma is None else validation.positive_array("sigma", sigma).ravel()
     min_std = None if min_std is None else validation.positive_number("min_std", min_std)
-    steps, seed = validation.integer("steps", steps), validation.seed_or_fresh(seed)
+    steps = validation.integer("steps", steps, maximum=limits.FIT_STEPS)
+    seed = validation.seed_or_fresh(seed)
     declares_volumes = getattr(prior, "spacing", None) is not None
     planes, sigmas = training_images(images, data_range, channel_axis, sigmas, declares_volumes)
 

@@ -1,6 +1,7 @@
 """What only a process of its own can show."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -78,3 +79,18 @@ def test_ctrl_c_ends_an_endless_run_in_one_line(command, tmp_path):
     assert process.returncode == 130
     assert err == "glmimaging: error: interrupted; the same command resumes the run\n"
     assert sweeps_saved(checkpoint) >= saved
+
+
+SIZE_FLAGS = [
+    *(f"denoise in.npy {flag} {{}}" for flag in ("--samples", "--chains", "--burn-in")),
+    "fit in.npy --steps {}",
+]
+
+
+@pytest.mark.parametrize("line", SIZE_FLAGS)
+def test_an_absurd_size_is_refused_by_name_before_anything_is_loaded(line):
+    arguments = line.format(10**12).split()
+    with start(arguments, "import sys; sys.modules.update(numpy=None)") as process:
+        (refusal,) = process.communicate()[1].splitlines()
+    assert process.returncode == 2
+    assert re.search(rf"{arguments[2]}: must be a whole number from \d to [\d,]+,", refusal)

@@ -149,6 +149,7 @@ SAVERS = {
     "lossless.jpeg": _bytes(
         lambda p: imagecodecs.jpeg8_encode(wide(p), lossless=True, bitspersample=16)
     ),
+    "8.jxr": _bytes(imagecodecs.jpegxr_encode),
     "16.jxl": _bytes(lambda p: imagecodecs.jpegxl_encode(wide(p), lossless=True)),
     **{f"picture.{suffix}": _pillow("RGB") for suffix in ("tga", "pcx", "sgi", "dds", "dib")},
     "picture.qoi": _bytes(lambda p: imagecodecs.qoi_encode(np.dstack([p] * 3))),

@@ -1,0 +1,103 @@
+"""DICOM as PS3.3 defines it, and folders of slices."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from pydicom import Dataset, dcmread
+
+import glmimaging as gi
+from tests.support.files import save_dicom
+
+STORED = np.arange(12, dtype="i2").reshape(3, 4) * 100
+FRAMES = np.arange(72, dtype="u2").reshape(6, 3, 4)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def saved(*arguments, **attributes):
+        save_dicom(tmp_path / "a.dcm", *arguments, **attributes)
+        return gi.read(tmp_path / "a.dcm")
+
+    return saved
+
+
+@pytest.mark.parametrize(("kind", "value"), [("SS", -32768), ("US", 32768)])
+def test_padding_is_unobserved_and_no_part_of_the_span(tmp_path, kind, value):
+    padded = np.where(STORED == 0, -32768, STORED).astype("i2")
+    save_dicom(tmp_path / "a.dcm", padded, RescaleSlope=1, RescaleIntercept=-1024)
+    dataset = dcmread(tmp_path / "a.dcm")
+    dataset.add_new("PixelPaddingValue", kind, value)
+    dataset.save_as(tmp_path / "a.dcm")
+    image = gi.read(tmp_path / "a.dcm")
+    assert_array_equal(image.data, np.where(STORED == 0, np.nan, STORED - 1024))
+    assert image.data_range == 2047
+
+
+def test_padding_may_be_a_range_of_stored_values(read):
+    image = read(STORED, "MONOCHROME1", PixelPaddingValue=1100, PixelPaddingRangeLimit=900)
+    assert_array_equal(np.isnan(image.data), STORED >= 900)
+
+
+def test_monochrome1_is_inverted_after_the_modality_table(read):
+    table, squares = Dataset(), np.arange(12, dtype="u2") ** 2
+    table.add_new("LUTDescriptor", "US", [12, 0, 16])
+    table.add_new("LUTData", "OW", squares.astype("<u2").tobytes())
+    image = read(FRAMES[0], "MONOCHROME1", ModalityLUTSequence=[table])
+    assert_array_equal(image.data, 65535 - squares.reshape(3, 4))
+
+
+def test_a_dose_is_scaled_and_its_planes_are_spaced_by_their_offsets(read):
+    dose = {"DoseGridScaling": 0.25, "DoseUnits": "GY", "GridFrameOffsetVector": [*range(0, 18, 3)]}
+    image = read(FRAMES, PixelSpacing=[2, 1], **dose)
+    assert_array_equal(image.data, FRAMES / 4)
+    assert (image.axes, image.unit, image.spacing) == ("ZYX", "GY", (3, 2, 1))
+
+
+def test_a_cine_is_a_series_in_time(read):
+    image = read(FRAMES, FrameTime=40, PixelSpacing=[2, 1])
+    assert (image.axes, image.spacing) == ("TYX", (2, 1))
+
+
+def save_series(folder, depths, series=1):
+    """Sagittal slices, whose normal is -x, under names and numbers that are no guide to depth."""
+    for number, (frame, depth) in enumerate(zip(FRAMES, depths, strict=False)):
+        save_dicom(
+            folder / f"IM{series}{9 - number}",
+            frame,
+            SeriesInstanceUID=f"1.2.{series}",
+            SeriesNumber=series,
+            InstanceNumber=number,
+            ImagePositionPatient=[-depth, 5, 7],
+            ImageOrientationPatient=[0, 1, 0, 0, 0, -1],
+            PixelSpacing=[0.5, 0.25],
+            SliceThickness=9,
+            RescaleSlope=1,
+            RescaleIntercept=100 * number,
+        )
+    return FRAMES + 100 * np.arange(6)[:, None, None]
+
+
+def test_slices_are_ordered_and_spaced_by_their_positions(tmp_path):
+    values = save_series(tmp_path, [4, 0, 6, 2])
+    image = gi.read(tmp_path)
+    assert_array_equal(image.data, values[[1, 3, 0, 2]])
+    assert (image.axes, image.spacing) == ("ZYX", (2, 0.5, 0.25))
+
+
+def test_slices_that_return_to_their_places_are_a_series_in_time(tmp_path):
+    values = save_series(tmp_path, [4, 2, 0, 4, 2, 0])
+    image = gi.read(tmp_path)
+    assert_array_equal(image.data, values[[[2, 1, 0], [5, 4, 3]]])
+    assert image.axes == "TZYX"
+
+
+def test_two_series_a_gap_and_a_damaged_slice_are_named(tmp_path):
+    save_series(tmp_path, [0, 2, 4, 8])
+    save_series(tmp_path, [0, 1], series=2)
+    with pytest.raises(ValueError, match=r"FILE:NAME from 1 \(4 x 3 x 4\), 2 \(2 x 3 x 4\)"):
+        gi.read(tmp_path)
+    with pytest.warns(UserWarning, match="2 to 4 mm apart"):
+        gi.read(f"{tmp_path}:1")
+    (tmp_path / "IM29").write_bytes((tmp_path / "IM29").read_bytes()[:-5])
+    with pytest.raises(ValueError, match=r"truncated.*IM29"):
+        gi.read(f"{tmp_path}:2")
