@@ -76,13 +76,11 @@ def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) 
     return int(value)
 
 
-def shape_tuple(name: str, value: Any) -> Shape:
+def shape_tuple(name: str, value: Any, most: float = math.inf) -> Shape:
     sizes = tuple(value) if np.iterable(value) else (value,)
     if not sizes:
         raise ValueError(f"{name} must have at least one axis")
     shape = tuple(integer(f"each entry of {name}", size) for size in sizes)
-    # An operator may give many values for each pixel.
-    most = limits.IMAGE_VALUES if name == "shape" else limits.OPERATOR_VALUES
     limits.at_most(f"the number of values in {name}", math.prod(shape), most)
     return shape
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import (
     Array,
     Shape,
@@ -76,7 +76,7 @@ class Factor(Settled, ABC):
 
     def sample(self, shape: int | Shape, *, seed: int | None = None) -> np.ndarray:
         """Independent draws, as an array of the given shape."""
-        shape = validation.shape_tuple("shape", shape)
+        shape = validation.shape_tuple("shape", shape, limits.IMAGE_VALUES)
         validation.require_broadcastable("the factor", np.asarray(self.loc + self.scale), shape)
         generator = np.random.default_rng(validation.seed_or_fresh(seed))
         return self.loc + self.scale * self.standard_sample(generator, shape)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Array, Origin, Shape, as_floating, like, namespace
 from glmimaging._base.attributes import Settled, definer, is_ours
 
@@ -57,8 +57,8 @@ class Operator(Settled, ABC):
                     setattr(cls, name, vars(Operator)[name])
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape) -> None:
-        self.in_shape = validation.shape_tuple("in_shape", in_shape)
-        self.out_shape = validation.shape_tuple("out_shape", out_shape)
+        self.in_shape = validation.shape_tuple("in_shape", in_shape, limits.OPERATOR_VALUES)
+        self.out_shape = validation.shape_tuple("out_shape", out_shape, limits.OPERATOR_VALUES)
 
     @abstractmethod
     def apply(self, x: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Array, Shape, is_tensor, like, to_numpy
 from glmimaging.operators.adjoint_test import check_adjoint
 from glmimaging.operators.base import Operator
@@ -30,7 +30,7 @@ class Function(Operator):
         owner: Any = None,
     ) -> None:
         self._forward, self._adjoint = forward, adjoint
-        self.in_shape = validation.shape_tuple("shape", shape)
+        self.in_shape = validation.shape_tuple("shape", shape, limits.IMAGE_VALUES)
         output = self._find_template(takes_numpy and adjoint is not None, owner)
         self.is_complex = np.iscomplexobj(output)
         super().__init__(shape, (2,) * self.is_complex + output.shape)

@@ -10,7 +10,7 @@ CALLS = {
     "burn_in": lambda: gi.DenoisingProblem(sigma=1).posterior_samples(np.eye(8), burn_in=HUGE),
     "steps": lambda: gi.GMMGradientPrior().fit(np.eye(8), steps=HUGE),
     "n_components": lambda: gi.factors.approximate(lambda t: -abs(t), HUGE),
-    "shape": lambda: gi.TVPrior().sample((10**6, 10**6)),
+    "shape": lambda: gi.TVPrior().sample((HUGE, HUGE)),
     "in shape": lambda: gi.factors.Normal().sample(HUGE),
     "in_shape": lambda: gi.operators.Matrix(np.eye(2), in_shape=(HUGE, HUGE)),
 }
