@@ -11,10 +11,12 @@ import numpy as np
 
 import glmimaging as gi
 from glmimaging.cli.reading import aligned
-from glmimaging.io.arrays import read_angles, read_kernel, read_mask
+from glmimaging.cli.scanners import stated_angles
+from glmimaging.io.arrays import read_kernel, read_mask
 from glmimaging.io.images import read_image
 from glmimaging.io.record import Geometry, ImageFile
 from glmimaging.problems import Problem
+from glmimaging.problems.contradictions.kernel import misplaced_by
 
 # What --simulate measures where no flag says.
 _SIMULATED_SHARE = 0.3
@@ -52,11 +54,26 @@ def _kernel(image: ImageFile, options: argparse.Namespace) -> np.ndarray | None:
     if options.kernel is None:
         return None
     if isinstance(options.kernel, Path):
-        return aligned(read_kernel(options.kernel), image, options)
+        kernel = aligned(read_kernel(options.kernel), image, options)
+        return _prepared_psf(kernel, options) if prepares_psf(options) else kernel
     name, numbers = options.kernel
     if name == "gaussian":
         return gi.gaussian_kernel(numbers[0], ndim=len(image.spatial_shape))
     return gi.disk_kernel(*numbers) if name == "disk" else gi.motion_kernel(*numbers)
+
+
+def prepares_psf(options: argparse.Namespace) -> bool:
+    is_file = isinstance(getattr(options, "kernel", None), Path)
+    return is_file and (options.prepare_psf or options.sigma_omitted)
+
+
+def _prepared_psf(psf: np.ndarray, options: argparse.Namespace) -> np.ndarray:
+    if options.problem == "super-resolve":
+        # There a small shift says where in its block each sample lies.
+        kernel = gi.instruments.prepare_psf(psf, centre=False)
+        if misplaced_by(kernel, (options.factor - 1) / 2) is None:
+            return kernel
+    return gi.instruments.prepare_psf(psf)
 
 
 def _denoise(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
@@ -106,13 +123,14 @@ def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measu
 
 
 def _tomography(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
-    if isinstance(options.angles, Path):
-        angles = read_angles(options.angles)
-    else:
-        count = options.angles or (_SIMULATED_ANGLES if is_clean else image.spatial_shape[-1])
-        angles = np.linspace(0, 180, count, endpoint=False)
-    shape = image.spatial_shape if is_clean else None
-    problem = partial(gi.TomographyProblem, angles=angles, circle=options.circle, shape=shape)
+    problem = partial(
+        gi.TomographyProblem,
+        angles=stated_angles(options, _SIMULATED_ANGLES if is_clean else image.spatial_shape[-1]),
+        circle=options.circle,
+        shape=image.spatial_shape if is_clean else None,
+        rotation_axis=options.rotation_axis,
+        source_distance=options.source_distance,
+    )
     return Measurement(problem, image.geometry if is_clean else None)
 
 

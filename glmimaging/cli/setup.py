@@ -4,13 +4,19 @@ import argparse
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging.cli.measurements import MEASUREMENTS, simulates
+from glmimaging.cli import messages
+from glmimaging.cli.measurements import MEASUREMENTS, prepares_psf, simulates
 from glmimaging.cli.prior import chosen_prior
 from glmimaging.cli.reading import aligned, read_input, warn_of_integer_units
+from glmimaging.cli.scanners import Prepared, blamed_on, prepared
+from glmimaging.instruments.layouts import as_slices
+from glmimaging.instruments.summaries import printable
+from glmimaging.io import sources
 from glmimaging.io.arrays import read_noise_map
 from glmimaging.io.images import read_image
 from glmimaging.io.record import ImageFile
@@ -48,6 +54,8 @@ class Setup:
 
 def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) -> Setup:
     """Read ``source`` and the files that go with it. Errors name the file at fault."""
+    if found := prepared(source, options, bytes_per_value):
+        return _of_scanner(source, options, found)
     stored = read_input(source, options, bytes_per_value=bytes_per_value)
     is_clean = simulates(stored, options)
     if is_clean and options.sigma == "auto":
@@ -58,9 +66,14 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
         # The problem will get floats, whose type tells neither the span nor of a mix-up.
         warn_of_integer_units(stored, options.data_range, options.sigma)
         data_range = data_range or stored.span
+    if options.sigma_omitted and hasattr(options, "kernel"):
+        data_range = data_range or _span_of_blurred(image)
+        _tell_choices(source, ["--prepare-psf"] * prepares_psf(options), "auto", data_range)
     image = replace(image, data_range=data_range)
     if is_clean or options.problem not in _NOT_IMAGES:
         image = _folded(source, image)
+    elif getattr(options, "layout", None):
+        image = _as_sinograms(source, image, options)
     measurement = MEASUREMENTS[options.problem](image, options, is_clean)
     shared = {
         "sigma": _sigma(image, options),
@@ -69,19 +82,62 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
         "prior": chosen_prior(options, measurement.geometry),
         "data_range": data_range,
     }
-    try:
+    with blamed_on(source):
         problem = measurement.problem(**shared)
         if image.channel_axis is not None and not image.is_colour:
             problem = with_independent_channels(problem)
         data = problem.simulate(image.data, seed=options.seed) if is_clean else image.data
         image_shape = problem._result_shape(data.shape)  # noqa: SLF001
-    except ValueError as error:
-        raise ValueError(f"{source}: {error}") from error
 
     truth = image if is_clean else None
     if options.ground_truth:
         truth = _read_truth(options, image_shape, image)
     return Setup(problem, data, image_shape, replace(image, geometry=measurement.geometry), truth)
+
+
+def _of_scanner(source: Path, options: argparse.Namespace, found: Prepared) -> Setup:
+    data_range = options.data_range or found.arguments["data_range"]
+    arguments: dict[str, Any] = found.arguments | {
+        "noise": options.noise,
+        "prior": chosen_prior(options, None),
+        "data_range": data_range,
+    }
+    with blamed_on(source):
+        problem = found.problem(**arguments)
+        shape = problem._result_shape(found.data.shape)  # noqa: SLF001
+    if options.sigma_omitted:
+        sigma = f"{np.median(problem.sigma):.3g}"
+        _tell_choices(source, ["--prepare", *found.flags], sigma, data_range)
+    layout = replace(found.layout, data_range=data_range)
+    truth = _read_truth(options, shape, layout) if options.ground_truth else None
+    if truth is not None:  # whose type says nothing of a scanner's units
+        truth = replace(
+            truth, data_range=truth.span if truth.data.dtype.kind in "iu" else data_range
+        )
+    return Setup(problem, found.data, shape, layout, truth)
+
+
+def _tell_choices(source: Path, flags: list[str], sigma: str, data_range: float | None) -> None:
+    flags = [*flags, f"--sigma {sigma}"]
+    if data_range is not None:
+        flags.append(f"--data-range {data_range:.12g}")
+    messages.tell(f"{sources.title(source)}: chose {' '.join(flags)}")
+
+
+def _span_of_blurred(image: ImageFile) -> float | None:
+    """None for a picture, whose type tells its span."""
+    brightest = float(np.nanquantile(np.abs(image.data.astype(np.float32)), 0.9999))
+    is_picture = image.data.dtype == np.uint8 or 0.25 < brightest / image.span < 1.5
+    return None if is_picture or not 0 < brightest < np.inf else printable(brightest)
+
+
+def _as_sinograms(source: Path, image: ImageFile, options: argparse.Namespace) -> ImageFile:
+    """With the axes that --layout names in the problem's order, and any slices as channels."""
+    with blamed_on(source):
+        stack = as_slices(image.data, options.layout)
+    if image.data.ndim == 2:
+        return ImageFile(stack[0], data_range=image.data_range)
+    return ImageFile(stack, data_range=image.data_range, axes="LYX").folded()
 
 
 def _folded(source: Path, image: ImageFile) -> ImageFile:

@@ -1,3 +1,22 @@
-"""From what an instrument records to what a problem takes."""
+"""From what an instrument records to what a problem takes.
 
-__all__: list[str] = []
+`prepare_mri` and `prepare_tomography` take every step, and find whatever they are not told. The
+other functions are those steps, and `prepare_psf` makes a kernel of a measured PSF.
+"""
+
+from glmimaging.instruments.coils import estimate_coil_maps, estimate_coil_noise
+from glmimaging.instruments.mri import prepare_mri
+from glmimaging.instruments.psf import prepare_psf
+from glmimaging.instruments.rotation_axis import find_rotation_axis
+from glmimaging.instruments.tomography import prepare_tomography
+from glmimaging.instruments.transmission import line_integrals
+
+__all__ = [
+    "estimate_coil_maps",
+    "estimate_coil_noise",
+    "find_rotation_axis",
+    "line_integrals",
+    "prepare_mri",
+    "prepare_psf",
+    "prepare_tomography",
+]

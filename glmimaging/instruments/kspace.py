@@ -30,8 +30,23 @@ def peak_position(kspace: np.ndarray, axis: int) -> str | None:
     return None
 
 
-def first_axis_looks_like_coils(kspace: np.ndarray) -> bool:
-    """Whether the planes show one object, each through a smooth field with a phase of its own."""
+def has_real_image(kspace: np.ndarray) -> bool:
+    """Whether opposite frequencies are conjugate, as nearly at the centre as far from it."""
+    rows, columns = ((size - 1) // 2 for size in kspace.shape[-2:])
+    block = central_block(kspace, [2 * rows + 1, 2 * columns + 1])
+    opposite = np.flip(block, PLANE).conj()
+    radii = np.hypot(*np.ogrid[-rows : rows + 1, -columns : columns + 1]) + np.zeros(block.shape)
+    is_paired = (block != 0) & (opposite != 0)
+    gaps = np.abs(block - opposite)[is_paired][np.argsort(radii[is_paired], stable=True)] ** 2
+    # The noise of 25 pairs seldom doubles their mean.
+    return len(gaps) >= 200 and bool(gaps[:50].mean() <= 2 * gaps[len(gaps) // 2 :].mean())
+
+
+def first_axis_looks_like_coils(kspace: np.ndarray, *, beyond_doubt: bool = True) -> bool:
+    """Whether the planes show one object, each through a smooth field of its own.
+
+    The slices of a volume change in brightness too, so only a change of phase is `beyond_doubt`.
+    """
     if len(kspace) < 2 or min(kspace.shape[1:]) < 4 * PATCH:
         return False
     sides = [min(size, 64) // PATCH * PATCH for size in kspace.shape[1:]]
@@ -41,6 +56,8 @@ def first_axis_looks_like_coils(kspace: np.ndarray) -> bool:
     patches = images.reshape(len(images), sides[0] // PATCH, PATCH, -1, PATCH)
     patches = patches.transpose(1, 3, 0, 2, 4).reshape(-1, len(images), PATCH**2)
     shared = np.sum(np.linalg.svd(patches, compute_uv=False)[:, 0] ** 2) / total
+    if not beyond_doubt:
+        return bool(shared > 0.85 and np.sum(np.abs(np.diff(images, axis=0)) ** 2) > 0.05 * total)
     products = images[1:] * images[:-1].conj()
     in_phase = products.real.sum() / (np.abs(products).sum() or 1)
     return bool(shared > 0.9 and in_phase < 0.85 and np.abs(products).sum() > 0.1 * total)

@@ -1,9 +1,116 @@
 """Point spread functions as they are measured: on an offset, off centre and in counts."""
 
+from typing import Any
+
 import numpy as np
 
+from glmimaging._base import validation
+from glmimaging.instruments.summaries import level_and_noise
+
 SHORTEST_SIDE = 7  # of a kernel whose rim can be told from its peak
-MAD_TO_STD = 1.4826
+KEPT_SHARE = 0.999  # of the sum, along each axis, when the kernel is cropped
+CLEAR_SIGNAL = 4.0  # standard deviations of the smoothed noise
+LEAST_LIKENESS = 0.9  # the correlation of a spot with the Gaussian that has its moments
+
+
+def prepare_psf(psf: Any, *, centre: bool = True) -> np.ndarray:
+    """A kernel from a measured point spread function, such as an image of a bead or a star.
+
+    A flat offset is removed, with the noise around the spot. The spot is centred, the empty margins
+    are cropped, and the sum becomes one.
+
+    Parameters
+    ----------
+    psf : array
+        With any number of axes. NaN counts as background.
+    centre : bool
+        Whether to move a spot's peak to index ``size // 2``, if it is more than half a pixel away.
+        The trail of a moving camera has no such peak and is never moved.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import glmimaging as gi
+    >>> bead = 100 + 9000 * np.pad(gi.gaussian_kernel(1.0), ((3, 12), (9, 6)))
+    >>> kernel = gi.instruments.prepare_psf(bead)
+    >>> kernel.shape, round(float(kernel[3, 3]), 3)
+    ((7, 7), 0.159)
+    """
+    kernel = validation.numeric_array("psf", psf).astype(np.float64)
+    if kernel.ndim == 0 or np.isnan(kernel).all():
+        raise ValueError("psf must be an array that holds numbers")
+    kernel[np.isnan(kernel)] = np.nanmedian(kernel)
+    validation.require_finite("psf", kernel)
+    if is_wrapped(kernel - np.median(kernel)):
+        kernel = np.fft.fftshift(kernel)
+    kernel = _without_background(kernel)
+    if not kernel.sum() > 1e-6 * np.abs(kernel).sum():
+        raise ValueError(f"psf must have a positive sum, got {kernel.sum():.3g}")
+    kernel = _cropped(_centred(kernel) if centre else kernel)
+    return kernel / kernel.sum()
+
+
+def _without_background(kernel: np.ndarray) -> np.ndarray:
+    """Noise that was merely clipped at zero would leave an offset of its own."""
+    from scipy import ndimage
+
+    if max(kernel.shape) < SHORTEST_SIDE:
+        return kernel
+    offset, (level, noise) = flat_offset(kernel), level_and_noise(rim(kernel))
+    was_subtracted = abs(level) < noise and np.mean(rim(kernel) < 0) > 0.2
+    if not (offset or was_subtracted):
+        return kernel
+    kernel = kernel - level
+    smooth = ndimage.gaussian_filter(kernel, 1.0)
+    least = CLEAR_SIGNAL * noise / (2 * np.sqrt(np.pi)) ** (kernel.ndim / 2)
+    regions = ndimage.label(smooth > least, np.ones((3,) * kernel.ndim))[0]
+    # Specks of noise, hot pixels and fainter neighbours each hold little of the light.
+    light = np.bincount(regions.ravel(), kernel.ravel())
+    light[0] = 0
+    is_spot = ndimage.binary_dilation((light > 0.2 * light.max())[regions])
+    return np.where(is_spot, np.maximum(kernel, 0), 0)
+
+
+def _centred(kernel: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    shift = _shift_of_spot(kernel)
+    if shift is None or np.abs(shift).max() < 0.51:
+        return kernel
+    whole = np.rint(shift).astype(int)
+    padded = np.pad(kernel, [(abs(each) + 1,) * 2 for each in whole])
+    moved = np.roll(padded, -whole, range(kernel.ndim))
+    if np.abs(shift - whole).max() < 0.1:
+        return moved
+    return np.maximum(ndimage.shift(moved, whole - shift, order=3), min(kernel.min(), 0))
+
+
+def _shift_of_spot(kernel: np.ndarray) -> np.ndarray | None:
+    """How far the core of any compact spot lies from index ``size // 2``."""
+    core = np.maximum(kernel - 0.1 * kernel.max(), 0).ravel()
+    places = np.array(np.unravel_index(np.flatnonzero(core), kernel.shape))
+    core = core[core > 0]
+    middle = np.average(places, axis=1, weights=core)
+    offsets = places - middle[:, None]
+    moments = (offsets * core) @ offsets.T / core.sum() + np.eye(kernel.ndim) / 12
+    bell = np.exp(-0.5 * np.sum(offsets * np.linalg.solve(moments, offsets), axis=0))
+    bell_norm = max(np.linalg.norm(bell), np.linalg.det(np.pi * moments) ** 0.25)
+    widths = np.linalg.eigvalsh(moments[-2:, -2:])
+    is_spot = bell @ core > LEAST_LIKENESS * bell_norm * np.linalg.norm(core)
+    return (
+        middle - np.array(kernel.shape) // 2 if is_spot and widths[0] > 0.2 * widths[-1] else None
+    )
+
+
+def _cropped(kernel: np.ndarray) -> np.ndarray:
+    """Equally on both sides of the centre, so that nothing moves."""
+    for axis, size in enumerate(kernel.shape):
+        profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1)
+        within = np.cumsum(np.bincount(np.abs(np.arange(size) - size // 2), profile))
+        reach = int(np.searchsorted(within, KEPT_SHARE * within[-1]))
+        if 2 * reach + 1 < size:
+            kernel = kernel.take(range(size // 2 - reach, size // 2 + reach + 1), axis)
+    return kernel
 
 
 def rim(kernel: np.ndarray, depth: int = 0) -> np.ndarray:
@@ -13,11 +120,6 @@ def rim(kernel: np.ndarray, depth: int = 0) -> np.ndarray:
         for size in kernel.shape
     ]
     return kernel[np.minimum.reduce(np.meshgrid(*distances, indexing="ij")) == depth]
-
-
-def level_and_noise(values: np.ndarray) -> tuple[float, float]:
-    level = float(np.median(values))
-    return level, MAD_TO_STD * float(np.median(np.abs(values - level)))
 
 
 def flat_offset(kernel: np.ndarray) -> float:

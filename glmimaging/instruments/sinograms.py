@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging.instruments.summaries import level_and_noise
+
 EMPTY_ENDS = 0.03  # of the peak: what the detector's ends may show if they see only air
 EQUAL_SUMS = 0.03  # the relative spread of the sums of views that each hold the whole object
 FEWEST_VIEWS = 6  # a sinusoid has three parameters, and the other views tell its error
@@ -28,6 +30,34 @@ def looks_transposed(sinogram: np.ndarray) -> bool:
         return False
     columns, rows = (_relative_spread(sinogram.sum(axis)) for axis in (0, 1))
     return bool(rows < 2 * EQUAL_SUMS and columns > max(0.2, 6 * rows))
+
+
+def without_gaps(sinograms: np.ndarray) -> np.ndarray:
+    """NaN is interpolated along the detector, or along the angles where a whole view is absent."""
+    filled = np.array(sinograms, np.float64)
+    for plane in filled.reshape(-1, *filled.shape[-2:]):
+        for line in (*plane.T, *plane) if np.isnan(plane).any() else ():
+            if (gaps := np.isnan(line)).any() and not gaps.all():
+                line[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), line[~gaps])
+    return np.nan_to_num(filled)
+
+
+def white_noise(values: np.ndarray, spread: np.ndarray | float = 1.0) -> float:
+    """The noise in units of `spread`, from third differences along the first axis."""
+    steps = np.diff(values, 3, axis=0) / np.broadcast_to(spread, values.shape)[1:-2] / np.sqrt(20)
+    steps = steps[np.isfinite(steps) & (steps != 0)]  # padding shows no noise
+    return level_and_noise(steps)[1] if steps.size else 0.0
+
+
+def air(sinogram: np.ndarray) -> np.ndarray:
+    """True for the detectors at either end that the object never reaches."""
+    peak, noise = np.quantile(sinogram, 0.99), white_noise(sinogram)
+    is_clear = np.abs(sinogram).max(axis=1) < EMPTY_ENDS * peak + 5 * noise
+    is_clear &= np.abs(sinogram.mean(axis=1)) < EMPTY_ENDS * peak
+    # The object's faint edge may reach a little further than it is seen to.
+    left, right = (int(0.8 * np.argmin(each)) for each in (is_clear, is_clear[::-1]))
+    index = np.arange(len(sinogram))
+    return ((index < left) | (index >= len(index) - right)) & (left + right >= 4)
 
 
 def orbit(

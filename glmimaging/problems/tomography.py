@@ -39,6 +39,8 @@ class TomographyProblem(Problem):
     source_distance : float, optional
         For a fan beam with a flat detector, the distance from the source to the detector in
         detector pixels. The data is then that of `operators.FanBeam`.
+    slice_axis : int, optional
+        The axis of y and of x that counts slices, each of which is reconstructed on its own.
     **options
         `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
 
@@ -64,8 +66,13 @@ class TomographyProblem(Problem):
         detectors: int | None = None,
         rotation_axis: float | None = None,
         source_distance: float | None = None,
+        slice_axis: int | None = None,
         **options: Any,
     ) -> None:
+        if slice_axis is not None:
+            if options.get("channel_axis") is not None:
+                raise ValueError("give slice_axis or channel_axis, but not both")
+            options["channel_axis"], self._three_channels_are_colour = slice_axis, False
         super().__init__(**options)
         self.angles, self.circle = checked_angles(angles), bool(circle)
         self.shape = None if shape is None else validation.shape_tuple("shape", shape)

@@ -63,3 +63,32 @@ def ellipse_sinogram(side, angles, positions, source_distance=1e7, ellipses=ELLI
         miss = (p * d.conj()).imag / np.abs(d)
         total = total + ellipse[0] * 2 * np.sqrt(np.maximum(1 - miss**2, 0)) / np.abs(d)
     return total
+
+
+def head(side):
+    """Ellipses in air, with a smooth phase."""
+    rows, columns = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
+    return 100 * ellipse_image(side) * np.exp(1j * (2 * rows + 1.5 * columns**2))
+
+
+def coil_kspace(side, coils=6, sigma=2.0):
+    """Of `head`, and the covariance of its noise, whose mean variance is ``sigma**2``."""
+    mixing = np.eye(coils) + complex_noise((coils, coils), 0.3 / np.sqrt(coils), seed=1)
+    mixing *= sigma * np.sqrt(coils) / np.linalg.norm(mixing)
+    clean = centred_fft(head(side) * coil_maps(coils, (side, side)))
+    return clean + np.tensordot(mixing, complex_noise(clean.shape, 1), 1), mixing @ mixing.conj().T
+
+
+def detector_sinogram(side, angles, detectors, axis, source_distance=None):
+    """Of ellipses in an image of `side`, averaged over the width of each detector."""
+    points = (np.arange(4 * detectors) - 1.5) / 4 - axis
+    fine = ellipse_sinogram(side, angles, points, source_distance or 1e7)
+    return fine.reshape(detectors, 4, -1).mean(axis=1)
+
+
+def camera_counts(sinogram, photons=5000, gain=3.0, seed=0):
+    """Counts, flats and darks of an uneven detector. The angles lie along the first axis."""
+    rng = np.random.default_rng(seed)
+    beam = photons * rng.uniform(0.7, 1.3, sinogram.shape[1:])
+    expected = beam * np.exp(-sinogram), beam + np.zeros((8, *beam.shape)), 0 * beam[None]
+    return [100 + gain * rng.poisson(each) for each in expected]

@@ -27,6 +27,11 @@ def warn_of_kernel(
     _warn_of_sum(kernel, y, data_range)
 
 
+def misplaced_by(kernel: np.ndarray, leeway: float) -> np.ndarray | None:
+    shift = psf.shift_of_round_peak(kernel)
+    return shift if shift is not None and np.abs(shift).max() > LARGEST_SHIFT + leeway else None
+
+
 def _warn_of_centre(kernel: np.ndarray, leeway: float) -> None:
     if psf.is_wrapped(kernel):
         errors.warn(
@@ -35,8 +40,7 @@ def _warn_of_centre(kernel: np.ndarray, leeway: float) -> None:
             errors.ModelWarning,
         )
         return
-    shift = psf.shift_of_round_peak(kernel)
-    if shift is not None and np.abs(shift).max() > LARGEST_SHIFT + leeway:
+    if (shift := misplaced_by(kernel, leeway)) is not None:
         pixels = ", ".join(f"{round(each, 1) + 0:g}" for each in shift)
         errors.warn(
             f"The kernel's peak lies ({pixels}) pixels from its centre at index size // 2, so "

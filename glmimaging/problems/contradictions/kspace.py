@@ -6,10 +6,10 @@ import numpy as np
 
 from glmimaging._base import errors
 from glmimaging.instruments import kspace as evidence
+from glmimaging.instruments.least_squares import settled_residual
 from glmimaging.operators import Fourier, Operator
 
-REMEDY = "glmimaging.instruments.prepare_mri(y), or the command with no --sigma,"
-ITERATIONS = 30  # of least squares; one coil needs two
+REMEDY = "glmimaging.instruments.prepare_mri(y) or --prepare"
 MISFIT = 2.0  # in units of the noise
 
 
@@ -65,16 +65,6 @@ def warn_of_phase(
 
 def _least_misfit(operator: Operator, y: np.ndarray, observed: np.ndarray, enough: float) -> float:
     """The root mean square residual of least squares, which stops once that is `enough`."""
-    from scipy.sparse.linalg import LinearOperator, lsqr
-
-    batch = y.size // math.prod(operator.out_shape)
-    seen = observed.reshape(batch, *operator.out_shape)
-    matrix = LinearOperator(
-        (y.size, batch * math.prod(operator.in_shape)),
-        matvec=lambda x: seen * operator.apply(x.reshape(batch, *operator.in_shape)),
-        rmatvec=lambda r: operator.apply_adjoint(seen * r.reshape(seen.shape)),
-        dtype=float,
-    )
     root_count = math.sqrt(np.count_nonzero(observed))
-    share = enough * root_count / (np.linalg.norm(y) or 1)
-    return lsqr(matrix, y.ravel(), atol=1e-6, btol=share / 2, iter_lim=ITERATIONS)[3] / root_count
+    left, _ = settled_residual(operator, y, observed, 0.99 * enough * root_count)
+    return float(np.linalg.norm(left)) / root_count

@@ -1,0 +1,77 @@
+"""The order of a sinogram's axes, written as in "angles,slices,detectors"."""
+
+import numpy as np
+
+from glmimaging.instruments.sinograms import without_gaps
+
+NAMES = ("slices", "detectors", "angles")  # in the order that problems take
+
+
+def checked_names(layout: str, ndim: int) -> list[str]:
+    _require_axes(ndim)
+    names = [name.strip() for name in str(layout).split(",")]
+    if sorted(names) != sorted(NAMES[-ndim:]):
+        raise ValueError(
+            f"the layout of a sinogram with {ndim} axes must be {','.join(NAMES[-ndim:])} in some "
+            f"order, got {layout!r:.80}"
+        )
+    return names
+
+
+def as_slices(values: np.ndarray, layout: str) -> np.ndarray:
+    """A view with the axes (slices, detectors, angles), also of a single slice."""
+    names = checked_names(layout, values.ndim)
+    ordered = values.transpose([names.index(name) for name in NAMES[-values.ndim :]])
+    return ordered if values.ndim == 3 else ordered[None]
+
+
+def find_layout(values: np.ndarray, angles: np.ndarray | None) -> str:
+    """Every view has nearly the same sum, whereas some detectors see much more than others.
+
+    Slices differ in their sums about as much as in anything else, and views do not.
+    """
+    _require_axes(values.ndim)
+    values = without_gaps(np.where(np.isfinite(values), values, np.nan))
+    free = list(range(values.ndim))
+    places = {}
+    fits = [axis for axis in free if angles is not None and values.shape[axis] == len(angles)]
+    if len(fits) == 1:
+        places["angles"] = free.pop(fits[0])
+
+    def profile(axis: int) -> np.ndarray:
+        return np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).mean(axis=1)
+
+    # A few slices may differ greatly, but detectors are many.
+    long = [axis for axis in free if 4 * values.shape[axis] >= max(values.shape[a] for a in free)]
+    candidates = long if values.ndim == 3 else free
+    places["detectors"] = max(candidates, key=lambda axis: profile(axis).std())
+    free.remove(places["detectors"])
+    if "angles" not in places:
+        places["angles"] = min(free, key=lambda axis: _change_of_sum(values, axis, profile(axis)))
+        free.remove(places["angles"])
+    if free:
+        places["slices"] = free[0]
+    return ",".join(sorted(places, key=places.__getitem__))
+
+
+def _change_of_sum(values: np.ndarray, axis: int, profile: np.ndarray) -> float:
+    """The share of the variance along `axis` that lies in the sums. Few entries prove little."""
+    variance = float(values.var(axis=axis).mean())
+    return (profile.var() / variance if variance else 1.0) + 1 / values.shape[axis]
+
+
+def open_beam(values: np.ndarray, layout: str) -> np.ndarray | None:
+    """The level of the air, if `values` are intensities, which are brightest around the object."""
+    stack = as_slices(values, layout)
+    ends = stack[:, [0, -1]]
+    if not (np.isfinite(ends).all() and np.nanmin(stack) >= 0):
+        return None
+    level = float(np.median(ends))
+    is_air = np.quantile(ends, 0.05) > 0.8 * level and level > 0.9 * np.nanquantile(stack, 0.95)
+    has_shadow = np.nanquantile(stack, 0.05) < level - 5 * ends.std()
+    return np.asarray(level) if is_air and has_shadow else None
+
+
+def _require_axes(ndim: int) -> None:
+    if ndim not in (2, 3):
+        raise ValueError(f"a sinogram must have two axes, or three with slices, but has {ndim}")

@@ -1,0 +1,65 @@
+"""What is left of the data when no prior holds the image back."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from glmimaging.cpu.operators import kernels_for
+from glmimaging.operators import Operator
+
+LEAST_FREE_SHARE = 0.15  # of the measurements: what must be redundant to tell the noise
+STRIDE, STALL, MOST_ITERATIONS = 10, 0.98, 200  # a fit ends when a stride gains so little
+
+
+def residuals(operator: Operator, y: np.ndarray, weights: np.ndarray) -> Iterator[np.ndarray]:
+    """``weights * (y - A x)`` after each step of conjugate gradients on the normal equations.
+
+    `y` is a batch of the operator's outputs. The steps end only at an exact fit.
+    """
+    kernels, batch = kernels_for(operator), y.size // math.prod(operator.out_shape)
+    target = (weights * y).reshape(batch, -1)
+    norm = float(np.linalg.norm(target)) or 1.0
+    scales = (np.broadcast_to(weights, y.shape) / weights.max()).astype("f4").reshape(batch, -1)
+    residual = (target / norm).astype(np.float32)
+    direction, previous = np.zeros((batch, *operator.in_shape), np.float32), math.inf
+    while True:
+        yield norm * residual.ravel().astype(np.float64)
+        gradient = np.zeros_like(direction)
+        kernels.add_adjoint(scales * residual, gradient.reshape(batch, -1))
+        if (power := float(np.vdot(gradient, gradient))) < 1e-24:
+            return
+        direction, previous = gradient + power / previous * direction, power
+        change = scales * kernels.apply(direction, np.empty_like(scales))
+        # An exact line search keeps the residual from growing once rounding has taken over.
+        residual -= np.vdot(change, residual) / np.vdot(change, change) * change
+
+
+def settled_residual(
+    operator: Operator, y: np.ndarray, weights: np.ndarray, enough: float = 0.0
+) -> tuple[np.ndarray, int]:
+    """The residual once it stalls or its norm is `enough`, and the steps that this took."""
+    norms: list[float] = []
+    for residual in islice(residuals(operator, y, weights), MOST_ITERATIONS):
+        norms.append(float(np.linalg.norm(residual)))
+        if norms[-1] <= enough or (len(norms) > STRIDE and norms[-1] > STALL * norms[-1 - STRIDE]):
+            break
+    return residual, len(norms)
+
+
+def unexplained_noise(operator: Operator, y: np.ndarray, weights: np.ndarray) -> float | None:
+    """The level of the noise, in units of ``1 / weights``, from the data's own contradictions.
+
+    No image explains them, so they hold the faults of the instrument's model as well as its noise.
+    A second fit, with known noise added, shows how much of any noise is left over. None if that is
+    too little, as when the measurements are fewer than the pixels.
+    """
+    weights = np.broadcast_to(weights, y.shape)
+    count = np.count_nonzero(weights)
+    own, steps = settled_residual(operator, y, weights)
+    probe = np.random.default_rng(0).standard_normal(y.shape) / np.where(weights, weights, 1)
+    [with_probe] = deque(islice(residuals(operator, y + probe, weights), steps), maxlen=1)
+    left_over = float(np.sum((with_probe - own) ** 2))
+    return math.sqrt(own @ own / left_over) if left_over > LEAST_FREE_SHARE * count else None

@@ -1,0 +1,47 @@
+"""How far a measured sinogram may lie from the projections of the true image's pixels."""
+
+import math
+
+import numpy as np
+
+from glmimaging.instruments import sinograms
+from glmimaging.instruments.least_squares import unexplained_noise
+from glmimaging.instruments.summaries import printable
+from glmimaging.operators import Operator
+
+# The error of drawing an edge on pixels, for each unit of a view's second difference. It was
+# measured against the exact line integrals of ellipses.
+PIXEL_ERROR = 0.15
+LARGEST_EXCESS = 2.0  # of the noise, by which the data may contradict itself and pass the check
+
+
+def ray_noise(y: np.ndarray, measured: np.ndarray | None, operator: Operator) -> np.ndarray:
+    """A sigma for each entry of `y`, whose axes are (slices, detectors, angles).
+
+    It adds three things to the `measured` noise: the stripes and drift that the air shows, the
+    error of pixels at sharp edges, and whatever else no image can explain.
+    """
+    from scipy.ndimage import convolve1d, uniform_filter1d
+
+    filled = sinograms.without_gaps(y)
+    if measured is None:
+        measured = np.full(y.shape, sinograms.white_noise(np.moveaxis(y, 1, 0)))
+    variance = measured**2
+    for each, sinogram in zip(variance, filled, strict=True):
+        if (is_air := sinograms.air(sinogram)).any():
+            each += max(0.0, np.var(sinogram[is_air]) - np.mean(each[is_air]))
+    bends = convolve1d(filled, [1.0, -2.0, 1.0], axis=1, mode="nearest") ** 2
+    variance += PIXEL_ERROR**2 * np.maximum(uniform_filter1d(bends, 3, axis=1) - 6 * variance, 0)
+    sigma = np.sqrt(variance + (1e-4 * np.abs(filled).max()) ** 2)
+
+    middle = len(y) // 2
+    weights = np.isfinite(y[middle]) / sigma[middle]
+    excess = unexplained_noise(operator, filled[middle], weights)
+    sigma *= min(max(excess or 1, 1), LARGEST_EXCESS)
+    return with_median(sigma, printable(float(np.median(sigma))))
+
+
+def with_median(sigma: np.ndarray, level: float) -> np.ndarray:
+    """`sigma` scaled so that its median is `level`. It stays as it is if that is so already."""
+    median = float(np.median(sigma))
+    return sigma if math.isclose(median, level) else sigma * (level / median)

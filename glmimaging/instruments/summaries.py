@@ -1,0 +1,21 @@
+"""Robust summaries, and rounding for what is printed as a flag."""
+
+import numpy as np
+
+MAD_TO_STD = 1.4826
+
+
+def level_and_noise(values: np.ndarray) -> tuple[float, float]:
+    """The mean and the standard deviation of the Gaussian from which most `values` come."""
+    level = float(np.median(values))
+    return level, MAD_TO_STD * float(np.median(np.abs(values - level)))
+
+
+def robust_span(image: np.ndarray) -> float:
+    """From zero to the brightest values but a few."""
+    return printable(float(np.quantile(np.abs(image), 0.995) or np.abs(image).max() or 1))
+
+
+def printable(value: float) -> float:
+    """Three digits, so that a number that was found is the same once it is typed back in."""
+    return float(f"{value:.3g}")

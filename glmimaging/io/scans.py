@@ -1,0 +1,110 @@
+"""Tomography files that hold their own geometry: Data Exchange, and the Helsinki data sets."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging.io import sources
+from glmimaging.io.containers import Container, plain
+from glmimaging.io.formats import open_container
+from glmimaging.io.record import Refusal
+
+_EXCHANGE_AXES = {"theta": "angles", "y": "slices", "x": "detectors"}
+
+
+class Scan(NamedTuple):
+    """Whatever the file does not say is None."""
+
+    values: np.ndarray  # counts if there are flats, and otherwise line integrals
+    layout: str | None = None
+    angles: np.ndarray | None = None  # in degrees
+    flats: np.ndarray | None = None  # frames along the first axis, like `darks`
+    darks: np.ndarray | None = None
+    source_distance: float | None = None  # to the detector, in its pixels
+    pixel_size: float | None = None  # of a detector as it appears at the axis
+    unit: str | None = None
+
+
+def read_scan(source: Path) -> Scan | None:
+    """None for any other file, and for ``FILE:NAME`` where that is not the scan's own data."""
+    file, name = sources.split(source)
+    if file.is_dir():
+        return None
+    with open_container(source) as container:
+        if container is None:
+            return None
+        if "exchange/data" in container and (name or "data").strip("/") in (
+            "data",
+            "exchange/data",
+        ):
+            return _data_exchange(container)
+        structs = [
+            full.removesuffix("sinogram")
+            for full in container
+            if full.endswith("sinogram") and f"{full[:-8]}parameters/angles" in container
+        ]
+        if name is not None:
+            wanted = name.replace(".", "/").removesuffix("sinogram").strip("/")
+            structs = [each for each in structs if wanted in ("", each.strip("/"))]
+        return _helsinki(container, structs[0]) if len(structs) == 1 else None
+
+
+def _data_exchange(container: Container) -> Scan:
+    values = container.array("exchange/data")
+    names = _axis_names(container, "data")
+    if values.ndim == 2:
+        names = [name for name in names if name != "y"]
+    if len(names) != values.ndim or not {"theta", "x"} <= set(names) <= set(_EXCHANGE_AXES):
+        raise Refusal(f"exchange/data has shape {values.shape} and axes {':'.join(names)}")
+    flats, darks = (_frames(container, name) for name in ("data_white", "data_dark"))
+    layout = ",".join(_EXCHANGE_AXES[name] for name in names)
+    return Scan(values, layout, _theta(container), flats, darks)
+
+
+def _axis_names(container: Container, name: str) -> list[str]:
+    stated = plain(container[f"exchange/{name}"].attributes.get("axes", "theta:y:x"))
+    return [each.strip().partition("_")[0] for each in str(stated).split(":")]
+
+
+def _frames(container: Container, name: str) -> np.ndarray | None:
+    if f"exchange/{name}" not in container:
+        return None
+    frames, names = container.array(f"exchange/{name}"), _axis_names(container, name)
+    if frames.ndim == 3 and sorted(names) == sorted(_EXCHANGE_AXES):
+        return frames.transpose([names.index(axis) for axis in _EXCHANGE_AXES])
+    return frames
+
+
+def _theta(container: Container) -> np.ndarray | None:
+    if "exchange/theta" not in container:
+        return None
+    theta = container.array("exchange/theta").astype(np.float64).ravel()
+    unit = str(plain(container["exchange/theta"].attributes.get("units", ""))).lower()
+    is_radians = unit.startswith("rad") if unit else np.ptp(theta) <= 2 * math.pi + 1e-3
+    return np.rad2deg(theta) if is_radians else theta
+
+
+def _helsinki(container: Container, struct: str) -> Scan:
+    def stated(*names: str) -> float | None:
+        values = (container.scalar(f"{struct}parameters/{name}") for name in names)
+        return next((float(value) for value in values if isinstance(value, int | float)), None)
+
+    values = container.array(f"{struct}sinogram")
+    angles = container.array(f"{struct}parameters/angles").astype(np.float64).ravel()
+    pitch, distance = stated("pixelSizePost", "pixelSize"), stated("distanceSourceDetector")
+    if values.ndim != 2 or not pitch or not distance:
+        raise Refusal(
+            f"{struct}sinogram must have two axes, and its parameters must give the pixel size and "
+            "distanceSourceDetector"
+        )
+    to_axis = stated("distanceSourceOrigin")
+    return Scan(
+        values,
+        "angles,detectors",
+        angles,
+        source_distance=distance / pitch,
+        pixel_size=to_axis and pitch * to_axis / distance,
+        unit=container.scalar(f"{struct}parameters/distanceUnit"),
+    )
