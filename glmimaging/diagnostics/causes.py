@@ -13,7 +13,7 @@ from glmimaging.diagnostics.clipping import Clipping
 from glmimaging.diagnostics.data_noise import DataNoise
 from glmimaging.diagnostics.residuals import Level, Scale, level_of
 
-MOST_CLIPPED = 0.1
+MOST_CLIPPED, MOST_IMPULSES = 0.1, 0.005  # shares of the data
 NOISE_TOLERANCE = 1.05  # sigma is seldom known better
 LARGEST_ERROR_RATIO = 1.6  # at which 90% intervals of Gaussian errors hold 70%
 # Whatever its prior, a Gaussian model of the right noise leaves a misfit of at least 0.87. Heavy
@@ -22,8 +22,15 @@ LEAST_MISFIT, LEAST_MISFIT_OF_HEAVY_TAILS = 0.8, 0.4
 MOST_NOISE, LEAST_NOISE = 1.3, 0.7  # that the data may show, for each unit stated
 MOST_NOISE_CONTRAST = 1.35  # between dark and bright parts
 MOST_MISFIT_CONTRAST = 1.5
-WHITEST_CORRELATED_NOISE = 1.6  # see `DataNoise.colour`
+WHITEST_CORRELATED_NOISE = 1.6  # see `DataNoise.slope`
+MOST_UNEXPLAINED_DETAIL = 1.5  # in the smoothest parts, for each unit of inferred noise
+# Beyond both of these, the result has peaks that the prior all but rules out.
+LARGEST_SPAN, LARGEST_SURPRISE = 3.0, 25.0
 
+_OF_CORRELATION = (
+    "as after compression, resampling or demosaicing. No noise model describes that: use the raw "
+    "data, or bin the pixels."
+)
 _GEOMETRY = {
     "image": "the kernel (its width, orientation and centre) and the boundary",
     "k-space": "the mask, the centring of k-space and coil_maps, and whether the image has a "
@@ -36,9 +43,11 @@ class Evidence(NamedTuple):
     scales: list[Scale]  # of the draws' residual, from single values up
     by_brightness: tuple[Level, Level] | None  # of that residual, in dark and in bright parts
     data_noise: DataNoise | None
+    colour_noise: DataNoise | None  # in a difference of colours
     clipping: Clipping | None
     outliers: float  # the share of the residual's power that lies in outliers
     near_clipping: float  # the share of it that lies at or beside clipped values
+    impulses: float  # the share of the data that is clipped and far from its neighbours
     sigma: float  # as stated or inferred; the median of a map
     sigma_is_map: bool
     sigma_is_inferred: bool
@@ -49,6 +58,7 @@ class Evidence(NamedTuple):
     is_direct: bool  # whether the data is the image itself, with no geometry to get wrong
     is_volume: bool
     span: float  # of the mean, over `data_range`
+    surprise: float  # how far the log-prior falls at the steepest edge, if the span is large
     data_range: float
 
     @property
@@ -91,9 +101,18 @@ def _saturation(evidence: Evidence) -> str | None:
     return clipping_advice(clipping) if is_to_blame else None
 
 
+def _salt_and_pepper(evidence: Evidence) -> str | None:
+    if evidence.has_heavy_tails or evidence.impulses < MOST_IMPULSES:
+        return None
+    return (
+        f"{evidence.impulses:.1%} of the data are lone extreme values, which pass for detail. If "
+        'they are dead or hot pixels, pass noise="student-t", or set them to NaN.'
+    )
+
+
 def _noise_varies_with_brightness(evidence: Evidence) -> str | None:
     noise, pairs = evidence.data_noise, []
-    if noise is not None:
+    if noise is not None and not evidence.has_heavy_tails:  # whose blocks differ too much by chance
         pairs.append((noise.dark, noise.bright, MOST_NOISE_CONTRAST))
     if evidence.by_brightness is not None and not evidence.is_structured:
         pairs.append((*evidence.by_brightness, MOST_MISFIT_CONTRAST))
@@ -122,17 +141,41 @@ def _more_noise_than_stated(evidence: Evidence) -> str | None:
     )
 
 
+def _no_white_noise(evidence: Evidence) -> str | None:
+    noise = evidence.data_noise
+    if noise is None or evidence.has_heavy_tails or not evidence.sigma_is_inferred:
+        return None
+    if min(noise.overall.estimate, noise.overall.most) < MOST_UNEXPLAINED_DETAIL:
+        return None
+    return (
+        f"Even the smoothest parts hold detail of {_amount(evidence, noise.overall.estimate)}, "
+        f"but the inferred sigma is {_rounded(evidence.sigma)}. If that is texture, give sigma. "
+        f"Otherwise the noise is correlated between pixels, {_OF_CORRELATION}"
+    )
+
+
+def _noise_shared_by_colours(evidence: Evidence) -> str | None:
+    noise, of_colour = evidence.data_noise, evidence.colour_noise
+    if noise is None or of_colour is None:
+        return None
+    if of_colour.overall.most > LEAST_NOISE * min(1.0, noise.overall.estimate):
+        return None
+    return (
+        "The noise is correlated between the colour channels, as after compression or demosaicing, "
+        "so it passes for detail in brightness. Use the raw data, or convert the image to grey."
+    )
+
+
 def _less_noise_than_stated(evidence: Evidence) -> str | None:
     noise = None if evidence.has_heavy_tails else evidence.data_noise
     least = LEAST_MISFIT_OF_HEAVY_TAILS if evidence.has_heavy_tails else LEAST_MISFIT
     if noise is not None and noise.overall.most < LEAST_NOISE:
         level = noise.overall.estimate
         found = f"The finest detail of the data shows noise of only {_amount(evidence, level)}"
-        if noise.colour > WHITEST_CORRELATED_NOISE:
+        if noise.slope > WHITEST_CORRELATED_NOISE:
             return (
                 f"{found}, {_against_sigma(evidence)}. Either sigma is too large, or the noise is "
-                "correlated between pixels, as after compression, resampling or demosaicing. No "
-                "noise model describes that: use the raw data, or bin the pixels."
+                f"correlated between pixels, {_OF_CORRELATION}"
             )
         return f"{found}, {_against_sigma(evidence)}. {_new_sigma(evidence, level)}"
     if evidence.misfit.most < least:
@@ -146,7 +189,7 @@ def _less_noise_than_stated(evidence: Evidence) -> str | None:
 def _outliers(evidence: Evidence) -> str | None:
     if evidence.has_heavy_tails or not evidence.is_unexplained or evidence.is_structured:
         return None
-    if evidence.outliers < 0.25 or evidence.span > 3:
+    if evidence.outliers < 0.25:
         return None
     return (
         f"{_residual(evidence)}, and a few values hold {evidence.outliers:.0%} of its power. If "
@@ -155,13 +198,17 @@ def _outliers(evidence: Evidence) -> str | None:
 
 
 def _beyond_the_range(evidence: Evidence) -> str | None:
-    if not evidence.is_unexplained or evidence.span < 3 or evidence.misfit.estimate > 3:
+    # A peak that was measured directly resists the prior, unless the residual says otherwise.
+    if evidence.surprise < LARGEST_SURPRISE or (evidence.is_direct and not evidence.is_unexplained):
         return None
-    span = evidence.span * evidence.data_range
-    return (
-        f"{_residual(evidence)}, and the result spans {evidence.span:.0f} times data_range, so the "
-        f"prior flattens its peaks. If they are real, pass data_range={span:.2g}."
+    span = float(f"{evidence.span * evidence.data_range:.2g}")
+    found = (
+        f"The result spans {evidence.span:.0f} times data_range, so the prior flattens its peaks "
+        f"by more than their error bars. If they are real, pass data_range={span:g}."
     )
+    if evidence.is_direct or not evidence.is_unexplained:
+        return found
+    return f"{_residual(evidence)}. {found} If not, check {_geometry(evidence)}."
 
 
 def _prior_too_strong(evidence: Evidence) -> str | None:
@@ -177,7 +224,7 @@ def _prior_too_strong(evidence: Evidence) -> str | None:
 def _wrong_measurement(evidence: Evidence) -> str | None:
     if not evidence.is_unexplained:
         return None
-    suspects = [f"Check {_GEOMETRY.get(evidence.domain, 'the operator and the mask')}."]
+    suspects = [f"Check {_geometry(evidence)}."]
     if not evidence.strength_is_inferred:
         suspects.append('The prior may be too strong: give it strength="auto".')
     if not evidence.sigma_is_inferred:
@@ -188,9 +235,12 @@ def _wrong_measurement(evidence: Evidence) -> str | None:
 
 # In each, the first that applies is reported. Causes of the first kind also void Stein's estimate.
 OF_THE_NOISE: tuple[Cause, ...] = (
+    _salt_and_pepper,
     _saturation,
     _noise_varies_with_brightness,
     _more_noise_than_stated,
+    _no_white_noise,
+    _noise_shared_by_colours,
     _less_noise_than_stated,
     _outliers,
 )
@@ -231,6 +281,10 @@ def _first(causes: Sequence[Cause], evidence: Evidence) -> str | None:
 
 def _sentence(text: str) -> str:
     return text if text.endswith(".") else f"{text}."
+
+
+def _geometry(evidence: Evidence) -> str:
+    return _GEOMETRY.get(evidence.domain, "the operator and the mask")
 
 
 def _residual(evidence: Evidence) -> str:

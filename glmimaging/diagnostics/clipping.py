@@ -7,6 +7,7 @@ import numpy as np
 
 FEWEST_CLIPPED = 3
 BLANK_EXCESS = 5  # times as common as the nearest other value
+IMPULSE = 5.0  # times the noise, from every neighbour
 
 
 class Clipping(NamedTuple):
@@ -24,6 +25,23 @@ class Clipping(NamedTuple):
         clipped = self.is_clipped(y)
         repeated = clipped[..., 1:] & (y[..., 1:] == y[..., :-1])
         return bool(2 * np.count_nonzero(repeated) < np.count_nonzero(clipped))
+
+    def surroundings(
+        self, y: np.ndarray, place: tuple[np.ndarray, ...], axes: int, levels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries at `place` are clipped or beside one that is, and which are impulses.
+
+        Neighbours lie along the last `axes` axes, and `levels` are those of the noise at `place`.
+        """
+        values = y[place]
+        is_near, is_impulse = self.is_clipped(values), self.is_clipped(values)
+        for axis in range(y.ndim - axes, y.ndim):
+            for step in (-1, 1) if y.shape[axis] > 1 else ():
+                moved = (place[axis] + step) % y.shape[axis]
+                beside = y[*place[:axis], moved, *place[axis + 1 :]]
+                is_near |= self.is_clipped(beside)
+                is_impulse &= np.abs(beside - values) > IMPULSE * levels
+        return is_near, is_impulse
 
 
 def find_clipping(y: np.ndarray, observed: np.ndarray) -> Clipping | None:

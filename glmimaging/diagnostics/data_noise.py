@@ -15,7 +15,6 @@ import scipy.fft
 
 from glmimaging._base.arrays import Shape
 from glmimaging.diagnostics.chance import power_bounds, scatter
-from glmimaging.diagnostics.clipping import Clipping
 from glmimaging.diagnostics.residuals import Level
 
 SIDE, SIGNAL_SIDE = 8, 64
@@ -33,11 +32,11 @@ class DataNoise(NamedTuple):
     overall: Level
     dark: Level
     bright: Level
-    colour: float  # power in the middle band over that in the high one: 1 for white noise
+    slope: float  # power in the middle band over that in the high one: 1 for white noise
 
 
 def noise_in_data(
-    y: np.ndarray, sigma: np.ndarray, observed: np.ndarray, axes: int, clipping: Clipping | None
+    y: np.ndarray, sigma: np.ndarray, observed: np.ndarray, axes: int
 ) -> DataNoise | None:
     """In units of `sigma`. None if `y` has too few whole blocks along its last `axes` axes."""
     long_axes = [axis for axis in range(y.ndim - axes, y.ndim) if y.shape[axis] >= SIDE][-2:]
@@ -52,8 +51,6 @@ def noise_in_data(
     is_usable = (blocks != blocks[:, :1]).any(axis=1)  # a blank block is padding
     if not observed.all():
         is_usable &= cut(observed).all(axis=1)
-    if clipping is not None:
-        is_usable &= ~clipping.is_clipped(blocks).any(axis=1)
     if np.count_nonzero(is_usable) < 2 * FEWEST_BLOCKS:
         return None
     blocks = blocks[is_usable].astype(np.float64, copy=False)
@@ -64,7 +61,7 @@ def noise_in_data(
     order = np.argsort(brightness[:, 0])
     dark, bright = (max(FEWEST_BLOCKS, int(share * len(order))) for share in (DARKEST, BRIGHTEST))
     return DataNoise(
-        bands.level(order), bands.level(order[:dark]), bands.level(order[-bright:]), bands.colour()
+        bands.level(order), bands.level(order[:dark]), bands.level(order[-bright:]), bands.slope()
     )
 
 
@@ -91,9 +88,9 @@ class _Bands:
         if least > 1:
             least = min(least, 1.2 * self._typical_power(ranked[: counts[0]]))
         estimate = totals[counts[1] - 1, HIGH] / counts[1]
-        return Level(*map(math.sqrt, (estimate, least, most)))
+        return Level(*map(math.sqrt, (estimate, min(least, most), most)))
 
-    def colour(self) -> float:
+    def slope(self) -> float:
         """Of the blocks that are smoothest in the low band."""
         count = max(FEWEST_BLOCKS, len(self._power) // 4)
         _, middle, high = self._power[np.argsort(self._power[:, LOW])[:count]].sum(axis=0)

@@ -10,9 +10,9 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.chains.driver import Outcome
 from glmimaging.chains.group import FIRST_PARAMETER
 from glmimaging.diagnostics import ModelCheck, residuals
-from glmimaging.diagnostics.causes import Evidence, judge
+from glmimaging.diagnostics.causes import LARGEST_SPAN, Evidence, judge
 from glmimaging.diagnostics.clipping import Clipping
-from glmimaging.diagnostics.data_noise import noise_in_data
+from glmimaging.diagnostics.data_noise import DataNoise, noise_in_data
 from glmimaging.diagnostics.risk import Risk, estimate_risk
 from glmimaging.noise import Noise
 from glmimaging.operators import Identity, Operator
@@ -20,10 +20,14 @@ from glmimaging.operators.per_channel import mix_channels
 from glmimaging.problems.colour import OPPONENT_TO_RGB
 from glmimaging.problems.layout import PlaneLayout
 from glmimaging.results.draws import Units
+from glmimaging.samplers.gains import gains_of_terms
 
 MOST_CHAINS = 4
 MANY_VALUES = 2**16  # from which two chains say enough
 LARGEST_RESIDUAL = 1e12  # so that sums of squares are finite in single precision
+# An inferred sigma serves for Stein's estimate only where the smoothest parts show white noise and
+# little else. Even then its square is seldom closer to the truth than this share.
+STEEPEST_NOISE_FLOOR, LEAST_DOUBT = 1.2, 0.07
 
 
 class Statement(NamedTuple):
@@ -79,19 +83,28 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
             residual[...] = scores(residual) * live
     some = drawn[0][place]
     has_brightness = stated.domain in ("image", "sinogram")
-    data_noise = None
+    data_noise = colour_noise = None
     if stated.domain == "image" and not stated.may_sharpen:
         spread = sigma if scores is None else sigma * scores.spread
-        data_noise = noise_in_data(stated.y, spread, live, stated.data_axes, stated.clipping)
+        data_noise, colour_noise = _noise_in_data(stated, spread, live)
+
+    is_near_clipping = is_impulse = np.zeros(len(some), bool)
+    if stated.clipping is not None:
+        is_near_clipping, is_impulse = stated.clipping.surroundings(
+            stated.y, place, stated.data_axes, levels
+        )
 
     power = float(np.square(some).sum()) or 1.0
+    span = float(np.ptp(outcome.summary.mean))
     evidence = Evidence(
         scales=residuals.scales_of(drawn, live, stated.data_axes),
         by_brightness=residuals.levels_by_brightness(some, clean) if has_brightness else None,
         data_noise=data_noise,
+        colour_noise=colour_noise,
         clipping=stated.clipping,
         outliers=float(np.square(some[residuals.outliers_in(some)]).sum()) / power,
-        near_clipping=float(np.square(some[_is_near_clipping(stated, place)]).sum()) / power,
+        near_clipping=float(np.square(some[is_near_clipping]).sum()) / power,
+        impulses=float(is_impulse.mean()),
         sigma=float(np.median(levels) if sigma.ndim else sigma),
         sigma_is_map=sigma.ndim > 0,
         sigma_is_inferred=stated.sigma_bounds is not None,
@@ -101,7 +114,8 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         domain=stated.domain,
         is_direct=isinstance(stated.operator, Identity),
         is_volume=stated.image_axes > 2,
-        span=float(np.ptp(outcome.summary.mean)),
+        span=span,
+        surprise=_surprise(outcome) if span > LARGEST_SPAN else 0.0,
         data_range=stated.units.scale,
     )
     shown = np.where(live, drawn[0], np.float32("nan"))
@@ -116,6 +130,19 @@ def _noise_level(stated: Statement, outcome: Outcome) -> tuple[np.ndarray, bool]
     # Draws that fall off exponentially from a bound lie one standard deviation from it.
     distance = np.abs(draws.mean() - np.array(stated.sigma_bounds)).min()
     return np.asarray(draws.mean()), bool(distance < 1.2 * draws.std())
+
+
+def _noise_in_data(
+    stated: Statement, sigma: np.ndarray, live: np.ndarray
+) -> tuple[DataNoise | None, DataNoise | None]:
+    """In the data, and in the difference of red and blue if the noise should be the same there."""
+    y, axes = stated.y, stated.data_axes
+    usable = live if stated.clipping is None else live & ~stated.clipping.is_clipped(y)
+    in_planes = noise_in_data(y, sigma, usable, axes)
+    if not stated.is_turned:
+        return in_planes, None
+    sigma = math.sqrt(2) * (sigma[0] if sigma.ndim == y.ndim else sigma)
+    return in_planes, noise_in_data(y[0] - y[2], np.asarray(sigma), usable[0] & usable[2], axes)
 
 
 def _last_residuals(
@@ -141,14 +168,16 @@ def _last_residuals(
     return np.clip(drawn, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=drawn), gains[0]
 
 
-def _is_near_clipping(stated: Statement, place: tuple[np.ndarray, ...]) -> np.ndarray:
-    """For the entries at `place`, whether a clipped value is among their nearest neighbours."""
-    if stated.clipping is None:
-        return np.zeros(len(place[0]), bool)
-    from scipy.ndimage import maximum_filter
-
-    is_clipped = stated.clipping.is_clipped(stated.y) & stated.observed
-    return maximum_filter(is_clipped, 3, axes=range(-stated.data_axes, 0))[place]
+def _surprise(outcome: Outcome) -> float:
+    """The log-density of the prior's typical row in one draw, less that of its least likely."""
+    target, state = outcome.sampler.target, outcome.run.groups[0].state
+    gains = gains_of_terms(target.unknowns, state.parameters[:1], len(target.system.terms))[0]
+    surprises = [0.0]
+    for term, gain in zip(target.system.terms[1:], gains[1:], strict=True):
+        u = (term.operator.apply(to_numpy(state.x[:1])) - term.loc) * (gain * term.inverse_scale)
+        densities = np.asarray(term.factor.standard_log_density(u))
+        surprises.append(float(np.median(densities) - densities.min()))
+    return max(surprises)
 
 
 def _risk(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | None:
@@ -161,8 +190,12 @@ def _risk(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | Non
     mean, variance = (_as_planes(stated, moment) for moment in outcome.summary[:2])
     sigma, doubt = stated.sigma, 0.0
     if stated.sigma_bounds is not None:
+        if evidence.data_noise is None or evidence.data_noise.slope > STEEPEST_NOISE_FLOOR:
+            return None
         sigma, (least, most) = np.asarray(evidence.sigma), stated.sigma_bounds
-        doubt = (most**2 - least**2) / evidence.sigma**2 / 4
+        doubt = max((most**2 - least**2) / evidence.sigma**2 / 4, LEAST_DOUBT)
+    if stated.clipping is not None:  # which takes about so much of the noise away
+        doubt = math.hypot(doubt, stated.clipping.share)
     noisy = np.subtract(noisy, offset, dtype=np.float64)
     noisy /= scale
     moments = mean.reshape(noisy.shape), variance.reshape(noisy.shape)
