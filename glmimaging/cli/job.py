@@ -90,7 +90,7 @@ def run_alone(job: Job, executor: Any) -> int:
     with messages.warnings_sent_to(note):
         summary = job.run(notes, executor)
     messages.tell(f"{sources.title(job.source)}: {describe(summary)}")
-    messages.tell(f"Wrote mean.tif, std.tif, {', '.join(job.results.reports)} to {job.options.out}")
+    messages.tell(f"Wrote {', '.join(job.results.files())} to {job.options.out}")
     return NOT_PASSED if job.options.strict and not has_passed(summary) else 0
 
 

@@ -28,6 +28,7 @@ LARGEST_RESIDUAL = 1e12  # so that sums of squares are finite in single precisio
 # An inferred sigma serves for Stein's estimate only where the smoothest parts show white noise and
 # little else. Even then its square is seldom closer to the truth than this share.
 STEEPEST_NOISE_FLOOR, LEAST_DOUBT = 1.2, 0.07
+MOST_CLIPPED_FOR_RISK = 0.02
 
 
 class Statement(NamedTuple):
@@ -194,8 +195,10 @@ def _risk(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | Non
             return None
         sigma, (least, most) = np.asarray(evidence.sigma), stated.sigma_bounds
         doubt = max((most**2 - least**2) / evidence.sigma**2 / 4, LEAST_DOUBT)
-    if stated.clipping is not None:  # which takes about so much of the noise away
-        doubt = math.hypot(doubt, stated.clipping.share)
+    clipped = 0.0 if stated.clipping is None else stated.clipping.share
+    if clipped > MOST_CLIPPED_FOR_RISK:
+        return None
+    doubt = math.hypot(doubt, 2 * clipped)  # which is about the share of the noise that is lost
     noisy = np.subtract(noisy, offset, dtype=np.float64)
     noisy /= scale
     moments = mean.reshape(noisy.shape), variance.reshape(noisy.shape)

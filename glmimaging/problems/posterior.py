@@ -121,6 +121,8 @@ class Posterior:
             residual=self._data_layout.from_planes(residual).reshape(self._data_shape),
         )
         samples.check = check
+        if not self._problem._three_channels_are_colour:
+            samples.settings["independent_channels"] = True
         if "sigma" in samples.hyperparameters:
             sigmas = float(self._sigma) / samples.hyperparameters["sigma"]
             samples.hyperparameters["sigma"] = sigmas

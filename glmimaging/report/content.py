@@ -29,7 +29,10 @@ class Content(NamedTuple):
 def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
     settings = result.settings
     layout = ImageView(
-        tuple(result.mean.shape), settings.get("channel_axis"), settings.get("spacing")
+        tuple(result.mean.shape),
+        settings.get("channel_axis"),
+        settings.get("spacing"),
+        not settings.get("independent_channels"),
     )
     draws = _some_draws(result)
     profile = make_profile(result, truth, draws, layout)

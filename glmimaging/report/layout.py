@@ -26,13 +26,17 @@ class Strip(NamedTuple):
 class ImageView:
     """Shows an image whole, and a volume as three slices through its centre.
 
-    Three channels are colour. Of any other number, and of any axes beyond three, the middle entry
-    is shown. Large images are thinned rather than averaged, so noise keeps its size and every
-    value shown is one of the array's.
+    Three channels are colour if they may be. Of other channels, and of any axes beyond three, the
+    middle entry is shown. Large images are thinned rather than averaged, so noise keeps its size
+    and every value shown is one of the array's.
     """
 
     def __init__(
-        self, shape: Shape, channel_axis: int | None = None, spacing: Sequence[float] | None = None
+        self,
+        shape: Shape,
+        channel_axis: int | None = None,
+        spacing: Sequence[float] | None = None,
+        may_be_colour: bool = True,
     ) -> None:
         self.shape = shape
         self.channel_axis = None if channel_axis is None else channel_axis % len(shape)
@@ -40,7 +44,8 @@ class ImageView:
         self.axes = [axis for axis in spatial if shape[axis] > 1][-3:]
         self.centre = [size // 2 for size in shape]
         self.is_picture = len(self.axes) > 1
-        self.is_colour = self.channel_axis is not None and shape[self.channel_axis] == 3
+        has_three = self.channel_axis is not None and shape[self.channel_axis] == 3
+        self.is_colour = may_be_colour and has_three
         self.step = 1
         if self.is_picture:
             fits = spacing is not None and len(spacing) == len(spatial)

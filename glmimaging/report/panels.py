@@ -103,7 +103,9 @@ def _arranged(
         # Only the position of the channels among as many axes as the image's is known.
         is_alike = data.ndim == len(layout.shape) and domain != "other"
         spacing = result.settings.get("spacing") if domain == "image" else None
-        own = ImageView(data.shape, layout.channel_axis if is_alike else None, spacing)
+        own = ImageView(
+            data.shape, layout.channel_axis if is_alike else None, spacing, layout.is_colour
+        )
     if not own.is_picture:
         data, note = _folded(data), f"{note} Its values are laid out row by row."
         own = ImageView(data.shape)
