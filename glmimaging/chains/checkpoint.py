@@ -20,7 +20,7 @@ from glmimaging._base.arrays import Array, to_numpy
 from glmimaging._base.atomic import atomic_write, remove_partial_files
 from glmimaging._base.lock import InUse, exclusive
 from glmimaging.chains.group import Group
-from glmimaging.chains.moments import Moments
+from glmimaging.chains.moments import Averages, Moments
 from glmimaging.chains.run import Run
 from glmimaging.chains.schedule import Schedule
 from glmimaging.chains.settings import Settings
@@ -70,6 +70,7 @@ class Checkpoint:
             "identity": self._identity,
             "seed": run.seed,
             "sweeps": run.sweeps,
+            "choices": self._sampler.choices(),
             "schedule": run.schedule,
             "first_chains": [group.first_chain for group in run.groups],
         }
@@ -131,7 +132,7 @@ class Checkpoint:
 
     def _restore(self, run: Run, header: dict[str, Any], stored: Any) -> None:
         def load(name: str, first: int) -> Any:
-            if f"{name}_{first}" not in stored and name == "batches":
+            if f"{name}_{first}" not in stored and name in ("batches", "auxiliary"):
                 return None
             array = stored[f"{name}_{first}"]
             return self._sampler.backend.asarray(array, array.dtype.type)
@@ -141,9 +142,15 @@ class Checkpoint:
         run.trace, run.totals = stored["trace"], stored["totals"]
         run.groups = []
         for first in header["first_chains"]:
-            group = Group(first, State(load("x", first), stored[f"parameters_{first}"]))
+            group = Group(
+                first,
+                State(load("x", first), stored[f"parameters_{first}"], load("auxiliary", first)),
+            )
             if f"centre_{first}" in stored:
                 group.moments = Moments(*(load(name, first) for name in Moments._fields))
+            if f"sweeps_{first}" in stored:
+                sums = (load(name, first) for name in Averages._fields[1:])
+                group.averages = Averages(stored[f"sweeps_{first}"], *sums)
             run.groups.append(group)
         if run.draws is not None and run.schedule:
             run.draws[:, : run.schedule.draws_after(run.sweeps)] = stored["draws"]
@@ -154,7 +161,8 @@ def _arrays_of(run: Run) -> dict[str, Array]:
     if run.draws is not None and run.schedule:
         arrays["draws"] = run.draws[:, : run.schedule.draws_after(run.sweeps)]
     for group in run.groups:
-        fields = group.state._asdict() | (group.moments._asdict() if group.moments else {})
+        parts: list[Any] = [part for part in (group.state, group.moments, group.averages) if part]
+        fields = {name: value for part in parts for name, value in part._asdict().items()}
         arrays |= {f"{name}_{group.first_chain}": v for name, v in fields.items() if v is not None}
     return arrays
 

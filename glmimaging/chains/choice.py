@@ -1,11 +1,24 @@
 """Which step samples an image's posterior."""
 
+from glmimaging.chains.checkpoint import stored_header
 from glmimaging.chains.settings import Settings
 from glmimaging.samplers.gibbs import Gibbs
+from glmimaging.samplers.pixel_gibbs import PixelGibbs
 from glmimaging.samplers.sampler import Sampler
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend
+from glmimaging.system.local import has_local_form, local_model
+from glmimaging.system.pixel_updates import Plan
+from glmimaging.system.planning import plan_sweeps
 
 
 def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampler:
-    return Gibbs(target, backend)
+    """Pixel updates where they beat solves. A checkpoint keeps the step that wrote it."""
+    system, header = target.system, stored_header(settings.checkpoint)
+    stored = header.get("choices", {}).get("sweep")
+    if has_local_form(system) and (stored or not header):
+        model = local_model(system)
+        plan = Plan(**stored) if stored else plan_sweeps(model)
+        if plan and (updates := backend.pixel_updates(model)):
+            return PixelGibbs(target, backend, updates, plan, settings.rao_blackwell)
+    return Gibbs(target, backend, averages=settings.rao_blackwell)

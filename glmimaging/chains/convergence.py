@@ -11,6 +11,7 @@ from glmimaging.chains.moments import Summary
 from glmimaging.chains.run import Run
 from glmimaging.chains.settings import Settings
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import Sampler
 from glmimaging.system.backend import Backend
 
@@ -93,5 +94,7 @@ def _exceeds_single_precision(run: Run, sampler: Sampler, summary: Summary) -> b
         return False
     if run.trace[..., 0].size > 1 and summary.variance.mean() < (1e-6 * np.ptp(summary.mean)) ** 2:
         return True
-    # A prior ten million times stiffer than the data rounds it away.
-    return backend.system.reach_width > max(3000, 2 * max(backend.shape))
+    # A prior ten million times stiffer than the data rounds it away. Only solves take such models.
+    return isinstance(sampler, Gibbs) and backend.system.reach_width > max(
+        3000, 2 * max(backend.shape)
+    )

@@ -115,7 +115,9 @@ def _sample(run: Run, job: Job, settings: Settings, rounds: _Rounds) -> tuple[Su
     may_retry = settings.burn_in is None and fewest >= MIN_DRAWS_TO_RETRY
     while True:
         rounds.advance(run, run.schedule.sweeps(most))
-        summary = summarise([group.moments for group in run.groups if group.moments], job.counts)
+        moments = [group.moments for group in run.groups if group.moments]
+        averages = [group.averages for group in run.groups if group.averages]
+        summary = summarise(moments, job.counts, averages if settings.rao_blackwell else ())
         verdict = judge(run, job.sampler, summary, settings)
         # If the chains mix more slowly than their burn-in let on, count all so far as burn-in.
         longer = Schedule(run.sweeps, schedules.thinning(run.sweeps, most))

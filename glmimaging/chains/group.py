@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import Array, to_numpy
-from glmimaging.chains.moments import Moments, add_draw, start_moments
+from glmimaging.chains.moments import (
+    Averages,
+    Moments,
+    add_conditional,
+    add_draw,
+    precision_of_sums,
+    start_averages,
+    start_moments,
+)
 from glmimaging.chains.schedule import Schedule
 from glmimaging.samplers.sampler import Sampler, State
 from glmimaging.system.stream import Stream
@@ -23,6 +31,7 @@ class Group:
     first_chain: int
     state: State
     moments: Moments | None = None
+    averages: Averages | None = None
 
     @property
     def chains(self) -> slice:
@@ -54,7 +63,7 @@ def advance(
     cancelled: threading.Event | None = None,
 ) -> Leg:
     """Run `sweeps`, recording those that `schedule` keeps. No schedule means burn-in."""
-    sampler, state, moments = job.sampler, group.state, group.moments
+    sampler, state, moments, averages = job.sampler, group.state, group.moments, group.averages
     counts, draws = job.counts[group.chains], int(job.counts.min())
     first_draw = schedule.draws_after(sweeps.start) if schedule else 0
     own_draws = None
@@ -68,25 +77,38 @@ def advance(
             raise CancelledError
         stream = Stream(job.key, group.first_chain, sweep)
         state, info = sampler.step(state, stream, not schedule or sweep < schedule.burn_in)
-        infos.append(info)
+        infos.append(info[: len(INFO_COLUMNS)])
         parameters.append(state.parameters)
         if schedule is None:
             distances.append(sampler.backend.squared_distances(state.x, job.origin))
         elif schedule.draws_after(sweep + 1) > (index := schedule.draws_after(sweep)):
             draw = read_out(sampler, state.x)
             if moments is None:
-                moments = start_moments(sampler.backend, draw, not job.keep_samples)
+                precision = precision_of_sums(sampler.target.system.size, draws)
+                moments = start_moments(sampler.backend, draw, not job.keep_samples, precision)
+                if info.conditional:
+                    averages = start_averages(sampler.backend, draw, precision)
             if index == draws:
                 draw = draw[: np.count_nonzero(counts > draws)]
             add_draw(sampler.backend, moments, draw, index, draws)
             if out is not None:
                 out[: len(draw), index - first_draw] = to_numpy(draw)
+        if moments and averages and info.conditional:
+            mean, variance = info.conditional
+            spread = sampler.target.read_variances(variance)
+            add_conditional(
+                sampler.backend, averages, moments.centre, read_out(sampler, mean), spread
+            )
 
     trace = np.zeros((len(sweeps), len(counts), FIRST_PARAMETER + len(sampler.parameter_names)))
     for column, values in zip(INFO_COLUMNS, zip(*infos, strict=True), strict=True):
         trace[..., column] = np.reshape(values, (len(sweeps), -1))
     trace[..., DISTANCE], trace[..., FIRST_PARAMETER:] = distances or 0, parameters
-    return Leg(Group(group.first_chain, state, moments), trace, own_draws)
+    return Leg(
+        Group(group.first_chain, state, moments, averages if info.conditional else None),
+        trace,
+        own_draws,
+    )
 
 
 def read_out(sampler: Sampler, x: Array) -> Array:

@@ -76,7 +76,7 @@ def footprint(sampler: Sampler, settings: Settings) -> Footprint:
     groups = thread_count() if backend.uses_threads else 1
     stepping = min(settings.chains, groups * backend.group_size(settings.chains))
     margins = target.system.size / math.prod(target.recorded_shape)
-    return Footprint(stepping * backend.working_bytes() * margins, np.dtype(backend.dtype).itemsize)
+    return Footprint(stepping * sampler.working_bytes() * margins, np.dtype(backend.dtype).itemsize)
 
 
 def bytes_needed(size: int, n_kept: int, chains: int, of_model: Footprint | None = None) -> int:

@@ -1,16 +1,19 @@
 """Streaming mean, standard deviation, R-hat and ESS, in memory that does not grow with draws."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, namespace, to_numpy
+from glmimaging._base.arrays import Array, Shape, namespace, to_numpy
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
 from glmimaging.system.backend import ChainArrays
 
 BLOCK = 2**14  # values that are summarised at a time, so that the temporaries stay in cache
+LARGE_SIZE, FEW_DRAWS = 2**22, 1024
+
+Precision = type[np.floating]
 
 
 class Moments(NamedTuple):
@@ -24,6 +27,14 @@ class Moments(NamedTuple):
     batches: Array | None
 
 
+class Averages(NamedTuple):
+    """Running sums of each chain's conditional moments about `Moments.centre`."""
+
+    sweeps: np.ndarray  # one number: how many were added
+    first: Array  # (chains, ...)
+    second: Array
+
+
 class Summary(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
@@ -35,11 +46,34 @@ def batch_length(draws: int) -> int:
     return max(1, round(draws**0.6))
 
 
-def start_moments(backend: ChainArrays, first_draw: Array, with_batches: bool) -> Moments:
+def start_moments(
+    backend: ChainArrays, first_draw: Array, with_batches: bool, precision: Precision
+) -> Moments:
     def zeros() -> Array:
-        return backend.asarray(np.zeros((2, *first_draw.shape)), np.float64)
+        return _zeros(backend, (2, *first_draw.shape), precision)
 
     return Moments(1 * first_draw, zeros(), zeros(), zeros() if with_batches else None)
+
+
+def start_averages(backend: ChainArrays, first_draw: Array, precision: Precision) -> Averages:
+    first, second = (_zeros(backend, tuple(first_draw.shape), precision) for _ in range(2))
+    return Averages(np.zeros((), np.int64), first, second)
+
+
+def _zeros(backend: ChainArrays, shape: Shape, precision: Precision) -> Array:
+    return backend.asarray(np.zeros(shape, precision), precision)
+
+
+def precision_of_sums(size: int, draws: int) -> Precision:
+    """Sums are most of a large image's memory, and a few terms lose nothing in single precision."""
+    return np.float32 if size > LARGE_SIZE and draws <= FEW_DRAWS else np.float64
+
+
+def add_conditional(
+    backend: ChainArrays, averages: Averages, centre: Array, mean: Array, variance: Array
+) -> None:
+    backend.accumulate(mean, centre, averages.first, averages.second, variance)
+    averages.sweeps[...] += 1
 
 
 def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, draws: int) -> None:
@@ -53,15 +87,39 @@ def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, dr
         batches[0] = total
 
 
-def summarise(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
-    """Merge all chains. Chain c made ``counts[c]`` draws."""
-    shape = tuple(groups[0].centre.shape[1:])
-    blocks = [
-        _summarise_block([_block(group, slice(start, start + BLOCK)) for group in groups], counts)
-        for start in range(0, math.prod(shape), BLOCK)
-    ]
-    fields = zip(*blocks, strict=True)
-    return Summary._make(None if f[0] is None else np.concatenate(f).reshape(shape) for f in fields)
+def summarise(
+    groups: Sequence[Moments], counts: np.ndarray, averages: Sequence[Averages] = ()
+) -> Summary:
+    """Merge all chains. Chain c made ``counts[c]`` draws.
+
+    With the groups' `averages`, the mean and the variance are theirs.
+    """
+    shape, fields = tuple(groups[0].centre.shape[1:]), None
+    for start in range(0, math.prod(shape), BLOCK):
+        values = slice(start, start + BLOCK)
+        blocks = [_block(group, values) for group in groups]
+        summary = _summarise_block(blocks, counts)
+        if averages:
+            summary = Summary(*_averaged(blocks, averages, values), summary.rhat, summary.ess)
+        fields = fields or [None if field is None else np.empty(shape) for field in summary]
+        for whole, field in zip(fields, summary, strict=True):
+            if whole is not None:
+                whole.reshape(-1)[values] = field
+    return Summary._make(fields or ())
+
+
+def _averaged(
+    blocks: Sequence[Moments], averages: Sequence[Averages], values: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    def joined(arrays: Iterable[Array]) -> np.ndarray:
+        rows = [to_numpy(array.reshape(len(array), -1)[:, values]) for array in arrays]
+        return np.concatenate(rows, dtype=np.float64) / averages[0].sweeps
+
+    first, second = joined(a.first for a in averages), joined(a.second for a in averages)
+    means = np.concatenate([block.centre for block in blocks]) + first
+    # Each chain's variance about its own mean lacks the variance of that mean.
+    between = means.var(axis=0, ddof=min(1, len(means) - 1))
+    return means.mean(axis=0), np.maximum(second - first**2, 0).mean(axis=0) + between
 
 
 def _block(moments: Moments, values: slice) -> Moments:
@@ -69,7 +127,9 @@ def _block(moments: Moments, values: slice) -> Moments:
     chains = len(moments.centre)
 
     def cut(array: Array, *halves: int) -> np.ndarray:
-        return to_numpy(array.reshape(*halves, chains, -1)[..., values])
+        return to_numpy(array.reshape(*halves, chains, -1)[..., values]).astype(
+            np.float64, copy=False
+        )
 
     centre, sums, squares, batches = moments
     batches = None if batches is None else cut(batches, 2)

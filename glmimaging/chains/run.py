@@ -33,7 +33,7 @@ class Run:
         self.trace = np.zeros((draws, *self.trace.shape[1:]))
         self.totals = np.zeros_like(self.totals)
         for group in self.groups:
-            group.moments = None
+            group.moments = group.averages = None
 
     def record(self, trace: np.ndarray) -> None:
         """Take in the trace of the next sweeps."""

@@ -27,6 +27,10 @@ class Settings:
     method_options: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def rao_blackwell(self) -> bool:
+        return self.moments == "rao-blackwell"
+
+    @property
     def counts(self) -> np.ndarray:
         """How many draws each chain keeps."""
         each, extra = divmod(self.n_samples, self.chains)

@@ -1,6 +1,7 @@
 """The tuned CPU backend: calls the kernels for each term, and the model's solver."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from glmimaging.cpu.latents.term import (
     tiled,
 )
 from glmimaging.cpu.operators import OperatorKernels, kernels_for
+from glmimaging.cpu.pixels import cpu_pixel_updates
 from glmimaging.cpu.random import TILE
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import Solver
@@ -26,6 +28,8 @@ from glmimaging.factors.random import NumpyRandom
 from glmimaging.operators import Identity
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.local import LocalModel
+from glmimaging.system.pixel_updates import PixelUpdates
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import LATENTS, Stream
 from glmimaging.system.system import System
@@ -56,8 +60,11 @@ class CpuBackend(Backend):
         self.solver = solver or choose_solver(system)
         super().__init__(system, self.solver.dtype)
         self.solver_name = self.solver.name
-        self._compiled = [self._compile(term, index) for index, term in enumerate(self.terms)]
         self._scratch = Scratch()
+
+    @cached_property
+    def _compiled(self) -> list[_CompiledTerm]:
+        return [self._compile(term, index) for index, term in enumerate(self.terms)]
 
     def _compile(self, term: FrozenTerm, index: int) -> _CompiledTerm:
         family = term.of_factor.family
@@ -84,13 +91,22 @@ class CpuBackend(Backend):
     def draw_latents(
         self, x: np.ndarray, gains: np.ndarray, stream: Stream
     ) -> tuple[list[Latent], np.ndarray]:
-        space, energy = self._workspace(len(x)), np.zeros(len(x))
-        flat = x.reshape(space.total.shape)
-        for term, operator, rows in space.terms:
-            inputs = operator.apply(x, rows.work) if operator else flat
-            draw = self._draw_without_kernel if term.parameters is None else draw_term
-            draw(term, rows, inputs, gains, stream, energy)
-        return space.latents, energy
+        energy = np.zeros(len(x))
+        return [self.draw_term(i, x, gains, stream, energy) for i in range(len(self.terms))], energy
+
+    def draw_term(
+        self, index: int, x: np.ndarray, gains: np.ndarray, stream: Stream, energy: np.ndarray
+    ) -> Latent:
+        """`draw_latents` for one term, which adds to `energy`."""
+        space = self._workspace(len(x))
+        term, operator, rows = space.terms[index]
+        inputs = operator.apply(x, rows.work) if operator else x.reshape(space.total.shape)
+        draw = self._draw_without_kernel if term.parameters is None else draw_term
+        draw(term, rows, inputs, gains, stream, energy)
+        return space.latents[index]
+
+    def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
+        return cpu_pixel_updates(self, model)
 
     def _draw_without_kernel(
         self,
@@ -163,9 +179,15 @@ class CpuBackend(Backend):
         return _squared_distances(x.reshape(len(x), -1), origin.ravel())
 
     def accumulate(
-        self, x: np.ndarray, centre: np.ndarray, sums: np.ndarray, squares: np.ndarray
+        self,
+        x: np.ndarray,
+        centre: np.ndarray,
+        sums: np.ndarray,
+        squares: np.ndarray,
+        variance: np.ndarray | None = None,
     ) -> None:
-        _accumulate(x.ravel(), centre.ravel(), sums.reshape(-1), squares.reshape(-1))
+        spread = None if variance is None else variance.ravel()
+        _accumulate(x.ravel(), centre.ravel(), sums.reshape(-1), squares.reshape(-1), spread)
 
     def _workspace(self, chains: int) -> _Workspace:
         """Made once for each thread: Python's share of a sweep holds the GIL."""
@@ -197,8 +219,16 @@ def _squared_distances(x: np.ndarray, origin: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _accumulate(x: np.ndarray, centre: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> None:
+def _accumulate(
+    x: np.ndarray,
+    centre: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    variance: np.ndarray | None,
+) -> None:
     for i in range(len(x)):
         deviation = np.float64(x[i]) - centre[i]
         sums[i] += deviation
-        squares[i] += deviation * deviation
+        squares[i] += (
+            deviation * deviation if variance is None else deviation * deviation + variance[i]
+        )

@@ -58,6 +58,14 @@ def log(x: float) -> float:
 
 
 @inline
+def rough_log(x: float) -> float:
+    """Within 0.06, from the bits alone."""
+    return float32(_bits_of(x)) * float32(math.log(2) / 2**_MANTISSA_BITS) - float32(
+        _EXPONENT_BIAS * math.log(2)
+    )
+
+
+@inline
 def exp2(x: float) -> float:
     """For x <= 0. Results stop falling at 2**-64, short of the slow subnormal numbers."""
     x = larger(x, float32(-64))

@@ -10,8 +10,8 @@ from glmimaging.cpu.convolution import ConvolutionKernels
 from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import circulant_product
-from glmimaging.operators.per_channel import PerChannel
 from glmimaging.operators.structure import family_of
+from glmimaging.system.local import one_channel
 
 # Adds the product with its first argument to its second. Both are contiguous batches of images.
 AddProduct = Callable[[np.ndarray, np.ndarray], None]
@@ -21,8 +21,7 @@ class Gram:
     """``gram(weights)`` is the `AddProduct` for a batch of weights."""
 
     def __init__(self, operator: Operator) -> None:
-        if isinstance(operator, PerChannel) and operator.mixing is None:
-            operator = operator.operator  # channels then count as more chains
+        operator = one_channel(operator)  # channels then count as more chains
         self._operator, self._kernels = operator, kernels_for(operator)
 
     def __call__(self, weights: np.ndarray) -> AddProduct:

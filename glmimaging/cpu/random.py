@@ -18,6 +18,7 @@ TILE = 512  # elements that kernels work on at a time, so that their temporaries
 
 # Uses. Rejection samplers count their attempts upward from the last.
 LATENT_NORMAL, LATENT_UNIFORM, LATENT_BOOST, PERTURBATION, FIRST_ATTEMPT = range(5)
+SEEDING = 2**31  # of the generators of pixel updates
 
 Words = tuple[int, int, int, int]
 Source = tuple[Words, int, int]  # key, chain, sweep
@@ -58,13 +59,12 @@ def four_rounds(x: Words, key: Words, number: int) -> Words:
 
 
 @inline
-def _unit(word: int) -> float:
+def unit(word: int) -> float:
     return (float32(int32(word >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
 
 
 @inline
-def four_uniforms(source: Source, use: int, position: int) -> tuple[float, float, float, float]:
-    """Each is in (0, 1]."""
+def four_words(source: Source, use: int, position: int) -> Words:
     key, chain, sweep = source
     x = (
         uint32(position + key[0]),
@@ -72,8 +72,14 @@ def four_uniforms(source: Source, use: int, position: int) -> tuple[float, float
         uint32(sweep + key[2]),
         uint32(use + key[3]),
     )
-    a, b, c, d = four_rounds(four_rounds(four_rounds(x, key, 1), key, 2), key, 3)
-    return _unit(a), _unit(b), _unit(c), _unit(d)
+    return four_rounds(four_rounds(four_rounds(x, key, 1), key, 2), key, 3)
+
+
+@inline
+def four_uniforms(source: Source, use: int, position: int) -> tuple[float, float, float, float]:
+    """Each is in (0, 1]."""
+    a, b, c, d = four_words(source, use, position)
+    return unit(a), unit(b), unit(c), unit(d)
 
 
 @helper

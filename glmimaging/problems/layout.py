@@ -92,9 +92,15 @@ class Readout(Operator):
             self._channel_axis = layout.channel_axis % len(shape) - len(shape)
 
     def apply(self, x: Array) -> Array:
+        return self._read(x, self._mixing)
+
+    def on_variances(self, variances: Array) -> Array:
+        return self._read(variances, None if self._mixing is None else self._mixing**2)
+
+    def _read(self, x: Array, mixing: np.ndarray | None) -> Array:
         image = x[self._frame]
-        if self._mixing is not None:
-            image = mix_channels(self._mixing, image)
+        if mixing is not None:
+            image = mix_channels(mixing, image)
         if self._channel_axis is not None:
             channels = image.reshape(*image.shape[:2], *self._one_channel)
             image = namespace(x).moveaxis(channels, 1, self._channel_axis)

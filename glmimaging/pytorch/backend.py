@@ -61,8 +61,11 @@ class TorchBackend(Backend):
             energy += own
         return latents, energy
 
+    def random(self, stream: Stream) -> TorchRandom:
+        return TorchRandom(stream.seed_sequence(PERTURBATION), self.device)
+
     def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Array:
-        random = TorchRandom(stream.seed_sequence(PERTURBATION), self.device)
+        random = self.random(stream)
         return sum(
             term.operator.apply_adjoint(
                 pull * precision * residual + noise * precision.sqrt() * random.normal(precision)

@@ -11,7 +11,7 @@ from glmimaging._base.arrays import chain_sums
 from glmimaging.operators import Operator
 from glmimaging.operators.graph_edges import adjacency, rows_as_edges
 from glmimaging.operators.structure import dense_matrix, sparse_matrix
-from glmimaging.samplers.host import HostArrays
+from glmimaging.samplers.host import HostArrays, working_bytes
 from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
 from glmimaging.system.null_space import MAX_DENSE_COLUMNS, ComplementProjection, pinned_entries
@@ -63,6 +63,9 @@ class Direct:
 
     def choices(self) -> dict[str, Any]:
         return {"solver": "exact inverse", "tolerance": None}
+
+    def working_bytes(self) -> float:
+        return working_bytes(self.target.system)
 
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
         generator = np.random.default_rng(stream.seed_sequence(LATENTS))

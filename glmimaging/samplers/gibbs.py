@@ -11,8 +11,10 @@ from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.pixel_updates import Conditional
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import ACCEPTANCE, Stream
+from glmimaging.system.terms import Coupling
 
 
 class Gibbs:
@@ -26,10 +28,11 @@ class Gibbs:
         backend: Backend,
         stopping: Stopping | None = None,
         corrected: bool = False,
+        averages: bool = False,
     ) -> None:
         self.target, self.backend = target, backend
         self.stopping = stopping or backend.stopping()
-        self.corrected = corrected
+        self.corrected, self.averages = corrected, averages
         self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
         is_gaussian = target.system.is_gaussian
         self.draws_are_independent = is_gaussian and not target.unknowns and not corrected
@@ -38,9 +41,12 @@ class Gibbs:
     def choices(self) -> dict[str, Any]:
         return {"solver": self.backend.solver_name, "tolerance": self.stopping.tolerance}
 
+    def working_bytes(self) -> float:
+        return self.backend.working_bytes()
+
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
         """Draw the latents and any unknown gains given x, then all of x by one linear solve."""
-        x, parameters = state
+        x, parameters, _ = state
         if self.draws_are_independent and stream.iteration == 0:
             x = self._move_to_mean(x, stream)
 
@@ -62,8 +68,26 @@ class Gibbs:
         else:
             stopping = self._stopping_at(parameters)
             change = self.backend.solve_blocks(latents, right_side, stopping, stream.iteration)
-        info = StepInfo(energy, change.iterations, change.converged, accepted)
-        return State(x + change.x, parameters), info
+        moved, conditional = x + change.x, None
+        if self.averages and not burning_in:
+            if self.draws_are_independent:  # there is no burn-in, so x may not be a draw yet
+                x, gains = moved, np.ones((len(x), len(latents)))
+                latents = self.backend.draw_latents(x, gains, stream)[0]
+            conditional = self._conditional(x, latents, stream)
+        info = StepInfo(energy, change.iterations, change.converged, accepted, conditional)
+        return State(moved, parameters), info
+
+    def _conditional(self, x: Array, latents: list[Latent], stream: Stream) -> Conditional:
+        """Each pixel's, given all others and the latents that were drawn at x.
+
+        That needs the exact diagonal. Where that is dear, x itself is the estimate.
+        """
+        terms = self.backend.terms
+        if not all(term.coupling in (Coupling.POINTWISE, Coupling.DIFFERENCES) for term in terms):
+            return Conditional(x, 0 * x)
+        pairs = zip(terms, latents, strict=True)
+        variance = 1 / sum(term.diagonal(latent.precision) for term, latent in pairs)
+        return Conditional(x + variance * self.backend.perturb(latents, 1.0, 0.0, stream), variance)
 
     def _move_to_mean(self, x: Array, stream: Stream) -> Array:
         """With no burn-in, the rounding error of a long first step would stay in a kept draw."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from glmimaging._base.arrays import Shape
 from glmimaging.system.backend import ChainArrays
+from glmimaging.system.system import System
 
 GROUP_ELEMENTS = 2**17
 
@@ -22,3 +23,8 @@ class HostArrays(ChainArrays):
 
     def group_size(self, chains: int) -> int:
         return max(1, min(chains, GROUP_ELEMENTS // math.prod(self.shape)))
+
+
+def working_bytes(system: System) -> float:
+    """Of a step that holds a few copies of x and of each term's rows."""
+    return 8 * (4 * system.rows_per_entry + 6)

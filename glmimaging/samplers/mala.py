@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import chain_sums, per_chain
-from glmimaging.samplers.host import HostArrays
+from glmimaging.samplers.host import HostArrays, working_bytes
 from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
 from glmimaging.system.null_space import ComplementProjection, stiffness
@@ -53,8 +53,11 @@ class Mala:
     def choices(self) -> dict[str, Any]:
         return {"solver": None, "tolerance": None}
 
+    def working_bytes(self) -> float:
+        return working_bytes(self.target.system)
+
     def step(self, state: State, stream: Stream, burning_in: bool) -> tuple[State, StepInfo]:
-        x, multiplier = state
+        x, multiplier, _ = state
         latest = self._latest
         old = latest if latest and latest.x is x else self._evaluate(x)
         generator = np.random.default_rng(stream.seed_sequence(ACCEPTANCE))

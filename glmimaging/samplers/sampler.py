@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging._base.arrays import Array
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import ChainArrays
+from glmimaging.system.pixel_updates import Conditional
 from glmimaging.system.stream import Stream
 
 
@@ -15,6 +16,7 @@ class State(NamedTuple):
 
     x: Array  # (chains, *shape)
     parameters: np.ndarray  # (chains, parameter_names): unknown gains, a step size
+    auxiliary: Array | None = None  # like x: whatever else the step samples
 
 
 class StepInfo(NamedTuple):
@@ -24,6 +26,8 @@ class StepInfo(NamedTuple):
     solver_iterations: np.ndarray | int = 0
     solved: np.ndarray | bool = True
     accepted: np.ndarray | bool = True
+    # For Rao-Blackwellised moments. The same thread's next step may overwrite it.
+    conditional: Conditional | None = None
 
 
 class Sampler(Protocol):
@@ -34,6 +38,9 @@ class Sampler(Protocol):
 
     def choices(self) -> dict[str, Any]:
         """What was chosen without the user, for the result's record."""
+
+    def working_bytes(self) -> float:
+        """What one chain needs for each entry of x while it takes a step."""
 
     @property
     def backend(self) -> ChainArrays: ...

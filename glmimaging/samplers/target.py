@@ -1,10 +1,11 @@
 """A proper model, with what a sampler needs to know besides its terms."""
 
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
-from glmimaging._base.arrays import Shape
+from glmimaging._base.arrays import Array, Shape
 from glmimaging.operators import Operator
 from glmimaging.samplers.gains import UnknownGain
 from glmimaging.system.system import System
@@ -21,6 +22,12 @@ class Target:
     # latents. It cancels the positive one that the latents carry from sweep to sweep.
     relaxation: float = 0.0
     details: dict[str, object] = field(default_factory=dict)  # for the result's record
+
+    def read_variances(self, variances: Array) -> Array:
+        """The variances of what is recorded, from those of entries of x that are independent."""
+        return (
+            variances if self.readout is None else cast(Any, self.readout).on_variances(variances)
+        )
 
     @property
     def shape(self) -> Shape:

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_chain, to_numpy
+from glmimaging.factors.random import NumpyRandom, Random
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
+from glmimaging.system.local import LocalModel
+from glmimaging.system.pixel_updates import ColouredUpdates, PixelUpdates
 from glmimaging.system.stopping import Stopping
-from glmimaging.system.stream import Stream
+from glmimaging.system.stream import PERTURBATION, Stream
 from glmimaging.system.system import System
 
 
@@ -35,19 +38,17 @@ class ChainArrays(ABC):
     def group_size(self, chains: int) -> int:
         """How many chains to advance together. It must not depend on the machine's load."""
 
-    def working_bytes(self) -> float:
-        """What one chain needs for each entry of x while it takes a step."""
-        return 100.0
-
     def squared_distances(self, x: Array, origin: Array) -> np.ndarray:
         """Of each chain."""
         return to_numpy(chain_sums((x - origin) ** 2))
 
-    def accumulate(self, x: Array, centre: Array, sums: Array, squares: Array) -> None:
-        """Add x - centre and its square to the float64 arrays `sums` and `squares`."""
+    def accumulate(
+        self, x: Array, centre: Array, sums: Array, squares: Array, variance: Array | None = None
+    ) -> None:
+        """Add x - centre to `sums`, and its square and any `variance` to `squares`."""
         deviation = namespace(x).astype(x, sums.dtype) - centre
         sums += deviation
-        squares += deviation * deviation
+        squares += deviation * deviation if variance is None else deviation * deviation + variance
 
 
 class Backend(ChainArrays):
@@ -99,11 +100,20 @@ class Backend(ChainArrays):
         """
         return self.solve(latents, right_side, stopping)
 
+    def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
+        """The step that needs no solve, if this backend has one for `model`."""
+        return ColouredUpdates(self, model)
+
+    def random(self, stream: Stream) -> Random:
+        """A source of this backend's arrays, for plain code."""
+        return NumpyRandom(np.random.default_rng(stream.seed_sequence(PERTURBATION)))
+
     def stopping(self, gains: np.ndarray | None = None) -> Stopping:
         """The rule that this backend's solver needs, at one gain for each term."""
         return self.system.stopping(gains=gains)
 
     def working_bytes(self) -> float:
+        """What one chain needs for each entry of x while it is solved for."""
         return np.dtype(self.dtype).itemsize * (8 * self.system.rows_per_entry + 16)
 
     def multiply(self, latents: list[Latent], x: Array) -> Array:

@@ -33,17 +33,24 @@ def measure_reach(terms: Sequence[FrozenTerm]) -> Reach | None:
     weights = np.broadcast_to(weights, priors[0].operator.in_shape)
     diagonals = [float(term.diagonal().mean()) for term in data if not term.is_pointwise]
     return Reach(
-        *_widest_region(weights, priors[0]),
+        *widest_region(weights, prior_axes(priors[0])),
         np.count_nonzero(weights < 1) / weights.size,
         max(term.stiffness * term.flat_precision for term in priors) / stiffness,
         sum(diagonals) / (NEIGHBOURS * stiffness) if diagonals else None,
     )
 
 
-def _widest_region(weights: np.ndarray, prior: FrozenTerm) -> tuple[float, float]:
-    """Its width, and the least mean weight of any region as wide."""
-    operator, width = prior.operator, 1
-    axes = operator.axes if prior.coupling is Coupling.DIFFERENCES else range(weights.ndim)[-2:]
+def prior_axes(prior: FrozenTerm) -> tuple[int, ...]:
+    """Along which an image prior links pixels."""
+    operator = prior.operator
+    if prior.coupling is Coupling.DIFFERENCES:
+        return operator.axes
+    return tuple(range(len(operator.in_shape)))[1 - operator.filters.ndim :]
+
+
+def widest_region(weights: np.ndarray, axes: tuple[int, ...]) -> tuple[float, float]:
+    """`Reach.width` and `Reach.weakest_weight`."""
+    width = 1
     while (weakest := float(weights.min())) * width**2 < 1:
         if all(weights.shape[axis] == 1 for axis in axes):  # wider than the image itself
             return weakest**-0.5 if weakest > 0 else width, weakest

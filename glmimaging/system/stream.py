@@ -16,6 +16,11 @@ class Stream(NamedTuple):
     first_chain: int
     iteration: int
 
+    def part(self, number: int) -> "Stream":
+        """One of many further streams within this sweep."""
+        a, b, c, d = self.key
+        return self._replace(key=(a, b, (c + 1 + number) % 2**32, d))
+
     def seed_sequence(self, *purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence([*self.key, self.first_chain, self.iteration, *purpose])
 

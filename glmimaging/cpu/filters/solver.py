@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,14 +71,20 @@ class FilterSolver(LocalSolver):
     def __init__(self, banks: Sequence[Any]) -> None:
         first, windows = banks[0], windows_of(banks[0])
         window, self._circular = as_image(windows.shape), first.boundary == "circular"
-        planes, extent = math.prod(windows.planes), as_image(windows.extent)
-        self._layout = make_layout(planes, extent, window, first.boundary)
-        filters = np.concatenate([bank.filters for bank in banks]).reshape(-1, *window)
-        self._pairs = tap_pairs(filters, self._layout)
+        self._geometry = math.prod(windows.planes), as_image(windows.extent), window, first.boundary
+        self._filters = filters = np.concatenate([b.filters for b in banks]).reshape(-1, *window)
         self._n_filters, self._n_slots = len(filters), slot_counts(window)
         vectors = len(_Work._fields) + 16
         self.values_per_pixel = self._n_filters + sum(self._n_slots) + vectors
         self._scratch = Scratch()
+
+    @cached_property
+    def _layout(self) -> StaggeredRows:
+        return make_layout(*self._geometry)
+
+    @cached_property
+    def _pairs(self) -> TapPairs:
+        return tap_pairs(self._filters, self._layout)
 
     def solve(
         self,

@@ -1,5 +1,7 @@
 """The grid solver as Python sees it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from glmimaging.cpu.differences import DifferencesKernels, multiply_laplacian
@@ -23,10 +25,15 @@ class GridSolver(LocalSolver):
         self.has_multigrid = multigrid
         self.name = "multigrid" if multigrid else "incomplete Cholesky"
         self.values_per_pixel = 30 if multigrid else 16
-        circular = operator.boundary == "circular"
-        self._layout = grid_layout(operator.in_shape, operator.axes, circular, multigrid)
+        self._operator = operator
         self._axes = DifferencesKernels(operator).axes
         self._scratch = Scratch()
+
+    @cached_property
+    def _layout(self) -> SkewedGrid:
+        operator = self._operator
+        circular = operator.boundary == "circular"
+        return grid_layout(operator.in_shape, operator.axes, circular, self.has_multigrid)
 
     def solve(
         self,

@@ -5,14 +5,25 @@ from typing import NamedTuple
 
 from numba import float32
 
-from glmimaging.cpu.jit import helper
+from glmimaging.cpu.jit import helper, inline
 from glmimaging.cpu.latents.tile import FactorKernel, Tile
 from glmimaging.cpu.random import LATENT_NORMAL, LATENT_UNIFORM, fill_normal, fill_uniform
 from glmimaging.factors.base import MAX_PRECISION
 
 
 class LaplaceParameters(NamedTuple):
-    min_variance: float = 1 / MAX_PRECISION
+    """Only its type counts."""
+
+    unused: int = 0
+
+
+@inline
+def draw_precision(size: float, normal: float, uniform: float) -> float:
+    """Given the size of u and two random numbers."""
+    h = float32(0.5) * normal * normal
+    root = size + h + math.sqrt(h * (h + size + size)) + float32(1 / MAX_PRECISION)
+    take_root = uniform * (root + size) <= root
+    return (float32(1) if take_root else root) / (root if take_root else size * size)
 
 
 @helper
@@ -22,12 +33,8 @@ def draw(parameters: LaplaceParameters, tile: Tile) -> float:
     fill_uniform(uniform, len(u), tile.source, LATENT_UNIFORM, tile.start)
     energy = float32(0)
     for i in range(len(u)):
-        a = abs(u[i])
-        h = float32(0.5) * normal[i] * normal[i]
-        root = a + h + math.sqrt(h * (h + a + a)) + float32(parameters.min_variance)
-        take_root = uniform[i] * (root + a) <= root
-        tile.precision[i] = (float32(1) if take_root else root) / (root if take_root else a * a)
-        energy += a
+        tile.precision[i] = draw_precision(abs(u[i]), normal[i], uniform[i])
+        energy += abs(u[i])
     return energy
 
 

@@ -1,0 +1,254 @@
+"""The pass: each pixel in reading order, drawn from its conditional with over-relaxation.
+
+A pixel's change is its change were no earlier pixel of its segment to move, plus a share of the
+changes of those near it. The first part vectorises, and the second is a short recurrence.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import float32
+
+from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, Lattice
+from glmimaging.cpu.pixels.random import BATCH, fill_normal
+from glmimaging.cpu.simd import LANES, lane_shuffle, load, splat, sqrt, store
+
+NORMALS = 1024  # drawn at a time
+# Rows of a thread's small arrays, and their length.
+_NORMAL, _VARIANCE, _NOISE, _CHANGE, SMALL_ROWS = range(5)
+SMALL_LENGTH = NORMALS + BATCH + MAX_SEGMENT
+
+
+class Chains(NamedTuple):
+    """One thread's arrays for a group of chains.
+
+    `x`, `own` and `linear` hold the images one after another, with `Lattice.slack` zeros at either
+    end. The last two may hold one image for all chains.
+    """
+
+    x: np.ndarray
+    own: np.ndarray  # at a gain of 1, the data's log-density is linear * x - own * x**2 / 2
+    linear: np.ndarray
+    gains: np.ndarray  # (chains, 2): of the data and of the prior
+    weights: np.ndarray  # (chains, Lattice.n_weights)
+    states: np.ndarray  # of the generators
+    small: np.ndarray
+
+
+class Averages(NamedTuple):
+    """(chains, size) each, or with no rows if nothing is averaged."""
+
+    centre: np.ndarray
+    sums: np.ndarray  # of the conditional means less `centre`
+    squares: np.ndarray  # of the conditional second moments about it
+
+
+@inline
+def image_start(lattice: Lattice, images: np.ndarray, c: int) -> int:
+    is_shared = len(images) == lattice.size + 2 * lattice.slack
+    return lattice.slack + (0 if is_shared else c * lattice.size)
+
+
+@inline
+def _free_changes(
+    lattice: Lattice, chains: Chains, c: int, first: int, count: int, normals: int, step: float
+) -> None:
+    """Each pixel's variance, noise and change, given its neighbours as they are."""
+    x, weights, small = chains.x, chains.weights[c], chains.small
+    at = image_start(lattice, x, c) + first
+    own_at = image_start(lattice, chains.own, c) + first
+    linear_at = image_start(lattice, chains.linear, c) + first
+    square, spread = splat(chains.gains[c, 0] ** 2), splat(math.sqrt(step * (2 - step)))
+    for i in range(0, count, LANES):
+        here, own = load(x, at + i), load(chains.own, own_at + i)
+        force = square * (load(chains.linear, linear_at + i) - own * here)
+        precision = square * own
+        for k in range(len(lattice.offsets)):
+            offset, row = lattice.offsets[k], lattice.rows[k] + first + i
+            later, earlier = load(weights, row), load(weights, row - offset)
+            # Differences first: weights span many decades, and strong ones tie equal values.
+            force += later * (load(x, at + i + offset) - here) + earlier * (
+                load(x, at + i - offset) - here
+            )
+            precision += later + earlier
+        variance = 1 / precision
+        noise = (
+            spread * sqrt(variance) * load(small[_NORMAL], normals + i) if step < 2 else splat(0)
+        )
+        store(small[_VARIANCE], i, variance)
+        store(small[_NOISE], i, noise)
+        store(small[_CHANGE], i, step * variance * force + noise)
+
+
+_up_one, _up_two, _up_four = (
+    lane_shuffle([*range(LANES, LANES + n), *range(LANES - n)]) for n in (1, 2, 4)
+)
+_last_lane = lane_shuffle([LANES - 1] * LANES)
+
+
+@inline
+def _pass_along_chain(shares: np.ndarray, count: int, step: float, small: np.ndarray) -> None:
+    """change[i] += step * variance[i] * shares[i] * change[i - 1], by doubling within a vector."""
+    carried, zero, one = splat(0), splat(0), splat(1)
+    for i in range(0, count, LANES):
+        change, share = load(small[_CHANGE], i), step * load(small[_VARIANCE], i) * load(shares, i)
+        change, share = change + share * _up_one(change, zero), share * _up_one(share, one)
+        change, share = change + share * _up_two(change, zero), share * _up_two(share, one)
+        change, share = change + share * _up_four(change, zero), share * _up_four(share, one)
+        change += share * carried
+        store(small[_CHANGE], i, change)
+        carried = _last_lane(change, change)
+
+
+@helper
+def _pass_along_edges(
+    lattice: Lattice, weights: np.ndarray, first: int, count: int, step: float, small: np.ndarray
+) -> None:
+    """The same for any near edges, one pixel at a time."""
+    change, variance, near = small[_CHANGE], small[_VARIANCE], lattice.near
+    if len(near) == 2 and lattice.offsets[near[0]] == 1 and lattice.offsets[near[1]] == 2:
+        # Those of 3 x 3 filters. Held in registers, the last two changes need no trip to memory.
+        ones, twos = (
+            weights[lattice.rows[near[0]] + first - 1 :],
+            weights[lattice.rows[near[1]] + first - 2 :],
+        )
+        last = before_last = float32(0)
+        for i in range(count):
+            last, before_last = (
+                _next_change(change[i], step * variance[i], ones[i], twos[i], last, before_last),
+                last,
+            )
+            change[i] = last
+        return
+    for i in range(count):
+        for k in near:
+            earlier = i - lattice.offsets[k]
+            if earlier >= 0:
+                change[i] += (
+                    step
+                    * variance[i]
+                    * weights[lattice.rows[k] + first + earlier]
+                    * change[earlier]
+                )
+
+
+@inline
+def _next_change(
+    free: float, scale: float, one: float, two: float, last: float, before_last: float
+) -> float:
+    """In this order, only one operation has to wait for `last`."""
+    return (scale * one) * last + ((scale * two) * before_last + free)
+
+
+@inline
+def _average(
+    x: np.ndarray,
+    count: int,
+    step: float,
+    small: np.ndarray,
+    averages: Averages,
+    c: int,
+    first: int,
+) -> None:
+    centre, sums, squares = (
+        averages.centre[c, first:],
+        averages.sums[c, first:],
+        averages.squares[c, first:],
+    )
+    change, noise, variance, inverse = (
+        small[_CHANGE],
+        small[_NOISE],
+        small[_VARIANCE],
+        float32(1) / step,
+    )
+    for i in range(count):
+        shift = (x[i] - centre[i]) + (change[i] - noise[i]) * inverse
+        sums[i] += shift
+        squares[i] += shift * shift + variance[i]
+
+
+@helper
+def one_pass(
+    lattice: Lattice, chains: Chains, c: int, relaxation: float, averages: Averages
+) -> None:
+    small, weights, step = chains.small, chains.weights[c], float32(1 - relaxation)
+    stretch = NORMALS // lattice.segment * lattice.segment
+    for begin in range(0, lattice.size, stretch):
+        end = min(begin + stretch, lattice.size)
+        if step < 2:
+            fill_normal(small[_NORMAL], end - begin, chains.states[c])
+        for first in range(begin, end, lattice.segment):
+            count = min(lattice.segment, end - first)
+            _free_changes(lattice, chains, c, first, count, first - begin, step)
+            if lattice.is_chain:
+                _pass_along_chain(
+                    weights[lattice.rows[lattice.near[0]] + first - 1 :], count, step, small
+                )
+            else:
+                _pass_along_edges(lattice, weights, first, count, step, small)
+            x, change = chains.x[image_start(lattice, chains.x, c) + first :], small[_CHANGE]
+            if len(averages.sums):
+                _average(x, count, step, small, averages, c, first)
+            for i in range(count):
+                x[i] += change[i]
+
+
+@kernel
+def pointwise_passes(
+    lattice: Lattice, chains: Chains, passes: int, noisy: int, relaxation: float, averages: Averages
+) -> None:
+    for c in range(len(chains.weights)):
+        for turn in range(passes):
+            one_pass(lattice, chains, c, relaxation if turn == noisy else -1.0, averages)
+
+
+@kernel
+def non_local_pass(
+    lattice: Lattice,
+    chains: Chains,
+    target: np.ndarray,
+    product: np.ndarray,
+    reflection: np.ndarray,
+    relaxation: float,
+    averages: Averages,
+) -> None:
+    """Reflect the pull, then update the pixels.
+
+    `target` is A^T W y, and `product` is A^T W A x, which is cleared for the next.
+    """
+    for c in range(len(chains.weights)):
+        at = image_start(lattice, chains.x, c)
+        x, pull, own = chains.x[at:], chains.linear[at:], chains.own[lattice.slack :]
+        blurred, factor = product[c], reflection[c]
+        for i in range(lattice.size):
+            mean = own[i] * x[i] + (target[i] - blurred[i])
+            pull[i], blurred[i] = mean + factor * (pull[i] - mean), 0
+        reflection[c] = -1
+        one_pass(lattice, chains, c, relaxation, averages)
+
+
+@kernel
+def add_pointwise_energy(lattice: Lattice, chains: Chains, energy: np.ndarray) -> None:
+    """Of Gaussian data."""
+    own, linear = chains.own[lattice.slack :], chains.linear[lattice.slack :]
+    for c in range(len(energy)):
+        for first in range(0, lattice.size, NORMALS):
+            x, total = chains.x[image_start(lattice, chains.x, c) + first :], float32(0)
+            precision, target = own[first:], linear[first:]
+            for i in range(min(NORMALS, lattice.size - first)):
+                force = target[i] - precision[i] * x[i]
+                total += force * force / (precision[i] + float32(1e-30))
+            energy[c] += 0.5 * chains.gains[c, 0] ** 2 * total
+
+
+@kernel
+def finish_averages(averages: Averages, passes: int) -> None:
+    """Turn the sums into a mean and a variance."""
+    share = float32(1 / passes)
+    for c in range(len(averages.sums)):
+        centre, sums, squares = averages.centre[c], averages.sums[c], averages.squares[c]
+        for i in range(len(sums)):
+            shift = share * sums[i]
+            sums[i], squares[i] = centre[i] + shift, share * squares[i] - shift * shift

@@ -1,0 +1,144 @@
+"""How many passes a sweep of pixel updates takes and how strongly they over-relax, from the model.
+
+A Gaussian with the prior's typical stiffness stands in for the posterior. If a mode's precision is
+the share mu of a pixel's conditional one, over-relaxed passes turn it through a radian in about
+mu**-0.5 passes. The *slowness* is the mean of that over the modes, weighted by their variance. A
+plan affects only the speed, and chains that mix worse than planned are thinned as usual.
+
+The constants were tuned on scikit-image's astronaut, for the effective draws a second of the std
+map. Near them that figure is flat.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from glmimaging._base.arrays import Shape
+from glmimaging.operators import DCT, Convolution, Fourier
+from glmimaging.operators.convolution import kernel_margins
+from glmimaging.system.local import LocalModel, one_channel
+from glmimaging.system.pixel_updates import Plan
+from glmimaging.system.reach import prior_axes, widest_region
+from glmimaging.system.terms import Coupling, FrozenTerm
+
+# Passes in a sweep for each unit of slowness, after which little is left of the last draw.
+PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
+DAMPING = 0.25  # the share of its amplitude that a mode loses in `slowness` passes
+WEAKEST_RELAXATION = -0.5
+# A mixture's latents change seldom, so a sweep draws them more often.
+LEAST_ROUNDS, LEAST_ROUNDS_OF_MIXTURE = 1, 4
+# Costs, in passes over pointwise data.
+COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
+COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 5.0
+
+# Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
+WIDEST_HOLE = 8
+MOST_SLOWNESS = 300.0
+SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
+FREQUENCIES = 64  # along each axis, at which a pointwise model is examined
+
+
+def plan_sweeps(model: LocalModel) -> Plan | None:
+    """None if solves suit the model better."""
+    if model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
+        return None  # a solve then gives independent draws
+    slowness = estimate_slowness(model)
+    if slowness > MOST_SLOWNESS:
+        return None
+    prior = model.priors[0]
+    cost, wanted = 1.0, PASSES_IF_POINTWISE * slowness
+    if model.majorant is not None:
+        is_blur = isinstance(one_channel(model.data.operator), Convolution)
+        cost = COST_WITH_BLUR if is_blur else COST_WITH_TRANSFORM
+        wanted = PASSES_IF_NON_LOCAL * slowness
+    passes = max(1, round(math.sqrt(slowness * COST_OF_LATENTS[prior.coupling] / cost)))
+    least = LEAST_ROUNDS_OF_MIXTURE if prior.flat_precision > 1 else LEAST_ROUNDS
+    rounds = max(least, round(wanted / passes))
+    relaxation = min(WEAKEST_RELAXATION, -math.exp(-DAMPING * passes / slowness))
+    return Plan(rounds, passes, round(relaxation, 2))
+
+
+def estimate_slowness(model: LocalModel) -> float:
+    """Infinite if the data leaves a wide hole."""
+    axes = prior_axes(model.priors[0])
+    soft, typical, flat = (_stiffness(model.priors, len(axes), power) for power in (0, 0.5, 1))
+    own = (
+        model.data.diagonal(model.data.row_weights)[0] if model.majorant is None else model.majorant
+    )
+    width, weakest = widest_region(_within_frame(model.data, own) / typical, axes)
+    if width > WIDEST_HOLE:
+        return math.inf
+
+    if model.majorant is None:
+        shape = tuple(
+            min(size, FREQUENCIES) if a in axes else 1 for a, size in enumerate(own.shape)
+        )
+        seen: np.ndarray | float = weakest * typical
+        level = seen
+    else:
+        shape, level = own.shape, float(own.mean())
+        seen = _spectrum(model.data, axes, level)
+    laplacian = _laplacian_spectrum(shape, axes)
+
+    def slowness(stiffness: float) -> float:
+        variances = 1 / (seen + stiffness * laplacian)
+        diagonal = level + 2 * len(axes) * stiffness
+        return float(np.sum(variances * np.sqrt(variances * diagonal)) / variances.sum())
+
+    # Under a mixture, edges are slower where the data is strong, and flat regions where it is weak.
+    return math.sqrt(slowness(typical) * max(map(slowness, (soft, typical, flat))))
+
+
+def _stiffness(priors: tuple[FrozenTerm, ...], axes: int, power: float) -> float:
+    """Of a prior on differences with the same diagonal. `power` is 0 on edges, and 1 where flat."""
+    total = sum(term.stiffness * term.flat_precision**power * _filters(term) for term in priors)
+    return total if priors[0].coupling is Coupling.DIFFERENCES else total / (2 * axes)
+
+
+def _filters(term: FrozenTerm) -> int:
+    return len(term.operator.filters) if term.coupling is Coupling.FILTERS else 1
+
+
+def _within_frame(data: FrozenTerm, own: np.ndarray) -> np.ndarray:
+    """Without the margins of a blur, which have little data but are not part of the result."""
+    blur = one_channel(data.operator)
+    if not isinstance(blur, Convolution) or blur.boundary != "valid":
+        return own
+    spans = zip(kernel_margins(blur.kernel), blur.in_shape, strict=True)
+    return own.reshape(-1, *blur.in_shape)[:, *(slice(a, n - b) for (a, b), n in spans)].reshape(
+        *own.shape[: -len(blur.in_shape)], *np.subtract(blur.in_shape, blur.kernel.shape) + 1
+    )
+
+
+def _laplacian_spectrum(shape: Shape, axes: tuple[int, ...]) -> np.ndarray:
+    lines = np.ix_(*(np.fft.fftfreq(size) * (a in axes) for a, size in enumerate(shape)))
+    return np.asarray(sum(4 * np.sin(np.pi * line) ** 2 for line in lines))
+
+
+def _spectrum(data: FrozenTerm, axes: tuple[int, ...], level: float) -> np.ndarray:
+    """Roughly the data's precision, of at most `level`, at each frequency along `axes`."""
+    operator, shape = one_channel(data.operator), data.operator.in_shape
+    if isinstance(operator, DCT):
+        # Cosine k has k / 2 periods, so even ones stand for positive frequencies.
+        weights = data.row_weights.reshape(shape)
+        for axis in axes:
+            order = np.r_[0 : shape[axis] : 2, np.arange(1, shape[axis], 2)[::-1]]
+            weights = weights.take(order, axis)
+        return weights
+    if isinstance(operator, Fourier):
+        weights = data.row_weights.reshape(-1, *operator.out_shape[-2:]).mean(axis=0)
+        share = scipy.fft.ifftshift(weights) / weights.max()
+        has_coils = operator.out_shape[1:] != operator.in_shape[operator.complex_image :]
+        return np.broadcast_to(level * (share + SEEN_BY_COILS * has_coils), shape)
+    impulse = np.zeros((1, *shape))
+    impulse[:, *(n // 2 if a in axes else slice(None) for a, n in enumerate(shape))] = 1
+    weights = data.row_weights
+    if isinstance(operator, Convolution):  # whose centre may happen to be unobserved
+        weights = weights.mean()
+    spectrum = np.abs(scipy.fft.fftn(data.operator.apply_gram(impulse, weights)[0], axes=axes))
+    if isinstance(operator, Convolution) and operator.stride > 1:
+        for axis in axes:  # frequencies that alias are not seen
+            is_seen = np.abs(np.fft.fftfreq(shape[axis])) <= 0.5 / operator.stride
+            spectrum *= is_seen.reshape(-1, *[1] * (len(shape) - 1 - axis))
+    return spectrum
