@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.operators import DCT, Convolution, Fourier, Operator, Radon
+from glmimaging.operators import DCT, Convolution, FanBeam, Fourier, Operator, Radon
 from glmimaging.operators.filter_bank import windows_of
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.operators.reshaped import Reshaped
@@ -26,7 +26,7 @@ ZERO_SUM = 1e-9  # of a filter's length
 
 # Operators whose A^T A is diagonal, and those that have no negative entry.
 _KEEP_PIXELS_APART: tuple[type[Operator], ...] = (DCT, Fourier)
-_NON_NEGATIVE: tuple[type[Operator], ...] = (Radon,)
+_NON_NEGATIVE: tuple[type[Operator], ...] = (Radon, FanBeam)
 
 
 class LocalModel(NamedTuple):
