@@ -128,11 +128,11 @@ _NATIVE_WRITERS = {
 def write_native(stem: Path, image: ImageFile) -> None:
     """Write `image` in the format of the file whose geometry it has, if that has a writer."""
     native = image.geometry.native if image.geometry else None
-    # OME-TIFF has no place for other axes, and the plain TIFF beside it keeps them.
-    if native is None or (
-        native.format == "OME-TIFF" and not re.fullmatch("[TZC]*YX[CS]?", image.letters)
-    ):
+    if native is None:
         return
+    has_ome_axes = re.fullmatch(r"(?!.*(.).*\1)[TZC]*YX[CS]?", image.letters)  # each at most once
+    if native.format == "OME-TIFF" and not has_ome_axes:
+        return  # the plain TIFF keeps what the flags have made of them
     suffix, write = _NATIVE_WRITERS[native.format]
     write(stem.with_name(f"{stem.name}.{suffix}"), image, native)
 
