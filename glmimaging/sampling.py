@@ -107,6 +107,7 @@ def sample(
         raise ValueError(f"model must be a ProductOfExperts, got {model!r:.80}")
     validation.one_of("backend", backend, BACKENDS)
     tolerance, step_size = _method_options(method, tolerance, corrected, step_size)
+    require_memory(model.shape, checked_settings(1, keep_samples=False))
     system = System(model.terms)
     origins = [*filter(None, [origin_of(start)]), *system.origins]
     device = origins[0].device if origins else None

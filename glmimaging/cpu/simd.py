@@ -157,16 +157,3 @@ def sqrt(_: Any, vector: Any) -> Any:
         return builder.call(function, arguments)
 
     return _vector(_vector), generate
-
-
-def lane_shuffle(order: list[int]) -> Any:
-    """A function of two vectors whose result has these of their sixteen lanes."""
-
-    @intrinsic
-    def shuffle(_: Any, first: Any, second: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.shuffle_vector(*arguments, ir.VectorType(_IR_INDEX, LANES)(order))
-
-        return _vector(_vector, _vector), generate
-
-    return shuffle

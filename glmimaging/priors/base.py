@@ -7,6 +7,8 @@ from typing import Any, Self, TypeVar
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
+from glmimaging.chains.memory import require_memory
+from glmimaging.chains.settings import checked_settings
 from glmimaging.model import ProductOfExperts, Term, weighted
 from glmimaging.operators.differences import BOUNDARIES
 from glmimaging.results.result import Samples
@@ -67,7 +69,9 @@ class Prior(ABC):
         """
         if self.strength == "auto":
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
-        model = ProductOfExperts(prior_terms(self, validation.shape_tuple("shape", shape)))
+        shape = validation.shape_tuple("shape", shape)
+        require_memory(shape, checked_settings(1, keep_samples=False))
+        model = ProductOfExperts(prior_terms(self, shape))
         draws = sample(model, n_samples, **options)
         draws.settings |= {"spacing": getattr(self, "spacing", None), "prior": described(self)}
         return draws

@@ -110,7 +110,8 @@ class ColouredUpdates(PixelUpdates):
         averages: bool,
     ) -> Swept:
         xp, start, energies = namespace(x), x, []
-        x, sums = 1 * x, xp.stack([xp.zeros_like(x)] * 2)
+        x = (1 * x.reshape(-1)).reshape(x.shape)  # a copy that is contiguous, for kernels
+        sums = xp.stack([xp.zeros_like(x)] * 2)
         reflection = -per_chain(carry, x)
         for number in range(plan.rounds):
             (data, *priors), energy = self.backend.draw_latents(x, gains, stream.part(number))

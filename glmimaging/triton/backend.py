@@ -10,11 +10,14 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.pytorch import TorchBackend
 from glmimaging.system.backend import Latent
 from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.local import LocalModel
+from glmimaging.system.pixel_updates import PixelUpdates
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 from glmimaging.system.system import System
 from glmimaging.triton import solver
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
+from glmimaging.triton.pixel_updates import TritonPixelUpdates
 from glmimaging.triton.random import MAX_TERMS, source_of
 from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
 
@@ -94,6 +97,11 @@ class TritonBackend(TorchBackend):
         others = multiply_others if self._others else None
         system = self._stencil, pointwise, weights, others, diagonal, _packed(right_side)
         return solver.solve(*system, stopping)
+
+    def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
+        if self._on_stencil:
+            return TritonPixelUpdates(self, model, self._stencil)
+        return super().pixel_updates(model)
 
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape

@@ -20,7 +20,7 @@ from triton.runtime.jit import JITFunction
 from glmimaging.system.stream import Stream
 from glmimaging.system.system import System
 from glmimaging.triton import TritonBackend, solver
-from tests.support.triton_models import every_path, sweep
+from tests.support.triton_models import every_path, sweep, sweep_pixels
 
 # Ones, multiples of 16 and numbers past 32 bits are what Triton would specialise on.
 RUNS = [
@@ -69,6 +69,7 @@ def compile_all(capability):
         for number, (shape, chains, stream) in enumerate(RUNS):  # noqa: B007
             for terms in every_path(shape).values():
                 sweep(TritonBackend(System(terms), "cpu"), chains, stream)
+                sweep_pixels(TritonBackend(System(terms), "cpu"), chains, stream)
     return list(records.values())
 
 

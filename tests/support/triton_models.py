@@ -7,6 +7,8 @@ from glmimaging import factors, operators
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
+from glmimaging.system.local import has_local_form, local_model
+from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.stream import Stream
 
 
@@ -38,3 +40,11 @@ def sweep(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0), tolerance=1e-2):  #
     )
     state, info = sampler.step(State(engine.asarray(x), np.ones((chains, 0))), stream, False)
     return state.x, info
+
+
+def sweep_pixels(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0)):  # noqa: B008
+    """The same with pixel updates, where the model allows them."""
+    if has_local_form(engine.system):
+        x = engine.asarray(np.random.default_rng(1).random((chains, *engine.shape)))
+        updates, gains = engine.pixel_updates(local_model(engine.system)), np.ones((chains, 2))
+        updates.sweep(x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True)

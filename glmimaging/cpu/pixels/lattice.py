@@ -13,6 +13,7 @@ from glmimaging.cpu.filters.vectors import BLOCK
 from glmimaging.cpu.simd import LANES
 
 MAX_SEGMENT = 256
+NEAR = 2 * LANES  # offsets below this lie within a segment
 MAX_UNROLLED = 4  # offsets; each count up to this is compiled separately
 
 
@@ -20,32 +21,33 @@ class Lattice(NamedTuple):
     size: int
     offsets: Any  # a tuple or an array
     rows: Any  # where each offset's row of weights begins
-    # Pixels are updated a segment at a time. The edges that fit within one are `near`.
+    # Pixels are updated a segment at a time. No edge fits within one but the near ones.
     segment: int
-    near: np.ndarray  # indices of offsets
-    is_chain: bool  # the only near offset is 1
+    near: np.ndarray  # rows of (offset, start of its weights)
+    colours: np.ndarray  # for each colour, 1 at its places in a segment; no near edge links two
     slack: int  # kernels read so far beyond either end of an image
     n_weights: int
 
 
 def make_lattice(size: int, offsets: list[int]) -> Lattice:
-    shortest_far = min([MAX_SEGMENT, *(offset for offset in offsets if offset >= 2 * LANES)])
+    shortest_far = min([MAX_SEGMENT, *(offset for offset in offsets if offset >= NEAR)])
     unit = 4 * LANES if shortest_far >= 4 * LANES else LANES  # which LLVM's loops take whole
-    segment = shortest_far // unit * unit
-    near = [index for index, offset in enumerate(offsets) if offset < segment]
     slack = BLOCK * (max(offsets) // BLOCK + 2)
     # A row is read from its offset before its start, so zeros lie between the rows.
     pitch = BLOCK * (size // BLOCK + 1) + slack + LANES
     rows = [slack + pitch * index for index in range(len(offsets))]
+    near = np.array([pair for pair in zip(offsets, rows, strict=True) if pair[0] < NEAR], np.int64)
+    near = near.reshape(-1, 2)
+    period = next(count for count in range(1, NEAR + 1) if np.all(near[:, 0] % count))
+    colours = np.arange(MAX_SEGMENT) % period == np.arange(period)[:, None]
     held: Any = tuple if len(offsets) <= MAX_UNROLLED else np.array
-    is_chain = [offsets[index] for index in near] == [1]
     return Lattice(
         size,
         held(offsets),
         held(rows),
-        segment,
-        np.array(near, np.int64),
-        is_chain,
+        shortest_far // unit * unit,
+        near,
+        colours.astype(np.float32),
         slack,
         rows[-1] + pitch,
     )

@@ -1,7 +1,8 @@
-"""The pass: each pixel in reading order, drawn from its conditional with over-relaxation.
+"""The pass: each pixel drawn from its conditional with over-relaxation, in one trip over memory.
 
-A pixel's change is its change were no earlier pixel of its segment to move, plus a share of the
-changes of those near it. The first part vectorises, and the second is a short recurrence.
+Segments of the flat image follow each other in reading order, and within one the pixels go by
+colours. A pixel's change is its *free* change, as if the rest of its segment stood still, plus its
+answer to the changes of its neighbours of earlier colours.
 """
 
 import math
@@ -11,13 +12,14 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.jit import helper, inline, kernel
-from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, Lattice
+from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, NEAR, Lattice
 from glmimaging.cpu.pixels.random import BATCH, fill_normal
-from glmimaging.cpu.simd import LANES, lane_shuffle, load, splat, sqrt, store
+from glmimaging.cpu.simd import LANES, load, splat, sqrt, store
 
 NORMALS = 1024  # drawn at a time
 # Rows of a thread's small arrays, and their length.
-_NORMAL, _VARIANCE, _NOISE, _CHANGE, SMALL_ROWS = range(5)
+# The first two are free between passes. The last two begin with `NEAR` zeros.
+_NORMAL, _VARIANCE, _NOISE, _FREE, _CHANGE, _, SMALL_ROWS = range(7)
 SMALL_LENGTH = NORMALS + BATCH + MAX_SEGMENT
 
 
@@ -79,72 +81,43 @@ def _free_changes(
         )
         store(small[_VARIANCE], i, variance)
         store(small[_NOISE], i, noise)
-        store(small[_CHANGE], i, step * variance * force + noise)
-
-
-_up_one, _up_two, _up_four = (
-    lane_shuffle([*range(LANES, LANES + n), *range(LANES - n)]) for n in (1, 2, 4)
-)
-_last_lane = lane_shuffle([LANES - 1] * LANES)
+        change = step * variance * force + noise
+        store(small[_FREE], i, change)
+        store(small[_CHANGE], NEAR + i, load(lattice.colours[0], i) * change)
 
 
 @inline
-def _pass_along_chain(shares: np.ndarray, count: int, step: float, small: np.ndarray) -> None:
-    """change[i] += step * variance[i] * shares[i] * change[i - 1], by doubling within a vector."""
-    carried, zero, one = splat(0), splat(0), splat(1)
-    for i in range(0, count, LANES):
-        change, share = load(small[_CHANGE], i), step * load(small[_VARIANCE], i) * load(shares, i)
-        change, share = change + share * _up_one(change, zero), share * _up_one(share, one)
-        change, share = change + share * _up_two(change, zero), share * _up_two(share, one)
-        change, share = change + share * _up_four(change, zero), share * _up_four(share, one)
-        change += share * carried
-        store(small[_CHANGE], i, change)
-        carried = _last_lane(change, change)
-
-
-@helper
-def _pass_along_edges(
+def _coloured_changes(
     lattice: Lattice, weights: np.ndarray, first: int, count: int, step: float, small: np.ndarray
-) -> None:
-    """The same for any near edges, one pixel at a time."""
-    change, variance, near = small[_CHANGE], small[_VARIANCE], lattice.near
-    if len(near) == 2 and lattice.offsets[near[0]] == 1 and lattice.offsets[near[1]] == 2:
-        # Those of 3 x 3 filters. Held in registers, the last two changes need no trip to memory.
-        ones, twos = (
-            weights[lattice.rows[near[0]] + first - 1 :],
-            weights[lattice.rows[near[1]] + first - 2 :],
-        )
-        last = before_last = float32(0)
-        for i in range(count):
-            last, before_last = (
-                _next_change(change[i], step * variance[i], ones[i], twos[i], last, before_last),
-                last,
+) -> int:
+    """Let each colour answer the changes of the earlier ones. Returns the row with the result.
+
+    Two rows take turns, since a load that overlaps a recent store would have to wait for it.
+    """
+    near, row = lattice.near, _CHANGE
+    for colour in range(1, len(lattice.colours)):
+        done, row = small[row], _CHANGE + colour % 2
+        for i in range(NEAR + count, 2 * NEAR + count, LANES):
+            store(done, i, splat(0))
+        for i in range(0, count, LANES):
+            force = splat(0)
+            for k in range(len(near)):
+                offset, edge = near[k, 0], near[k, 1] + first + i
+                force += load(weights, edge) * load(done, NEAR + i + offset)
+                force += load(weights, edge - offset) * load(done, NEAR + i - offset)
+            change = load(small[_FREE], i) + step * load(small[_VARIANCE], i) * force
+            store(
+                small[row],
+                NEAR + i,
+                load(done, NEAR + i) + load(lattice.colours[colour], i) * change,
             )
-            change[i] = last
-        return
-    for i in range(count):
-        for k in near:
-            earlier = i - lattice.offsets[k]
-            if earlier >= 0:
-                change[i] += (
-                    step
-                    * variance[i]
-                    * weights[lattice.rows[k] + first + earlier]
-                    * change[earlier]
-                )
-
-
-@inline
-def _next_change(
-    free: float, scale: float, one: float, two: float, last: float, before_last: float
-) -> float:
-    """In this order, only one operation has to wait for `last`."""
-    return (scale * one) * last + ((scale * two) * before_last + free)
+    return row
 
 
 @inline
 def _average(
     x: np.ndarray,
+    change: np.ndarray,
     count: int,
     step: float,
     small: np.ndarray,
@@ -157,12 +130,7 @@ def _average(
         averages.sums[c, first:],
         averages.squares[c, first:],
     )
-    change, noise, variance, inverse = (
-        small[_CHANGE],
-        small[_NOISE],
-        small[_VARIANCE],
-        float32(1) / step,
-    )
+    noise, variance, inverse = small[_NOISE], small[_VARIANCE], float32(1) / step
     for i in range(count):
         shift = (x[i] - centre[i]) + (change[i] - noise[i]) * inverse
         sums[i] += shift
@@ -182,15 +150,10 @@ def one_pass(
         for first in range(begin, end, lattice.segment):
             count = min(lattice.segment, end - first)
             _free_changes(lattice, chains, c, first, count, first - begin, step)
-            if lattice.is_chain:
-                _pass_along_chain(
-                    weights[lattice.rows[lattice.near[0]] + first - 1 :], count, step, small
-                )
-            else:
-                _pass_along_edges(lattice, weights, first, count, step, small)
-            x, change = chains.x[image_start(lattice, chains.x, c) + first :], small[_CHANGE]
+            row = _coloured_changes(lattice, weights, first, count, step, small)
+            x, change = chains.x[image_start(lattice, chains.x, c) + first :], small[row, NEAR:]
             if len(averages.sums):
-                _average(x, count, step, small, averages, c, first)
+                _average(x, change, count, step, small, averages, c, first)
             for i in range(count):
                 x[i] += change[i]
 
