@@ -17,6 +17,9 @@ CASES = {
     "tv": "TV denoising",
     "mixture": "Mixture denoising",
     "dct": "TV DCT inpainting",
+    "blur": "TV deblurring",
+    "mri": "TV MRI",
+    "ct": "TV tomography",
 }
 
 
@@ -42,12 +45,39 @@ def make_posterior(case: str, image: np.ndarray) -> Posterior:
     if case == "dct":
         mask = gi.dct_mask(image.shape, seed=0)
         y = gi.DCTInpaintingProblem(mask=mask, sigma=SIGMA).simulate(image, seed=0)
-        return Posterior(y, SIGMA, tv_scale=TV_SCALE, dct_mask=mask)
+        return Posterior(y, SIGMA, TV_SCALE, dct_mask=mask, start=gi.operators.DCT(y.shape).H(y))
+    if case == "blur":
+        kernel = gi.gaussian_kernel(1.5)
+        y = gi.DeblurringProblem(kernel, boundary="circular", sigma=0.01).simulate(image, seed=0)
+        return Posterior(y, 0.01, TV_SCALE, kernel=kernel)
+    if case == "mri":
+        mask = gi.cartesian_mask(image.shape, 4, seed=0)
+        y = gi.MRIProblem(mask, sigma=0.01).simulate(image, seed=0)
+        start = gi.operators.Fourier(y.shape).H(np.stack([y.real, y.imag]))
+        return Posterior(y, 0.01, TV_SCALE, k_space_mask=mask, start=start)
+    if case == "ct":
+        return _scan(image)
     y = gi.DenoisingProblem(sigma=SIGMA).simulate(image, seed=0)
     if case == "tv":
         return Posterior(y, SIGMA, tv_scale=TV_SCALE)
     prior = gi.GMMGradientPrior()
     return Posterior(y, SIGMA, mixture=np.stack([prior.weights, prior.means, prior.stds]))
+
+
+def _scan(image: np.ndarray) -> Posterior:
+    from glmimaging.cpu.operators import kernels_for
+
+    side, angles = len(image), np.arange(0.0, 180, 6)
+    problem = gi.TomographyProblem(angles, sigma=side / 200)
+    y = problem.simulate(
+        image * (np.hypot(*np.indices(image.shape) - side // 2) < side // 2), seed=0
+    )
+    operator = problem.forward_operator(image.shape)
+    pixels = np.eye(image.size, dtype=np.float32).reshape(-1, *image.shape)
+    matrix = kernels_for(operator).apply(pixels, np.empty((image.size, y.size), np.float32)).T
+    rays = np.stack([*np.nonzero(matrix), matrix[matrix != 0]])
+    start = problem.naive_estimate(operator, y.astype(np.float64), np.True_, image.shape)
+    return Posterior(y, side / 200, TV_SCALE, angles=angles, rays=rays, start=start)
 
 
 def hardware(device: str) -> str:

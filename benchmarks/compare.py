@@ -7,37 +7,28 @@ import numpy as np
 
 from benchmarks import common, contenders, ours, scores
 from benchmarks.contenders import Contender
-from benchmarks.posterior import Posterior
 from benchmarks.record import Record
 
 HEADER = (
-    "Sampler",
-    "Seconds",
-    "ESS/s",
-    "Lead",
-    "ESS/s by spread",
-    "Lead",
-    "ESS/s of squares",
-    "Lead",
-    "Std bias",
-    "Std error",
-    "Mean error",
-    "Peak MiB",
+    *("Sampler", "Seconds", "Mean: ESS/s", "Lead", "Std map: ESS/s", "Lead"),
+    *("Std bias", "Std error", "Mean error", "Peak MiB"),
 )
+TEXTBOOK_BURN_IN = {"tv": 12, "mixture": 36, "dct": 12}  # what the driver finds for its step
 
 
-def line_up(case: str, posterior: Posterior, arguments: argparse.Namespace) -> list[Contender]:
-    # The baseline cannot find its own burn-in, so it is given the one that the default call finds.
-    y = ours.on_device(posterior.y, arguments.device)
-    burn_in = ours.problem_of(posterior).posterior_samples(y, seed=0).diagnostics.burn_in
-    chosen = [contenders.DEFAULT_CALL, contenders.textbook(burn_in)]
-    if case == "tv" and not arguments.baseline_only:
-        chosen += [contenders.TORCH_BACKEND, *contenders.PEERS]
+def line_up(case: str, arguments: argparse.Namespace) -> list[Contender]:
+    chosen = [contenders.AVERAGED, contenders.DEFAULT_CALL]
+    if arguments.release_1:
+        chosen.append(contenders.release_1(arguments.release_1))
+    if case in TEXTBOOK_BURN_IN:
+        chosen.append(contenders.textbook(TEXTBOOK_BURN_IN[case]))
+    if case in contenders.BEST_PEERS and not arguments.baseline_only:
+        chosen += [contenders.BEST_PEERS[case], *contenders.OTHERS_IN_DENOISING * (case == "tv")]
     return chosen
 
 
 def table_row(name: str, record: Record, score: scores.Score, default: scores.Score) -> list[str]:
-    speeds = zip(score[:3], default[:3], strict=True)
+    speeds = zip(score[:2], default[:2], strict=True)
     return [
         name,
         f"{record.seconds:.1f}",
@@ -55,7 +46,7 @@ def plot_errors(records: dict[str, Record], mean: np.ndarray, std: np.ndarray, p
     figure = Figure(figsize=(10, 5.5), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     for name, record in records.items():
-        style = {"marker": "o", "markersize": 3, "linewidth": 2.5 if "default" in name else 1.2}
+        style = {"marker": "o", "markersize": 3, "linewidth": 2.5 if "Blackwell" in name else 1.2}
         times = record.early_seconds
         left.loglog(times, scores.error(record.early_means, mean, std), label=name, **style)
         right.loglog(times, scores.error(record.early_stds, std, std), **style)
@@ -72,9 +63,9 @@ def plot_errors(records: dict[str, Record], mean: np.ndarray, std: np.ndarray, p
 def compare(case: str, image: np.ndarray, arguments: argparse.Namespace) -> None:
     posterior = common.make_posterior(case, image)
     mean, std, own_error = ours.exact_moments(posterior, arguments.exact_draws, arguments.device)
-    records = {c.name: c.run(posterior, arguments) for c in line_up(case, posterior, arguments)}
+    records = {c.name: c.run(posterior, arguments) for c in line_up(case, arguments)}
     scored = {name: scores.score(record, mean, std) for name, record in records.items()}
-    default = scored[contenders.DEFAULT_CALL.name]
+    default = scored[contenders.AVERAGED.name]
     rows = (table_row(name, records[name], scored[name], default) for name in records)
     common.print_table(common.CASES[case], HEADER, rows)
     calls = records[contenders.DEFAULT_CALL.name]
@@ -91,13 +82,16 @@ def compare(case: str, image: np.ndarray, arguments: argparse.Namespace) -> None
 def main(argv: list[str] | None = None) -> None:
     parser = common.make_parser(__doc__)
     contenders.add_flags(parser, seconds=6.0)
-    parser.add_argument("--cases", nargs="+", choices=common.CASES, default=list(common.CASES))
+    parser.add_argument(
+        "--cases", nargs="+", choices=common.CASES, default=list(contenders.BEST_PEERS)
+    )
     parser.add_argument("--baseline-only", action="store_true", help="run no other sampler")
+    parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
     parser.add_argument("--bsds500", type=Path, help="use the first crop from this folder")
     parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
     arguments = parser.parse_args(argv)
-    if "tv" in arguments.cases and not arguments.baseline_only:
-        contenders.require_environments(parser, arguments.peers)
+    for case in arguments.cases:
+        contenders.require_environments(parser, arguments.peers, line_up(case, arguments))
 
     image = common.photograph()
     if arguments.bsds500:

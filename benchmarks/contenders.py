@@ -59,14 +59,24 @@ def textbook(burn_in: int) -> Contender:
     return Contender("Textbook baseline", "textbook", {"burn_in": burn_in})
 
 
+def release_1(checkout: Path) -> Contender:
+    return Contender("glmimaging, release 1", "glmimaging", {"checkout": str(checkout.absolute())})
+
+
+AVERAGED = Contender("glmimaging, Rao-Blackwellised", "glmimaging", {"moments": "rao-blackwell"})
 DEFAULT_CALL = Contender("glmimaging, default call", "glmimaging", {})
 TORCH_BACKEND = Contender("glmimaging, PyTorch backend", "glmimaging", {"backend": "torch"})
-PEERS = [
+# For each case, the setting with the best std map that `tune_peers` found within the bias allowed.
+BEST_PEERS = {
+    "tv": sk_rock(0.002, 5, 1),
+    "blur": sk_rock(0.002, 5, 1),
+    "mri": sk_rock(0.002, 5, 1),
+    "ct": sk_rock(0.002, 5, 1),
+}
+OTHERS_IN_DENOISING = [
+    TORCH_BACKEND,
     ula(0.01, 1),
-    sk_rock(0.002, 10, 0.25),
-    sk_rock(0.002, 5, 1),  # the fastest found whose mean std is off by about 1%
-    sk_rock(0.002, 10, 1),  # and by about 5%
-    ugla(1e-5, 50),  # CUQIpy's defaults
+    sk_rock(0.002, 10, 1),  # whose std is off by about 5%
     ugla(3e-3, 10),  # smoothed until its std is about right
 ]
 
@@ -77,11 +87,13 @@ def add_flags(parser: argparse.ArgumentParser, seconds: float) -> None:
         "--peers", type=Path, default=ROOT / "build" / "peers", help="folder of their environments"
     )
     parser.add_argument(
-        "--exact-draws", type=int, default=12_000, help="length of the run that errors refer to"
+        "--exact-draws", type=int, default=4000, help="length of the run that errors refer to"
     )
 
 
-def require_environments(parser: argparse.ArgumentParser, peers: Path) -> None:
-    for python in (peer.python(peers) for peer in PEERS):
+def require_environments(
+    parser: argparse.ArgumentParser, peers: Path, chosen: list[Contender]
+) -> None:
+    for python in (contender.python(peers) for contender in chosen):
         if not python.exists():
             parser.error(f"{python} is missing; benchmarks/README.md says how to make it")

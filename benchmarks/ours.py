@@ -9,11 +9,10 @@ import numpy as np
 
 import glmimaging as gi
 from benchmarks.posterior import Posterior
-from benchmarks.record import Record, peak_memory, pooled, traced
+from benchmarks.record import Record, peak_memory, pooled
 
 MAX_CALLS = 32  # their spread is then known well, and more would only fill memory
 EXACT_TOLERANCE = 1e-3
-UNOBSERVED = 1e6  # a noise std that tells nothing
 
 
 def problem_of(posterior: Posterior) -> gi.Problem:
@@ -22,9 +21,16 @@ def problem_of(posterior: Posterior) -> gi.Problem:
     else:
         weights, means, stds = posterior.mixture
         prior = gi.GMMGradientPrior(weights=weights, means=means, stds=stds)
-    if posterior.dct_mask is None:
-        return gi.DenoisingProblem(sigma=posterior.sigma, prior=prior)
-    return gi.DCTInpaintingProblem(mask=posterior.dct_mask, sigma=posterior.sigma, prior=prior)
+    options = {"sigma": posterior.sigma, "prior": prior}
+    if posterior.dct_mask is not None:
+        return gi.DCTInpaintingProblem(posterior.dct_mask, **options)
+    if posterior.kernel is not None:
+        return gi.DeblurringProblem(posterior.kernel, boundary="circular", **options)
+    if posterior.k_space_mask is not None:
+        return gi.MRIProblem(posterior.k_space_mask, **options)
+    if posterior.angles is not None:
+        return gi.TomographyProblem(posterior.angles, **options)
+    return gi.DenoisingProblem(**options)
 
 
 def on_device(array: np.ndarray, device: str) -> Any:
@@ -49,9 +55,9 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
         mean, std = on_host(post.mean), on_host(post.std)
         return time.perf_counter() - started, mean, std, post
 
-    with warnings.catch_warnings(action="ignore", category=gi.ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore"):
         call(seed=0, n_samples=16, burn_in=1)  # compiles or loads the kernels
-    elapsed, means, variances, traces = 0.0, [], [], []
+    elapsed, means, variances = 0.0, [], []
     while len(means) < 2 or (elapsed < seconds and len(means) < MAX_CALLS):
         duration, mean, std, post = call(seed=1 + len(means))
         if not means:
@@ -59,8 +65,6 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
         elapsed += duration
         means.append(mean)
         variances.append(std**2 * (1 - 1 / len(post)))
-        draws = traced(on_host(post.samples))
-        traces.append(draws.reshape(post.diagnostics.chains, -1, draws.shape[-1]))
 
     early = [(duration, mean, std)]
     for longer in itertools.count(1):
@@ -70,22 +74,24 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
             call(seed=1000 + longer, n_samples=len(post) * 4**longer, keep_samples=False)[:3]
         )
     history = map(np.array, zip(*early, strict=True))
-    return Record(elapsed, *map(np.array, (means, variances, traces)), *memory, *history)
+    return Record(elapsed, *map(np.array, (means, variances)), *memory, *history)
 
 
 def exact_moments(
     posterior: Posterior, n_samples: int, device: str
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The mean and std from tightly solved Gibbs sweeps, and the std map's own relative error."""
-    shape, y = posterior.y.shape, posterior.y
+    """The mean and std from tight solves, with no pixel updates, and the std map's own relative error."""
+    problem, y = problem_of(posterior), posterior.y
+    start = y if posterior.start is None else posterior.start
+    shape, observed = start.shape, problem.observed_entries()
     if posterior.mixture is None:
         factor = gi.factors.Laplace(posterior.tv_scale)
     else:
         factor = gi.factors.GaussianMixture(*posterior.mixture)
-    operator, noise = gi.operators.Identity(shape), posterior.sigma
-    if posterior.dct_mask is not None:
-        operator, noise = gi.operators.DCT(shape), np.where(posterior.dct_mask, noise, UNOBSERVED)
-    data = gi.Term(operator, gi.factors.Normal(noise, loc=y))
+    noise = gi.factors.Normal(posterior.sigma, loc=[y.real, y.imag] if np.iscomplexobj(y) else y)
+    data = gi.Term(
+        problem.forward_operator(shape), noise, weights=1 if observed is None else observed
+    )
     model = gi.ProductOfExperts([data, gi.Term(gi.operators.Differences(shape), factor)])
     halves = [
         gi.sample(
@@ -93,7 +99,7 @@ def exact_moments(
             n_samples // 2,
             method="gibbs",
             seed=seed,
-            start=on_device(operator.H(y), device),
+            start=on_device(start, device),
             tolerance=EXACT_TOLERANCE,
             keep_samples=False,
             progress=False,

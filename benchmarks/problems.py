@@ -1,110 +1,99 @@
-"""The default call of each problem: its solver's iterations, ESS per second and cost.
+"""The default call of each problem: its time and its Monte Carlo error, beside release 1's.
 
-Cost is processor time as a multiple of denoising's with the same prior. ``--bias`` instead gives
-the error of the mean pixel std at the default solver tolerance, against a run at 1e-4 on the same
-random numbers.
-
-    python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--bias]
+python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--release-1 FOLDER]
 """
 
 import argparse
+import json
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import glmimaging as gi
-from benchmarks.common import hardware, photograph, print_table
-from benchmarks.solver_tolerance import percent
-from glmimaging.chains.driver import run_chains
-from glmimaging.chains.settings import checked_settings
-from glmimaging.cpu import CpuBackend
-from glmimaging.problems.posterior import Posterior
-from glmimaging.samplers.gibbs import Gibbs
+from benchmarks import scores
+from benchmarks.cases import PRIORS, WARM_UP_SIZE, cases
+from benchmarks.common import hardware, print_table
+from benchmarks.worker import ROOT
 
-PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
-WARM_UP_SIZE = 16
-
-
-def cases(size: int, prior: gi.Prior) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:
-    """Each problem with its data, denoising first."""
-    x = photograph((size, size))
-    precise = {"sigma": 0.01, "prior": prior}
-    problems = {
-        "denoising": gi.DenoisingProblem(sigma=0.1, prior=prior),
-        "DCT inpainting": gi.DCTInpaintingProblem(
-            gi.dct_mask(x.shape, seed=0), sigma=0.1, prior=prior
-        ),
-        "inpainting, 70% missing": gi.InpaintingProblem(
-            gi.random_mask(x.shape, 0.3, seed=0), sigma=0.02, prior=prior
-        ),
-        "Gaussian blur, std 1.5": gi.DeblurringProblem(gi.gaussian_kernel(1.5), **precise),
-        "motion blur, length 9": gi.DeblurringProblem(gi.motion_kernel(9, 30), **precise),
-        "super-resolution, 2x": gi.SuperResolutionProblem(2, **precise),
-        "MRI, 4x": gi.MRIProblem(gi.cartesian_mask(x.shape, 4, seed=0), **precise),
-    }
-    for name, problem in problems.items():
-        yield name, problem, problem.simulate(x, seed=0)
-    scan = gi.TomographyProblem(np.arange(0, 180, 6), sigma=size / 200, prior=prior)
-    circle = np.hypot(*np.indices(x.shape) - size // 2) < size // 2
-    yield "tomography, 30 angles", scan, scan.simulate(x * circle, seed=0)
+# The checkout comes before the working directory, which holds the current version.
+IN_CHECKOUT = (
+    "import sys; sys.path.insert(0, sys.argv.pop(1)); import benchmarks.problems as p; p.main()"
+)
 
 
-def speeds(size: int, prior: gi.Prior) -> Iterator[list[object]]:
-    for _, problem, y in cases(WARM_UP_SIZE, prior):
-        problem.posterior_samples(y, 4, burn_in=1, seed=0)
-    denoising = None
-    for name, problem, y in cases(size, prior):
-        wall, processor = time.perf_counter(), time.process_time()
-        post = problem.posterior_samples(y, seed=0, progress=False)
-        wall, processor = time.perf_counter() - wall, time.process_time() - processor
-        denoising = denoising or processor
-        run = post.diagnostics
-        ess = np.median(run.ess)
-        yield [
-            name,
-            f"{run.solver_iterations:.0f}",
-            run.burn_in + run.thin * len(post) // run.chains,
-            "yes" if run.converged else "no",
-            f"{wall:.2f}",
-            f"{ess / wall:.1f}",
-            f"{ess / processor:.1f}",
-            f"{processor / denoising:.1f}",
-        ]
+def effective_draws(means: np.ndarray, variances: np.ndarray) -> list[float]:
+    """Of the mean and of the std map, from independent repeats."""
+    return [scores.ess_of_mean(means, variances), scores.ess_of_std(means, variances)]
 
 
-def biases(size: int, prior: gi.Prior) -> Iterator[list[object]]:
-    for name, problem, y in cases(size, prior):
-        target = Posterior(problem, y).target
-        backend = CpuBackend(target.system)
-        default, tight = (
-            mean_stds(Gibbs(target, backend, rule))
-            for rule in (None, backend.stopping()._replace(tolerance=1e-4))
-        )
-        yield [name, percent(default, tight)]
+def timed(problem: gi.Problem, y: np.ndarray, **options: Any) -> tuple[float, gi.Samples]:
+    started = time.perf_counter()
+    post = problem.posterior_samples(y, progress=False, **options)
+    return time.perf_counter() - started, post
 
 
-def mean_stds(sampler: Gibbs) -> np.ndarray:
-    runs = (checked_settings(48, chains=1, burn_in=16, seed=seed) for seed in range(3))
-    return np.array([np.sqrt(run_chains(sampler, run).summary.variance).mean() for run in runs])
+def measure(size: int, prior: str, only: str, is_current: bool) -> Iterator[dict[str, Any]]:
+    options = {"moments": "rao-blackwell"} if is_current else {}
+    for name, problem, y in cases(WARM_UP_SIZE, PRIORS[prior]()):
+        if only in name:
+            problem.posterior_samples(y, 4, burn_in=1, seed=0, **options)
+    for name, problem, y in cases(size, PRIORS[prior]()):
+        if only not in name:
+            continue
+        # Rao-Blackwellising only adds to a call, and leaves its draws as they are.
+        runs = [timed(problem, y, seed=seed, **options) for seed in range(1 + is_current)]
+        seconds, post = runs[0]
+        chains = post.samples.reshape(post.diagnostics.chains, -1, *post.mean.shape)
+        row = {"name": name, "seconds": seconds, "converged": post.diagnostics.converged}
+        row["draws"] = effective_draws(chains.mean(1, np.float64), chains.var(1, np.float64))
+        if is_current:
+            means, stds = (np.array([getattr(p, key) for _, p in runs]) for key in ("mean", "std"))
+            row["seconds"] = float(np.mean([duration for duration, _ in runs]))
+            row["averaged"] = [total / len(runs) for total in effective_draws(means, stds**2)]
+        yield row
+
+
+def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
+    for new in measure(flags.size, prior, flags.only, is_current=True):
+        row = [new["name"] + " (not converged)" * (not new["converged"]), f"{new['seconds']:.2f}"]
+        row += ["{:.0f}, {:.0f}".format(*new[key]) for key in ("draws", "averaged")]
+        if flags.release_1:
+            own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"], "--as-json"]
+            command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
+            old = json.loads(subprocess.check_output(command, cwd=ROOT))
+            quicker = old["seconds"] / new["seconds"]
+            leads = quicker * np.divide(new["averaged"], old["draws"])
+            row += [f"{old['seconds']:.2f}", "{:.0f}, {:.0f}".format(*old["draws"])]
+            row += [f"{ratio:.1f}×" for ratio in (quicker, *leads)]
+        yield row
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=256, help="an even side (default: 256)")
     parser.add_argument("--priors", nargs="+", default=["tv", "gmm"], choices=PRIORS)
-    parser.add_argument("--bias", action="store_true")
+    parser.add_argument("--only", default="", help="run the problems whose names hold this text")
+    parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
+    parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
-    warnings.simplefilter("ignore", gi.ConvergenceWarning)  # the table says so
+    warnings.simplefilter("ignore")  # the table says what has not converged
+    if flags.as_json:
+        print(json.dumps(next(measure(flags.size, flags.priors[0], flags.only, is_current=False))))
+        return
 
     print(hardware("cpu"))
-    columns = ["CG iterations", "Sweeps", "Converged", "Seconds", "ESS/s", "ESS/CPU-s", "Cost"]
-    measure, columns = (biases, ["Error of the std"]) if flags.bias else (speeds, columns)
-    for name in flags.priors:
-        prior = PRIORS[name]()
-        title = f"{type(prior).__name__}, {flags.size}×{flags.size}"
-        print_table(title, ["Problem", *columns], measure(flags.size, prior))
+    header = ["Problem", "Seconds", "ESS of mean, std", "Rao-Blackwellised"]
+    if flags.release_1:
+        header += ["Release 1: seconds", "Its ESS", "Quicker", "Mean's lead", "Std map's lead"]
+    for prior in flags.priors:
+        title = f"{PRIORS[prior].__name__}, {flags.size}×{flags.size}"
+        print_table(title, header, table_rows(flags, prior))
 
 
 if __name__ == "__main__":

@@ -7,26 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-TRACED_PIXELS = 512
-
 
 class Record(NamedTuple):
     seconds: float  # of sampling, burn-in included
     means: np.ndarray  # (repeats, height, width): of each independent chain, or each call
     variances: np.ndarray  # likewise, about those means
-    traces: np.ndarray  # (runs, chains, draws, pixels): each run is scored on its own
     peak_bytes: int
     peak_gpu_bytes: int
     # What a user who had stopped early would have got.
     early_seconds: np.ndarray
     early_means: np.ndarray
     early_stds: np.ndarray
-
-
-def traced(images: np.ndarray) -> np.ndarray:
-    """The same scattered pixels of each image, for autocorrelations."""
-    pixels = images.reshape(*images.shape[:-2], -1)
-    return pixels[..., np.random.default_rng(0).permutation(pixels.shape[-1])[:TRACED_PIXELS]]
 
 
 def pooled(means: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,7 @@ def time_call(shape: list[int], prior: str, device: str, seconds: float, **optio
     def observe(shape: tuple[int, ...]) -> Any:
         return ours.on_device(problem.simulate(common.photograph(shape), seed=0), device)
 
-    with warnings.catch_warnings(action="ignore", category=gi.ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore"):
         call(observe(SMALL), 0, **FEW_DRAWS)  # compiles or loads the kernels
         y, calls = observe(tuple(shape)), []
         while not calls or sum(c.seconds for c in calls) < seconds:
@@ -128,7 +128,7 @@ def main(argv: list[str] | None = None) -> None:
     def size_rows() -> Iterator[list[object]]:
         for shape, call in calls.items():
             yield size_row(label(shape), call)
-        huge = measure(arguments.huge, **FEW_DRAWS)
+        huge = measure(arguments.huge, moments="rao-blackwell", **FEW_DRAWS)
         yield size_row(f"{label(arguments.huge)}, cut short", huge)
 
     def thread_rows() -> Iterator[list[object]]:

@@ -5,36 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.record import Record, pooled
-from glmimaging.diagnostics import ess
 
 
 class Score(NamedTuple):
-    ess_per_second: float
-    ess_per_second_by_spread: float
-    ess_per_second_of_squares: float
+    mean_per_second: float  # effective draws
+    std_per_second: float
     std_bias: float
     std_error: float
     mean_error: float
 
 
-def ess_by_autocorrelation(record: Record) -> float:
-    """The median over pixels, summed over runs."""
-    return float(sum(np.median(ess(run)) for run in record.traces))
+def ess_of_mean(means: np.ndarray, variances: np.ndarray) -> float:
+    """The independent draws that all the repeats are worth, from the spread between them.
 
-
-def ess_of_squares(record: Record) -> float:
-    """What counts for the std. Draws that alternate about the mean gain nothing here."""
-    deviations = record.traces - record.traces.mean(axis=(0, 1, 2))
-    return ess_by_autocorrelation(record._replace(traces=deviations**2))
-
-
-def ess_by_spread(record: Record) -> float:
-    """From the distance between the means of independent repeats, with no autocorrelation.
-
-    It is the harmonic mean over pixels, so slow pixels put it somewhat under their median.
+    It is the harmonic mean over pixels, so slow pixels count in full.
     """
-    between_to_within = record.means.var(axis=0, ddof=1) / record.variances.mean(axis=0)
-    return float(len(record.means) * (1 + 1 / between_to_within.mean()))
+    return float(len(means) * (1 + 1 / np.mean(means.var(axis=0, ddof=1) / variances.mean(axis=0))))
+
+
+def ess_of_std(means: np.ndarray, variances: np.ndarray) -> float:
+    """The same for the std map: n Gaussian draws give a variance whose relative one is 2 / n."""
+    seconds = variances + (means - means.mean(axis=0)) ** 2
+    return float(2 * len(means) / np.mean(seconds.var(axis=0, ddof=1) / seconds.mean(axis=0) ** 2))
 
 
 def error(estimate: np.ndarray, exact: np.ndarray, exact_std: np.ndarray) -> np.ndarray:
@@ -45,9 +37,8 @@ def error(estimate: np.ndarray, exact: np.ndarray, exact_std: np.ndarray) -> np.
 def score(record: Record, exact_mean: np.ndarray, exact_std: np.ndarray) -> Score:
     mean, std = pooled(record.means, record.variances)
     return Score(
-        ess_by_autocorrelation(record) / record.seconds,
-        ess_by_spread(record) / record.seconds,
-        ess_of_squares(record) / record.seconds,
+        ess_of_mean(record.means, record.variances) / record.seconds,
+        ess_of_std(record.means, record.variances) / record.seconds,
         float(std.mean() / exact_std.mean() - 1),
         float(error(std, exact_std, exact_std)),
         float(error(mean, exact_mean, exact_std)),

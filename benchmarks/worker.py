@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.posterior import Posterior
-from benchmarks.record import Record, peak_memory, pooled, traced
+from benchmarks.record import Record, peak_memory, pooled
 
 ROOT = Path(__file__).resolve().parents[1]
 MIN_DRAWS = 64  # of each chain, so that burn-in weighs no more on it than on a default call
@@ -31,6 +31,8 @@ def run_apart(python: str | Path, posterior: Posterior, **arguments: Any) -> Rec
 
 def run(posterior: Posterior, sampler: str, seconds: float, device: str, settings: dict) -> Record:
     if sampler == "glmimaging":
+        if "checkout" in settings:
+            sys.path.insert(0, settings.pop("checkout"))
         from benchmarks.ours import repeat_calls
 
         return repeat_calls(posterior, seconds, device, **settings)
@@ -46,22 +48,22 @@ def follow_chains(
     next(draws(posterior, device, 0, **warm_up))
 
     chains = draws(posterior, device, 1, **settings)
-    elapsed, sums, squares, traces, early = 0.0, 0.0, 0.0, [], []
-    while elapsed < seconds or len(traces) < MIN_DRAWS:
+    elapsed, sums, squares, count, early = 0.0, 0.0, 0.0, 0, []
+    while elapsed < seconds or count < MIN_DRAWS:
         started = time.perf_counter()
         draw = next(chains)
         elapsed += time.perf_counter() - started
         draw = draw.astype(np.float64)
         sums += draw
         squares += draw**2
-        traces.append(traced(draw).astype(np.float32))
-        if len(traces) > 1 and len(traces).bit_count() == 1:
-            early.append((elapsed, *pooled(*moments(sums, squares, len(traces)))))
+        count += 1
+        if count > 1 and count.bit_count() == 1:
+            early.append((elapsed, *pooled(*moments(sums, squares, count))))
     memory = peak_memory()
-    means, variances = moments(sums, squares, len(traces))
+    means, variances = moments(sums, squares, count)
     early.append((elapsed, *pooled(means, variances)))
     history = map(np.array, zip(*early, strict=True))
-    return Record(elapsed, means, variances, np.stack(traces, axis=1)[None], *memory, *history)
+    return Record(elapsed, means, variances, *memory, *history)
 
 
 def moments(sums: np.ndarray, squares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

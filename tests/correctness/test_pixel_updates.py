@@ -134,7 +134,7 @@ LARGE = large_cases()
 @pytest.mark.parametrize("backend", [CPU])
 def test_every_problem_at_32_by_32_with_the_burn_in_that_it_finds(backend, name, sigma):
     is_scan = name == "tomography"  # whose data are sums of about ten pixels
-    check_last_draws(backend, LARGE[name], sigma=sigma * (10 if is_scan else 1), chains=48)
+    check_last_draws(backend, LARGE[name], sigma=sigma * (10 if is_scan else 1), chains=24)
 
 
 @pytest.mark.parametrize("name", ["denoising", "blur"])

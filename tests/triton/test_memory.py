@@ -18,7 +18,7 @@ from triton.runtime.interpreter import interpreter_builder
 from glmimaging.triton import TritonBackend, solver
 from glmimaging.triton.launch import GPU_TILE, Launcher, Tile, kernel, my_share
 from tests.support.triton_memory import hazards, recording
-from tests.support.triton_models import denoising, every_path, sweep
+from tests.support.triton_models import denoising, every_path, sweep, sweep_pixels
 
 pytestmark = [*NEEDS_TRITON, pytest.mark.skipif(HAS_GPU, reason="needs the interpreter")]
 
@@ -32,7 +32,9 @@ def _two_iterations(monkeypatch):
 def test_no_launch_has_a_race(path):
     # Two programs share each chain, the first takes two blocks, and the last block is ragged.
     with recording(Tile(CHAINS=1, BLOCK=16, PARTS=2)) as launches:
-        sweep(TritonBackend(System(every_path((5, 7))[path]), "cpu"), chains=2)
+        engine = TritonBackend(System(every_path((5, 7))[path]), "cpu")
+        sweep(engine, chains=2)
+        sweep_pixels(engine, chains=2)
     assert {launch.name for launch in launches} >= {"draw_latents", "multiply", "descend", "turn"}
     for launch in launches:
         assert len({access.program for access in launch.accesses}) == 4
