@@ -1,0 +1,181 @@
+"""The commands on measured MRI, CT and microscope data, against the usual tools.
+
+    python recipes/measured_instruments.py --measured DIR [--cases mri tooth fan] [--out DIR]
+
+Each command gets a file and no flag that describes it. The rivals' weights and iteration counts are
+chosen with the reference in view. The MRI rival needs SigPy. The folder holds:
+
+- mri/full.cfl, from github.com/mikgroup/espirit-matlab-examples;
+- ct/tooth.h5, from TomoPy;
+- ct/htc2022_ta.mat and ct/htc2022_ta_segmented.png, from the Helsinki Tomography Challenge 2022;
+- stacks/bead-data.tif and stacks/bead-kernel.tif, from github.com/hammerlab/flowdec.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import tifffile
+from PIL import Image
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+from skimage.transform import iradon, iradon_sart
+
+import glmimaging as gi
+from glmimaging import cli
+from glmimaging.io.images import read_image
+from glmimaging.io.scans import read_scan
+
+Z_90 = 1.645
+TOOTH_AXIS = 295.6  # for the reference and the rival; the command is not told
+
+
+def run(out: Path, *words: object) -> tuple[np.ndarray, np.ndarray]:
+    """A command's mean and std. It prints the verdict and the time."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    if status := cli.main([*map(str, words), "--out", str(out), "--force"]):
+        raise SystemExit(status)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    report = json.loads((out / "report.json").read_text())
+    print(f"  check passed: {report['check']['passed']}, converged: {report['converged']}")
+    print(f"  {wall:.1f} s, and {cpu:.1f} s of processor time")
+    return tifffile.imread(out / "mean.tif"), tifffile.imread(out / "std.tif")
+
+
+def psnr(image: np.ndarray, reference: np.ndarray, region: np.ndarray) -> float:
+    error = np.mean((image - reference)[..., region] ** 2)
+    return float(10 * np.log10(reference[..., region].max() ** 2 / error))
+
+
+def cover(mean: np.ndarray, std: np.ndarray, reference: np.ndarray, region: np.ndarray) -> str:
+    return f"{np.mean((np.abs(mean - reference) < Z_90 * std)[..., region]):.1%}"
+
+
+def mri(measured: Path, out: Path) -> None:
+    """One column in 3.5 is kept. The reference is the root sum of squares of all of k-space."""
+    import sigpy
+    import sigpy.mri
+
+    full = read_image(measured / "mri/full.cfl").data
+    reference = np.linalg.norm(sigpy.ifft(full, axes=(1, 2)), axis=0)
+    head = ndimage.binary_fill_holes(ndimage.gaussian_filter(reference, 1) > 0.1 * reference.max())
+    kspace = full * gi.cartesian_mask(reference.shape, 3.5, seed=0)
+    (out / "brain.hdr").write_text("# Dimensions\n{1} {2} 1 {0}\n".format(*kspace.shape))
+    (out / "brain.cfl").write_bytes(np.moveaxis(kspace, 0, -1).astype("<c8").tobytes("F"))
+    mean, std = run(out / "mri", "mri", out / "brain.cfl")
+    # The std of a complex pixel covers both of its parts, and the magnitude varies along one.
+    covered = cover(mean, std / np.sqrt(2), reference, head)
+    print(f"  ours {psnr(mean, reference, head):.2f} dB in the head, cover {covered}")
+
+    scores = {}
+    for width in (16, 20):
+        maps = sigpy.mri.app.EspiritCalib(kspace, width, crop=0.8, show_pbar=False).run()
+        for weight in reference.max() * np.array([0.001, 0.002, 0.004, 0.008]):
+            app = sigpy.mri.app.L1WaveletRecon(kspace, maps, weight, show_pbar=False)
+            scores[width, round(float(weight), 2)] = psnr(np.abs(app.run()), reference, head)
+    best = max(scores, key=scores.__getitem__)
+    print(f"  SigPy's L1-wavelet {scores[best]:.2f} dB, with (calibration, weight) = {best}")
+
+
+def tooth(measured: Path, out: Path) -> None:
+    """Binned 4 times, at 30 angles. The reference is the back-projection of all 181."""
+    with h5py.File(measured / "ct/tooth.h5") as file:
+        theta = file["exchange/theta"][:]
+        counts = {name: file[f"exchange/{name}"][:] for name in ("data", "data_white", "data_dark")}
+    counts = {name: each.reshape(*each.shape[:2], -1, 4).mean(3) for name, each in counts.items()}
+    kept = np.arange(0, 180, 6)
+    with h5py.File(out / "tooth.h5", "w") as file:
+        for name, values in (counts | {"data": counts["data"][kept], "theta": theta[kept]}).items():
+            file[f"exchange/{name}"] = values
+    mean, std = run(out / "tooth", "tomography", out / "tooth.h5")
+
+    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
+    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
+    side = sinograms.shape[1]
+    offset = side // 2 - (TOOTH_AXIS - 1.5) / 4
+    sinograms = np.stack([ndimage.shift(each, (offset, 0), mode="nearest") for each in sinograms])
+    reference = np.stack([iradon(each, theta) for each in sinograms])
+    circle = np.hypot(*np.indices((side, side)) - side // 2) < 0.45 * side
+    body = ndimage.binary_fill_holes(reference[0] > threshold_otsu(reference[0]))
+    covered = [cover(mean, std, reference, region) for region in (circle, body)]
+    print(f"  ours {psnr(mean, reference, circle):.2f} dB, cover {covered[0]} ({covered[1]} in it)")
+
+    scores = {}
+    for relaxation in (0.15, 0.5, 1.0):
+        images = np.zeros_like(reference)
+        for sweep in range(1, 31):
+            for image, sinogram in zip(images, sinograms[..., kept], strict=True):
+                image[:] = iradon_sart(
+                    sinogram, theta[kept], image, clip=(0, np.inf), relaxation=relaxation
+                )
+            scores[relaxation, sweep] = psnr(images, reference, circle)
+    best = max(scores, key=scores.__getitem__)
+    print(f"  SART with positivity {scores[best]:.2f} dB, with (relaxation, sweeps) = {best}")
+
+
+def fan(measured: Path, out: Path) -> None:
+    """A fan over 60 degrees. Otsu's threshold is scored against the organisers' segmentation."""
+    source, side = measured / "ct/htc2022_ta.mat", 128
+    mean, std = run(out / "fan", "tomography", source, "--size", side)
+    # The segmentation has four times the pixels, with the axis between the middle ones.
+    fine = np.asarray(Image.open(measured / "ct/htc2022_ta_segmented.png"), float)
+    truth = np.roll(fine, 2, (0, 1)).reshape(side, 4, side, 4).mean(axis=(1, 3)) > 0.5
+
+    def matthews(image: np.ndarray) -> float:
+        return float(np.corrcoef((image > threshold_otsu(image)).ravel(), truth.ravel())[0, 1])
+
+    scan = read_scan(source)
+    along, across = edge_spreads(std, truth, scan.angles)
+    print(f"  ours {matthews(mean):.3f} (Matthews correlation)")
+    print(f"  std at edges that some ray touches {along:.2g}, and at the others {across:.2g}")
+
+    y = scan.values.T.reshape(-1, 4, len(scan.angles)).mean(axis=1)
+    detector = {"detectors": len(y), "rotation_axis": (len(y) - 1) / 2}
+    operator = gi.operators.FanBeam(scan.angles, truth.shape, scan.source_distance / 4, **detector)
+    rows, columns = operator(np.ones(truth.shape)), operator.H(np.ones(y.shape))
+    image, scores = np.zeros(truth.shape), {}
+    for step in range(1, 301):
+        update = operator.H((y - operator(image)) / np.maximum(rows, 1))
+        image = np.maximum(image + update / np.maximum(columns, 1), 0)
+        scores[step] = matthews(image)
+    best = max(scores, key=scores.__getitem__)
+    print(f"  SIRT with positivity {scores[best]:.3f}, after {best} iterations")
+
+
+def edge_spreads(std: np.ndarray, truth: np.ndarray, angles: np.ndarray) -> tuple[float, float]:
+    """The mean std at the true edges to which some ray is tangent, and in the missing wedge."""
+    down, right = np.gradient(ndimage.gaussian_filter(1.0 * truth, 1.5))
+    is_edge = np.hypot(down, right) > 0.15
+    is_seen = (np.rad2deg(np.arctan2(-down, right)) - angles.min()) % 180 <= np.ptp(angles)
+    return float(std[is_edge & is_seen].mean()), float(std[is_edge & ~is_seen].mean())
+
+
+def whole_tooth(measured: Path, out: Path) -> None:
+    run(out / "whole-tooth", "tomography", measured / "ct/tooth.h5")
+
+
+def bead(measured: Path, out: Path) -> None:
+    data, kernel = (measured / f"stacks/bead-{name}.tif" for name in ("data", "kernel"))
+    run(out / "bead", "deblur", data, "--kernel", kernel)
+
+
+CASES = {"mri": mri, "tooth": tooth, "fan": fan, "whole-tooth": whole_tooth, "bead": bead}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--measured", type=Path, required=True, help="the folder of measured data")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=["mri", "tooth", "fan"])
+    parser.add_argument("--out", type=Path, default=Path("out/measured"))
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name in arguments.cases:
+        print(name)
+        CASES[name](arguments.measured, arguments.out)
+
+
+if __name__ == "__main__":
+    main()
