@@ -189,12 +189,13 @@ def _less_noise_than_stated(evidence: Evidence) -> str | None:
 def _outliers(evidence: Evidence) -> str | None:
     if evidence.has_heavy_tails or not evidence.is_unexplained or evidence.is_structured:
         return None
-    if evidence.outliers < 0.25:
+    # In a spectrum, any error of the model shows at the few largest coefficients.
+    if evidence.outliers < 0.25 or evidence.domain in ("k-space", "dct"):
         return None
     return (
         f"{_residual(evidence)}, and a few values hold {evidence.outliers:.0%} of its power. If "
         'they are outliers or hot pixels, pass noise="student-t", or set them to NaN.'
-    )
+    ) + f" If not, check {_geometry(evidence)}." * (not evidence.is_direct)
 
 
 def _beyond_the_range(evidence: Evidence) -> str | None:

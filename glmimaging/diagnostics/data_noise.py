@@ -67,10 +67,9 @@ def noise_in_data(
 
 class _Bands:
     def __init__(self, blocks: np.ndarray, sides: Shape) -> None:
-        self._basis, self._members = _cosines(sides)
-        self._sizes = self._members.sum(axis=0).tolist()
-        self._spectra = blocks @ self._basis
-        self._power = self._spectra**2 @ self._members / self._sizes
+        basis, members = _cosines(sides)
+        self._blocks, self._sizes = blocks.reshape(-1, *sides), members.sum(axis=0).tolist()
+        self._power = (blocks @ basis) ** 2 @ members / self._sizes
 
     def level(self, chosen: np.ndarray) -> Level:
         """The tightest bounds that the smoothest of the `chosen` blocks set."""
@@ -97,10 +96,11 @@ class _Bands:
         return float(middle / high) if high else math.inf
 
     def _typical_power(self, chosen: np.ndarray) -> float:
-        """Of the high band at the median pixel. Specks are as white as noise, but spare most."""
-        is_high = self._members[:, HIGH] > 0
-        pixels = self._spectra[chosen[:: 1 + len(chosen) // 64]] * is_high @ self._basis.T
-        return float(np.median(np.abs(pixels)) / 0.6745) ** 2 / is_high.mean()
+        """Of the median pixel's roughness. Specks are as white as noise, but spare most pixels."""
+        roughness = self._blocks[chosen[:: 1 + len(chosen) // 64]]
+        for axis in range(1, roughness.ndim):
+            roughness = np.diff(roughness, axis=axis) / math.sqrt(2)
+        return float(np.median(np.abs(roughness)) / 0.6745) ** 2
 
 
 @cache

@@ -83,7 +83,6 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         for residual in drawn:
             residual[...] = scores(residual) * live
     some = drawn[0][place]
-    has_brightness = stated.domain in ("image", "sinogram")
     data_noise = colour_noise = None
     if stated.domain == "image" and not stated.may_sharpen:
         spread = sigma if scores is None else sigma * scores.spread
@@ -95,15 +94,18 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
             stated.y, place, stated.data_axes, levels
         )
 
+    is_outlier, by_brightness = residuals.outliers_in(some), None
+    if stated.domain in ("image", "sinogram"):
+        by_brightness = residuals.levels_by_brightness(some[~is_outlier], clean[~is_outlier])
     power = float(np.square(some).sum()) or 1.0
     span = float(np.ptp(outcome.summary.mean))
     evidence = Evidence(
         scales=residuals.scales_of(drawn, live, stated.data_axes),
-        by_brightness=residuals.levels_by_brightness(some, clean) if has_brightness else None,
+        by_brightness=by_brightness,
         data_noise=data_noise,
         colour_noise=colour_noise,
         clipping=stated.clipping,
-        outliers=float(np.square(some[residuals.outliers_in(some)]).sum()) / power,
+        outliers=float(np.square(some[is_outlier]).sum()) / power,
         near_clipping=float(np.square(some[is_near_clipping]).sum()) / power,
         impulses=float(is_impulse.mean()),
         sigma=float(np.median(levels) if sigma.ndim else sigma),
