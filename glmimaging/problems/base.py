@@ -20,6 +20,7 @@ from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
+from glmimaging.problems.automatic import is_auto, with_choices_made
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import PlaneLayout, extend
 from glmimaging.problems.missing import read_data
@@ -40,17 +41,18 @@ class Problem(ABC):
 
     Parameters
     ----------
-    sigma : float, array or "auto"
+    sigma : float, array or "auto", optional
         Standard deviation of the noise, in the units of y: one number, or one for each entry of y.
-        With "auto" it is inferred, and its draws are in the result's `hyperparameters`.
-    prior : Prior, optional
-        What images look like. By default ``GMMGradientPrior()``.
-    noise : {"gaussian", "laplace", "student-t"} or noise model
-        The last two have heavy tails, and `sigma` is then their scale. "student-t" has one degree
-        of freedom, and is the one for outliers and hot pixels.
-    data_range : float, optional
+        By default it is inferred, and its draws are in the result's `hyperparameters`.
+    prior : Prior or "auto", optional
+        What images look like. By default ``GMMGradientPrior()``. With "auto" it is fitted to y.
+    noise : {"gaussian", "laplace", "student-t", "auto"} or noise model
+        "laplace" and "student-t" have heavy tails, and `sigma` is then their scale. "student-t" has
+        one degree of freedom, and is the one for outliers and hot pixels. "auto" finds from y
+        whether the noise is white, counts photons or is correlated, and how strong it is.
+    data_range : float or "auto", optional
         The span of a full-contrast image in the units of y. By default 1 for floats, and the
-        type's span for integers.
+        type's span for integers. With "auto" it is the span of this image.
     channel_axis : int, optional
         The axis of y and of x that counts channels. Three channels are taken for red, green and
         blue, whose correlation the prior uses. Any other number are independent.
@@ -64,23 +66,27 @@ class Problem(ABC):
     def __init__(
         self,
         *,
-        sigma: Any,
-        prior: Prior | None = None,
+        sigma: Any = None,
+        prior: Prior | str | None = None,
         noise: str | Noise = "gaussian",
-        data_range: float | None = None,
+        data_range: float | str | None = None,
         channel_axis: int | None = None,
     ) -> None:
-        if prior is not None and not isinstance(prior, Prior):
-            raise ValueError(f"prior must be a prior, such as TVPrior(), got {prior!r:.80}")
-        self.prior = default_prior() if prior is None else prior
-        noise_model(noise)
+        if not (prior is None or isinstance(prior, Prior) or is_auto(prior)):
+            raise ValueError(
+                f"prior must be a prior, such as TVPrior(), or 'auto', got {prior!r:.80}"
+            )
+        self.prior: Any = default_prior() if prior is None else prior
+        if not is_auto(noise):
+            noise_model(noise)
         self.noise = noise
-        self.data_range = data_range
-        if data_range is not None:
+        self.data_range: Any = data_range
+        if data_range is not None and not is_auto(data_range):
             self.data_range = validation.positive_number("data_range", data_range)
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
         self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
+        sigma = "auto" if sigma is None else sigma
         self.sigma: Any = checked_sigma(sigma, self.observed_entries(), self.channel_axis)
 
     @abstractmethod
@@ -188,6 +194,8 @@ class Problem(ABC):
         The data is floating point, in the units of `x`. Nothing is clipped, and unobserved entries
         are zero. Where the data sees beyond the image's frame, the scene there mirrors the image.
         """
+        if is_auto(self.noise):
+            raise ValueError("noise='auto' needs data; name the noise to simulate")
         if isinstance(self.sigma, str):
             raise ValueError("sigma='auto' needs data; give a number to simulate")
         image_layout, data_layout = self._layouts()
@@ -274,12 +282,14 @@ class Problem(ABC):
         with errors.recorded_warnings() as given:
             data, missing = read_data(y, allow_complex=self._has_complex_data)
             require_memory(self._result_shape(data.shape), settings)
-            posterior, device = Posterior(self, data, missing), device_of(y)
+            problem, choices = with_choices_made(self, data, missing)
+            posterior, device = Posterior(problem, data, missing), device_of(y)
             contradictions = errors.texts_of(given, errors.ModelWarning)
             precision = np.dtype(posterior.units.dtype).type
             engine = make_backend(backend, posterior.target.system, device, precision)
             sampler = image_sampler(posterior.target, engine, settings)
             result = posterior.result(run_chains(sampler, settings), device, contradictions)
+            result.settings |= choices
             if not result.check.passed:
                 errors.warn(result.check.message, errors.ModelWarning)
         result.warnings = errors.texts_of(given)

@@ -26,7 +26,7 @@ def data(name):
 @pytest.mark.parametrize(
     ("argument", "value"),
     [
-        *[("sigma", value) for value in (0, -0.1, np.nan, np.inf, None, "0.1", [0.1, 0])],
+        *[("sigma", value) for value in (0, -0.1, np.nan, np.inf, "0.1", [0.1, 0])],
         ("prior", "tv"),
         ("prior", gi.TVPrior),
         ("noise", "poisson"),
