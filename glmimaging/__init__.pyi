@@ -13,6 +13,7 @@ from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
 from .noise import GaussianNoise as GaussianNoise
 from .noise import LaplaceNoise as LaplaceNoise
+from .noise import PhotonNoise as PhotonNoise
 from .noise import StudentTNoise as StudentTNoise
 from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior

@@ -16,7 +16,13 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
     """Pixel updates where they beat solves. A checkpoint keeps the step that wrote it."""
     system, header = target.system, stored_header(settings.checkpoint)
     stored = header.get("choices", {}).get("sweep")
-    if has_local_form(system) and (stored or not header):
+    if system.restriction and not has_local_form(system):
+        raise ValueError(
+            "bounds and PhotonNoise need a prior that links only nearby pixels and ignores the "
+            "image's mean, as all the shipped priors do: one term on Differences, or filters that "
+            "each sum to zero, with a factor whose Gaussians have the mean zero"
+        )
+    if has_local_form(system) and (stored or not header or system.restriction):
         model = local_model(system)
         plan = Plan(**stored) if stored else plan_sweeps(model)
         if plan and (updates := backend.pixel_updates(model)):

@@ -58,6 +58,13 @@ def log(x: float) -> float:
 
 
 @inline
+def log1p(x: float) -> float:
+    """log(1 + x), with its relative precision also for a small x."""
+    total = float32(1) + x
+    return log(total) + (x - (total - float32(1))) / total
+
+
+@inline
 def rough_log(x: float) -> float:
     """Within 0.06, from the bits alone."""
     return float32(_bits_of(x)) * float32(math.log(2) / 2**_MANTISSA_BITS) - float32(

@@ -11,7 +11,7 @@ from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import circulant_product
 from glmimaging.operators.structure import family_of
-from glmimaging.system.local import one_channel
+from glmimaging.system.majorant import one_channel
 
 # Adds the product with its first argument to its second. Both are contiguous batches of images.
 AddProduct = Callable[[np.ndarray, np.ndarray], None]

@@ -5,12 +5,13 @@ from typing import Any
 from glmimaging.noise.base import Noise
 from glmimaging.noise.gaussian import GaussianNoise
 from glmimaging.noise.laplace import LaplaceNoise
+from glmimaging.noise.photon import PhotonNoise
 from glmimaging.noise.student_t import StudentTNoise
 
-__all__ = ["NAMED", "GaussianNoise", "LaplaceNoise", "Noise", "StudentTNoise", "noise_model"]
+__all__ = ["NAMED", "GaussianNoise", "LaplaceNoise", "Noise", "PhotonNoise", "StudentTNoise", "noise_model"]
 
 NAMED: dict[str, type[Noise]] = {
-    kind.name: kind for kind in (GaussianNoise, LaplaceNoise, StudentTNoise)
+    kind.name: kind for kind in (GaussianNoise, LaplaceNoise, StudentTNoise, PhotonNoise)
 }
 
 

@@ -15,17 +15,19 @@ from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import checked_settings
-from glmimaging.noise import Noise, noise_model
+from glmimaging.noise import Noise, PhotonNoise, noise_model
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.automatic import is_auto, with_choices_made
+from glmimaging.problems.bounds import Bounds, checked_bounds, checked_saturation
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.layout import PlaneLayout, extend
 from glmimaging.problems.missing import read_data
 from glmimaging.problems.noise import checked_sigma
 from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
+from glmimaging.problems.photons import Photons
 from glmimaging.problems.posterior import Posterior
 from glmimaging.problems.units import result_dtype, warn_of_lost_range
 from glmimaging.results.result import Samples
@@ -46,16 +48,23 @@ class Problem(ABC):
         By default it is inferred, and its draws are in the result's `hyperparameters`.
     prior : Prior or "auto", optional
         What images look like. By default ``GMMGradientPrior()``. With "auto" it is fitted to y.
-    noise : {"gaussian", "laplace", "student-t", "auto"} or noise model
+    noise : {"gaussian", "laplace", "student-t", "photon", "auto"} or noise model
         "laplace" and "student-t" have heavy tails, and `sigma` is then their scale. "student-t" has
-        one degree of freedom, and is the one for outliers and hot pixels. "auto" finds from y
+        one degree of freedom, and is the one for outliers and hot pixels. "photon" means plain
+        counts; for a camera's, pass a `PhotonNoise`. "auto" finds from y
         whether the noise is white, counts photons or is correlated, and how strong it is.
     data_range : float or "auto", optional
         The span of a full-contrast image in the units of y. By default 1 for floats, and the
         type's span for integers. With "auto" it is the span of this image.
     channel_axis : int, optional
         The axis of y and of x that counts channels. Three channels are taken for red, green and
-        blue, whose correlation the prior uses. Any other number are independent.
+        blue, whose correlation the prior uses. Any other number are independent, as are all
+        channels under `bounds` or photon noise.
+    bounds : pair of float or None, optional
+        The least and the greatest value of x, such as ``(0, None)``. Every draw obeys them.
+    saturation : float, optional
+        A measurement at or above it says only that it would have been at least that. It needs
+        Gaussian or photon noise.
     """
 
     _domain = "image"  # what y is, for reports
@@ -71,6 +80,8 @@ class Problem(ABC):
         noise: str | Noise = "gaussian",
         data_range: float | str | None = None,
         channel_axis: int | None = None,
+        bounds: Bounds | None = None,
+        saturation: float | None = None,
     ) -> None:
         if not (prior is None or isinstance(prior, Prior) or is_auto(prior)):
             raise ValueError(
@@ -86,7 +97,10 @@ class Problem(ABC):
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, numbers.Integral | None):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
         self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
+        self.bounds, self.saturation = checked_bounds(bounds), checked_saturation(saturation)
         sigma = "auto" if sigma is None else sigma
+        if self._counts_photons() and not is_auto(sigma):
+            raise ValueError("photon noise takes no sigma; give read noise as its read_std")
         self.sigma: Any = checked_sigma(sigma, self.observed_entries(), self.channel_axis)
 
     @abstractmethod
@@ -147,6 +161,9 @@ class Problem(ABC):
         """Roughly the noise in the naive estimate for each unit of noise in the data."""
         return 1.0
 
+    def _counts_photons(self) -> bool:
+        return not is_auto(self.noise) and isinstance(noise_model(self.noise), PhotonNoise)
+
     def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
         """Of the image and of the data."""
         axis = self.channel_axis
@@ -191,30 +208,34 @@ class Problem(ABC):
     def simulate(self, x: Any, *, seed: int | None = None) -> Array:
         """Measure the image `x` and add noise.
 
-        The data is floating point, in the units of `x`. Nothing is clipped, and unobserved entries
-        are zero. Where the data sees beyond the image's frame, the scene there mirrors the image.
+        The data is floating point, in the units of `x`. It is clipped only at `saturation`, and
+        unobserved entries are zero. Where the data sees beyond the image's frame, the scene there
+        mirrors the image.
         """
         if is_auto(self.noise):
             raise ValueError("noise='auto' needs data; name the noise to simulate")
-        if isinstance(self.sigma, str):
+        if isinstance(self.sigma, str) and not self._counts_photons():
             raise ValueError("sigma='auto' needs data; give a number to simulate")
         image_layout, data_layout = self._layouts()
         given = validation.numeric_array("x", x, allow_complex=image_layout.is_complex)
         validation.require_finite("x", given)
         if given.ndim == 0:
             raise ValueError("x must be an array with at least one axis, got a single number")
-        if self.data_range is None:
+        if self.data_range is None and not self._counts_photons():
             warn_of_lost_range(given.dtype)
         operator, grid = self._measurement(given.shape), self._grid(given.shape)
         planes = image_layout.to_planes(given).reshape(
             image_layout.leading_shape(given.shape) + grid
         )
-        clean = operator(extend(planes.astype(np.float64), self._margins(grid)))
-        data_shape = data_layout.from_planes(clean).shape
+        scene = extend(planes.astype(np.float64), self._margins(grid))
+        data_shape = data_layout.from_planes(clean := operator(scene)).shape
         observed = self._observed_in("x", data_shape)
-        sigma = data_layout.spread("sigma", np.asarray(self.sigma), data_shape)
-        noise = noise_model(self.noise).factor(sigma).sample(clean.shape, seed=seed)
-        y = np.where(observed, clean + noise, 0).astype(result_dtype(given))
+        if isinstance(noise := noise_model(self.noise), PhotonNoise):
+            y = Photons(noise, data_layout, data_shape).simulate(operator, scene, seed)
+        else:
+            sigma = data_layout.spread("sigma", np.asarray(self.sigma), data_shape)
+            y = clean + noise.factor(sigma).sample(clean.shape, seed=seed)
+        y = np.where(observed, np.clip(y, -np.inf, self.saturation), 0).astype(result_dtype(given))
         return to_device(np.ascontiguousarray(data_layout.from_planes(y)), device_of(x))
 
     def posterior_samples(

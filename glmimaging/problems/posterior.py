@@ -11,16 +11,18 @@ from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import causes
 from glmimaging.diagnostics.clipping import Clipping, find_clipping
 from glmimaging.model import Term
-from glmimaging.noise import GaussianNoise, noise_model
+from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
 from glmimaging.priors.base import described, prior_terms
 from glmimaging.problems import colour
+from glmimaging.problems.bounds import restriction_of, saturating_factor
 from glmimaging.problems.check import Statement, check_model
 from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise import without_outliers
+from glmimaging.problems.photons import Photons, require_light_to_add
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
 from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.results.collect import collect
@@ -55,41 +57,46 @@ class Posterior:
             problem.channel_axis is not None
             and self._planes[0] == 3
             and problem._three_channels_are_colour
+            # In opponent colours, a bound on one channel would link three.
+            and not (problem.bounds or problem._counts_photons())
         )
         if not problem._declares_its_axes():
             colour.refuse_undeclared_colour(self._shape)
             colour.warn_of_possible_channels(self._shape)
 
         self._noise = noise_model(problem.noise)
+        self._photons = None
+        if isinstance(self._noise, PhotonNoise):
+            self._photons = Photons(self._noise, self._data_layout, data.shape)
         self._y, self._observed = self._read(data, missing)
+        self._is_saturated = self._find_saturated()
         problem._warn_of_contradictions(self._y, self._observed, self._grid)
         scale = problem.data_range or default_data_range(data.dtype)
         self._operator = operator = self._measurement()
         self._clipping = self._find_clipping()
-        self._sigma, self._sigma_bounds = self._noise_levels(scale, operator)
-        self._naive = start = self._naive_estimate(operator, has_gaps=missing is not None)
-        if self._noise.has_outliers:
-            start = without_outliers(start, len(self._grid))
-        sigma, infers_sigma = float(np.median(self._sigma)), isinstance(problem.sigma, str)
+        self._sigma, self._sigma_bounds, self._naive, start = self._first_estimates(scale)
+        sigma, infers_sigma = float(np.median(self._sigma)), self._sigma_bounds is not None
         image_noise = sigma * problem._noise_gain(operator)
         warn_of_mix_up(
             data.dtype,
             start,
-            image_noise,
+            min(image_noise, scale) if self._photons else image_noise,  # faint is not mixed up
             scale,
             range_was_given=problem.data_range is not None,
-            given_sigma=None if infers_sigma else sigma,
+            given_sigma=None if isinstance(problem.sigma, str) else sigma,
             axes=len(self._grid),
         )
 
         # Priors ignore the mean, so take it out and keep single precision for the detail.
         is_complex = self._image_layout.is_complex
         offset = 0.0 if is_complex else float(start.mean())
+        offset = self._photons.offset if self._photons else offset
         self.units = Units(scale, offset, result_dtype(data), is_complex)
         system = self._system(operator)
         warn_of_narrow_mixtures(system.terms)
         start = extend((start - offset) / scale, self._margins)
         start = colour.to_opponent(start) if self._is_colour else start
+        start = system.restriction.clip(start) if system.restriction else start
         if np.array_equal(start, system.terms[0].loc):  # as in denoising, where one copy will do
             start = system.terms[0].loc
         self._compact(data.dtype)
@@ -163,13 +170,29 @@ class Posterior:
             observed = observed & ~self._data_layout.spread("y", missing, data.shape)
             if not observed.any():
                 raise ValueError("y is NaN or masked wherever it should have been observed")
+        self._has_gaps = missing is not None
+        if self._photons and not self._photons.exposure.all():
+            observed, self._has_gaps = observed & (self._photons.exposure > 0), True
         y = np.where(observed, self._data_layout.to_planes(data), 0).astype(np.float64, copy=False)
         validation.require_finite("y", self._data_layout.from_planes(y))
         return y, observed
 
+    def _find_saturated(self) -> np.ndarray:
+        saturation = self._problem.saturation
+        if saturation is None:
+            return np.asarray(False)
+        if self._data_layout.is_complex:
+            raise ValueError("saturation needs real data, but this problem's data is complex")
+        is_saturated = self._observed & (self._y >= saturation)
+        if (is_saturated == self._observed).all():
+            raise ValueError(f"all of y is at or above saturation={saturation:g}; check its units")
+        return is_saturated
+
     def _find_clipping(self) -> Clipping | None:
         """Warns if there is enough of it to matter whatever the residual will show."""
-        y, observed = self._y, self._observed
+        if self._photons:  # counts pile up at zero by themselves
+            return None
+        y, observed = self._y, self._observed & ~self._is_saturated
         if self._problem._domain not in ("image", "sinogram") or not find_clipping(y, observed):
             return None
         # Rows that see nothing may hold anything. Finding them costs more than the search above.
@@ -180,9 +203,27 @@ class Posterior:
             errors.warn(causes.clipping_advice(clipping), errors.ModelWarning)
         return clipping
 
-    def _naive_estimate(self, operator: Operator, *, has_gaps: bool) -> np.ndarray:
-        problem, y = self._problem, self._y
-        if has_gaps and problem._domain in ("image", "sinogram"):  # where neighbours are alike
+    def _first_estimates(
+        self, scale: float
+    ) -> tuple[np.ndarray, tuple[float, float] | None, np.ndarray, np.ndarray]:
+        """Sigma, its bounds if it is to be inferred, the image without a prior, and a start."""
+        if photons := self._photons:
+            require_light_to_add(self._operator)
+            axes = self._y.ndim - len(self._planes)
+            smooth, sigma = photons.smoothed(self._y, self._observed, axes)
+            naive, start = (
+                photons.offset + self._naive_estimate(each * self._observed)
+                for each in (photons.signal(self._y), smooth)
+            )
+            return sigma, None, naive, start
+        sigma, bounds = self._noise_levels(scale, self._operator)
+        naive = self._naive_estimate(self._y)
+        start = without_outliers(naive, len(self._grid)) if self._noise.has_outliers else naive
+        return sigma, bounds, naive, start
+
+    def _naive_estimate(self, y: np.ndarray) -> np.ndarray:
+        problem, operator = self._problem, self._operator
+        if self._has_gaps and problem._domain in ("image", "sinogram"):  # where neighbours are alike
             y = filled_from_nearest(y, self._observed, y.shape[len(self._planes) :])
         return problem.naive_estimate(operator, y, self._observed, self._grid)
 
@@ -196,6 +237,7 @@ class Posterior:
             return self._data_layout.spread("sigma", given, self._data_shape), None
         # Where the operator itself masks the data, the zeros that it leaves show no noise.
         observed = self._observed & (live_outputs(operator) | (self._y != 0))
+        observed &= ~self._is_saturated
         estimate, least, most, is_white = problem._noise_estimate(self._y, observed, self._grid)
         smallest = SMALLEST_INFERRED_SIGMA * scale
         if self._noise.has_outliers or most < smallest:
@@ -221,7 +263,13 @@ class Posterior:
     def _system(self, operator: Operator) -> System:
         """The likelihood, then the prior's terms."""
         problem, (scale, offset, *_) = self._problem, self.units
-        y = self._y - operator(np.full(operator.in_shape, offset))
+        counts, is_saturated = None, self._is_saturated
+        if self._photons:
+            counts = self._photons.counts(self._y, self._observed, problem.saturation, scale)
+            y, is_saturated = self._photons.signal(self._y), np.asarray(False)
+        else:
+            y = np.minimum(self._y, problem.saturation) if is_saturated.any() else self._y
+            y = y - operator(np.full(operator.in_shape, offset))
         y *= self._observed
         y /= scale
         prior = prior_terms(problem.prior, operator.in_shape, len(self._planes))
@@ -232,8 +280,9 @@ class Posterior:
                 y = colour.to_opponent(y)
             else:
                 operator = self._measurement(colour.OPPONENT_TO_RGB)
-        factor = self._noise.factor(self._sigma / scale, y)
-        system = System([Term(operator, factor, weights=self._observed), *prior])
+        factor = saturating_factor(self._noise, self._sigma / scale, y, is_saturated)
+        restriction = restriction_of(problem.bounds, counts, self.units)
+        system = System([Term(operator, factor, weights=self._observed), *prior], restriction)
         if len(system.null_space):
             raise ValueError(
                 "the posterior is improper: neither the data nor the prior says anything about the "
@@ -245,7 +294,7 @@ class Posterior:
     def _noise_is_alike_in_every_colour_basis(self) -> bool:
         weights = self._observed / self._sigma
         is_shared = np.ndim(weights) < self._y.ndim or bool((weights == weights[:1]).all())
-        is_gaussian = isinstance(self._noise, GaussianNoise)
+        is_gaussian = isinstance(self._noise, GaussianNoise) and not self._is_saturated.any()
         return is_shared and is_gaussian and self._problem._treats_channels_alike
 
     def _unknowns(self, terms: tuple[FrozenTerm, ...]) -> tuple[UnknownGain, ...]:
@@ -269,6 +318,8 @@ class Posterior:
             "sigma": sigma,
             "noise": self._noise.name,
             **{f"noise_{key}": value for key, value in self._noise.parameters().items()},
+            **({"bounds": list(problem.bounds)} if problem.bounds else {}),
+            **({} if problem.saturation is None else {"saturation": problem.saturation}),
             "data_range": self.units.scale,
             "channel_axis": problem.channel_axis,
             "spacing": getattr(problem.prior, "spacing", None),

@@ -11,6 +11,7 @@ from glmimaging.factors.random import NumpyRandom, Random
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.system.local import LocalModel
 from glmimaging.system.pixel_updates import ColouredUpdates, PixelUpdates
+from glmimaging.system.restricted_updates import coloured_restricted_updates
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import PERTURBATION, Stream
 from glmimaging.system.system import System
@@ -102,7 +103,8 @@ class Backend(ChainArrays):
 
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
         """The step that needs no solve, if this backend has one for `model`."""
-        return ColouredUpdates(self, model)
+        updates = ColouredUpdates(self, model)
+        return coloured_restricted_updates(updates) if model.restriction else updates
 
     def random(self, stream: Stream) -> Random:
         """A source of this backend's arrays, for plain code."""

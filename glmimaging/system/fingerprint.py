@@ -19,7 +19,10 @@ TOLERANCE = 3e-6  # of a block's length; it allows for operators in single preci
 
 def fingerprint(system: System) -> np.ndarray:
     """Rows that hold a block's length and then its projections."""
-    arrays = (array for term in system.terms for array in _defining_arrays(term))
+    arrays = [array for term in system.terms for array in _defining_arrays(term)]
+    if system.restriction:
+        *bounds, counts = system.restriction
+        arrays += [*map(np.arctan, bounds), *(counts or ())]
     return np.concatenate([_sketch(np.asarray(array, np.float64).ravel()) for array in arrays])
 
 

@@ -20,7 +20,7 @@ from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
 
 if TYPE_CHECKING:
-    from glmimaging.system.backend import Backend
+    from glmimaging.system.backend import Backend, Latent
 
 
 class Plan(NamedTuple):
@@ -89,10 +89,10 @@ class ColouredUpdates(PixelUpdates):
 
     def __init__(self, backend: "Backend", model: LocalModel) -> None:
         self.backend, self.model = backend, model
-        self._prior: Operator = model.priors[0].operator
-        if isinstance(bank := self._prior, FilterBank):
+        self.prior: Operator = model.priors[0].operator
+        if isinstance(bank := self.prior, FilterBank):
             filters = np.concatenate([term.operator.filters for term in model.priors])
-            self._prior = FilterBank(filters, bank.in_shape, boundary=bank.boundary)
+            self.prior = FilterBank(filters, bank.in_shape, boundary=bank.boundary)
         colours = colouring(model)
         self.colours, self.n_colours = Constant(colours), int(colours.max()) + 1
 
@@ -116,7 +116,7 @@ class ColouredUpdates(PixelUpdates):
         for number in range(plan.rounds):
             (data, *priors), energy = self.backend.draw_latents(x, gains, stream.part(number))
             energies.append(energy)
-            weights = xp.concat([latent.precision for latent in priors], axis=1)
+            weights = self.prior_weights(priors)
             if self.model.majorant is None:
                 own = self.model.data.diagonal(data.precision)
                 linear = own * x + self.model.data.operator.apply_adjoint(
@@ -134,14 +134,18 @@ class ColouredUpdates(PixelUpdates):
         shift, squares = sums / (plan.rounds * plan.passes)
         return Swept(x, pull, energies[0], Conditional(start + shift, squares - shift**2))
 
+    def prior_weights(self, latents: list["Latent"]) -> Array:
+        """The precisions of the rows of `prior`."""
+        return namespace(latents[0].precision).concat([each.precision for each in latents], axis=1)
+
     def update_pixels(self, x: Array, given: "Pass", relaxation: float, stream: Stream) -> None:
         """One pass, in place."""
         xp, random = namespace(x), self.backend.random(stream)
-        variance = 1 / (self._prior.gram_diagonal(given.weights) + given.own)
+        variance = 1 / (self.prior.gram_diagonal(given.weights) + given.own)
         noise = xp.sqrt((1 - relaxation**2) * variance) * random.normal(x)
         means = xp.zeros_like(x)
         for colour in range(self.n_colours):
-            force = given.linear - given.own * x - self._prior.apply_gram(x, given.weights)
+            force = given.linear - given.own * x - self.prior.apply_gram(x, given.weights)
             is_due = self.colours.like(x) == colour
             means = xp.where(is_due, x + variance * force, means)
             x += xp.where(is_due, (1 - relaxation) * variance * force + noise, 0.0)

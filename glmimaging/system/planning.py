@@ -17,7 +17,8 @@ import scipy.fft
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import DCT, Convolution, Fourier
 from glmimaging.operators.convolution import kernel_margins
-from glmimaging.system.local import LocalModel, one_channel
+from glmimaging.system.local import LocalModel
+from glmimaging.system.majorant import one_channel
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.reach import prior_axes, widest_region
 from glmimaging.system.terms import Coupling, FrozenTerm
@@ -35,16 +36,18 @@ COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 5.0
 # Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
 WIDEST_HOLE = 8
 MOST_SLOWNESS = 300.0
+MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower chains are thinned
 SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
 FREQUENCIES = 64  # along each axis, at which a pointwise model is examined
 
 
 def plan_sweeps(model: LocalModel) -> Plan | None:
-    """None if solves suit the model better."""
-    if model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
+    """None if solves suit the model better. They cannot serve one with bounds or counts."""
+    if model.restriction:
+        slowness = min(estimate_slowness(model), MOST_RESTRICTED_SLOWNESS)
+    elif model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
         return None  # a solve then gives independent draws
-    slowness = estimate_slowness(model)
-    if slowness > MOST_SLOWNESS:
+    elif (slowness := estimate_slowness(model)) > MOST_SLOWNESS:
         return None
     prior = model.priors[0]
     cost, wanted = 1.0, PASSES_IF_POINTWISE * slowness
@@ -67,7 +70,7 @@ def estimate_slowness(model: LocalModel) -> float:
         model.data.diagonal(model.data.row_weights)[0] if model.majorant is None else model.majorant
     )
     width, weakest = widest_region(_within_frame(model.data, own) / typical, axes)
-    if width > WIDEST_HOLE:
+    if width > WIDEST_HOLE and not (model.restriction and weakest):
         return math.inf
 
     if model.majorant is None:

@@ -10,6 +10,7 @@ import numpy as np
 from glmimaging._base.arrays import Origin, Shape
 from glmimaging.system.null_space import find_null_space
 from glmimaging.system.reach import Reach, measure_reach
+from glmimaging.system.restriction import Restriction
 from glmimaging.system.stopping import Stopping, stopping_rule
 from glmimaging.system.terms import Coupling, FrozenTerm, freeze
 
@@ -22,7 +23,10 @@ GAIN_STEPS_PER_OCTAVE = 2  # stopping rules are worked out for gains that are ro
 class System:
     """The frozen terms of a model, and what follows from them. Backends are handed one."""
 
-    def __init__(self, terms: Iterable["Term | FrozenTerm"]) -> None:
+    def __init__(
+        self, terms: Iterable["Term | FrozenTerm"], restriction: Restriction | None = None
+    ) -> None:
+        self.restriction = restriction  # only pixel updates heed it
         self.terms = tuple(t if isinstance(t, FrozenTerm) else freeze(t) for t in terms)
         self.shape: Shape = self.terms[0].operator.in_shape
         self.size = math.prod(self.shape)

@@ -99,7 +99,7 @@ class TritonBackend(TorchBackend):
         return solver.solve(*system, stopping)
 
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
-        if self._on_stencil:
+        if self._on_stencil and not model.restriction:
             return TritonPixelUpdates(self, model, self._stencil)
         return super().pixel_updates(model)
 

@@ -19,7 +19,7 @@ from glmimaging.cpu.simd import LANES, load, splat, sqrt, store
 NORMALS = 1024  # drawn at a time
 # Rows of a thread's small arrays, and their length.
 # The first two are free between passes. The last two begin with `NEAR` zeros.
-_NORMAL, _VARIANCE, _NOISE, _FREE, _CHANGE, _, SMALL_ROWS = range(7)
+_NORMAL, VARIANCE, _NOISE, FREE, _CHANGE, _, SMALL_ROWS = range(7)
 SMALL_LENGTH = NORMALS + BATCH + MAX_SEGMENT
 
 
@@ -54,7 +54,7 @@ def image_start(lattice: Lattice, images: np.ndarray, c: int) -> int:
 
 
 @inline
-def _free_changes(
+def free_changes(
     lattice: Lattice, chains: Chains, c: int, first: int, count: int, normals: int, step: float
 ) -> None:
     """Each pixel's variance, noise and change, given its neighbours as they are."""
@@ -79,10 +79,10 @@ def _free_changes(
         noise = (
             spread * sqrt(variance) * load(small[_NORMAL], normals + i) if step < 2 else splat(0)
         )
-        store(small[_VARIANCE], i, variance)
+        store(small[VARIANCE], i, variance)
         store(small[_NOISE], i, noise)
         change = step * variance * force + noise
-        store(small[_FREE], i, change)
+        store(small[FREE], i, change)
         store(small[_CHANGE], NEAR + i, load(lattice.colours[0], i) * change)
 
 
@@ -105,7 +105,7 @@ def _coloured_changes(
                 offset, edge = near[k, 0], near[k, 1] + first + i
                 force += load(weights, edge) * load(done, NEAR + i + offset)
                 force += load(weights, edge - offset) * load(done, NEAR + i - offset)
-            change = load(small[_FREE], i) + step * load(small[_VARIANCE], i) * force
+            change = load(small[FREE], i) + step * load(small[VARIANCE], i) * force
             store(
                 small[row],
                 NEAR + i,
@@ -130,7 +130,7 @@ def _average(
         averages.sums[c, first:],
         averages.squares[c, first:],
     )
-    noise, variance, inverse = small[_NOISE], small[_VARIANCE], float32(1) / step
+    noise, variance, inverse = small[_NOISE], small[VARIANCE], float32(1) / step
     for i in range(count):
         shift = (x[i] - centre[i]) + (change[i] - noise[i]) * inverse
         sums[i] += shift
@@ -149,7 +149,7 @@ def one_pass(
             fill_normal(small[_NORMAL], end - begin, chains.states[c])
         for first in range(begin, end, lattice.segment):
             count = min(lattice.segment, end - first)
-            _free_changes(lattice, chains, c, first, count, first - begin, step)
+            free_changes(lattice, chains, c, first, count, first - begin, step)
             row = _coloured_changes(lattice, weights, first, count, step, small)
             x, change = chains.x[image_start(lattice, chains.x, c) + first :], small[row, NEAR:]
             if len(averages.sums):

@@ -9,9 +9,11 @@ from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.filters import FilterEdges, has_filter_kernels
 from glmimaging.cpu.pixels.passes import Averages, Chains
+from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.system.local import LocalModel
-from glmimaging.system.pixel_updates import Conditional, PixelUpdates, Plan, Swept
+from glmimaging.system.pixel_updates import ColouredUpdates, Conditional, PixelUpdates, Plan, Swept
+from glmimaging.system.restricted_updates import coloured_restricted_updates
 from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
 
@@ -28,11 +30,20 @@ class _Workspace(NamedTuple):
     add_product: AddProduct | None
 
 
-def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> "CpuPixelUpdates | None":
+def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates | None:
+    edges = _edges_of(backend, model)
+    if model.restriction is None:
+        return CpuPixelUpdates(backend, model, edges) if edges else None
+    if edges is None:  # slow, but no solve can take its place
+        return coloured_restricted_updates(ColouredUpdates(backend, model))
+    return cpu_restricted_updates(backend, model, edges)
+
+
+def _edges_of(backend: "CpuBackend", model: LocalModel) -> DifferenceEdges | FilterEdges | None:
     if model.priors[0].coupling is Coupling.DIFFERENCES:
-        return CpuPixelUpdates(backend, model, DifferenceEdges(model.priors[0]))
+        return DifferenceEdges(model.priors[0])
     if backend.dtype == np.float32 and has_filter_kernels(model.priors):
-        return CpuPixelUpdates(backend, model, FilterEdges(model.priors))
+        return FilterEdges(model.priors)
     return None
 
 

@@ -1,0 +1,163 @@
+"""The data of a restricted posterior, as a density of each pixel on its own.
+
+Given the latents that are drawn here, the data's log-density in a pixel is
+``linear * x - own * x**2 / 2 + powers * log(x + pedestal)``. Counts give the powers if there is no
+blur, or if they are few enough to share (sharing.py). All other data becomes Gaussian, and where
+that is not pointwise it gets a pull (local.py). The pull is drawn afresh with the Gaussians, since
+its covariance changes with them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+
+from glmimaging._base.arrays import Array, Constant, like, namespace, to_numpy
+from glmimaging.operators import Convolution, Identity
+from glmimaging.operators.structure import family_of
+from glmimaging.system import count_latents
+from glmimaging.system.local import LocalModel
+from glmimaging.system.majorant import MARGIN_FOR_ROOT, Majorant, noise_of_gap, one_channel
+from glmimaging.system.restriction import Counts
+from glmimaging.system.sharing import Sharing, rows_to_share
+from glmimaging.system.stream import LATENTS, Stream
+
+if TYPE_CHECKING:
+    from glmimaging.system.backend import Backend
+
+Multiply = Callable[[Array], Array]
+
+
+class Quadratic(NamedTuple):
+    """Each array is a batch like x, or a batch of one."""
+
+    own: Array
+    linear: Array
+    # With a pull, `linear` is it, and its mean given x is `mean_of_pull(x)`.
+    mean_of_pull: Multiply | None = None
+
+    def reflected(self, x: Array) -> "Quadratic":
+        if self.mean_of_pull is None:
+            return self
+        return self._replace(linear=2 * self.mean_of_pull(x) - self.linear)
+
+
+class DataSide:
+    """The plain code. A backend may replace `gram` and `sharing` by kernels."""
+
+    sharing: type[Sharing] = Sharing
+
+    def __init__(self, backend: "Backend", model: LocalModel) -> None:
+        assert model.restriction is not None
+        self.restriction = model.restriction
+        self._backend, self._term, self._counts = backend, model.data, model.restriction.counts
+        self._majorant = None if model.data.is_pointwise else Majorant(model.data.operator)
+        self._sharing, self._are_direct = None, False
+        self.pedestal = Constant(np.zeros((1, *backend.shape)))
+        self.has_pull = self._majorant is not None
+        self.is_fixed = model.data.is_gaussian  # so the Gaussians need no latents
+        if self._counts is not None:
+            self._divide_counts(self._counts)
+
+    def _divide_counts(self, counts: Counts) -> None:
+        operator, shape = one_channel(self._term.operator), (1, *self._backend.shape)
+        is_left = counts.numbers != 0
+        if family_of(operator) is Identity:
+            self._are_direct, is_left = True, np.zeros_like(is_left)
+            self._numbers = Constant(counts.numbers.reshape(shape))
+            pedestal = counts.background / np.where(counts.rate > 0, counts.rate, np.inf)
+            self.pedestal = Constant(pedestal.reshape(shape))
+        elif family_of(operator) is Convolution:
+            is_shared = rows_to_share(cast(Convolution, operator), counts)
+            if is_shared.any():
+                self._sharing = self.sharing(cast(Convolution, operator), counts, is_shared)
+            is_left &= ~is_shared
+        self._left = np.flatnonzero(is_left)
+        self._left_counts = left = Counts(*(array[is_left] for array in counts))
+        self._basin = count_latents.basin_of(left.numbers[(left.numbers > 0) & ~left.is_saturated])
+        self._exposure = Constant(self._term.operator.apply_adjoint(counts.rate[None]))
+        self.is_fixed = not len(self._left)
+        self.has_pull = self.has_pull and not self.is_fixed
+
+    def working_bytes(self) -> float:
+        """What one chain needs for each entry of x."""
+        return 8 if self.is_fixed and not self.has_pull else 100
+
+    def gram(self, weights: Array) -> Multiply:
+        """The product with A^T diag(weights) A."""
+        return partial(self._term.operator.apply_gram, weights=weights)
+
+    def draw_powers(self, x: Array, stream: Stream) -> Array | None:
+        """None if no pixel has one."""
+        if self._sharing:
+            return like(self._sharing.draw(to_numpy(x), _generator(stream)), x)
+        if not (self._are_direct and self._counts):
+            return None
+        numbers, _, _, is_saturated = counts = self._counts
+        if not is_saturated.any():
+            return self._numbers.like(x)
+        saturated = Counts(*(array[is_saturated] for array in counts))
+        expected = saturated.expected(to_numpy(x).reshape(-1, *numbers.shape)[:, is_saturated])
+        powers = np.repeat(numbers[None], len(x), axis=0)
+        powers[:, is_saturated] = count_latents.counts_beyond(
+            saturated.numbers, expected, _generator(stream)
+        )
+        return like(powers.reshape(x.shape), x)
+
+    def draw_quadratic(self, x: Array, gains: np.ndarray, stream: Stream) -> Quadratic:
+        """`gains` has each chain's, for the data."""
+        term, xp = self._term, namespace(x)
+        if self._counts is None:
+            cap, random = term.precision_cap(self._backend.dtype), self._backend.random(stream)
+            weights, residual, _ = term.draw_latents(term.operator.apply(x), gains, cap, random)
+            weights, slopes = like(weights, x), like(weights * residual, x)
+            force = term.operator.apply_adjoint(slopes)
+        elif self.is_fixed:
+            return Quadratic(xp.zeros_like(x[:1]), -self._exposure.like(x))
+        else:
+            weights, slopes = (like(rows, x) for rows in self._draw_from_counts(x, stream))
+            force = term.operator.apply_adjoint(slopes) - self._exposure.like(x)
+        if self._majorant is None:
+            own = term.diagonal(weights)
+            return Quadratic(own, own * x + force)
+
+        own = MARGIN_FOR_ROOT * self._majorant(weights) + np.finfo(np.float32).tiny
+        multiply, start = self.gram(weights), 1 * x
+
+        def mean_of_pull(x: Array) -> Array:
+            # B acts on the change alone, which keeps bright pixels out of its rounding.
+            return own * x + force - multiply(x - start)
+
+        normal = self._backend.random(stream.part(2**16)).normal(x)
+        return Quadratic(own, own * x + force + noise_of_gap(own, multiply, normal), mean_of_pull)
+
+    def _draw_from_counts(self, x: Array, stream: Stream) -> np.ndarray:
+        """The precisions and slopes, in A x, of the powers of the rows that are left."""
+        generator, operator = _generator(stream), self._term.operator
+        numbers, rate, _, is_saturated = left = self._left_counts
+        is_negative = numbers < 0
+        is_plain = ~(is_negative | is_saturated)
+        # An FFT in single precision would round the faint rows away beside a bright point.
+        outputs = operator.apply(to_numpy(x).astype(np.float64)).reshape(len(x), -1)
+        rows = np.zeros((2, *outputs.shape), self._backend.dtype)
+        for chain, expected in enumerate(left.expected(outputs[:, self._left].clip(0))):
+            drawn = np.zeros((2, len(numbers)))
+            drawn[:, is_plain] = count_latents.gaussians_of_powers(
+                self._basin, expected[is_plain], generator
+            )
+            drawn[1, is_negative] = count_latents.slopes_of_negative_powers(
+                numbers[is_negative], expected[is_negative], generator
+            )
+            if is_saturated.any():
+                seen = expected[is_saturated]
+                imputed = count_latents.counts_beyond(numbers[is_saturated], seen, generator)
+                drawn[:, is_saturated] = count_latents.gaussians_of_powers(
+                    count_latents.basin_of(imputed), seen, generator
+                )
+            rows[:, chain, self._left] = drawn * [rate**2, rate]
+        return rows.reshape(2, len(x), *operator.out_shape)
+
+
+def _generator(stream: Stream) -> np.random.Generator:
+    return np.random.default_rng(stream.seed_sequence(LATENTS))

@@ -1,0 +1,106 @@
+"""A diagonal D that is at least B = A^T W A, and noise with the covariance D - B."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from glmimaging._base.arrays import Array, namespace
+from glmimaging.operators import DCT, Convolution, FanBeam, Fourier, Operator, Radon
+from glmimaging.operators.per_channel import PerChannel
+from glmimaging.operators.reshaped import Reshaped
+from glmimaging.operators.structure import family_of
+
+LEAST_MAJORANT = 1e-5  # of the largest; it covers the rounding of B where no data reaches
+# With this margin over B, a polynomial of this degree is within 0.07% of the root of D - B.
+MARGIN_FOR_ROOT, DEGREE_OF_ROOT = 1.3, 4
+POWER_ITERATIONS = 30
+ROUNDING = 1e-9  # of an operator's largest response
+
+# Operators whose A^T A is diagonal, and those that have no negative entry.
+_KEEP_PIXELS_APART: tuple[type[Operator], ...] = (DCT, Fourier)
+_NON_NEGATIVE: tuple[type[Operator], ...] = (Radon, FanBeam)
+
+
+def one_channel(operator: Operator) -> Operator:
+    """The operator that `operator` applies to each of its channels, if it keeps them apart."""
+    while isinstance(operator, Reshaped) or (
+        isinstance(operator, PerChannel) and operator.mixing is None
+    ):
+        operator = operator.operator
+    return operator
+
+
+def has_known_majorant(operator: Operator) -> bool:
+    """Whether its structure gives a tight one."""
+    return family_of(one_channel(operator)) in (Convolution, *_KEEP_PIXELS_APART, *_NON_NEGATIVE)
+
+
+def has_negative_entries(operator: Operator) -> bool:
+    """For a user's own operator, as far as images of a few bright points can show."""
+    operator = one_channel(operator)
+    if family_of(operator) in _NON_NEGATIVE:
+        return False
+    if family_of(operator) is Convolution and isinstance(operator, Convolution):
+        return bool(operator.kernel.min() < 0)
+    ranks = np.random.default_rng(0).random((8, *operator.in_shape))
+    shares = np.geomspace(1 / ranks[0].size, 0.3, len(ranks))
+    probes = [rank <= np.quantile(rank, share) for rank, share in zip(ranks, shares, strict=True)]
+    responses = operator.apply(np.array(probes, np.float64))
+    rounding = ROUNDING if responses.dtype == np.float64 else 1e-5
+    return bool(responses.min() < -rounding * np.abs(responses).max())
+
+
+class Majorant:
+    """``majorant(weights)`` is the least D that is cheap to find, for a batch of the rows' W."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._in_shape, self._operator = operator.in_shape, one_channel(operator)
+        blur, self._squared_norm = self._operator, None
+        if family_of(blur) is Convolution and isinstance(blur, Convolution):
+            options = {"boundary": blur.boundary, "stride": blur.stride}
+            self._operator = Convolution(np.abs(blur.kernel), blur.in_shape, **options)  # type: ignore[arg-type]
+        elif not has_known_majorant(blur) and has_negative_entries(blur):
+            self._squared_norm = _squared_norm(blur)
+        self._takes_largest = family_of(blur) in _KEEP_PIXELS_APART or self._squared_norm
+
+    def __call__(self, weights: Array) -> Array:
+        xp, operator = namespace(weights), self._operator
+        weights = weights.reshape(-1, *operator.out_shape)
+        count = len(weights)
+        ones = xp.ones((count, *operator.in_shape), dtype=weights.dtype, device=weights.device)
+        if self._takes_largest:
+            weights = xp.max(weights, axis=tuple(range(1, weights.ndim)), keepdims=True)
+        if self._squared_norm:
+            sums = self._squared_norm * ones.reshape(count, -1) * weights.reshape(count, 1)
+        else:  # a symmetric matrix is at most the diagonal of the sums of its rows' sizes
+            sums = operator.apply_gram(ones, weights)
+        sums = sums.reshape(-1, *self._in_shape)
+        largest = xp.max(sums, axis=tuple(range(1, sums.ndim)), keepdims=True)
+        return xp.maximum(sums, LEAST_MAJORANT * largest)
+
+
+def _squared_norm(operator: Operator) -> float:
+    """It falls short by far less than the margin that is put on it."""
+    vector = np.random.default_rng(0).standard_normal(operator.in_shape)
+    for _ in range(POWER_ITERATIONS):
+        vector = operator.H(operator(vector / np.linalg.norm(vector)))
+    return float(np.linalg.norm(vector))
+
+
+@cache
+def root_coefficients() -> list[float]:
+    """Of the polynomial for ``sqrt(1 - t)`` on the spectrum of B / D, highest power first."""
+    ends = [0, 1 / MARGIN_FOR_ROOT]
+    series = np.polynomial.Chebyshev.interpolate(lambda t: np.sqrt(1 - t), DEGREE_OF_ROOT, ends)
+    return series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
+
+
+def noise_of_gap(diagonal: Array, multiply: Callable[[Array], Array], normal: Array) -> Array:
+    """Of the covariance D - B, for a D with `MARGIN_FOR_ROOT`. `multiply` applies B."""
+    white = namespace(normal).sqrt(diagonal) * normal
+    highest, *others = root_coefficients()
+    noise = highest * white
+    for coefficient in others:
+        noise = multiply(noise / diagonal) + coefficient * white
+    return noise

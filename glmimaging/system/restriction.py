@@ -1,0 +1,36 @@
+"""What a posterior may have that no product of Gaussian mixtures can state: bounds and counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging._base.arrays import Array, namespace
+
+
+class Counts(NamedTuple):
+    """Poisson data: each row has the likelihood ``t**number * exp(-t)``, t = rate * K x + background.
+
+    K is the operator of the system's first term, and every array has the shape of its output. That
+    term's Gaussian then only stands in for the counts, where a rough picture of them will do.
+    """
+
+    numbers: np.ndarray  # with read noise they are fractional, and may be negative
+    rate: np.ndarray  # zero, as is the number, where nothing was observed
+    background: np.ndarray
+    is_saturated: np.ndarray  # there the number is only the least that the count may be
+
+    def expected(self, outputs: np.ndarray) -> np.ndarray:
+        """t, from a batch of K x."""
+        return self.rate * outputs + self.background
+
+
+class Restriction(NamedTuple):
+    """Every entry of x lies between `low` and `high`. With counts, `low` is not negative."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    counts: Counts | None = None
+
+    def clip(self, x: Array) -> Array:
+        return namespace(x).clip(x, self.low, self.high)
