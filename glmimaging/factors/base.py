@@ -56,6 +56,7 @@ class Factor(Settled, ABC):
     is_scale_mixture = False
     largest_precision = math.inf
     takes_groups = False
+    _has_kernels = True  # of a built-in factor; without them its hooks do the work
     _arguments: tuple[str, ...] = ("scale",)  # of the constructor, besides `loc`
 
     def __init__(self, loc: Any = 0.0, scale: Any = 1.0) -> None:

@@ -17,6 +17,7 @@ class CensoredNormal(Factor):
     """
 
     largest_precision = 1.0
+    _has_kernels = False
 
     def __init__(self, std: Any, loc: np.ndarray, is_censored: np.ndarray) -> None:
         super().__init__(loc, std)

@@ -27,8 +27,9 @@ def factor_traits(factor: Factor) -> FactorTraits:
         for hook in ("standard_log_density", "draw_gaussians", "standard_sample")
     )
     trusted = density if is_ours(density) else Factor
+    has_kernels = density is draw and is_ours(density) and factor._has_kernels
     return FactorTraits(
-        density if density is draw and is_ours(density) else None,
+        density if has_kernels else None,
         issubclass(sample, density),
         factor._origin,
         partial(trusted._energy, factor),  # type: ignore[attr-defined]

@@ -8,7 +8,15 @@ from glmimaging.noise.laplace import LaplaceNoise
 from glmimaging.noise.photon import PhotonNoise
 from glmimaging.noise.student_t import StudentTNoise
 
-__all__ = ["NAMED", "GaussianNoise", "LaplaceNoise", "Noise", "PhotonNoise", "StudentTNoise", "noise_model"]
+__all__ = [
+    "NAMED",
+    "GaussianNoise",
+    "LaplaceNoise",
+    "Noise",
+    "PhotonNoise",
+    "StudentTNoise",
+    "noise_model",
+]
 
 NAMED: dict[str, type[Noise]] = {
     kind.name: kind for kind in (GaussianNoise, LaplaceNoise, StudentTNoise, PhotonNoise)

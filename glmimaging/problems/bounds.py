@@ -74,7 +74,7 @@ def _inward(bound: float | None, units: Units, direction: int) -> float:
     if bound is None:
         return -direction * math.inf
     value = np.float32((bound - units.offset) / units.scale)
-    step = np.spacing(np.float32(max(abs(value), 1e-30)))
+    step = np.spacing(np.float32(max(abs(float(value)), 1e-30)))
     while direction * (float(units.convert(np.array([value]))[0]) - bound) < 0:
         value, step = value + direction * step, 2 * step
     return float(value)

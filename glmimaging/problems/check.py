@@ -71,7 +71,7 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
     target = outcome.sampler.target
     likelihood = target.system.terms[0]
     live = np.broadcast_to(likelihood.live_rows, stated.y.shape)
-    scores = None if likelihood.is_gaussian else residuals.NormalScores(likelihood.factor)
+    scores = residuals.NormalScores(likelihood.factor) if stated.noise.has_outliers else None
     sigma, is_on_bound = _noise_level(stated, outcome)
     drawn, first_gain = _last_residuals(stated, outcome, live)
 

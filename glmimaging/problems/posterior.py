@@ -223,7 +223,10 @@ class Posterior:
 
     def _naive_estimate(self, y: np.ndarray) -> np.ndarray:
         problem, operator = self._problem, self._operator
-        if self._has_gaps and problem._domain in ("image", "sinogram"):  # where neighbours are alike
+        if self._has_gaps and problem._domain in (
+            "image",
+            "sinogram",
+        ):  # where neighbours are alike
             y = filled_from_nearest(y, self._observed, y.shape[len(self._planes) :])
         return problem.naive_estimate(operator, y, self._observed, self._grid)
 
@@ -268,7 +271,7 @@ class Posterior:
             counts = self._photons.counts(self._y, self._observed, problem.saturation, scale)
             y, is_saturated = self._photons.signal(self._y), np.asarray(False)
         else:
-            y = np.minimum(self._y, problem.saturation) if is_saturated.any() else self._y
+            y = self._y if problem.saturation is None else self._y.clip(max=problem.saturation)
             y = y - operator(np.full(operator.in_shape, offset))
         y *= self._observed
         y /= scale

@@ -53,7 +53,8 @@ class DataSide:
         self.restriction = model.restriction
         self._backend, self._term, self._counts = backend, model.data, model.restriction.counts
         self._majorant = None if model.data.is_pointwise else Majorant(model.data.operator)
-        self._sharing, self._are_direct = None, False
+        self._sharing: Sharing | None = None
+        self._are_direct = False
         self.pedestal = Constant(np.zeros((1, *backend.shape)))
         self.has_pull = self._majorant is not None
         self.is_fixed = model.data.is_gaussian  # so the Gaussians need no latents

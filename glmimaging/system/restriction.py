@@ -9,7 +9,7 @@ from glmimaging._base.arrays import Array, namespace
 
 
 class Counts(NamedTuple):
-    """Poisson data: each row has the likelihood ``t**number * exp(-t)``, t = rate * K x + background.
+    """Poisson data: a row has the likelihood ``t**number * exp(-t)``, where t is `expected`.
 
     K is the operator of the system's first term, and every array has the shape of its output. That
     term's Gaussian then only stands in for the counts, where a rough picture of them will do.

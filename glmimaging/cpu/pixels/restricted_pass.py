@@ -106,8 +106,7 @@ def _move_segment(
     rows, period = limits.gathered, len(lattice.colours)
     x, done = chains.x[image_start(lattice, chains.x, c) + first :], rows[_DONE, NEAR:]
     free_changes(lattice, chains, c, first, count, 0, float32(2))
-    for i in range(count + NEAR):
-        done[i] = 0
+    done[: count + NEAR].fill(0)
     for colour in range(min(period, count)):
         size = _gather(lattice, chains, limits, c, first, colour, count)
         _move(limits, size, fresh, uniforms)
