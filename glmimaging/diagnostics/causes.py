@@ -10,12 +10,9 @@ from typing import NamedTuple
 
 from glmimaging.diagnostics.check import DOES_NOT_FIT
 from glmimaging.diagnostics.clipping import Clipping
-from glmimaging.diagnostics.data_noise import DataNoise
-from glmimaging.diagnostics.residuals import Level, Scale, level_of
+from glmimaging.diagnostics.evidence import Evidence
 
 MOST_CLIPPED, MOST_IMPULSES = 0.1, 0.005  # shares of the data
-NOISE_TOLERANCE = 1.05  # sigma is seldom known better
-LARGEST_ERROR_RATIO = 1.6  # at which 90% intervals of Gaussian errors hold 70%
 # Whatever its prior, a Gaussian model of the right noise leaves a misfit of at least 0.87. Heavy
 # tails are a precaution, and data that has no need of them leaves less.
 LEAST_MISFIT, LEAST_MISFIT_OF_HEAVY_TAILS = 0.8, 0.4
@@ -26,6 +23,7 @@ WHITEST_CORRELATED_NOISE = 1.6  # see `DataNoise.slope`
 MOST_UNEXPLAINED_DETAIL = 1.5  # in the smoothest parts, for each unit of inferred noise
 # Beyond both of these, the result has peaks that the prior all but rules out.
 LARGEST_SPAN, LARGEST_SURPRISE = 3.0, 25.0
+STRONGEST_PRIOR = 50.0  # an inferred strength's own prior cuts off at about twice this
 
 _OF_CORRELATION = (
     "as after compression, resampling or demosaicing. No noise model describes that: use the raw "
@@ -37,48 +35,6 @@ _GEOMETRY = {
     "phase, which needs complex_image=True",
     "sinogram": "the angles (their unit, order and direction) and rotation_axis",
 }
-
-
-class Evidence(NamedTuple):
-    scales: list[Scale]  # of the draws' residual, from single values up
-    by_brightness: tuple[Level, Level] | None  # of that residual, in dark and in bright parts
-    data_noise: DataNoise | None
-    colour_noise: DataNoise | None  # in a difference of colours
-    clipping: Clipping | None
-    outliers: float  # the share of the residual's power that lies in outliers
-    near_clipping: float  # the share of it that lies at or beside clipped values
-    impulses: float  # the share of the data that is clipped and far from its neighbours
-    sigma: float  # as stated or inferred; the median of a map
-    sigma_is_map: bool
-    sigma_is_inferred: bool
-    sigma_is_on_bound: bool
-    strength_is_inferred: bool
-    has_heavy_tails: bool
-    domain: str
-    is_direct: bool  # whether the data is the image itself, with no geometry to get wrong
-    is_volume: bool
-    span: float  # of the mean, over `data_range`
-    surprise: float  # how far the log-prior falls at the steepest edge, if the span is large
-    data_range: float
-
-    @property
-    def misfit(self) -> Level:
-        return level_of(self.scales[0].power, self.scales[0].blocks)
-
-    @property
-    def error_ratio(self) -> float:
-        """The least that the clean data's can be, at the scale where that is largest."""
-        return max(scale.least_error_ratio(NOISE_TOLERANCE) for scale in self.scales)
-
-    @property
-    def is_unexplained(self) -> bool:
-        return self.error_ratio > LARGEST_ERROR_RATIO
-
-    @property
-    def is_structured(self) -> bool:
-        """Whether blocks of the residual hold clearly more than white noise of its level would."""
-        coarse = max(level_of(scale.power, scale.blocks).least for scale in self.scales)
-        return coarse > 1.15 * self.misfit.estimate
 
 
 Cause = Callable[[Evidence], str | None]
@@ -112,7 +68,8 @@ def _salt_and_pepper(evidence: Evidence) -> str | None:
 
 def _noise_varies_with_brightness(evidence: Evidence) -> str | None:
     noise, pairs = evidence.data_noise, []
-    if noise is not None and not evidence.has_heavy_tails:  # whose blocks differ too much by chance
+    # Under heavy tails, blocks differ too much by chance.
+    if noise is not None and evidence.domain == "image" and not evidence.has_heavy_tails:
         pairs.append((noise.dark, noise.bright, MOST_NOISE_CONTRAST))
     if evidence.by_brightness is not None and not evidence.is_structured:
         pairs.append((*evidence.by_brightness, MOST_MISFIT_CONTRAST))
@@ -216,7 +173,7 @@ def _prior_too_strong(evidence: Evidence) -> str | None:
     if not (evidence.is_unexplained and evidence.is_direct):
         return None
     found = f"{_residual(evidence)}, so the error bars are too narrow."
-    if evidence.strength_is_inferred:
+    if evidence.inferred_strength is not None:
         return f"{found} The prior does not suit this image, or sigma is too small."
     why = ", as one learned on photographs is for a volume" * evidence.is_volume
     return f'{found} The prior is probably too strong{why}: give it strength="auto".'
@@ -226,7 +183,7 @@ def _wrong_measurement(evidence: Evidence) -> str | None:
     if not evidence.is_unexplained:
         return None
     suspects = [f"Check {_geometry(evidence)}."]
-    if not evidence.strength_is_inferred:
+    if evidence.inferred_strength is None:
         suspects.append('The prior may be too strong: give it strength="auto".')
     if not evidence.sigma_is_inferred:
         place = len(suspects) if evidence.is_structured else 0
@@ -266,6 +223,11 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
         notes.append(
             "The inferred sigma sits on a bound that the data sets, so its own interval is too "
             "narrow."
+        )
+    if (evidence.inferred_strength or 0) > STRONGEST_PRIOR:
+        notes.append(
+            "The inferred strength is near the greatest that is allowed, as for a blank image or "
+            "a data_range far too large."
         )
     if not faults:
         fits = f"The draws explain the data, with a misfit of {evidence.misfit.estimate:.2f}."

@@ -72,6 +72,15 @@ def test_the_noise_in_data_lies_within_its_bounds(shape, axes):
     assert 1.98 <= level.most < 2.3
 
 
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.95])
+def test_gaps_do_not_bias_the_noise_in_data(share):
+    rng = np.random.default_rng(0)
+    observed = rng.random((200, 200)) < share
+    y = (np.linspace(0, 5, 200) + rng.normal(0, 0.2, observed.shape)) * observed
+    level = noise_in_data(y, np.asarray(0.1), observed, 2).overall
+    assert 1.4 < level.least <= 2 <= level.most < 2.3
+
+
 def test_stars_are_not_taken_for_noise():
     rng = np.random.default_rng(0)
     y = rng.normal(size=(128, 128)) + 30 * (rng.random((128, 128)) < 0.01)

@@ -2,8 +2,10 @@
 
 import io
 import os
+import re
 import threading
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +50,8 @@ class Cropping(gi.Problem):
     """A user's problem, half of whose rows see nothing."""
 
     def forward_operator(self, grid):
-        return gi.operators.Matrix(np.diag(np.arange(np.prod(grid)) % 2.0), grid, grid)
+        matrix = np.diag(np.arange(np.prod(grid)) % 2.0)
+        return gi.operators.Matrix(matrix, in_shape=grid, out_shape=grid)
 
 
 def right_models():
@@ -151,6 +154,24 @@ def test_a_wrong_sigma_is_flagged_with_the_right_one(stated):
         post = denoised(Y, stated)
     assert post.check.psnr is None
     assert denoised(Y, "auto").check.passed
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        partial(gi.InpaintingProblem, gi.random_mask((96, 96), 0.5, seed=0)),
+        partial(gi.InpaintingProblem, np.tri(96, k=40, dtype=bool)),
+        partial(gi.DCTInpaintingProblem, gi.dct_mask((96, 96), seed=0)),
+        partial(gi.MRIProblem, gi.cartesian_mask((96, 96), 2, seed=0), complex_image=True),
+    ],
+    ids=["scattered gaps", "hole", "dct", "k-space"],
+)
+def test_too_small_a_sigma_is_flagged_in_data_with_gaps(build):
+    y = build(sigma=0.1).simulate(CAMERA[40:136, 150:246], seed=0)
+    post = sample(build(sigma=0.04), y, 8, burn_in=5, chains=2)
+    assert_fails(post, "Pass sigma=")
+    assert float(re.search(r"sigma=([\d.]+)", post.check.message)[1]) == pytest.approx(0.1, 0.15)
+    assert sample(build(sigma=0.1), y, 8, burn_in=5, chains=2).check.passed
 
 
 def test_photon_noise_is_flagged_and_a_map_mends_it():
@@ -259,6 +280,13 @@ def test_an_inferred_sigma_on_its_bound_is_named():
     x = CAMERA[400:496, 100:196]  # grass, which the prior takes for noise
     post = denoised(np.random.default_rng(0).normal(x, 0.02), "auto", prior=gi.TVPrior(strength=3))
     assert "sits on a bound" in post.check.message
+
+
+def test_an_inferred_strength_near_its_limit_is_named():
+    prior = gi.GaussianGradientPrior(strength="auto")
+    y = 0.5 + 1e-4 * WHITE[:16, :16]
+    assert "greatest that is allowed" in denoised(y, 1e-4, prior=prior).check.message
+    assert "greatest" not in denoised(Y[:16, :16], 0.1, prior=prior).check.message
 
 
 @pytest.mark.parametrize("sigma", ["auto", 25.0])

@@ -1,0 +1,45 @@
+"""The error of a run's mean, wherever Stein's identity gives it honestly."""
+
+import math
+
+import numpy as np
+
+from glmimaging.chains.driver import Outcome
+from glmimaging.diagnostics.evidence import Evidence
+from glmimaging.diagnostics.risk import Risk, estimate_risk
+from glmimaging.problems.check.statement import Statement
+
+# An inferred sigma serves only where the smoothest parts show white noise and little else. Even
+# then its square is seldom closer to the truth than this share.
+STEEPEST_NOISE_FLOOR, LEAST_DOUBT = 1.2, 0.07
+MOST_CLIPPED = 0.02
+
+
+def risk_of_mean(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | None:
+    """In units of `data_range`."""
+    draws, is_whole = outcome.settings.n_samples, evidence.scales[0].blocks == stated.y.size
+    doubt = _doubt_of_noise(stated, evidence)
+    if doubt is None or not is_whole or draws == 1:
+        return None
+    if (noisy := stated.noisy_image(stated.y)) is None:
+        return None
+    scale, offset, *_ = stated.units
+    noisy = np.subtract(noisy, offset, dtype=np.float64)
+    noisy /= scale
+    mean, variance = (stated.as_planes(each).reshape(noisy.shape) for each in outcome.summary[:2])
+    sigma = stated.sigma if stated.sigma_bounds is None else np.asarray(evidence.sigma)
+    return estimate_risk(noisy, sigma / scale, mean, variance, draws, doubt)
+
+
+def _doubt_of_noise(stated: Statement, evidence: Evidence) -> float | None:
+    """The relative standard error of the noise's variance, or None if there is no telling."""
+    clipped = 0.0 if stated.clipping is None else stated.clipping.share
+    if evidence.has_heavy_tails or clipped > MOST_CLIPPED:
+        return None
+    doubt = 0.0
+    if stated.sigma_bounds is not None:
+        if evidence.data_noise is None or evidence.data_noise.slope > STEEPEST_NOISE_FLOOR:
+            return None
+        least, most = stated.sigma_bounds
+        doubt = max((most**2 - least**2) / evidence.sigma**2 / 4, LEAST_DOUBT)
+    return math.hypot(doubt, 2 * clipped)  # which is about the share of the noise that is lost
