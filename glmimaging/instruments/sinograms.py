@@ -103,12 +103,22 @@ def _centres_of_mass(sinogram: np.ndarray) -> np.ndarray | None:
     peak = np.quantile(sinogram, 0.99)
     if noise > 0.1 * peak or np.sqrt(np.mean(ends**2)) > EMPTY_ENDS * peak + 1.3 * noise:
         return None
-    # A drift of the beam lifts the air above zero, which would pull the centres to the middle.
-    views = sinogram - np.median(ends)
+    views = sinogram - _level_of_air(sinogram)[:, None]
     sums = views.sum(axis=0)
     if sums.min() <= 0 or _relative_spread(sums) > EQUAL_SUMS:
         return None
     return np.arange(len(views)) @ views / sums
+
+
+def _level_of_air(sinogram: np.ndarray) -> np.ndarray:
+    """At each detector. The beam drifts after the flats, and more on one side than on the other.
+
+    Air is far from the axis, so even a slight tilt of its level moves the centres of mass.
+    """
+    index, is_air = np.arange(len(sinogram)), air(sinogram)
+    if not (is_air[:2].all() and is_air[-2:].all()):
+        return np.full(len(index), np.median(sinogram[[0, -1]]))
+    return np.polyval(np.polyfit(index[is_air], sinogram[is_air].mean(axis=1), 1), index)
 
 
 def _relative_spread(values: np.ndarray) -> float:
