@@ -8,6 +8,9 @@ from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.non_local import NonLocalSolver
 from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, Solver
 from glmimaging.cpu.strips import StripSolver, suits_strips
+from glmimaging.operators import Fourier
+from glmimaging.operators.structure import family_of
+from glmimaging.system.majorant import one_channel
 from glmimaging.system.system import System
 from glmimaging.system.terms import Coupling, FrozenTerm
 
@@ -16,6 +19,8 @@ MAX_DENSE_SIZE = 64
 # sooner when there is no data at all.
 MULTIGRID_REACH = 256
 MULTIGRID_REACH_WITHOUT_DATA = 32
+# Where coil maps are zero there is a hole, and an iteration costs far more than the cycle.
+MULTIGRID_REACH_WITH_COILS = 16
 
 
 def choose_solver(system: System) -> Solver:
@@ -28,6 +33,8 @@ def choose_solver(system: System) -> Solver:
                 return StripSolver(term.operator, index)
             spans_the_image = 2 * reach > max(term.operator.in_shape)
             far = MULTIGRID_REACH_WITHOUT_DATA if spans_the_image else MULTIGRID_REACH
+            if any(family_of(one_channel(other.operator)) is Fourier for other in others):
+                far = MULTIGRID_REACH_WITH_COILS
             grid = GridSolver(term.operator, multigrid=reach >= far)
             return _around_prior(grid, [index], terms)
     if system.size <= MAX_DENSE_SIZE:

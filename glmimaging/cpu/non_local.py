@@ -7,6 +7,7 @@ from numba import float32
 
 from glmimaging.cpu.gram import Gram
 from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.ramp import ramp_for
 from glmimaging.cpu.solver import LocalSolver, Solver
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
@@ -22,7 +23,8 @@ class NonLocalSolver(Solver):
     """The preconditioner is the prior's own, with a diagonal in place of each other term.
 
     Filters that undo a data term in the Fourier domain take more iterations, not fewer: they blur
-    across the prior's weights, which differ by decades from one pixel to the next.
+    across the prior's weights, which differ by decades from one pixel to the next. Only a
+    projector's lowest frequencies are worth filtering (see ramp.py).
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class NonLocalSolver(Solver):
         self.values_per_pixel = local.values_per_pixel + Solver.values_per_pixel
         others = (index for index in range(len(terms)) if index not in self.local_terms)
         self._grams = {index: Gram(terms[index].operator) for index in others}
+        self._ramp = ramp_for(terms)
 
     def solve(
         self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
@@ -42,6 +45,9 @@ class NonLocalSolver(Solver):
         diagonal = np.zeros_like(right_side)
         for index in self._grams:
             diagonal += backend.preconditioner_diagonal(index, weights[index])
+        ramp = self._ramp or (lambda x: x)
+        if self._ramp:
+            diagonal *= self._ramp.share_of_diagonal
         system = self.local.prepare([weights[index] for index in self.local_terms], diagonal)
         products = [gram(weights[index]) for index, gram in self._grams.items()]
 
@@ -52,7 +58,7 @@ class NonLocalSolver(Solver):
         flat = [vector.reshape(chains, size) for vector in (x, residual, direction)]
         for iteration in range(MAX_ITERATIONS + 1):
             bound = threshold(stopping.tolerance, size, iteration, stopping.tightening)
-            preconditioned = system.precondition(residual).reshape(chains, size)
+            preconditioned = ramp(system.precondition(ramp(residual))).reshape(chains, size)
             if not _turn(*flat[1:], preconditioned, progress, active, solved, bound):
                 break
             product = system.multiply(direction)
