@@ -40,6 +40,10 @@ class ImageData:
     unit: str | None = None
     header: Any = field(default=None, repr=False)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """So that NumPy's functions, and the problems, take it for its `data`."""
+        return np.array(self.data, dtype, copy=copy)
+
 
 def read(path: str | os.PathLike[str]) -> ImageData:
     """Read an image, a stack or an array in any format that the commands read.

@@ -87,3 +87,12 @@ def test_every_measured_file_opens():
             assert np.isfinite(gi.read(f"{path}{name}").data).all()
             opened += 1
     assert opened
+
+
+def test_what_is_read_serves_as_an_array(tmp_path):
+    values = np.arange(12, dtype=np.uint16).reshape(3, 4)
+    np.save(tmp_path / "a.npy", values)
+    image = gi.read(tmp_path / "a.npy")
+    assert np.asarray(image) is image.data
+    assert np.array(image) is not image.data
+    assert np.array_equal(np.asarray(image, float), values)
