@@ -13,6 +13,7 @@ NARROWEST_CALIBRATION = 6
 WINDOW = 6  # the side of the neighbourhoods in k-space that predict each other
 WEAKEST_SIGNAL = 0.01  # of the calibration's largest singular value
 POWER_STEPS = 24
+FEWEST_MIXTURES, KEPT_SIGNAL = 8, 0.99  # of many coils, and of their power
 SAMPLES_FOR_EACH_COIL = 30  # that a covariance needs
 STEEPEST_NOISE = 2.0  # the power halfway out in k-space over that at the rim; an image's is about 8
 
@@ -71,6 +72,17 @@ def _air_along_lines(kspace: np.ndarray, mask: np.ndarray, axis: int) -> np.ndar
         1 + 4 / np.sqrt(outer[..., 0].size)
     )
     return outer[..., is_air].reshape(len(kspace), -1)
+
+
+def strongest_mixtures(kspace: np.ndarray, sigma: float) -> np.ndarray:
+    """Orthonormal columns that mix coils with white noise into fewer, which cost less time."""
+    if len(kspace) <= FEWEST_MIXTURES:
+        return np.eye(len(kspace))
+    samples = kspace[:, kspace.any(axis=0)]
+    powers, vectors = np.linalg.eigh(samples @ samples.conj().T / (2 * samples.shape[1]))
+    signals = np.cumsum(np.maximum(powers[::-1] - sigma**2, 0))
+    needed = 1 + int(np.searchsorted(signals, KEPT_SIGNAL * signals[-1]))
+    return vectors[:, ::-1][:, : max(needed, FEWEST_MIXTURES)]
 
 
 def estimate_coil_maps(kspace: Any) -> np.ndarray:

@@ -44,7 +44,8 @@ def prepare_mri(
     -------
     y : array
         Centred k-space with the coils first. They are mixed so that their noise is independent and
-        of one level.
+        of one level. Of more than eight coils with no maps, only the mixtures that hold 99% of the
+        signal are kept.
     arguments : dict
         For ``MRIProblem(**arguments).posterior_samples(y)``.
 
@@ -78,8 +79,10 @@ def prepare_mri(
     whitening = np.linalg.inv(colouring)
     y = np.tensordot(whitening, y, 1)
     if coil_maps is None:
+        strongest = coils.strongest_mixtures(y, sigma)
+        y = np.tensordot(strongest.conj().T, y, 1)
         maps = coils.estimate_coil_maps(y)
-        maps /= np.linalg.norm(np.tensordot(colouring, maps, 1), axis=0)
+        maps /= np.linalg.norm(np.tensordot(colouring @ strongest, maps, 1), axis=0)
     else:
         maps = np.tensordot(whitening, _coils_first(coil_maps, y.shape, axis), 1)
     operator = Fourier(observed.shape, coil_maps=maps, complex_image=True)

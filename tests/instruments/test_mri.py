@@ -108,3 +108,13 @@ def test_given_maps_are_whitened_with_the_data():
 def test_refusals(kspace, given, cause):
     with pytest.raises(ValueError, match=cause):
         prepare_mri(kspace, **given)
+
+
+def test_many_coils_are_mixed_into_few_that_give_the_same_image():
+    y, arguments = prepare_mri(coil_kspace(48, coils=20)[0])
+    maps = arguments["coil_maps"]
+    assert len(y) == len(maps) == 8
+    images = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(y, (1, 2)), norm="ortho"), (1, 2))
+    image = np.sum(maps.conj() * images, axis=0) / np.sum(np.abs(maps) ** 2, axis=0)
+    errors = (np.abs(image) - np.abs(head(48)))[np.abs(head(48)) > 30]
+    assert np.sqrt(np.mean(errors**2)) < 1.3 * 2
