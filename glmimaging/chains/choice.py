@@ -16,6 +16,7 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
     """Pixel updates where they beat solves. A checkpoint keeps the step that wrote it."""
     system, header = target.system, stored_header(settings.checkpoint)
     stored = header.get("choices", {}).get("sweep")
+    averages = settings.rao_blackwell and target.can_read_variances
     if system.restriction and not has_local_form(system):
         raise ValueError(
             "bounds and PhotonNoise need a prior that links only nearby pixels and ignores the "
@@ -26,5 +27,5 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         model = local_model(system)
         plan = Plan(**stored) if stored else plan_sweeps(model)
         if plan and (updates := backend.pixel_updates(model)):
-            return PixelGibbs(target, backend, updates, plan, settings.rao_blackwell)
-    return Gibbs(target, backend, averages=settings.rao_blackwell)
+            return PixelGibbs(target, backend, updates, plan, averages)
+    return Gibbs(target, backend, averages=averages)

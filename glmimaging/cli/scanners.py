@@ -117,8 +117,7 @@ def _tomography(
             raise ValueError("counts need --flats as well as darks")
         detectors = layouts.as_slices(values, layout).shape[1]
         binning, size = binning_and_size(detectors, options.bin, options.size)
-        if not (options.circle or options.size):
-            size = max(1, int(size / np.sqrt(2)))
+        inscribed = None if options.circle else max(1, int(size / np.sqrt(2)))
         y, arguments = gi.instruments.prepare_tomography(
             values,
             angles,
@@ -127,9 +126,9 @@ def _tomography(
             rotation_axis=options.rotation_axis,
             source_distance=distance,
             binning=binning,
-            size=size,
+            size=options.size or inscribed,
         )
-    arguments["circle"] = options.circle
+    arguments["circle"], size = options.circle, arguments["shape"][0]
     if isinstance(options.sigma, float):
         arguments["sigma"] = with_median(arguments["sigma"], options.sigma)
     elif options.sigma == "auto" and not options.sigma_omitted:

@@ -9,9 +9,9 @@ from glmimaging.instruments.least_squares import unexplained_noise
 from glmimaging.instruments.summaries import printable
 from glmimaging.operators import Operator
 
-# The error of drawing an edge on pixels, for each unit of a view's second difference. It was
-# measured against the exact line integrals of ellipses.
-PIXEL_ERROR = 0.15
+# The error of drawing an edge on pixels, for each unit of a view's second difference. Phantoms and
+# a photograph, projected at four times the resolution, come out best with 0.03 to 0.08.
+PIXEL_ERROR = 0.05
 LARGEST_EXCESS = 2.0  # of the noise, by which the data may contradict itself and pass the check
 
 

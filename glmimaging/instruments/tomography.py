@@ -1,5 +1,6 @@
 """From a scanner's sinogram to the arguments of `TomographyProblem`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 
 LEAST_VIEW = 0.9  # the share of the detector's width that an image of a given size must span
+MOST_WITH_AIR = 256  # pixels along the side of an image that shows the whole field of view
 
 
 def prepare_tomography(
@@ -50,7 +52,8 @@ def prepare_tomography(
     binning : int, optional
         So many neighbouring detectors are averaged. By default 1, or what suits `size`.
     size : int, optional
-        The image's side. By default, the number of binned detectors.
+        The image's side. By default it is the number of binned detectors. If they are over 256, the
+        air around the object is left out, since the time grows faster than the number of pixels.
 
     Returns
     -------
@@ -90,15 +93,16 @@ def prepare_tomography(
         rotation_axis = _found_axis(mean_slice, angles, source_distance)
     rotation_axis = checked_rotation_axis(rotation_axis, y.shape[1])
 
+    is_sized = size is not None
     binning, size = binning_and_size(y.shape[1], binning, size)
     if sigma is not None:
         variances = as_slices(np.broadcast_to(sigma, values.shape), layout) ** 2
         sigma = np.sqrt(_binned(variances, binning) / binning)
     y = _binned(y, binning)
-    detector: dict[str, Any] = {
-        "detectors": y.shape[1],
-        "rotation_axis": (rotation_axis - (binning - 1) / 2) / binning,
-    }
+    axis = (rotation_axis - (binning - 1) / 2) / binning
+    if size > MOST_WITH_AIR and not is_sized:
+        size = min(size, _side_around_object(y, axis))
+    detector: dict[str, Any] = {"detectors": y.shape[1], "rotation_axis": axis}
     distance = None if source_distance is None else source_distance / binning
     operator: Operator = (
         Radon(angles, (size, size), **detector)
@@ -111,7 +115,8 @@ def prepare_tomography(
         "shape": (size, size),
         **detector,
         "source_distance": distance,
-        "data_range": _span(y, size, angles, detector["rotation_axis"], distance),
+        "pixel_means": True,
+        "data_range": _span(y, size, angles, axis, distance),
     }
     if values.ndim == 2:
         return y[0], arguments | {"sigma": sigma[0]}
@@ -166,6 +171,12 @@ def _binned(y: np.ndarray, binning: int) -> np.ndarray:
     """Any detectors that are left over at the far end are dropped."""
     count = y.shape[1] // binning
     return y[:, : count * binning].reshape(len(y), count, binning, -1).mean(axis=2)
+
+
+def _side_around_object(y: np.ndarray, axis: float) -> int:
+    """Of a square about the axis that holds the object in every slice, in steps of 16."""
+    shadow = np.flatnonzero(~sinograms.air(sinograms.without_gaps(y).max(axis=0)))
+    return max(MOST_WITH_AIR, 16 * math.ceil(np.abs(shadow - axis).max() / 8))
 
 
 def _span(

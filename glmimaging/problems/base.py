@@ -70,6 +70,7 @@ class Problem(ABC):
     _domain = "image"  # what y is, for reports
     _treats_channels_alike = True
     _has_complex_data = False
+    _gives_pixel_means = False
     _three_channels_are_colour = True  # and not three frames or slices
 
     def __init__(

@@ -23,6 +23,7 @@ from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise import without_outliers
 from glmimaging.problems.photons import Photons, require_light_to_add
+from glmimaging.problems.pixel_means import PixelMeans
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
 from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.results.collect import collect
@@ -309,6 +310,8 @@ class Posterior:
     def _readout(self) -> Operator | None:
         mixing = colour.OPPONENT_TO_RGB if self._is_colour else None
         readout = Readout(self._image_layout, self._shape, self._grid, self._margins, mixing)
+        if self._problem._gives_pixel_means:
+            return PixelMeans(readout)
         is_needed = self._problem.channel_axis is not None or readout.in_shape != readout.out_shape
         return readout if is_needed else None
 

@@ -41,6 +41,10 @@ class TomographyProblem(Problem):
         detector pixels. The data is then that of `operators.FanBeam`.
     slice_axis : int, optional
         The axis of y and of x that counts slices, each of which is reconstructed on its own.
+    pixel_means : bool
+        The rays integrate an image that is interpolated between the pixels' centres, where the
+        values must overshoot to fit a real object's edges. If True, each draw is averaged over the
+        pixels' areas, and `mean` and `std` are those of the draws whatever `moments` says.
     **options
         `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
 
@@ -67,6 +71,7 @@ class TomographyProblem(Problem):
         rotation_axis: float | None = None,
         source_distance: float | None = None,
         slice_axis: int | None = None,
+        pixel_means: bool = False,
         **options: Any,
     ) -> None:
         if slice_axis is not None:
@@ -82,6 +87,7 @@ class TomographyProblem(Problem):
         limits.at_most("detectors", self.detectors or 0, limits.DETECTORS)
         limits.at_most("each entry of shape", max(self.shape or [0]), limits.DETECTORS)
         self.rotation_axis, self.source_distance = rotation_axis, source_distance
+        self._gives_pixel_means = bool(pixel_means)
         if len(self.angles) > 3 and 0 < np.ptp(self.angles) <= 2 * math.pi:
             errors.warn(
                 f"angles span only {np.ptp(self.angles):.3g} degrees; if they are in radians, pass "
@@ -153,4 +159,5 @@ class TomographyProblem(Problem):
     def _details(self) -> dict[str, Any]:
         geometry = {"rotation_axis": self.rotation_axis, "source_distance": self.source_distance}
         stated = {name: float(value) for name, value in geometry.items() if value is not None}
+        stated |= {"pixel_means": True} if self._gives_pixel_means else {}
         return {"n_angles": len(self.angles), "circle": self.circle, **stated}

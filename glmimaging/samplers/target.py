@@ -23,6 +23,11 @@ class Target:
     relaxation: float = 0.0
     details: dict[str, object] = field(default_factory=dict)  # for the result's record
 
+    @property
+    def can_read_variances(self) -> bool:
+        """False for a readout that joins pixels, whose conditionals are not independent."""
+        return self.readout is None or hasattr(self.readout, "on_variances")
+
     def read_variances(self, variances: Array) -> Array:
         """The variances of what is recorded, from those of entries of x that are independent."""
         return (

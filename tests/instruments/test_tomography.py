@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import ndimage
 
 import glmimaging as gi
 from glmimaging.instruments import find_rotation_axis, line_integrals, prepare_tomography
@@ -86,6 +87,8 @@ def test_binning_keeps_the_axis_at_the_centre_and_the_units_to_a_pixel(distance)
     assert np.linalg.norm(y - expected) < 0.03 * np.linalg.norm(y)
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
 def test_three_slices_are_not_colours():
     values = noisy(np.stack([CLEAN, 0 * CLEAN, CLEAN]))
     y, arguments = prepare_tomography(values, ANGLES, binning=4)
@@ -110,3 +113,35 @@ def test_three_slices_are_not_colours():
 def test_refusals(given, cause):
     with pytest.raises(ValueError, match=cause):
         prepare_tomography(noisy(CLEAN), **given)
+
+
+def test_air_that_is_tilted_does_not_move_the_axis():
+    sinogram = noisy(detector_sinogram(40, ANGLES, 128, 60.3))
+    tilt = 0.02 * sinogram.max() * np.linspace(0, 1, 128)[:, None]
+    assert find_rotation_axis(sinogram + tilt, ANGLES) == pytest.approx(60.3, abs=0.05)
+
+
+def test_a_large_image_leaves_out_the_air_unless_its_size_is_given():
+    angles = np.arange(0, 180, 22.5)
+    values = noisy(detector_sinogram(280, angles, 500, 240.0), 0.3)
+    reach = np.abs(np.flatnonzero(values.max(axis=1) > 3) - 240).max()
+    assert 2 * reach < prepare_tomography(values, angles)[1]["shape"][0] < 2.6 * reach
+    assert prepare_tomography(values, angles, size=500)[1]["shape"] == (500, 500)
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+def test_pixel_means_are_nearer_to_those_of_a_real_object():
+    y, arguments = prepare_tomography(noisy(detector_sinogram(24, ANGLES, 32, 15.4), 0.1), ANGLES)
+    means, centres = (
+        gi.TomographyProblem(**arguments | {"pixel_means": wanted}).posterior_samples(
+            y, 16, chains=1, burn_in=4, seed=0, moments="rao-blackwell"
+        )
+        for wanted in (True, False)
+    )
+    weights = np.outer([0.1, 0.8, 0.1], [0.1, 0.8, 0.1])[None]
+    expected = ndimage.convolve(centres.samples, weights, mode="nearest")
+    assert_allclose(means.samples, expected, atol=1e-4)
+    assert_allclose(means.std, expected.std(axis=0, ddof=1), atol=1e-4)
+    truth = np.pad(ellipse_image(24), 4)
+    assert np.linalg.norm(means.mean - truth) < np.linalg.norm(centres.mean - truth)
