@@ -14,6 +14,8 @@ _EXPONENT_BIAS = 127
 
 # Taylor coefficients, highest power first. Each series is cut where float32 no longer sees it.
 _ATANH = tuple(float32(2 / k) for k in (9, 7, 5, 3, 1))
+_WIDE_ATANH = tuple(float32(2 / k) for k in range(17, 0, -2))
+FARTHEST_SHARE = float32(0.45)
 _EXP2 = tuple(float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
 _SINE = tuple(float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
@@ -62,6 +64,12 @@ def log1p(x: float) -> float:
     """log(1 + x), with its relative precision also for a small x."""
     total = float32(1) + x
     return log(total) + (x - (total - float32(1))) / total
+
+
+@inline
+def twice_atanh(share: float) -> float:
+    """log((1 + share) / (1 - share)), up to `FARTHEST_SHARE` in size."""
+    return share * _polynomial(_WIDE_ATANH, share * share)
 
 
 @inline

@@ -20,6 +20,7 @@ KERNEL_SOURCES = (
     "factors/base.py",
     "factors/symmetric_gamma.py",
     "operators/*.py",
+    "system/count_latents.py",
     "system/restricted_move.py",
     "system/stopping.py",
     "system/stream.py",

@@ -72,7 +72,7 @@ def slopes_of_negative_powers(
     numbers: np.ndarray, expected: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
     """For n < 0, ``t**n`` is exactly a mixture of ``exp(slope * t)``."""
-    return -generator.standard_gamma(-numbers, expected.shape) / expected
+    return -generator.standard_gamma(-numbers) / expected
 
 
 def counts_beyond(

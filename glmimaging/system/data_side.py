@@ -17,8 +17,10 @@ from glmimaging._base.arrays import Array, Constant, like, namespace, to_numpy
 from glmimaging.operators import Convolution, Identity
 from glmimaging.operators.structure import family_of
 from glmimaging.system import count_latents
+from glmimaging.system.count_rows import CountRows, rows_where
 from glmimaging.system.local import LocalModel
 from glmimaging.system.majorant import MARGIN_FOR_ROOT, Majorant, noise_of_gap, one_channel
+from glmimaging.system.restricted_move import TINY
 from glmimaging.system.restriction import Counts
 from glmimaging.system.sharing import Sharing, rows_to_share
 from glmimaging.system.stream import LATENTS, Stream
@@ -44,9 +46,10 @@ class Quadratic(NamedTuple):
 
 
 class DataSide:
-    """The plain code. A backend may replace `gram` and `sharing` by kernels."""
+    """The plain code. A backend may replace the products, and these two classes, by kernels."""
 
     sharing: type[Sharing] = Sharing
+    count_rows: type[CountRows] = CountRows
 
     def __init__(self, backend: "Backend", model: LocalModel) -> None:
         assert model.restriction is not None
@@ -67,6 +70,7 @@ class DataSide:
         if family_of(operator) is Identity:
             self._are_direct, is_left = True, np.zeros_like(is_left)
             self._numbers = Constant(counts.numbers.reshape(shape))
+            self._saturated = rows_where(counts, counts.is_saturated)
             pedestal = counts.background / np.where(counts.rate > 0, counts.rate, np.inf)
             self.pedestal = Constant(pedestal.reshape(shape))
         elif family_of(operator) is Convolution:
@@ -74,16 +78,25 @@ class DataSide:
             if is_shared.any():
                 self._sharing = self.sharing(cast(Convolution, operator), counts, is_shared)
             is_left &= ~is_shared
-        self._left = np.flatnonzero(is_left)
-        self._left_counts = left = Counts(*(array[is_left] for array in counts))
-        self._basin = count_latents.basin_of(left.numbers[(left.numbers > 0) & ~left.is_saturated])
+        self._left = self.count_rows(counts, is_left)
         self._exposure = Constant(self._term.operator.apply_adjoint(counts.rate[None]))
-        self.is_fixed = not len(self._left)
+        self.is_fixed = not is_left.any()
         self.has_pull = self.has_pull and not self.is_fixed
 
     def working_bytes(self) -> float:
         """What one chain needs for each entry of x."""
         return 8 if self.is_fixed and not self.has_pull else 100
+
+    def forward(self, x: Array) -> Array:
+        """A x. In single precision an FFT would round faint counts away beside a bright point."""
+        operator = self._term.operator
+        if self._counts is None:
+            return operator.apply(x)
+        return operator.apply(to_numpy(x).astype(np.float64)).astype(self._backend.dtype, order="C")
+
+    def adjoint(self, rows: Array) -> Array:
+        """A^T `rows`, which it may overwrite."""
+        return self._term.operator.apply_adjoint(rows)
 
     def gram(self, weights: Array) -> Multiply:
         """The product with A^T diag(weights) A."""
@@ -93,17 +106,15 @@ class DataSide:
         """None if no pixel has one."""
         if self._sharing:
             return like(self._sharing.draw(to_numpy(x), _generator(stream)), x)
-        if not (self._are_direct and self._counts):
+        if not self._are_direct:
             return None
-        numbers, _, _, is_saturated = counts = self._counts
-        if not is_saturated.any():
+        places, saturated = self._saturated
+        if not len(places):
             return self._numbers.like(x)
-        saturated = Counts(*(array[is_saturated] for array in counts))
-        expected = saturated.expected(to_numpy(x).reshape(-1, *numbers.shape)[:, is_saturated])
-        powers = np.repeat(numbers[None], len(x), axis=0)
-        powers[:, is_saturated] = count_latents.counts_beyond(
-            saturated.numbers, expected, _generator(stream)
-        )
+        expected = saturated.expected(to_numpy(x).reshape(len(x), -1)[:, places])
+        powers = np.repeat(self._numbers.value.reshape(1, -1), len(x), axis=0)
+        generator = _generator(stream)
+        powers[:, places] = count_latents.counts_beyond(saturated.numbers, expected, generator)
         return like(powers.reshape(x.shape), x)
 
     def draw_quadratic(self, x: Array, gains: np.ndarray, stream: Stream) -> Quadratic:
@@ -111,20 +122,21 @@ class DataSide:
         term, xp = self._term, namespace(x)
         if self._counts is None:
             cap, random = term.precision_cap(self._backend.dtype), self._backend.random(stream)
-            weights, residual, _ = term.draw_latents(term.operator.apply(x), gains, cap, random)
+            weights, residual, _ = term.draw_latents(self.forward(x), gains, cap, random)
             weights, slopes = like(weights, x), like(weights * residual, x)
-            force = term.operator.apply_adjoint(slopes)
+            force = self.adjoint(slopes)
         elif self.is_fixed:
             return Quadratic(xp.zeros_like(x[:1]), -self._exposure.like(x))
         else:
-            weights, slopes = (like(rows, x) for rows in self._draw_from_counts(x, stream))
-            force = term.operator.apply_adjoint(slopes) - self._exposure.like(x)
+            drawn = self._left.draw(self.forward(x), _generator(stream))
+            weights, slopes = (like(rows, x) for rows in drawn)
+            force = self.adjoint(slopes) - self._exposure.like(x)
         if self._majorant is None:
             own = term.diagonal(weights)
             return Quadratic(own, own * x + force)
 
-        own = MARGIN_FOR_ROOT * self._majorant(weights) + np.finfo(np.float32).tiny
         multiply, start = self.gram(weights), 1 * x
+        own = MARGIN_FOR_ROOT * self._majorant(weights, multiply) + TINY
 
         def mean_of_pull(x: Array) -> Array:
             # B acts on the change alone, which keeps bright pixels out of its rounding.
@@ -132,32 +144,6 @@ class DataSide:
 
         normal = self._backend.random(stream.part(2**16)).normal(x)
         return Quadratic(own, own * x + force + noise_of_gap(own, multiply, normal), mean_of_pull)
-
-    def _draw_from_counts(self, x: Array, stream: Stream) -> np.ndarray:
-        """The precisions and slopes, in A x, of the powers of the rows that are left."""
-        generator, operator = _generator(stream), self._term.operator
-        numbers, rate, _, is_saturated = left = self._left_counts
-        is_negative = numbers < 0
-        is_plain = ~(is_negative | is_saturated)
-        # An FFT in single precision would round the faint rows away beside a bright point.
-        outputs = operator.apply(to_numpy(x).astype(np.float64)).reshape(len(x), -1)
-        rows = np.zeros((2, *outputs.shape), self._backend.dtype)
-        for chain, expected in enumerate(left.expected(outputs[:, self._left].clip(0))):
-            drawn = np.zeros((2, len(numbers)))
-            drawn[:, is_plain] = count_latents.gaussians_of_powers(
-                self._basin, expected[is_plain], generator
-            )
-            drawn[1, is_negative] = count_latents.slopes_of_negative_powers(
-                numbers[is_negative], expected[is_negative], generator
-            )
-            if is_saturated.any():
-                seen = expected[is_saturated]
-                imputed = count_latents.counts_beyond(numbers[is_saturated], seen, generator)
-                drawn[:, is_saturated] = count_latents.gaussians_of_powers(
-                    count_latents.basin_of(imputed), seen, generator
-                )
-            rows[:, chain, self._left] = drawn * [rate**2, rate]
-        return rows.reshape(2, len(x), *operator.out_shape)
 
 
 def _generator(stream: Stream) -> np.random.Generator:

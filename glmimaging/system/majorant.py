@@ -1,11 +1,12 @@
 """A diagonal D that is at least B = A^T W A, and noise with the covariance D - B."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, namespace
+from glmimaging._base.arrays import Array, Constant, namespace
 from glmimaging.operators import DCT, Convolution, FanBeam, Fourier, Operator, Radon
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.operators.reshaped import Reshaped
@@ -52,32 +53,41 @@ def has_negative_entries(operator: Operator) -> bool:
 
 
 class Majorant:
-    """``majorant(weights)`` is the least D that is cheap to find, for a batch of the rows' W."""
+    """The least D that is cheap to find, for any weights of the rows of one operator."""
 
     def __init__(self, operator: Operator) -> None:
-        self._in_shape, self._operator = operator.in_shape, one_channel(operator)
-        blur, self._squared_norm = self._operator, None
-        if family_of(blur) is Convolution and isinstance(blur, Convolution):
-            options = {"boundary": blur.boundary, "stride": blur.stride}
-            self._operator = Convolution(np.abs(blur.kernel), blur.in_shape, **options)  # type: ignore[arg-type]
-        elif not has_known_majorant(blur) and has_negative_entries(blur):
-            self._squared_norm = _squared_norm(blur)
-        self._takes_largest = family_of(blur) in _KEEP_PIXELS_APART or self._squared_norm
+        self._in_shape, single = operator.in_shape, one_channel(operator)
+        self._operator, self._is_unsigned = single, False
+        self._of_even_weights: Constant | None = None  # of 1
+        if family_of(single) in _KEEP_PIXELS_APART:
+            ones = np.ones((1, *single.in_shape))
+            self._of_even_weights = Constant(single.apply_adjoint(single.apply(ones)).ravel())
+        elif not has_negative_entries(single):
+            self._is_unsigned = True
+        elif family_of(single) is Convolution and isinstance(single, Convolution):
+            kernel, boundary, stride = np.abs(single.kernel), single.boundary, single.stride
+            self._operator = Convolution(kernel, single.in_shape, boundary=boundary, stride=stride)
+        else:
+            self._of_even_weights = Constant(
+                np.full(math.prod(single.in_shape), _squared_norm(single))
+            )
 
-    def __call__(self, weights: Array) -> Array:
+    def __call__(self, weights: Array, multiply: Callable[[Array], Array] | None = None) -> Array:
+        """For a batch of weights. `multiply` may give a quick way to apply their B."""
         xp, operator = namespace(weights), self._operator
-        weights = weights.reshape(-1, *operator.out_shape)
-        count = len(weights)
-        ones = xp.ones((count, *operator.in_shape), dtype=weights.dtype, device=weights.device)
-        if self._takes_largest:
-            weights = xp.max(weights, axis=tuple(range(1, weights.ndim)), keepdims=True)
-        if self._squared_norm:
-            sums = self._squared_norm * ones.reshape(count, -1) * weights.reshape(count, 1)
-        else:  # a symmetric matrix is at most the diagonal of the sums of its rows' sizes
-            sums = operator.apply_gram(ones, weights)
-        sums = sums.reshape(-1, *self._in_shape)
-        largest = xp.max(sums, axis=tuple(range(1, sums.ndim)), keepdims=True)
-        return xp.maximum(sums, LEAST_MAJORANT * largest)
+        ones = xp.ones((len(weights), *self._in_shape), dtype=weights.dtype, device=weights.device)
+        planes = weights.reshape(-1, *operator.out_shape)
+        if self._of_even_weights:
+            largest = xp.max(planes.reshape(len(planes), -1), axis=1, keepdims=True)
+            sums = largest * self._of_even_weights.like(weights)
+        # A symmetric matrix is at most the diagonal of the sums of its rows' sizes.
+        elif multiply and self._is_unsigned:
+            sums = multiply(ones)
+        else:
+            sums = operator.apply_gram(ones.reshape(-1, *operator.in_shape), planes)
+        sums = sums.reshape(len(ones), -1)
+        least = LEAST_MAJORANT * xp.max(sums, axis=1, keepdims=True)
+        return xp.maximum(sums, least).reshape(ones.shape)
 
 
 def _squared_norm(operator: Operator) -> float:

@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from glmimaging.cpu.counts.rows import CpuCountRows
+from glmimaging.cpu.counts.sharing import CpuSharing
 from glmimaging.cpu.gram import Gram
+from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
+from glmimaging.cpu.pixels.reflection_pass import reflection_pass
 from glmimaging.cpu.pixels.restricted_pass import (
     GATHERED_LENGTH,
     GATHERED_ROWS,
@@ -14,7 +18,6 @@ from glmimaging.cpu.pixels.restricted_pass import (
     restricted_pass,
 )
 from glmimaging.cpu.scratch import Scratch
-from glmimaging.cpu.sharing import CpuSharing
 from glmimaging.system.data_side import DataSide, Multiply, Quadratic
 from glmimaging.system.local import LocalModel
 from glmimaging.system.pixel_updates import Conditional
@@ -34,11 +37,23 @@ def cpu_restricted_updates(
 
 
 class CpuDataSide(DataSide):
-    sharing = CpuSharing
+    sharing, count_rows = CpuSharing, CpuCountRows
 
     def __init__(self, backend: "CpuBackend", model: LocalModel) -> None:
         super().__init__(backend, model)
         self._gram = Gram(model.data.operator) if self.has_pull else None
+        self._operator, self._kernels = model.data.operator, kernels_for(model.data.operator)
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        if isinstance(self._kernels, NumpyKernels):
+            return super().forward(x)
+        shape = (len(x), *self._operator.out_shape)
+        return self._kernels.apply(x, np.empty(shape, x.dtype).reshape(len(x), -1)).reshape(shape)
+
+    def adjoint(self, rows: np.ndarray) -> np.ndarray:
+        total, count = np.zeros((len(rows), *self._operator.in_shape), np.float32), len(rows)
+        self._kernels.add_adjoint(rows.reshape(count, -1), total.reshape(count, -1))
+        return total
 
     def gram(self, weights: np.ndarray) -> Multiply:
         assert self._gram is not None
@@ -83,6 +98,7 @@ class CpuChains(Chains):
         self._limits = Limits(
             np.float32(restriction.low),  # type: ignore[arg-type]
             np.float32(restriction.high),  # type: ignore[arg-type]
+            False,
             scratch("no powers", (1, lattice.size)),
             data.pedestal.like(self.x).ravel(),
             scratch("gathered", (GATHERED_ROWS, GATHERED_LENGTH)),
@@ -112,8 +128,12 @@ class CpuChains(Chains):
             self._linear[...], self._held = data.linear, data
         limits = self._limits
         if powers is not None:
-            limits = limits._replace(powers=np.ascontiguousarray(powers).reshape(len(powers), -1))
-        restricted_pass(self._edges.lattice, self._chains, limits, fresh, self._averages)
+            flat = np.ascontiguousarray(powers).reshape(len(powers), -1)
+            limits = limits._replace(has_powers=True, powers=flat)
+        if fresh:
+            restricted_pass(self._edges.lattice, self._chains, limits, fresh, self._averages)
+        else:
+            reflection_pass(self._edges.lattice, self._chains, limits, self._averages)
 
     def moments(self, count: int) -> Conditional:
         passes.finish_averages(self._averages, count)

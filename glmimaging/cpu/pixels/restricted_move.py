@@ -4,7 +4,7 @@ import math
 
 from numba import float32
 
-from glmimaging.cpu.elementary import exp2, larger, log, log1p, smaller
+from glmimaging.cpu.elementary import FARTHEST_SHARE, exp2, larger, log, log1p, smaller, twice_atanh
 from glmimaging.cpu.jit import inline
 from glmimaging.system import restricted_move
 
@@ -70,3 +70,21 @@ def is_accepted(
     """`odds` is the ratio that `propose` gives, times a uniform number."""
     growth = smaller(larger(step / larger(level, TINY), float32(-1 + 1e-7)), ONE / TINY)
     return log(odds) < step * (force - HALF * precision * step) + power * log1p(growth)
+
+
+@inline
+def reflection(
+    shift: float, variance: float, power: float, level: float, threshold: float
+) -> float:
+    """Half of the change that reflects a pixel about its mode, or zero if it is refused.
+
+    `shift` leads to its mean without the power, and `threshold` is the log of a uniform number.
+    """
+    weight = larger(power, ZERO) * variance
+    half, middle = HALF * (level - shift), HALF * (level + shift)
+    sum_of_sizes = math.sqrt(middle * middle + weight) + abs(half)
+    mode = (shift * level + weight) / (sum_of_sizes + TINY) if half > 0 else sum_of_sizes
+    # The logarithm of the new level over the old is twice the inverse hyperbolic tangent of this.
+    share = mode / larger(level + mode, TINY)
+    gain = power * twice_atanh(share) * variance + float32(2) * mode * (shift - mode)
+    return mode if (abs(share) < FARTHEST_SHARE) & (gain > threshold * variance) else ZERO

@@ -36,6 +36,7 @@ class Limits(NamedTuple):
 
     low: float
     high: float
+    has_powers: bool
     powers: np.ndarray
     pedestal: np.ndarray
     gathered: np.ndarray
@@ -116,6 +117,17 @@ def _move_segment(
             done[i], x[i] = rows[_X, j] - x[i], rows[_X, j]
 
 
+@helper
+def add_to_averages(lattice: Lattice, chains: Chains, c: int, averages: Averages) -> None:
+    if len(averages.sums):
+        x, centre = chains.x[image_start(lattice, chains.x, c) :], averages.centre[c]
+        sums, squares = averages.sums[c], averages.squares[c]
+        for i in range(lattice.size):
+            shift = x[i] - centre[i]
+            sums[i] += shift
+            squares[i] += shift * shift
+
+
 @kernel
 def restricted_pass(
     lattice: Lattice, chains: Chains, limits: Limits, fresh: float, averages: Averages
@@ -132,10 +144,4 @@ def restricted_pass(
                 _move_segment(
                     lattice, chains, limits, c, first, count, float32(fresh), first - begin
                 )
-        if len(averages.sums):
-            x, centre = chains.x[image_start(lattice, chains.x, c) :], averages.centre[c]
-            sums, squares = averages.sums[c], averages.squares[c]
-            for i in range(lattice.size):
-                shift = x[i] - centre[i]
-                sums[i] += shift
-                squares[i] += shift * shift
+        add_to_averages(lattice, chains, c, averages)

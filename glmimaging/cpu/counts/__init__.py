@@ -1,0 +1,1 @@
+"""Kernels for the latents of blurred counts."""
