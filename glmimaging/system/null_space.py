@@ -8,13 +8,14 @@ import numpy as np
 
 from glmimaging._base.arrays import Array, Constant
 from glmimaging.factors import Normal
-from glmimaging.operators import FilterBank, Mask, Operator
+from glmimaging.operators import FilterBank, Identity, Mask, Operator
 from glmimaging.operators.base import MAX_BASIS_ELEMENTS
 from glmimaging.operators.graph_edges import (
     are_ties,
     floating_parts,
     part_indicators,
 )
+from glmimaging.operators.per_channel import PerChannel
 from glmimaging.operators.structure import family_of, operator_traits
 from glmimaging.system.terms import Coupling, FrozenTerm, frozen_term
 
@@ -33,6 +34,8 @@ def find_null_space(terms: Sequence[FrozenTerm]) -> np.ndarray:
     It is complete if an operator declares its null space, or if the model is a graph, is small, or
     is a matrix that is cheap to factorise. Otherwise only the constant direction is tried.
     """
+    if _sees_every_channel(terms):
+        return np.empty((0, *terms[0].operator.in_shape))
     whole = [term.operator for term in terms if np.all(term.inverse_scale)]
     known = []
     for operator in sorted(
@@ -59,6 +62,24 @@ def find_null_space(terms: Sequence[FrozenTerm]) -> np.ndarray:
             "could not be found; add a term that sees them, or define the operator's null_space"
         )
     return basis.reshape(-1, *shape)
+
+
+def _sees_every_channel(terms: Sequence[FrozenTerm]) -> bool:
+    """A quick proof that an image's posterior is proper, however many channels it has.
+
+    Differences leave one constant free in each channel, and the data keeps the channels apart.
+    """
+    data, prior, shape = terms[0], terms[-1], terms[0].operator.in_shape
+    is_apart = isinstance(data.operator, PerChannel) and data.operator.mixing is None
+    if not ((is_apart or family_of(data.operator) is Identity) and np.all(prior.inverse_scale)):
+        return False
+    if prior.coupling is not Coupling.DIFFERENCES or len(shape) < 2:
+        return False
+    if set(prior.operator.axes) != set(range(1, len(shape))):
+        return False
+    response = _response(data, np.ones((1, *shape))).reshape(shape[0], -1)
+    least = FLAT_RESPONSE * _typical_response(data) * math.sqrt(math.prod(shape[1:]))
+    return bool(np.linalg.norm(response, axis=1).min() > least)
 
 
 def _with_banks_joined(operators: list[Operator]) -> list[Operator]:

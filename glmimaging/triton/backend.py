@@ -12,6 +12,7 @@ from glmimaging.system.backend import Latent
 from glmimaging.system.conjugate_gradient import Solution
 from glmimaging.system.local import LocalModel
 from glmimaging.system.pixel_updates import PixelUpdates
+from glmimaging.system.restricted_updates import coloured_restricted_updates
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 from glmimaging.system.system import System
@@ -19,6 +20,7 @@ from glmimaging.triton import solver
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
 from glmimaging.triton.pixel_updates import TritonPixelUpdates
 from glmimaging.triton.random import MAX_TERMS, source_of
+from glmimaging.triton.restricted import TritonChains
 from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
 
 
@@ -99,8 +101,10 @@ class TritonBackend(TorchBackend):
         return solver.solve(*system, stopping)
 
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
-        if self._on_stencil and not model.restriction:
-            return TritonPixelUpdates(self, model, self._stencil)
+        if self._on_stencil:
+            updates = TritonPixelUpdates(self, model, self._stencil)
+            is_restricted = model.restriction is not None
+            return coloured_restricted_updates(updates, TritonChains) if is_restricted else updates
         return super().pixel_updates(model)
 
     def _zeros(self, latents: list[Latent]) -> Tensor:

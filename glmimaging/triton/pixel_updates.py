@@ -1,6 +1,7 @@
 """Pixel updates for a prior on differences: one launch for each colour, and no sum over a chain."""
 
 import torch
+import triton
 import triton.language as tl
 from torch import Tensor
 
@@ -16,10 +17,10 @@ from glmimaging.triton.stencil import Stencil, neighbours
 class TritonPixelUpdates(ColouredUpdates):
     def __init__(self, backend: Backend, model: LocalModel, stencil: Stencil) -> None:
         super().__init__(backend, model)
-        self._stencil = stencil
+        self.stencil = stencil
 
     def update_pixels(self, x: Tensor, given: Pass, relaxation: float, stream: Stream) -> None:
-        launch, source = self._stencil.launcher(len(x)), source_of(stream, 0, PERTURBATION)
+        launch, source = self.stencil.launcher(len(x)), source_of(stream, 0, PERTURBATION)
         inputs = (
             given.centre,
             given.own.expand_as(x),
@@ -31,8 +32,36 @@ class TritonPixelUpdates(ColouredUpdates):
         for colour in range(self.n_colours):
             arguments = *packed, float(colour), float(relaxation), *source
             launch(
-                update_colour, x, given.sums[0], given.sums[1], *arguments, *self._stencil.arguments
+                update_colour, x, given.sums[0], given.sums[1], *arguments, *self.stencil.arguments
             )
+
+
+@triton.jit
+def add_neighbours(
+    force: tl.tensor,
+    precision: tl.tensor,
+    here: tl.tensor,
+    x: tl.tensor,
+    weights: tl.tensor,
+    chain: tl.tensor,
+    pixel: tl.tensor,
+    mask: tl.tensor,
+    borders: tl.tensor,
+    steps: tl.tensor,
+    directions: tl.tensor,
+    size: tl.tensor,
+) -> tuple[tl.tensor, ...]:
+    """`force` and `precision` with the prior's parts, for pixels whose values are `here`."""
+    base, border = chain * size, tl.load(borders + pixel, pixel < size, 0)
+    for direction in range(directions):
+        before, after = neighbours(pixel, border, steps, direction)
+        row = weights + (chain * directions + direction) * size
+        earlier = tl.load(row + before, mask & (before != pixel), 0.0)
+        later = tl.load(row + pixel, mask & (after != pixel), 0.0)
+        force += earlier * (tl.load(x + base + before, mask, 0.0) - here)
+        force += later * (tl.load(x + base + after, mask, 0.0) - here)
+        precision += earlier + later
+    return force, precision
 
 
 @kernel
@@ -62,22 +91,15 @@ def update_colour(
 ) -> None:
     """In place: it writes the pixels of one colour, and reads only their neighbours besides."""
     chain, offsets, first, step = my_share(CHAINS, BLOCK)
-    base = chain * size
     for start in range(first, size, step):
         pixel = start + offsets
         is_due = tl.load(colours + pixel, pixel < size, -1.0) == colour
-        mask, border = (chain < chains) & is_due, tl.load(borders + pixel, pixel < size, 0)
-        at = base + pixel
+        mask, at = (chain < chains) & is_due, chain * size + pixel
         here, precision = tl.load(x + at, mask, 0.0), tl.load(own + at, mask, 1.0)
         force = tl.load(linear + at, mask, 0.0) - precision * here
-        for direction in range(directions):
-            before, after = neighbours(pixel, border, steps, direction)
-            row = weights + (chain * directions + direction) * size
-            earlier = tl.load(row + before, mask & (before != pixel), 0.0)
-            later = tl.load(row + pixel, mask & (after != pixel), 0.0)
-            force += earlier * (tl.load(x + base + before, mask, 0.0) - here)
-            force += later * (tl.load(x + base + after, mask, 0.0) - here)
-            precision += earlier + later
+        force, precision = add_neighbours(
+            force, precision, here, x, weights, chain, pixel, mask, borders, steps, directions, size
+        )
 
         variance = 1 / precision
         draws = uniforms(seed, counter_of(pixel, lane, first_chain + chain, sweep), 0)

@@ -9,7 +9,9 @@ from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
 from glmimaging.system.local import has_local_form, local_model
 from glmimaging.system.pixel_updates import Plan
+from glmimaging.system.restriction import Restriction
 from glmimaging.system.stream import Stream
+from glmimaging.system.system import System
 
 
 def denoising(shape, factor=None, *, boundary="free", grouped=False):
@@ -48,3 +50,7 @@ def sweep_pixels(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0)):  # noqa: B0
         x = engine.asarray(np.random.default_rng(1).random((chains, *engine.shape)))
         updates, gains = engine.pixel_updates(local_model(engine.system)), np.ones((chains, 2))
         updates.sweep(x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True)
+        bounded = local_model(System(engine.terms, Restriction(0.0)))
+        engine.pixel_updates(bounded).sweep(
+            x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True
+        )
