@@ -1,0 +1,175 @@
+"""Deblurring photon counts: a published benchmark, two telescopes, star fields and a stack.
+
+    python recipes/photon_counts.py --measured DIR [--cases cameraman chandra ...] [--out DIR]
+
+Richardson-Lucy is stopped where its score is best, with the answer in view. The folder holds:
+
+- counts/cameraman.tif, from Melidonis, Dobson, Altmann, Pereyra and Zygalakis (SIAM J. Imaging
+  Sciences, doi 10.1137/22M1502240);
+- counts/chandra-*, from github.com/astrostat/pylira;
+- counts/fermi-*, from github.com/gammapy/gammapy-data;
+- stacks/bars-actual.tif and stacks/bars-kernel.tif, from github.com/hammerlab/flowdec.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot as plt
+from scipy import ndimage, signal, stats
+
+import glmimaging as gi
+from glmimaging.instruments import prepare_psf
+
+SHIPPED = {
+    "total variation": gi.TVPrior,
+    "mixture": gi.GMMGradientPrior,
+    "field of experts": gi.FieldOfExpertsPrior,
+}
+APERTURE = 3  # pixels of radius
+
+
+def sample(problem: gi.Problem, y: np.ndarray, picture: Path) -> gi.Samples:
+    """It prints the verdict and the time, and draws the data, the mean and the std."""
+    started = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the verdict is printed
+        post = problem.posterior_samples(y, seed=0, moments="rao-blackwell", progress=False)
+    print(
+        f"  {time.process_time() - started:.0f} s of processor time, converged: "
+        f"{post.diagnostics.converged}, check passed: {post.check.passed}"
+    )
+    figure, panels = plt.subplots(1, 3, figsize=(15, 5), layout="constrained")
+    for panel, image in zip(panels, (y, post.mean, post.std), strict=True):
+        shown = image.max(axis=0) if image.ndim == 3 else image
+        figure.colorbar(panel.imshow(np.cbrt(shown), cmap="magma"), label="cube root")
+    figure.savefig(picture, dpi=80)
+    plt.close(figure)
+    return post
+
+
+def psnr(image: np.ndarray, truth: np.ndarray) -> float:
+    return float(10 * np.log10(truth.max() ** 2 / np.mean((image - truth) ** 2)))
+
+
+def blurred(x: np.ndarray, psf: np.ndarray) -> np.ndarray:
+    """As a problem blurs an image that is dark beyond its frame."""
+    full = signal.fftconvolve(x, psf)
+    return full[*(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, x.shape, strict=True))].clip(0)
+
+
+def richardson_lucy(
+    y: np.ndarray, psf: np.ndarray, iterations: int, background: float = 0.0
+) -> Iterator[np.ndarray]:
+    psf = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])  # so that it flips in place
+    x, flipped = np.full(y.shape, y.mean()), np.flip(psf)
+    sensitivity = blurred(np.ones(y.shape), flipped)
+    for _ in range(iterations):
+        x = x * blurred(y / (blurred(x, psf) + background + 1e-12), flipped) / sensitivity
+        yield x
+
+
+def cameraman(measured: Path, out: Path) -> None:
+    """A mean of one count, under a circular 5 by 5 box, on a background of 0.01."""
+    x = gi.read(measured / "counts/cameraman.tif").data.astype(np.float64)
+    x /= x.mean()
+    box, noise = np.full((5, 5), 1 / 25), gi.PhotonNoise(background=0.01)
+    y = gi.DeblurringProblem(box, boundary="circular", noise=noise).simulate(x, seed=0)
+    theirs = gi.TVPrior(1 / 5.65, isotropic=True)
+    models = {"their prior": {"prior": theirs, "data_range": 1}, "auto": {"prior": "auto"}}
+    models |= {name: {"prior": kind()} for name, kind in SHIPPED.items()}
+    for name, options in models.items():
+        problem = gi.DeblurringProblem(box, boundary="circular", noise=noise, **options)
+        post = sample(problem, y, out / f"cameraman, {name}.png")
+        print(f"  {name}: {psnr(post.mean, x):.2f} dB")
+
+
+def compare_totals(post: gi.Samples, y: np.ndarray, predicted: np.ndarray) -> None:
+    print(
+        f"  least value in any draw: {post.samples.min():.3g}; {y.sum():.0f} counts, and the draws "
+        f"predict {predicted.mean():.0f} ± {predicted.std():.0f}"
+    )
+
+
+def chandra(measured: Path, out: Path) -> None:
+    """Each exposure predicts the other, after scaling to its total."""
+    counts, psfs = (
+        [gi.read(measured / f"counts/chandra-{kind}-{n}.fits.gz").data for n in (4683, 4684)]
+        for kind in ("counts", "psf")
+    )
+    for one, other in ((0, 1), (1, 0)):
+        y, psf = counts[one], psfs[one].astype(np.float64)
+
+        def score(x: np.ndarray, other: int = other) -> float:
+            expected = blurred(x, psfs[other].astype(np.float64))
+            expected *= counts[other].sum() / expected.sum()
+            return float(stats.poisson.logpmf(counts[other], expected + 1e-12).sum())
+
+        problem = gi.DeblurringProblem(psf, boundary="constant", noise="photon", prior="auto")
+        post = sample(problem, y, out / f"chandra {one}.png")
+        compare_totals(post, y, np.array([blurred(x, psf).sum() for x in post.samples]))
+        rival = max(map(score, richardson_lucy(y, psf, 50)))
+        print(f"  log-likelihood of the other: {score(post.mean):.0f}; Richardson-Lucy {rival:.0f}")
+
+
+def fermi(measured: Path, out: Path) -> None:
+    y, background, exposure, psf = (
+        gi.read(measured / f"counts/fermi-{kind}.fits.gz").data.astype(np.float64)
+        for kind in ("counts", "background", "exposure", "psf")
+    )
+    noise = gi.PhotonNoise(background=background, exposure=exposure)
+    problem = gi.DeblurringProblem(psf, boundary="constant", noise=noise, prior="auto")
+    post = sample(problem, y, out / "fermi.png")
+    totals = [np.sum(exposure * blurred(x, psf) + background) for x in post.samples]
+    compare_totals(post, y, np.array(totals))
+
+
+def star_field(generator: np.random.Generator, side: int = 96) -> tuple[np.ndarray, np.ndarray]:
+    """The sky and its stars' places: 25 of 20 to 5,000 counts, on 0.5 to 5 counts a pixel."""
+    sky = np.full((side, side), np.exp(generator.uniform(np.log(0.5), np.log(5))))
+    places = generator.integers(APERTURE + 3, side - APERTURE - 3, (25, 2))
+    np.add.at(sky, tuple(places.T), np.exp(generator.uniform(np.log(20), np.log(5000), 25)))
+    return sky, places
+
+
+def stars(measured: Path, out: Path, fields: int = 8, seed: int = 100) -> None:
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.5), noise="photon", prior="auto")
+    disk, is_covered = gi.disk_kernel(APERTURE) > 0, []
+    for number in range(seed, seed + fields):
+        sky, places = star_field(np.random.default_rng(number))
+        post = sample(problem, problem.simulate(sky, seed=number), out / f"stars {number}.png")
+        images = np.concatenate([sky[None], post.samples])
+        truth, *draws = ndimage.correlate(images, 1.0 * disk[None])[:, *places.T]
+        low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+        is_covered += list((low < truth) & (truth < high))
+    print(f"  90% intervals hold {np.mean(is_covered):.1%} of {len(is_covered)} aperture fluxes")
+
+
+def bars(measured: Path, out: Path) -> None:
+    """The brightest voxel of the blurred stack expects 100 photons, on a background of 1."""
+    x = gi.read(measured / "stacks/bars-actual.tif").data.astype(np.float64)
+    psf = prepare_psf(gi.read(measured / "stacks/bars-kernel.tif").data)
+    x *= 100 / blurred(x, psf).max()
+    noise = gi.PhotonNoise(background=1)
+    problem = gi.DeblurringProblem(psf, boundary="constant", noise=noise, prior="auto")
+    y = problem.simulate(x, seed=0)
+    rival = max(psnr(each, x) for each in richardson_lucy(y, psf, 1000, background=1))
+    post = sample(problem, y, out / "bars.png")
+    print(f"  {psnr(post.mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB")
+
+
+CASES = {case.__name__: case for case in (cameraman, chandra, fermi, stars, bars)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--measured", type=Path, required=True)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--out", type=Path, default=Path("out/photon-counts"))
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for case in arguments.cases:
+        print(case)
+        CASES[case](arguments.measured, arguments.out)
