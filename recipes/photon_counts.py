@@ -58,7 +58,9 @@ def psnr(image: np.ndarray, truth: np.ndarray) -> float:
 def blurred(x: np.ndarray, psf: np.ndarray) -> np.ndarray:
     """As a problem blurs an image that is dark beyond its frame."""
     full = signal.fftconvolve(x, psf)
-    return full[*(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, x.shape, strict=True))].clip(0)
+    return full[*(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, x.shape, strict=True))].clip(
+        0
+    )
 
 
 def richardson_lucy(

@@ -7,6 +7,7 @@ diagonal D >= B, let the *pull* be Gaussian given x, with the covariance D - B a
 ``pull . x - x . D x / 2``, which links no two pixels.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from glmimaging.system.terms import Coupling, FrozenTerm
 
 # D exceeds its bound by this factor. Where D - B is singular the pull would never warm up.
 MAJORANT_MARGIN = 1.05
+MOST_SPREAD = 1e3  # so that the rounding of a product with the loosest stays below the stiffest
 ZERO_SUM = 1e-9  # of a filter's length
 
 
@@ -57,9 +59,21 @@ def _is_filter_prior(priors: list[FrozenTerm]) -> bool:
     return bool(np.all(np.abs(rows.sum(axis=1)) < ZERO_SUM * np.linalg.norm(rows, axis=1)))
 
 
+def spreads_of(priors: Sequence[FrozenTerm]) -> np.ndarray | float:
+    """How far the prior lets each pixel stray from its neighbours, relative to the typical one."""
+    term, *others = priors
+    if others or not term.is_gaussian or term.inverse_scale.shape[1:] != term.operator.in_shape:
+        return 1.0
+    precisions = term.diagonal()[0]
+    ratios = np.median(precisions) / np.maximum(precisions, 1e-30)
+    return np.sqrt(ratios).clip(1, MOST_SPREAD)
+
+
 def local_model(system: System) -> LocalModel:
     data, *priors = system.terms
     majorant = None
     if not data.is_pointwise:
-        majorant = MAJORANT_MARGIN * Majorant(data.operator)(data.row_weights)[0]
+        majorant = (
+            MAJORANT_MARGIN * Majorant(data.operator, spreads_of(priors))(data.row_weights)[0]
+        )
     return LocalModel(data, tuple(priors), majorant, system.restriction)

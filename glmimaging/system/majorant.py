@@ -53,9 +53,14 @@ def has_negative_entries(operator: Operator) -> bool:
 
 
 class Majorant:
-    """The least D that is cheap to find, for any weights of the rows of one operator."""
+    """The least D that is cheap to find, for any weights of the rows of one operator.
 
-    def __init__(self, operator: Operator) -> None:
+    For any positive v, a symmetric B is at most the diagonal of ``|B| v / v``. With v the `spreads`
+    that the prior allows, D is small at the loose pixels, which need it, and large at the stiff.
+    """
+
+    def __init__(self, operator: Operator, spreads: np.ndarray | float = 1.0) -> None:
+        self._spreads = Constant(spreads)
         self._in_shape, single = operator.in_shape, one_channel(operator)
         self._operator, self._is_unsigned = single, False
         self._of_even_weights: Constant | None = None  # of 1
@@ -76,15 +81,16 @@ class Majorant:
         """For a batch of weights. `multiply` may give a quick way to apply their B."""
         xp, operator = namespace(weights), self._operator
         ones = xp.ones((len(weights), *self._in_shape), dtype=weights.dtype, device=weights.device)
+        spreads = ones * self._spreads.like(weights)
         planes = weights.reshape(-1, *operator.out_shape)
         if self._of_even_weights:
             largest = xp.max(planes.reshape(len(planes), -1), axis=1, keepdims=True)
             sums = largest * self._of_even_weights.like(weights)
-        # A symmetric matrix is at most the diagonal of the sums of its rows' sizes.
         elif multiply and self._is_unsigned:
-            sums = multiply(ones)
+            sums = multiply(spreads) / spreads
         else:
-            sums = operator.apply_gram(ones.reshape(-1, *operator.in_shape), planes)
+            sums = operator.apply_gram(spreads.reshape(-1, *operator.in_shape), planes)
+            sums = sums.reshape(ones.shape) / spreads
         sums = sums.reshape(len(ones), -1)
         least = LEAST_MAJORANT * xp.max(sums, axis=1, keepdims=True)
         return xp.maximum(sums, least).reshape(ones.shape)

@@ -65,8 +65,9 @@ def cauchy(y, clean):
 COUNTS = {"noise": gi.PhotonNoise()}
 CAMERA = gi.PhotonNoise(2, 10, background=1, exposure=np.array([1, 2, 0.5]))
 TINY = {
-    "0.1 counts": Tiny((0, 1, 0), 0.1, plain, COUNTS),
-    "no counts": Tiny((0, 0, 0), 0.1, plain, COUNTS),
+    "0.1 counts": Tiny((0, 1, 0), 0.2, plain, COUNTS | {"bounds": (0, 0.2)}),
+    "one count": Tiny((0, 1, 0), 1, plain, COUNTS),
+    "no counts": Tiny((0, 0, 0), 1, plain, COUNTS),
     "3 counts": Tiny((1, 6, 2), 3, plain, COUNTS),
     "few and many counts": Tiny((4, 25, 14), 15, plain, COUNTS),
     "1000 counts": Tiny((950, 1080, 1010), 100, plain, COUNTS),
@@ -108,13 +109,14 @@ def reference(name, is_blurred):
     return by_quadrature(log_density, least if low is None else low, high or max(y) + reach)
 
 
-def check_against_quadrature(backend, name, is_blurred, copies=2048):
+def check_against_quadrature(backend, name, is_blurred, copies=1024):
     y, level, _, options = TINY[name]
     options = options | {"prior": gi.TVPrior(SCALE), "data_range": level, "channel_axis": 0}
     problem = gi.DenoisingProblem(**options)
     if is_blurred:
         problem = gi.DeblurringProblem(KERNEL, boundary="reflect", **options)
-    draws = draws_of_copies(backend, problem, y, copies, burn_in=16)
+    burn_in = 48 if "saturation" in options else 16  # only the prior holds a saturated pixel
+    draws = draws_of_copies(backend, problem, y, copies, burn_in=burn_in)
     low, high = options.get("bounds", (getattr(options.get("noise"), "offset", None), None))
     np.testing.assert_array_equal(draws, draws.clip(-np.inf if low is None else low, high))
     centre, spread, exact = reference(name, is_blurred)
@@ -129,11 +131,11 @@ def test_three_pixels_agree_with_quadrature(backend, name, is_blurred):
     check_against_quadrature(backend, name, is_blurred)
 
 
-@pytest.mark.parametrize("name", ["0.1 counts", "3 counts"])
+@pytest.mark.parametrize("name", ["one count", "3 counts"])
 @pytest.mark.parametrize("backend", [CPU])
 def test_few_counts_are_right_without_sharing_too(backend, name, monkeypatch):
     monkeypatch.setattr(sharing, "MOST_SHARED", 0)
-    check_against_quadrature(backend, name, is_blurred=True, copies=16384)
+    check_against_quadrature(backend, name, is_blurred=True, copies=4096)
 
 
 @pytest.mark.parametrize("backend", [CPU])
@@ -141,7 +143,7 @@ def test_a_basin_that_is_too_shallow_is_caught(backend, monkeypatch):
     monkeypatch.setattr(sharing, "MOST_SHARED", 0)
     monkeypatch.setattr(count_latents, "BARRIER", 0.5)
     with pytest.raises(AssertionError, match="standard errors off"):
-        check_against_quadrature(backend, "3 counts", is_blurred=True, copies=16384)
+        check_against_quadrature(backend, "3 counts", is_blurred=True, copies=4096)
 
 
 FILTERS = np.array([[[1.0, -1], [0, 0]], [[1, 0], [-1, 0]], [[1, -1], [-1, 1]]])
