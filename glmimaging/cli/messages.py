@@ -17,12 +17,15 @@ _FLAGS = {
     "data_range": "--data-range",
     "ground_truth": "--ground-truth",
     "n_samples": "--samples",
+    "read_std": "--read-std",
     "rotation_axis": "--rotation-axis",
 }
 # An argument's name on its own, and not as part of a path such as ground_truth/a.png.
 _ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
 # These are plain words too, so they stand for a flag only with a value.
-_CHOICE = re.compile(r"""(?<![^\s(`])(sigma|noise|strength)=(?:["']([\w-]+)["']|(?=\d))""")
+_CHOICE = re.compile(
+    r"""(?<![^\s(`])(sigma|noise|strength|gain|saturation|prior)=(?:["']([\w-]+)["']|(?=-?\d))"""
+)
 _INPUT = re.compile(r"(?<=: )[xy](?= has shape| must be)")
 _SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
 _ADVICE_WITH_NO_FLAG = re.compile(r", (with keep_samples=False|or use backend=)[^.]*")
@@ -35,7 +38,7 @@ def one_line(cause: BaseException | str) -> str:
         text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
     text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
     text = _CHOICE.sub(lambda match: f"--{match[1]} {match[2] or ''}", text)
-    text = text.replace("complex_image=True", "--complex")
+    text = text.replace("complex_image=True", "--complex").replace("and no sigma", "and no --sigma")
     text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
     text = _ADVICE_WITH_NO_FLAG.sub("", _INPUT.sub("the input", text))
     return re.sub(r"\s*\n\s*", " ", text).strip()

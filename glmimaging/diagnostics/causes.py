@@ -8,11 +8,12 @@ for an effect that is large enough to matter, beyond what chance could have made
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from glmimaging.diagnostics import advice
 from glmimaging.diagnostics.check import DOES_NOT_FIT
-from glmimaging.diagnostics.clipping import Clipping
-from glmimaging.diagnostics.evidence import Evidence
+from glmimaging.diagnostics.evidence import MOST_MISFIT, Evidence
 
 MOST_CLIPPED, MOST_IMPULSES = 0.1, 0.005  # shares of the data
+MOST_IN_OUTLIERS = 0.25  # of the residual's power
 # Whatever its prior, a Gaussian model of the right noise leaves a misfit of at least 0.87. Heavy
 # tails are a precaution, and data that has no need of them leaves less.
 LEAST_MISFIT, LEAST_MISFIT_OF_HEAVY_TAILS = 0.8, 0.4
@@ -25,36 +26,19 @@ MOST_UNEXPLAINED_DETAIL = 1.5  # in the smoothest parts, for each unit of inferr
 LARGEST_SPAN, LARGEST_SURPRISE = 3.0, 25.0
 STRONGEST_PRIOR = 50.0  # an inferred strength's own prior cuts off at about twice this
 
-_OF_CORRELATION = (
-    "as after compression, resampling or demosaicing. No noise model describes that: use the raw "
-    "data, or bin the pixels."
-)
-_GEOMETRY = {
-    "image": "the kernel (its width, orientation and centre) and the boundary",
-    "k-space": "the mask, the centring of k-space and coil_maps, and whether the image has a "
-    "phase, which needs complex_image=True",
-    "sinogram": "the angles (their unit, order and direction) and rotation_axis",
-}
-
-
 Cause = Callable[[Evidence], str | None]
-
-
-def clipping_advice(clipping: Clipping) -> str:
-    piles = [f"{100 * share:.3g}% at {value:g}" for value, share in clipping.shares.items()]
-    return (
-        f"The data is clipped, saturated or blank, with {' and '.join(piles)}, but the model takes "
-        "those values for measurements. Set saturated or blank pixels to NaN, which marks them as "
-        "unobserved. If only the noise is clipped, use the data from before the clipping."
-    )
 
 
 def _saturation(evidence: Evidence) -> str | None:
     clipping = evidence.clipping
-    if clipping is None or not evidence.is_unexplained:
+    if clipping is None:
         return None
-    is_to_blame = evidence.near_clipping > max(0.25, 15 * clipping.share)
-    return clipping_advice(clipping) if is_to_blame else None
+    is_to_blame = evidence.is_unexplained and evidence.near_clipping > max(
+        0.25, 15 * clipping.share
+    )
+    is_wide = clipping.ceiling is not None and clipping.shares[clipping.ceiling] >= MOST_CLIPPED
+    is_to_blame |= is_wide and not evidence.has_heavy_tails
+    return advice.clipping_advice(clipping) if is_to_blame else None
 
 
 def _salt_and_pepper(evidence: Evidence) -> str | None:
@@ -62,7 +46,7 @@ def _salt_and_pepper(evidence: Evidence) -> str | None:
         return None
     return (
         f"{evidence.impulses:.1%} of the data are lone extreme values, which pass for detail. If "
-        'they are dead or hot pixels, pass noise="student-t", or set them to NaN.'
+        f"they are dead or hot pixels, {advice.of_outliers(evidence)}."
     )
 
 
@@ -76,13 +60,15 @@ def _noise_varies_with_brightness(evidence: Evidence) -> str | None:
     for dark, bright, limit in pairs:
         grows = bright.least > limit * dark.most
         if grows or dark.least > limit * bright.most:
-            trend = (
-                "grows with brightness, as photon noise does" if grows else "falls with brightness"
-            )
+            trend = "grows with brightness" if grows else "falls with brightness"
+            if evidence.gain:
+                trend = "does not follow the brightness as the photon noise says"
+            elif grows:
+                trend += ", as photon noise does"
+            low, high = (advice.amount(evidence, each.estimate) for each in (dark, bright))
             return (
-                f"The noise {trend}: it is about {_amount(evidence, dark.estimate)} in the dark "
-                f"parts and {_amount(evidence, bright.estimate)} in the bright ones. Give sigma as "
-                "a map that follows it, with a value for each pixel."
+                f"The noise {trend}: it is about {low} in the dark parts and {high} in the bright "
+                f"ones. {advice.of_brightness(evidence, grows)}"
             )
     return None
 
@@ -92,9 +78,21 @@ def _more_noise_than_stated(evidence: Evidence) -> str | None:
     if noise is None or noise.overall.least < MOST_NOISE:
         return None
     return (
-        f"The data shows noise of about {_amount(evidence, noise.overall.estimate)}, "
-        f"{_against_sigma(evidence)}, so noise passes for detail. "
-        f"{_new_sigma(evidence, noise.overall.estimate)}"
+        f"The data shows noise of about {advice.amount(evidence, noise.overall.estimate)}"
+        f"{advice.against_sigma(evidence)}. Unless that is fine texture, it passes for "
+        f"detail. {advice.new_level(evidence, noise.overall.estimate)}"
+    )
+
+
+def _faint_counts_scatter(evidence: Evidence) -> str | None:
+    """Such counts do not show their noise by themselves, but then the image absorbs none of it."""
+    if not (evidence.gain and evidence.is_direct) or evidence.data_noise is not None:
+        return None
+    if evidence.misfit.least < MOST_MISFIT or evidence.outliers > MOST_IN_OUTLIERS:
+        return None
+    return (
+        f"{advice.residual(evidence)}, so the data scatters more than counts do. "
+        f"{advice.new_level(evidence, None)} If they are right, the prior is too strong."
     )
 
 
@@ -104,10 +102,11 @@ def _no_white_noise(evidence: Evidence) -> str | None:
         return None
     if min(noise.overall.estimate, noise.overall.most) < MOST_UNEXPLAINED_DETAIL:
         return None
+    detail = advice.amount(evidence, noise.overall.estimate)
     return (
-        f"Even the smoothest parts hold detail of {_amount(evidence, noise.overall.estimate)}, "
-        f"but the inferred sigma is {_rounded(evidence.sigma)}. If that is texture, give sigma. "
-        f"Otherwise the noise is correlated between pixels, {_OF_CORRELATION}"
+        f"Even the smoothest parts hold detail of {detail}, but the inferred sigma is "
+        f"{advice.rounded(evidence.sigma)}. If that is texture, give sigma. Otherwise the noise is "
+        f"correlated between pixels, {advice.of_correlation(evidence)}"
     )
 
 
@@ -119,7 +118,8 @@ def _noise_shared_by_colours(evidence: Evidence) -> str | None:
         return None
     return (
         "The noise is correlated between the colour channels, as after compression or demosaicing, "
-        "so it passes for detail in brightness. Use the raw data, or convert the image to grey."
+        f"so it passes for detail in brightness. Pass {advice.FIND_THE_NOISE}, use the raw data, "
+        "or convert the image to grey."
     )
 
 
@@ -128,17 +128,21 @@ def _less_noise_than_stated(evidence: Evidence) -> str | None:
     least = LEAST_MISFIT_OF_HEAVY_TAILS if evidence.has_heavy_tails else LEAST_MISFIT
     if noise is not None and noise.overall.most < LEAST_NOISE:
         level = noise.overall.estimate
-        found = f"The finest detail of the data shows noise of only {_amount(evidence, level)}"
+        found = (
+            f"The finest detail of the data shows noise of only {advice.amount(evidence, level)}"
+        )
+        found += advice.against_sigma(evidence)
         if noise.slope > WHITEST_CORRELATED_NOISE:
             return (
-                f"{found}, {_against_sigma(evidence)}. Either sigma is too large, or the noise is "
-                f"correlated between pixels, {_OF_CORRELATION}"
+                f"{found}. Either {advice.level_name(evidence)} is too large, or the noise is "
+                f"correlated between pixels, {advice.of_correlation(evidence)}"
             )
-        return f"{found}, {_against_sigma(evidence)}. {_new_sigma(evidence, level)}"
+        return f"{found}. {advice.new_level(evidence, level)}"
     if evidence.misfit.most < least:
         return (
             f"The draws leave a residual of only {evidence.misfit.estimate:.2f} times the noise, "
-            f"so sigma is too large and detail is smoothed away. {_new_sigma(evidence, None)}"
+            f"so {advice.level_name(evidence)} is too large and detail is smoothed away. "
+            f"{advice.new_level(evidence, None)}"
         )
     return None
 
@@ -147,12 +151,12 @@ def _outliers(evidence: Evidence) -> str | None:
     if evidence.has_heavy_tails or not evidence.is_unexplained or evidence.is_structured:
         return None
     # In a spectrum, any error of the model shows at the few largest coefficients.
-    if evidence.outliers < 0.25 or evidence.domain in ("k-space", "dct"):
+    if evidence.outliers < MOST_IN_OUTLIERS or evidence.domain in ("k-space", "dct"):
         return None
     return (
-        f"{_residual(evidence)}, and a few values hold {evidence.outliers:.0%} of its power. If "
-        'they are outliers or hot pixels, pass noise="student-t", or set them to NaN.'
-    ) + f" If not, check {_geometry(evidence)}." * (not evidence.is_direct)
+        f"{advice.residual(evidence)}, and a few values hold {evidence.outliers:.0%} of its "
+        f"power. If they are outliers or hot pixels, {advice.of_outliers(evidence)}."
+    ) + f" If not, check {advice.geometry(evidence)}." * (not evidence.is_direct)
 
 
 def _beyond_the_range(evidence: Evidence) -> str | None:
@@ -166,29 +170,46 @@ def _beyond_the_range(evidence: Evidence) -> str | None:
     )
     if evidence.is_direct or not evidence.is_unexplained:
         return found
-    return f"{_residual(evidence)}. {found} If not, check {_geometry(evidence)}."
+    return f"{advice.residual(evidence)}. {found} If not, check {advice.geometry(evidence)}."
+
+
+def _out_of_bounds(evidence: Evidence) -> str | None:
+    if not (evidence.is_unexplained and evidence.is_bounded):
+        return None
+    limits = "offset, background and any bounds" if evidence.gain else "bounds"
+    return (
+        f"{advice.residual(evidence)}, and the mean lies against a bound. Check that {limits} "
+        "allow the true image."
+    ) + f" If they do, check {advice.geometry(evidence)}." * (not evidence.is_direct)
 
 
 def _prior_too_strong(evidence: Evidence) -> str | None:
     if not (evidence.is_unexplained and evidence.is_direct):
         return None
-    found = f"{_residual(evidence)}, so the error bars are too narrow."
+    found = f"{advice.residual(evidence)}, so the error bars are too narrow."
+    why = ", as one learned on photographs may be for a volume" * evidence.is_volume
+    cause = f'The prior is probably too strong{why}: give it strength="auto".'
+    if evidence.gain:  # where rough draws, which cannot fall below zero, are too bright
+        cause = 'The prior may be too strong, or too weak for faint counts: try prior="auto".'
     if evidence.inferred_strength is not None:
-        return f"{found} The prior does not suit this image, or sigma is too small."
-    why = ", as one learned on photographs is for a volume" * evidence.is_volume
-    return f'{found} The prior is probably too strong{why}: give it strength="auto".'
+        cause = "The prior may not suit this image."
+    if evidence.noise_is_confirmed and not evidence.gain:
+        return f"{found} {cause}"
+    return f"{found} {cause} Or the noise is not as stated. {advice.new_level(evidence, None)}"
 
 
 def _wrong_measurement(evidence: Evidence) -> str | None:
     if not evidence.is_unexplained:
         return None
-    suspects = [f"Check {_geometry(evidence)}."]
+    suspects = [f"Check {advice.geometry(evidence)}."]
     if evidence.inferred_strength is None:
         suspects.append('The prior may be too strong: give it strength="auto".')
     if not evidence.sigma_is_inferred:
         place = len(suspects) if evidence.is_structured else 0
-        suspects.insert(place, f"The noise may be larger than stated. {_new_sigma(evidence, None)}")
-    return f"{_residual(evidence)}, so the error bars are too narrow. {' '.join(suspects)}"
+        suspects.insert(
+            place, f"The noise may be larger than stated. {advice.new_level(evidence, None)}"
+        )
+    return f"{advice.residual(evidence)}, so the error bars are too narrow. {' '.join(suspects)}"
 
 
 # In each, the first that applies is reported. Causes of the first kind also void Stein's estimate.
@@ -197,12 +218,18 @@ OF_THE_NOISE: tuple[Cause, ...] = (
     _saturation,
     _noise_varies_with_brightness,
     _more_noise_than_stated,
+    _faint_counts_scatter,
     _no_white_noise,
     _noise_shared_by_colours,
     _less_noise_than_stated,
     _outliers,
 )
-OF_THE_FIT: tuple[Cause, ...] = (_beyond_the_range, _prior_too_strong, _wrong_measurement)
+OF_THE_FIT: tuple[Cause, ...] = (
+    _beyond_the_range,
+    _out_of_bounds,
+    _prior_too_strong,
+    _wrong_measurement,
+)
 
 
 class Findings(NamedTuple):
@@ -216,7 +243,7 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
     of_noise = _first(OF_THE_NOISE, evidence)
     found = of_noise or _first(OF_THE_FIT, evidence)
     if contradictions and not of_noise and found:
-        found = f"{_residual(evidence)}."
+        found = f"{advice.residual(evidence)}."
     faults = list(dict.fromkeys([*map(_sentence, contradictions), *filter(None, [found])]))
     notes = []
     if evidence.sigma_is_on_bound:
@@ -235,7 +262,9 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
     if not converged and evidence.is_unexplained:
         notes.append("Chains that have not converged can also leave such a residual.")
     message = " ".join([DOES_NOT_FIT, *faults, *notes])
-    return Findings(False, message, not (of_noise or contradictions))
+    # Unless the data confirms the noise, an unexplained residual may be noise after all.
+    is_trusted = evidence.noise_is_confirmed and not (evidence.gain or of_noise or contradictions)
+    return Findings(False, message, is_trusted)
 
 
 def _first(causes: Sequence[Cause], evidence: Evidence) -> str | None:
@@ -244,38 +273,3 @@ def _first(causes: Sequence[Cause], evidence: Evidence) -> str | None:
 
 def _sentence(text: str) -> str:
     return text if text.endswith(".") else f"{text}."
-
-
-def _geometry(evidence: Evidence) -> str:
-    return _GEOMETRY.get(evidence.domain, "the operator and the mask")
-
-
-def _residual(evidence: Evidence) -> str:
-    text = f"The draws leave a residual of {evidence.misfit.estimate:.2f} times the noise"
-    if not evidence.is_structured:
-        return text
-    worst = max(evidence.scales, key=lambda scale: scale.power)
-    return f"{text}, with structure ({worst.power**0.5:.1f} times in blocks of {worst.side})"
-
-
-def _amount(evidence: Evidence, level: float) -> str:
-    return f"{level:.2g} times sigma" if evidence.sigma_is_map else _rounded(level * evidence.sigma)
-
-
-def _against_sigma(evidence: Evidence) -> str:
-    if evidence.sigma_is_map:
-        return "where 1 was stated"
-    return f"but sigma is {_rounded(evidence.sigma)}"
-
-
-def _new_sigma(evidence: Evidence, level: float | None) -> str:
-    if evidence.sigma_is_map:
-        return "Scale the map of sigma to match."
-    if level is None:
-        return "Give sigma." if evidence.sigma_is_inferred else 'Try sigma="auto".'
-    otherwise = "" if evidence.sigma_is_inferred else ', or sigma="auto"'
-    return f"Pass sigma={_rounded(level * evidence.sigma)}{otherwise}."
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"

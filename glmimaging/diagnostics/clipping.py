@@ -12,6 +12,8 @@ IMPULSE = 5.0  # times the noise, from every neighbour
 
 class Clipping(NamedTuple):
     shares: dict[float, float]  # of the observed data, by value
+    ceiling: float | None = None  # the greatest of the data, if it is one of those values
+    may_be_dark: bool = False  # whether the least is one of them, in data of whole numbers
 
     @property
     def share(self) -> float:
@@ -44,18 +46,23 @@ class Clipping(NamedTuple):
         return is_near, is_impulse
 
 
-def find_clipping(y: np.ndarray, observed: np.ndarray) -> Clipping | None:
+def find_clipping(y: np.ndarray, observed: np.ndarray, *, counts: bool = False) -> Clipping | None:
     """Noise thins out towards its extremes, so an extreme value that is common was clipped.
 
-    Zero is suspect wherever it lies, since it is what fills holes and padding.
+    Zero is suspect wherever it lies, since it is what fills holes and padding. But `counts` of
+    photons pile up in the dark by themselves, so then only the greatest value is.
     """
     values = y if observed.all() else y[np.broadcast_to(observed, y.shape)]
     if not values.size:
         return None
-    suspects = {0.0: BLANK_EXCESS, float(values.min()): 1, float(values.max()): 1}
-    counts = {value: _pile(values, value, excess) for value, excess in sorted(suspects.items())}
-    shares = {value: count / values.size for value, count in counts.items() if count}
-    return Clipping(shares) if shares else None
+    least, greatest = float(values.min()), float(values.max())
+    suspects = {greatest: 1} if counts else {0.0: BLANK_EXCESS, least: 1, greatest: 1}
+    piles = {value: _pile(values, value, excess) for value, excess in sorted(suspects.items())}
+    shares = {value: count / values.size for value, count in piles.items() if count}
+    if not shares:
+        return None
+    may_be_dark = least in shares and least >= 0 and not (values % 1).any()
+    return Clipping(shares, greatest if greatest in shares else None, may_be_dark)
 
 
 def _pile(values: np.ndarray, value: float, excess: float) -> int:

@@ -37,9 +37,12 @@ class DataNoise(NamedTuple):
 
 
 def noise_in_data(
-    y: np.ndarray, sigma: np.ndarray, observed: np.ndarray, axes: int
+    y: np.ndarray, sigma: np.ndarray, observed: np.ndarray, axes: int, faintest: float = 0.0
 ) -> DataNoise | None:
-    """In units of `sigma`. None if `y` has too few usable blocks along its last `axes` axes."""
+    """In units of `sigma`. None if `y` has too few usable blocks along its last `axes` axes.
+
+    Blocks in which a map of `sigma` is below `faintest` are left out.
+    """
     long_axes = [axis for axis in range(y.ndim - axes, y.ndim) if y.shape[axis] >= SIDE][-2:]
     sides = (SIDE, SIDE) if len(long_axes) == 2 else (SIGNAL_SIDE,)
     if not long_axes or y.shape[long_axes[-1]] < sides[-1]:
@@ -50,13 +53,16 @@ def noise_in_data(
 
     blocks = cut(y)
     seen = np.ones(blocks.shape, bool) if observed.all() else cut(observed)
+    if sigma.ndim:
+        counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
+        sigma = np.sqrt(np.sum(cut(sigma) ** 2, axis=1, where=seen, keepdims=True) / counts)
+        seen = seen & (sigma > faintest)
     chosen, size = _usable(blocks, seen)
     if len(chosen) < 2 * FEWEST_BLOCKS or size < FEWEST_VALUES:
         return None
     blocks, seen = blocks[chosen].astype(np.float64, copy=False), seen[chosen]
     brightness = blocks.mean(axis=1, where=seen, keepdims=True)
-    if sigma.ndim:
-        sigma = np.sqrt(np.mean(cut(sigma)[chosen] ** 2, axis=1, where=seen, keepdims=True))
+    sigma = sigma[chosen] if sigma.ndim else sigma
     bands = _Bands(np.where(seen, (blocks - brightness) / sigma, np.nan), sides, size)
     order = np.argsort(brightness[:, 0])
     dark, bright = (max(FEWEST_BLOCKS, int(share * len(order))) for share in (DARKEST, BRIGHTEST))

@@ -8,6 +8,7 @@ from glmimaging.diagnostics.residuals import Level, Scale, level_of
 
 NOISE_TOLERANCE = 1.05  # sigma is seldom known better
 LARGEST_ERROR_RATIO = 1.6  # at which 90% intervals of Gaussian errors hold 70%
+CONFIRMED_NOISE = 1.25
 MOST_MISFIT = 1.2  # the roughest photographs leave 1.12 under the default prior
 
 
@@ -24,6 +25,9 @@ class Evidence(NamedTuple):
     sigma_is_map: bool
     sigma_is_inferred: bool
     sigma_is_on_bound: bool
+    gain: float | None  # of photon noise, and None for any other
+    noise_was_chosen: bool  # from the data, before sampling
+    is_bounded: bool  # whether a part of the mean lies against a bound
     inferred_strength: float | None
     has_heavy_tails: bool
     domain: str
@@ -46,6 +50,11 @@ class Evidence(NamedTuple):
     def is_unexplained(self) -> bool:
         is_large = self.misfit.least > MOST_MISFIT and not self.has_heavy_tails
         return is_large or self.error_ratio > LARGEST_ERROR_RATIO
+
+    @property
+    def noise_is_confirmed(self) -> bool:
+        """Whether the data itself shows that its noise is not much larger than was stated."""
+        return self.data_noise is not None and self.data_noise.overall.most < CONFIRMED_NOISE
 
     @property
     def is_structured(self) -> bool:

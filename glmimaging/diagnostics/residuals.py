@@ -5,6 +5,7 @@ a draw's clean data is distributed just as the noise is, and is independent of t
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -71,24 +72,42 @@ class NormalScores:
         return np.interp(values, self._values, self._scores).astype(np.float32)
 
 
+def normal_above(least: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Quantiles of a standard normal value that is known to be at least `least`."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    return -ndtri_exp(np.log1p(-uniform) + log_ndtr(-least.astype(np.float64)) - 1e-16)
+
+
 def scales_of(residuals: np.ndarray, live: np.ndarray, axes: int) -> list[Scale]:
     """Single values, then ever larger blocks along the last `axes` axes.
 
     `residuals` has an entry for each independent draw, and is zero where `live` is False.
     """
-    counts = None if live.all() else live.astype(np.float32)
-    scales, side, size = [_scale(1, residuals, counts, 1)], 1, 1
-    while size < LARGEST_BLOCK:
-        pooled = [axis for axis in range(-axes, 0) if residuals.shape[axis] > 1]
+    arrays = [residuals] if live.all() else [residuals, live.astype(np.float32)]
+    return with_enough_blocks(
+        [
+            scale_of(side, sums[0], sums[1] if len(sums) > 1 else None, size)
+            for side, size, sums in block_sums(arrays, axes, LARGEST_BLOCK)
+        ]
+    )
+
+
+def block_sums(
+    arrays: list[np.ndarray], axes: int, largest: float
+) -> Iterator[tuple[int, int, list[np.ndarray]]]:
+    """A block's side and size, and the sums of `arrays` over such blocks, from single values up."""
+    side = size = 1
+    yield side, size, arrays
+    while size < largest and (pooled := [a for a in range(-axes, 0) if arrays[0].shape[a] > 1]):
         for axis in pooled:
-            residuals = _pair_sums(residuals, axis)
-            counts = None if counts is None else _pair_sums(counts, axis)
+            arrays = [_pair_sums(array, axis) for array in arrays]
         side, size = 2 * side, size * 2 ** len(pooled)
-        scale = _scale(side, residuals, counts, size)
-        if not pooled or scale.blocks < FEWEST_BLOCKS:
-            break
-        scales.append(scale)
-    return scales
+        yield side, size, arrays
+
+
+def with_enough_blocks(scales: list[Scale]) -> list[Scale]:
+    return scales[:1] + [scale for scale in scales[1:] if scale.blocks >= FEWEST_BLOCKS]
 
 
 def _pair_sums(values: np.ndarray, axis: int) -> np.ndarray:
@@ -96,7 +115,8 @@ def _pair_sums(values: np.ndarray, axis: int) -> np.ndarray:
     return values[*before, 0:end:2] + values[*before, 1:end:2]
 
 
-def _scale(side: int, sums: np.ndarray, counts: np.ndarray | None, size: int) -> Scale:
+def scale_of(side: int, sums: np.ndarray, counts: np.ndarray | None, size: int) -> Scale:
+    """Each of `sums` has `size` terms, of which `counts` are live, or else all."""
     draws, count = len(sums), sums[0].size if counts is None else int(np.count_nonzero(counts))
     if counts is not None and size > 1:
         sums, size = sums / np.sqrt(np.maximum(counts, 1)), 1

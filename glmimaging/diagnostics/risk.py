@@ -3,6 +3,10 @@
 Under Gaussian noise, the derivative of a pixel's posterior mean by its datum is its posterior
 variance over that of the noise. Stein's unbiased estimate of the squared error is then
 ``(y - mean)**2 - sigma**2 + 2 * variance``, whether or not the prior is right.
+
+Counts obey ``E[x f(n)] = E[n f(n - 1)]``, and one photon less lowers the posterior mean of a rate t
+by about ``variance / t``. That gives the same estimate, but that ``sigma**2`` and `variance` are
+each weighted by the count over the expected count.
 """
 
 import math
@@ -16,7 +20,8 @@ QUANTILES = (0.05, 0.5, 0.95)
 # weighed against what is known beforehand: the logarithm of the squared error ratio is taken to
 # follow Student's t about zero, whose tails let clear evidence win.
 PRIOR_SCALE, PRIOR_DF = 0.5, 3.0
-LARGEST_DOUBT = 1.0  # a standard error beyond this share of the estimate says nothing of use
+# Standard errors beyond these shares of the estimate leave little but what was known beforehand.
+LARGEST_SCATTER, LARGEST_ERROR = 0.35, 1.0
 
 
 class Risk(NamedTuple):
@@ -33,30 +38,36 @@ def estimate_risk(
     variance: np.ndarray,
     draws: int,
     doubt: float = 0.0,
+    weights: np.ndarray | float = 1.0,
 ) -> Risk | None:
-    """`doubt` is the relative standard error of ``sigma**2``. None if the data cannot tell."""
-    sums = np.zeros(5)
+    """None if the data cannot tell.
+
+    `doubt` is the relative standard error of ``sigma**2``, and `weights` are those of counts.
+    """
+    sums = np.zeros(6)
     flags: list = ["external_loop", "buffered"]
     chunks = np.nditer(
-        [data, sigma, mean, variance], flags, op_dtypes=[float] * 4, buffersize=CHUNK
+        [data, sigma, mean, variance, weights], flags, op_dtypes=[float] * 5, buffersize=CHUNK
     )
-    for y, level, centre, spread in chunks:
+    for y, level, centre, spread, weight in chunks:
         noise, square = level**2, (y - centre) ** 2
-        sums += square.sum(), spread.sum(), noise.sum(), (noise**2).sum(), (noise * square).sum()
-    square, spread, noise, noise_squared, weighted = sums / data.size
+        terms = weight * (2 * spread - noise), square, spread, noise, noise**2, noise * square
+        sums += [term.sum() for term in terms]
+    correction, square, spread, noise, noise_squared, weighted = sums / data.size
     if not spread > 0:
         return None
-    estimate = square - noise + 2 * spread
+    estimate = square + correction
     # For a linear estimator H the estimate scatters about the actual error with the variance below,
     # given the mean square of H's eigenvalues. That lies between their mean and its square.
     of_eigenvalues = (spread / noise) ** 1.5
     scatter = max(4 * weighted + (4 * of_eigenvalues - 2) * noise_squared, noise_squared)
+    scatter = math.sqrt(scatter / data.size)
     error = math.hypot(
-        math.sqrt(scatter / data.size),
+        scatter,
         spread / draws,  # the variance of correlated draws is biased by about half as much
         doubt * (noise - 2 * spread),
     )
-    if error > LARGEST_DOUBT * max(estimate, spread):
+    if max(scatter / LARGEST_SCATTER, error / LARGEST_ERROR) > max(estimate, spread):
         return None
     squares = _quantiles(estimate / spread, error / spread)
     return Risk(tuple((spread * squares).tolist()), tuple(np.sqrt(squares).tolist()))

@@ -310,7 +310,8 @@ class Problem(ABC):
             precision = np.dtype(posterior.units.dtype).type
             engine = make_backend(backend, posterior.target.system, device, precision)
             sampler = image_sampler(posterior.target, engine, settings)
-            result = posterior.result(run_chains(sampler, settings), device, contradictions)
+            outcome = run_chains(sampler, settings)
+            result = posterior.result(outcome, device, contradictions, choices.get("chosen", ()))
             result.settings |= choices
             if not result.check.passed:
                 errors.warn(result.check.message, errors.ModelWarning)

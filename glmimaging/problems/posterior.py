@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from glmimaging._base import errors, validation
 from glmimaging.chains.driver import Outcome
-from glmimaging.diagnostics import causes
+from glmimaging.diagnostics import advice, causes
 from glmimaging.diagnostics.clipping import Clipping, find_clipping
 from glmimaging.model import Term
 from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
@@ -113,12 +114,19 @@ class Posterior:
         )
 
     def result(
-        self, outcome: Outcome, device: str | None, contradictions: Sequence[str] = ()
+        self,
+        outcome: Outcome,
+        device: str | None,
+        contradictions: Sequence[str] = (),
+        chosen: Sequence[str] = (),
     ) -> Samples:
-        """`contradictions` are what the data showed against the model before any sampling."""
+        """`contradictions` are what the data showed against the model before any sampling.
+
+        `chosen` names what was found from the data then.
+        """
         for group in outcome.run.groups:
             group.moments = None  # they are summarised, and the result needs their room
-        check, residual = check_model(self._statement(), outcome, contradictions)
+        check, residual = check_model(self._statement(chosen), outcome, contradictions)
         observation = self._y if self._observed.all() else np.where(self._observed, self._y, np.nan)
         samples = collect(
             outcome,
@@ -144,7 +152,7 @@ class Posterior:
             self._y = self._y.astype(np.float32)
             self._naive = self._y if naive_is_data else self._naive
 
-    def _statement(self) -> Statement:
+    def _statement(self, chosen: Sequence[str]) -> Statement:
         problem = self._problem
         leading = self._data_layout.leading_shape(self._data_shape)
         return Statement(
@@ -162,6 +170,8 @@ class Posterior:
             image_axes=len(self._grid),
             is_turned=self._is_colour and self._noise_is_alike_in_every_colour_basis(),
             clipping=self._clipping,
+            is_saturated=self._is_saturated,
+            noise_was_chosen=not {"noise", "gain", "offset", "read_std"}.isdisjoint(chosen),
         )
 
     def _read(self, data: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -191,17 +201,16 @@ class Posterior:
 
     def _find_clipping(self) -> Clipping | None:
         """Warns if there is enough of it to matter whatever the residual will show."""
-        if self._photons:  # counts pile up at zero by themselves
-            return None
         y, observed = self._y, self._observed & ~self._is_saturated
-        if self._problem._domain not in ("image", "sinogram") or not find_clipping(y, observed):
+        find = partial(find_clipping, y, counts=self._photons is not None)
+        if self._problem._domain not in ("image", "sinogram") or not find(observed):
             return None
         # Rows that see nothing may hold anything. Finding them costs more than the search above.
-        clipping = find_clipping(y, observed & live_outputs(self._operator))
+        clipping = find(observed & live_outputs(self._operator))
         if clipping is None or clipping.share < causes.MOST_CLIPPED:
             return clipping
         if not (self._noise.has_outliers and clipping.is_scattered(y)):
-            errors.warn(causes.clipping_advice(clipping), errors.ModelWarning)
+            errors.warn(advice.clipping_advice(clipping), errors.ModelWarning)
         return clipping
 
     def _first_estimates(

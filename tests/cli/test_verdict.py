@@ -35,7 +35,7 @@ def test_strict_turns_a_failed_verdict_into_status_3(command):
 
     status, out, err = command("denoise scans/wrong.npy --sigma 0.05 --seed 0 --force --strict")
     assert (status, "model does NOT fit" in out) == (3, True)
-    assert (report()["passed"], report()["converged"]) == (False, True)
+    assert (report()["passed"], report()["check"]["passed"]) == (False, False)
     assert "or --sigma auto" in report()["check"]["message"]
     assert [f"glmimaging: warning: {text}" for text in report()["warnings"]] == err.splitlines()
 
@@ -68,4 +68,7 @@ def test_a_run_that_was_recorded_without_a_check_has_not_passed(command):
 def test_remedies_are_given_as_flags():
     text = 'Pass sigma=0.2, noise="student-t", strength="auto" or complex_image=True. Give sigma.'
     flags = "Pass --sigma 0.2, --noise student-t, --strength auto or --complex. Give sigma."
+    assert messages.one_line(text) == flags
+    text = 'Pass noise="auto" and no sigma, gain="auto" or saturation=-1.5. Check read_std.'
+    flags = "Pass --noise auto and no --sigma, --gain auto or --saturation -1.5. Check --read-std."
     assert messages.one_line(text) == flags

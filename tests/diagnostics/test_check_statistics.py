@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from glmimaging import factors
-from glmimaging.diagnostics import residuals
+from glmimaging.diagnostics import counts, residuals
 from glmimaging.diagnostics.chance import STANDARD_ERRORS, power_bounds, scatter
 from glmimaging.diagnostics.clipping import find_clipping
 from glmimaging.diagnostics.data_noise import noise_in_data
@@ -48,6 +48,49 @@ def test_white_residuals_have_unit_power_at_every_scale(shape, axes, share):
     for scale in scales:
         error = 4 * np.sqrt(2 / scale.blocks)
         assert (scale.power, scale.spread / 0.36) == pytest.approx((1, 1), abs=error)
+
+
+@pytest.mark.parametrize("read_std", [0, 0.1, 0.3, 1.5, 3])
+@pytest.mark.parametrize("mean", [0.01, 1, 11, 13, 1e3, 1e6])
+def test_scores_of_counts_are_standard_normal_at_every_scale(mean, read_std):
+    rng = np.random.default_rng(0)
+    live = rng.random((128, 128)) < 0.8
+    expected = mean * rng.uniform(0.8, 1.2, (1, 128, 128)) * live
+    found = rng.normal(rng.poisson(expected), read_std) * live
+    scores, scales = counts.scores_and_scales(found, expected, read_std**2, live, 2)
+    scores = scores[0][live]
+    assert stats.ttest_1samp(scores, 0).pvalue > 1e-4
+    assert abs(stats.skew(scores)) < 4 * np.sqrt(6 / scores.size)
+    for scale in scales:
+        assert scale.power == pytest.approx(1, abs=4 * np.sqrt(2 / scale.blocks))
+
+
+def test_blocks_show_a_wrong_rate_that_single_faint_counts_hide():
+    found = np.random.default_rng(0).poisson(0.03, (1, 256, 256))
+    expected, live = np.full(found.shape, 0.01), np.ones((256, 256), bool)
+    _, scales = counts.scores_and_scales(found, expected, 0, live, 2)
+    assert scales[0].power < 1.2
+    assert scales[-1].power > 20
+
+
+@pytest.mark.parametrize(("mean", "least"), [(1.5, 1), (3, 5), (1000, 990)])
+def test_saturated_counts_are_imputed_from_their_tail(mean, least):
+    uniform = (np.arange(2000) + 0.5) / 2000
+    found = counts.beyond_saturation(np.array(1.0 * least), np.full(2000, mean), 0, uniform)
+    wanted = stats.poisson.isf((1 - uniform) * stats.poisson.sf(least - 1, mean), mean)
+    assert np.abs(found - wanted).max() <= 1
+    assert found.mean() == pytest.approx(wanted.mean(), abs=0.03 * mean**0.5)
+
+
+def test_steins_interval_holds_the_error_of_a_wrong_gamma_prior_on_counts():
+    """The prior has the shape 8 and the truth 2, both with the mean 2."""
+    rng, runs, held = np.random.default_rng(0), 300, 0
+    for _ in range(runs):
+        found = rng.poisson(x := rng.gamma(2, 1, 2000))
+        mean = (8 + found) / 5
+        risk = estimate_risk(found, np.sqrt(mean), mean, mean / 5, 10**6, weights=found / mean)
+        held += risk.squared_error[0] < np.mean((mean - x) ** 2) < risk.squared_error[2]
+    assert stats.binomtest(held, runs, 0.9).pvalue > 0.001
 
 
 def test_steins_interval_holds_the_error_of_a_wrong_gaussian_prior():

@@ -223,10 +223,12 @@ def test_hot_pixels_in_blurred_data_are_flagged():
 def test_a_volume_under_the_prior_of_photographs_is_flagged_and_its_strength_mends_it():
     x = np.stack([X[:24, :24]] * 8)
     y = np.random.default_rng(0).normal(x, 0.1)
-    post = denoised(y, 0.1)
+    shipped = gi.GMMGradientPrior()
+    post = denoised(y, 0.1, prior=gi.GMMGradientPrior(shipped.weights, shipped.stds))
     assert_fails(post, 'volume: give it strength="auto"')
     assert post.check.error_ratio == pytest.approx(true_error_ratio(post, x), rel=0.2)
-    mended = denoised(y, 0.1, prior=gi.GMMGradientPrior(strength="auto"))
+    by_hand = gi.GMMGradientPrior(shipped.weights, shipped.stds, strength="auto")
+    mended = denoised(y, 0.1, prior=by_hand)
     assert mended.check.passed
     assert true_error_ratio(mended, x) < 1.2 < 3 < true_error_ratio(post, x)
 
@@ -236,14 +238,17 @@ def test_a_wrong_kernel_is_flagged():
     assert_fails(sample(gi.DeblurringProblem(gi.motion_kernel(7, 120), sigma=0.01), y), "kernel")
 
 
-def test_a_saturated_star_is_flagged_and_leaving_it_out_helps():
+def test_a_saturated_star_is_flagged_and_saturation_helps():
     x = np.full((32, 32), 0.1)
     x[16, 16] = 30
     y = np.minimum(ndimage.convolve(x, KERNEL) + 0.01 * WHITE[:32, :32], 1)
     problem = gi.DeblurringProblem(KERNEL, sigma=655, data_range=65535)
     post = sample(problem, np.rint(65535 * y).astype(np.uint16))
-    assert_fails(post, "0.879% at 65535")
-    assert post.mean.min() < 2 * sample(problem, np.where(y < 1, 65535 * y, np.nan)).mean.min()
+    assert_fails(post, "pass saturation=65535")
+    problem = gi.DeblurringProblem(KERNEL, sigma=655, data_range=65535, saturation=65535)
+    mended = sample(problem, np.rint(65535 * y).astype(np.uint16))
+    assert "saturation=" not in mended.check.message
+    assert post.mean.min() < 2 * min(mended.mean.min(), 0)
 
 
 def test_a_star_far_beyond_the_range_is_flagged_and_the_range_mends_it():

@@ -7,36 +7,29 @@ from glmimaging.chains.driver import Outcome
 from glmimaging.chains.group import FIRST_PARAMETER
 from glmimaging.diagnostics import residuals
 from glmimaging.diagnostics.causes import LARGEST_SPAN
+from glmimaging.diagnostics.chance import scatter
 from glmimaging.diagnostics.evidence import Evidence
+from glmimaging.noise import PhotonNoise
 from glmimaging.operators import Identity
-from glmimaging.operators.per_channel import mix_channels
 from glmimaging.problems.check.data_noise import noise_shown
+from glmimaging.problems.check.fit import fit_of_draws
 from glmimaging.problems.check.statement import Statement
-from glmimaging.problems.colour import OPPONENT_TO_RGB
 from glmimaging.samplers.gains import gains_of_terms
 
-MOST_CHAINS = 4
-MANY_VALUES = 2**16  # from which two chains say enough
-LARGEST_RESIDUAL = 1e12  # so that sums of squares are finite in single precision
+# Draws that fall off exponentially from a bound lie one standard deviation from it.
+AT_BOUND = 1.2
+PRESSED = 0.02  # the share of the mean that lies against a bound, if that may be to blame
 
 
 def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.ndarray]:
+    """It comes with one draw's residual, which is NaN where nothing was observed."""
     likelihood = outcome.sampler.target.system.terms[0]
     live = np.broadcast_to(likelihood.live_rows, stated.y.shape)
-    scores = residuals.NormalScores(likelihood.factor) if stated.noise.has_outliers else None
+    place = np.unravel_index(residuals.some_entries(live), live.shape)
+    fit = fit_of_draws(stated, outcome, live, place)
+    some, levels, clean = fit.residual[place], fit.levels, fit.brightness
     sigma, is_on_bound = _noise_level(stated, outcome)
-    drawn, first_gain = _last_residuals(stated, outcome, live)
-
-    entries = residuals.some_entries(live)
-    place = np.unravel_index(entries, live.shape)
-    levels = np.broadcast_to(stated.sigma, live.shape)[place] / first_gain
-    clean = stated.y[place] - levels * drawn[0][place]
-    if scores is not None:
-        for residual in drawn:
-            residual[...] = scores(residual) * live
-    some = drawn[0][place]
-    spread = sigma if scores is None else sigma * scores.spread
-    data_noise, colour_noise = noise_shown(stated, outcome, spread, live)
+    data_noise, colour_noise = noise_shown(stated, outcome, sigma * fit.spread, live)
 
     is_near_clipping = is_impulse = np.zeros(len(some), bool)
     if stated.clipping is not None:
@@ -50,7 +43,7 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
     power = float(np.square(some).sum()) or 1.0
     span = float(np.ptp(outcome.summary.mean))
     evidence = Evidence(
-        scales=residuals.scales_of(drawn, live, stated.data_axes),
+        scales=fit.scales,
         by_brightness=by_brightness,
         data_noise=data_noise,
         colour_noise=colour_noise,
@@ -62,8 +55,11 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         sigma_is_map=sigma.ndim > 0,
         sigma_is_inferred=stated.sigma_bounds is not None,
         sigma_is_on_bound=is_on_bound,
+        gain=stated.noise.gain if isinstance(stated.noise, PhotonNoise) else None,
+        noise_was_chosen=stated.noise_was_chosen,
+        is_bounded=_presses_against_a_bound(outcome),
         inferred_strength=_inferred_strength(outcome),
-        has_heavy_tails=scores is not None,
+        has_heavy_tails=stated.noise.has_outliers,
         domain=stated.domain,
         is_direct=isinstance(stated.operator, Identity),
         is_volume=stated.image_axes > 2,
@@ -71,7 +67,7 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         surprise=_surprise(outcome) if span > LARGEST_SPAN else 0.0,
         data_range=stated.units.scale,
     )
-    shown = np.where(live, drawn[0], np.float32("nan"))
+    shown = np.where(live, fit.residual, np.float32("nan"))
     return evidence, shown
 
 
@@ -80,9 +76,8 @@ def _noise_level(stated: Statement, outcome: Outcome) -> tuple[np.ndarray, bool]
     if stated.sigma_bounds is None:
         return stated.sigma, False
     draws = stated.sigma / _draws_of_unknown(outcome, 0)
-    # Draws that fall off exponentially from a bound lie one standard deviation from it.
     distance = np.abs(draws.mean() - np.array(stated.sigma_bounds)).min()
-    return np.asarray(draws.mean()), bool(distance < 1.2 * draws.std())
+    return np.asarray(draws.mean()), bool(distance < AT_BOUND * draws.std())
 
 
 def _inferred_strength(outcome: Outcome) -> float | None:
@@ -96,27 +91,13 @@ def _draws_of_unknown(outcome: Outcome, index: int) -> np.ndarray:
     return outcome.run.trace[: outcome.settings.counts.min(), :, FIRST_PARAMETER + index]
 
 
-def _last_residuals(
-    stated: Statement, outcome: Outcome, live: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Of a few chains' last states, over sigma, and the gain of the noise in the first of them."""
-    likelihood = outcome.sampler.target.system.terms[0]
-    states = [
-        (group.state.x[index : index + 1], group.state.parameters[index])
-        for group in outcome.run.groups
-        for index in range(len(group.state.x))
-    ][: 2 if live.size >= MANY_VALUES else MOST_CHAINS]
-    gains = [1.0 if stated.sigma_bounds is None else float(unknowns[0]) for _, unknowns in states]
-    drawn = np.empty((len(states), *live.shape), np.float32)
-    for residual, (x, _), gain in zip(drawn, states, gains, strict=True):
-        clean = to_numpy(likelihood.operator.apply(to_numpy(x)))[0]
-        np.subtract(likelihood.loc, clean, out=residual, casting="same_kind")
-        residual *= (gain * likelihood.inverse_scale).astype(np.float32)
-        if stated.is_turned:
-            residual[...] = mix_channels(OPPONENT_TO_RGB, residual[None])[0]
-    if not live.all():
-        drawn *= live
-    return np.clip(drawn, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=drawn), gains[0]
+def _presses_against_a_bound(outcome: Outcome) -> bool:
+    if (restriction := outcome.sampler.target.system.restriction) is None:
+        return False
+    chosen = scatter(outcome.summary.mean.size, residuals.MOST_SORTED)
+    mean, variance = (moment.flat[chosen] for moment in outcome.summary[:2])
+    distance = np.minimum(mean - restriction.low, restriction.high - mean)
+    return bool(np.mean(distance**2 < AT_BOUND**2 * variance) > PRESSED)
 
 
 def _surprise(outcome: Outcome) -> float:

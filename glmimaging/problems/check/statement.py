@@ -28,7 +28,9 @@ class Statement(NamedTuple):
     image_layout: PlaneLayout
     image_axes: int
     is_turned: bool  # whether the sampler saw the data in opponent colours
-    clipping: Clipping | None
+    clipping: Clipping | None  # that the model does not allow for
+    is_saturated: np.ndarray  # as the model has it
+    noise_was_chosen: bool  # from the data, before sampling
 
     def as_planes(self, recorded: np.ndarray) -> np.ndarray:
         """What the run recorded has its channels where the user's image has."""
