@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import skimage.data
+from scipy import stats
 
 import glmimaging as gi
 
@@ -96,8 +97,11 @@ def test_saturation_is_flagged_until_it_is_stated(options):
     assert "pass saturation=60." in failure(denoiser(100, **options), y).message
     post = sample(right, y)
     assert (post.check.passed, post.check.psnr) == (True, None)
-    # Left out, or taken as they stand, saturated values would bias the bright parts.
-    assert np.mean(post._record.residual[X > 0.6]) == pytest.approx(0, abs=0.15)
+    clean, found = post.samples[15][y == 60], post._record.residual[y == 60]  # the first chain's
+    edge = (60 - clean) / 7 if "sigma" in options else stats.norm.ppf(stats.poisson.cdf(59, clean))
+    wanted = stats.truncnorm.mean(edge, np.inf).mean()
+    assert found.mean() == pytest.approx(wanted, abs=4 / np.sqrt(found.size))
+    assert (found > edge - 0.1).all()
     assert post.check.misfit == pytest.approx(1, abs=0.1)
 
 
