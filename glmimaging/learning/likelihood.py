@@ -57,6 +57,8 @@ def fit(
     declares_volumes = getattr(prior, "spacing", None) is not None
     planes, sigmas = training_images(images, data_range, channel_axis, sigmas, declares_volumes)
 
+    if getattr(prior, "axes", None):  # what is learned suits these images as it is
+        prior = replaced(prior, axes=None)
     record: dict[str, Any] = {"images": len(planes), "pixels": sum(map(np.size, planes))}
     if isinstance(prior, priors.GaussianGradientPrior | priors.TVPrior):
         parameters = {"scale": scale.exact_scale(prior, planes)}

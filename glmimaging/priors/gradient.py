@@ -1,4 +1,8 @@
-"""Priors with one factor on every forward difference."""
+"""Priors with one factor on every forward difference.
+
+A factor is not its marginal. Each axis adds a factor for every pixel, so one that was learned on
+two axes is far too strong on three, and is weakened there.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -14,20 +18,40 @@ from glmimaging.operators import Differences
 from glmimaging.priors.base import Prior
 from glmimaging.priors.shipped import shipped
 
+SHIPPED_AXES = 2
+# A mixture's narrow component spreads through a volume as ice does through water, unless the
+# heights are levelled by more than the count of factors asks. On three axes they are raised to
+# the power of a half, which suited nibabel's brain volumes best.
+LEVELLING = 1.7
+
 
 class GradientPrior(Prior):
     """One factor on every forward difference of a signal, an image or a volume."""
 
     def __init__(
-        self, strength: float | str, boundary: str, spacing: Sequence[float] | None
+        self,
+        strength: float | str,
+        boundary: str,
+        spacing: Sequence[float] | None,
+        axes: int | None = None,
+        is_shipped: bool = False,
     ) -> None:
         super().__init__(strength, boundary)
+        self.axes = SHIPPED_AXES if is_shipped else None
+        if axes is not None:
+            self.axes = validation.integer("axes", axes)
         self.spacing = None
         if spacing is not None:
             self.spacing = validation.positive_array("spacing", spacing).ravel().tolist()
 
     @abstractmethod
-    def _factor(self) -> factors.Factor: ...
+    def _factor(self, crowding: float) -> factors.Factor:
+        """For pixels that have `crowding` times as many differences as it is stated for."""
+
+    def _crowding(self, grid: Shape) -> float:
+        if self.axes is None:
+            return 1.0
+        return 1 + sum(1 - 1 / size for size in sorted(grid)[: -self.axes]) / self.axes
 
     def _is_grouped(self) -> bool:
         return False
@@ -35,7 +59,8 @@ class GradientPrior(Prior):
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         axes = range(plane_axes, len(shape))
         differences = Differences(shape, axes=axes, boundary=self.boundary)
-        term = Term(differences, self._factor(), grouped=self._is_grouped())
+        factor = self._factor(self._crowding(shape[plane_axes:]))
+        term = Term(differences, factor, grouped=self._is_grouped())
         if self.spacing is None:
             return [term]
         if len(self.spacing) != len(axes):
@@ -49,7 +74,8 @@ class GradientPrior(Prior):
         """The arguments that set the factor."""
 
     def parameters(self) -> dict[str, Any]:
-        return self._of_factor() | {"spacing": self.spacing}
+        axes = {} if self.axes is None else {"axes": self.axes}
+        return self._of_factor() | axes | {"spacing": self.spacing}
 
 
 class GaussianGradientPrior(GradientPrior):
@@ -68,6 +94,9 @@ class GaussianGradientPrior(GradientPrior):
         Whether differences stop at the border or wrap around it.
     spacing : sequence of float, optional
         The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+    axes : int, optional
+        How many axes the factor is stated for. On more, it is weakened to match. By default 2 for
+        the learned factor, while one that you give is used as it is.
 
     Examples
     --------
@@ -83,13 +112,14 @@ class GaussianGradientPrior(GradientPrior):
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
+        axes: int | None = None,
     ) -> None:
-        super().__init__(strength, boundary, spacing)
+        super().__init__(strength, boundary, spacing, axes, scale is None)
         scale = shipped("gaussian")["scale"] if scale is None else scale
         self.scale = validation.positive_number("scale", scale)
 
-    def _factor(self) -> factors.Factor:
-        return factors.Normal(self.scale)
+    def _factor(self, crowding: float) -> factors.Factor:
+        return factors.Normal(self.scale * crowding**0.5)
 
     def _of_factor(self) -> dict[str, Any]:
         return {"scale": self.scale}
@@ -113,6 +143,9 @@ class TVPrior(GradientPrior):
         Whether differences stop at the border or wrap around it.
     spacing : sequence of float, optional
         The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+    axes : int, optional
+        How many axes the factor is stated for. On more, it is weakened to match. By default 2 for
+        the learned factor, while one that you give is used as it is.
 
     Examples
     --------
@@ -128,8 +161,9 @@ class TVPrior(GradientPrior):
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
+        axes: int | None = None,
     ) -> None:
-        super().__init__(strength, boundary, spacing)
+        super().__init__(strength, boundary, spacing, axes, scale is None)
         if not isinstance(isotropic, bool | np.bool_):
             raise ValueError(f"isotropic must be True or False, got {isotropic!r:.80}")
         if scale is None:
@@ -140,8 +174,9 @@ class TVPrior(GradientPrior):
     def _is_grouped(self) -> bool:
         return self.isotropic
 
-    def _factor(self) -> factors.Factor:
-        return factors.Laplace(self.scale)
+    def _factor(self, crowding: float) -> factors.Factor:
+        # A pixel has one norm however many axes there are, which grows as their square root.
+        return factors.Laplace(self.scale * crowding ** (0.5 if self.isotropic else 1))
 
     def _of_factor(self) -> dict[str, Any]:
         return {"scale": self.scale, "isotropic": self.isotropic}
@@ -163,6 +198,9 @@ class StudentTGradientPrior(GradientPrior):
         Whether differences stop at the border or wrap around it.
     spacing : sequence of float, optional
         The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+    axes : int, optional
+        How many axes the factor is stated for. On more, it is weakened to match. By default 2 for
+        the learned factor, while one that you give is used as it is.
 
     Examples
     --------
@@ -178,15 +216,18 @@ class StudentTGradientPrior(GradientPrior):
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
+        axes: int | None = None,
     ) -> None:
-        super().__init__(strength, boundary, spacing)
+        super().__init__(strength, boundary, spacing, axes, df is None and scale is None)
         df = shipped("student_t")["df"] if df is None else df
         scale = shipped("student_t")["scale"] if scale is None else scale
         self.df = validation.positive_number("df", df)
         self.scale = validation.positive_number("scale", scale)
 
-    def _factor(self) -> factors.Factor:
-        return factors.StudentT(self.df, self.scale)
+    def _factor(self, crowding: float) -> factors.Factor:
+        # This is the factor to the power 1 / crowding, as long as that has a finite integral.
+        df = self.df if crowding == 1 else max((self.df + 1) / crowding - 1, self.df / crowding**3)
+        return factors.StudentT(df, self.scale * (self.df / df) ** 0.5)
 
     def _of_factor(self) -> dict[str, Any]:
         return {"df": self.df, "scale": self.scale}
@@ -211,6 +252,9 @@ class GMMGradientPrior(GradientPrior):
         Whether differences stop at the border or wrap around it.
     spacing : sequence of float, optional
         The size of a voxel along each axis. Differences are divided by it, relative to the finest.
+    axes : int, optional
+        How many axes the factor is stated for. On more, it is weakened to match. By default 2 for
+        the learned factor, while one that you give is used as it is.
 
     Examples
     --------
@@ -228,8 +272,9 @@ class GMMGradientPrior(GradientPrior):
         strength: float | str = 1.0,
         boundary: str = "free",
         spacing: Sequence[float] | None = None,
+        axes: int | None = None,
     ) -> None:
-        super().__init__(strength, boundary, spacing)
+        super().__init__(strength, boundary, spacing, axes, weights is None)
         if (weights is None) != (stds is None):
             raise ValueError("give both weights and stds, or neither for the learned mixture")
         if weights is None:
@@ -239,8 +284,11 @@ class GMMGradientPrior(GradientPrior):
             np.array, (mixture.weights, mixture.stds, mixture.means)
         )
 
-    def _factor(self) -> factors.Factor:
-        return factors.GaussianMixture(self.weights, self.means, self.stds)
+    def _factor(self, crowding: float) -> factors.Factor:
+        if crowding == 1:
+            return factors.GaussianMixture(self.weights, self.means, self.stds)
+        weights = (self.weights / self.stds) ** (crowding**-LEVELLING) * self.stds
+        return factors.GaussianMixture(weights / weights.sum(), self.means, crowding * self.stds)
 
     def _of_factor(self) -> dict[str, Any]:
         return {
