@@ -11,10 +11,12 @@ from .io.read import ImageData as ImageData
 from .io.read import read as read
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term
+from .noise import CorrelatedNoise as CorrelatedNoise
 from .noise import GaussianNoise as GaussianNoise
 from .noise import LaplaceNoise as LaplaceNoise
 from .noise import PhotonNoise as PhotonNoise
 from .noise import StudentTNoise as StudentTNoise
+from .priors import AdaptedPrior as AdaptedPrior
 from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior
 from .priors import GMMGradientPrior as GMMGradientPrior

@@ -19,6 +19,7 @@ VERSION = 1
 MAX_BYTES = 2**24
 # The arguments that a file must state. Left out, they would silently become the shipped ones.
 _REQUIRED: dict[type[priors.Prior], tuple[str, ...]] = {
+    priors.AdaptedPrior: ("shape", "stds"),
     priors.GaussianGradientPrior: ("scale",),
     priors.TVPrior: ("scale",),
     priors.StudentTGradientPrior: ("df", "scale"),
@@ -58,6 +59,16 @@ def read_prior(path: str | os.PathLike[str]) -> priors.Prior:
         return _from_record(record)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path} cannot be read as a prior: {error}") from error
+
+
+def prior_from(description: dict[str, Any]) -> priors.Prior:
+    """From what a result's settings say of it."""
+    arguments = dict(description)
+    name = arguments.pop("type", None)
+    kind = next((kind for kind in _REQUIRED if kind.__name__ == name), None)
+    if kind is None:
+        raise ValueError(f"only glmimaging's own priors can be made again, not {name!r:.80}")
+    return kind(**arguments)
 
 
 def _from_record(record: Any) -> priors.Prior:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from glmimaging.noise.base import Noise
+from glmimaging.noise.correlated import CorrelatedNoise
 from glmimaging.noise.gaussian import GaussianNoise
 from glmimaging.noise.laplace import LaplaceNoise
 from glmimaging.noise.photon import PhotonNoise
@@ -10,6 +11,7 @@ from glmimaging.noise.student_t import StudentTNoise
 
 __all__ = [
     "NAMED",
+    "CorrelatedNoise",
     "GaussianNoise",
     "LaplaceNoise",
     "Noise",

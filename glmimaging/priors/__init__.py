@@ -1,5 +1,6 @@
 """Image priors: thin classes that assemble terms."""
 
+from glmimaging.priors.adapted import AdaptedPrior
 from glmimaging.priors.base import Prior
 from glmimaging.priors.field_of_experts import FieldOfExpertsPrior
 from glmimaging.priors.gradient import (
@@ -10,6 +11,7 @@ from glmimaging.priors.gradient import (
 )
 
 __all__ = [
+    "AdaptedPrior",
     "FieldOfExpertsPrior",
     "GMMGradientPrior",
     "GaussianGradientPrior",

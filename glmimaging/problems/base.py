@@ -15,7 +15,7 @@ from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import checked_settings
-from glmimaging.noise import Noise, PhotonNoise, noise_model
+from glmimaging.noise import CorrelatedNoise, Noise, PhotonNoise, noise_model
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
@@ -23,6 +23,7 @@ from glmimaging.priors import Prior, default_prior
 from glmimaging.problems.automatic import is_auto, with_choices_made
 from glmimaging.problems.bounds import Bounds, checked_bounds, checked_saturation
 from glmimaging.problems.colour import refuse_undeclared_colour
+from glmimaging.problems.correlated import Whitening, require_whole
 from glmimaging.problems.layout import PlaneLayout, extend
 from glmimaging.problems.missing import read_data
 from glmimaging.problems.noise import checked_sigma
@@ -165,6 +166,12 @@ class Problem(ABC):
     def _counts_photons(self) -> bool:
         return not is_auto(self.noise) and isinstance(noise_model(self.noise), PhotonNoise)
 
+    def _in_opponent_colours(self, data_shape: Shape) -> bool:
+        """Whether the prior acts on those. There, a bound on one channel would link three."""
+        has_three = self.channel_axis is not None and data_shape[self.channel_axis] == 3
+        is_restricted = self.bounds or self._counts_photons()
+        return has_three and self._three_channels_are_colour and not is_restricted
+
     def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
         """Of the image and of the data."""
         axis = self.channel_axis
@@ -233,6 +240,9 @@ class Problem(ABC):
         observed = self._observed_in("x", data_shape)
         if isinstance(noise := noise_model(self.noise), PhotonNoise):
             y = Photons(noise, data_layout, data_shape).simulate(operator, scene, seed)
+        elif isinstance(noise, CorrelatedNoise):
+            require_whole(observed, np.asarray(self.sigma))
+            y = clean + self.sigma * Whitening(noise, data_layout, data_shape).simulate(seed)
         else:
             sigma = data_layout.spread("sigma", np.asarray(self.sigma), data_shape)
             y = clean + noise.factor(sigma).sample(clean.shape, seed=seed)

@@ -12,7 +12,7 @@ from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import advice, causes
 from glmimaging.diagnostics.clipping import Clipping, find_clipping
 from glmimaging.model import Term
-from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
+from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
@@ -20,6 +20,7 @@ from glmimaging.priors.base import described, prior_terms
 from glmimaging.problems import colour
 from glmimaging.problems.bounds import restriction_of, saturating_factor
 from glmimaging.problems.check import Statement, check_model
+from glmimaging.problems.correlated import Whitening, require_whole
 from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise import without_outliers
@@ -55,13 +56,7 @@ class Posterior:
         self._grid = problem._grid(self._shape)
         self._margins = problem._margins(self._grid)
         self._planes = self._image_layout.leading_shape(self._shape)
-        self._is_colour = (
-            problem.channel_axis is not None
-            and self._planes[0] == 3
-            and problem._three_channels_are_colour
-            # In opponent colours, a bound on one channel would link three.
-            and not (problem.bounds or problem._counts_photons())
-        )
+        self._is_colour = problem._in_opponent_colours(data.shape)
         if not problem._declares_its_axes():
             colour.refuse_undeclared_colour(self._shape)
             colour.warn_of_possible_channels(self._shape)
@@ -293,7 +288,14 @@ class Posterior:
                 y = colour.to_opponent(y)
             else:
                 operator = self._measurement(colour.OPPONENT_TO_RGB)
-        factor = saturating_factor(self._noise, self._sigma / scale, y, is_saturated)
+        sigma = self._sigma
+        if isinstance(self._noise, CorrelatedNoise):
+            require_whole(self._observed, sigma)
+            is_turned = self._is_colour and self._noise_is_alike_in_every_colour_basis()
+            whitening = Whitening(self._noise, self._data_layout, self._data_shape, is_turned)
+            operator, y = whitening.after(operator), whitening.transform(y)
+            sigma = sigma * whitening.spread
+        factor = saturating_factor(self._noise, sigma / scale, y, is_saturated)
         restriction = restriction_of(problem.bounds, counts, self.units)
         system = System([Term(operator, factor, weights=self._observed), *prior], restriction)
         if len(system.null_space):
@@ -307,7 +309,8 @@ class Posterior:
     def _noise_is_alike_in_every_colour_basis(self) -> bool:
         weights = self._observed / self._sigma
         is_shared = np.ndim(weights) < self._y.ndim or bool((weights == weights[:1]).all())
-        is_gaussian = isinstance(self._noise, GaussianNoise) and not self._is_saturated.any()
+        is_gaussian = isinstance(self._noise, GaussianNoise | CorrelatedNoise)
+        is_gaussian &= not self._is_saturated.any()
         return is_shared and is_gaussian and self._problem._treats_channels_alike
 
     def _unknowns(self, terms: tuple[FrozenTerm, ...]) -> tuple[UnknownGain, ...]:

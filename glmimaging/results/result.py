@@ -192,6 +192,15 @@ class Samples:
 
         write_result(self, path)
 
+    @property
+    def prior(self) -> Any:
+        """The prior that made the draws, such as the one that ``prior="auto"`` chose."""
+        from glmimaging.io.priors import prior_from
+
+        if "prior" not in self.settings:
+            raise AttributeError("these draws come from a model of terms, which has no prior")
+        return prior_from(self.settings["prior"])
+
     def to_arviz(self) -> Any:
         """The draws as the variable "x" of an ArviZ posterior, with any hyperparameters."""
         return to_arviz(self._kept_draws(), self.hyperparameters)

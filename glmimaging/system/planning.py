@@ -38,6 +38,7 @@ WIDEST_HOLE = 8
 MOST_SLOWNESS = 300.0
 MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower chains are thinned
 SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
+STIFFER_PLACES = 0.7  # the quantile of a map of strengths that a plan is made for
 FREQUENCIES = 64  # along each axis, at which a pointwise model is examined
 
 
@@ -69,6 +70,8 @@ def estimate_slowness(model: LocalModel) -> float:
     own = (
         model.data.diagonal(model.data.row_weights)[0] if model.majorant is None else model.majorant
     )
+    if _is_mapped(model):
+        return _slowness_of_maps(model, own, axes)
     width, weakest = widest_region(_within_frame(model.data, own) / typical, axes)
     if width > WIDEST_HOLE and not (model.restriction and weakest):
         return math.inf
@@ -91,6 +94,29 @@ def estimate_slowness(model: LocalModel) -> float:
 
     # Under a mixture, edges are slower where the data is strong, and flat regions where it is weak.
     return math.sqrt(slowness(typical) * max(map(slowness, (soft, typical, flat))))
+
+
+def _is_mapped(model: LocalModel) -> bool:
+    """Whether the prior is a Gaussian on filters whose strength varies from place to place."""
+    term, *others = model.priors
+    is_fixed = term.is_gaussian and term.coupling is Coupling.FILTERS and not others
+    return is_fixed and term.inverse_scale.shape[1:] == term.operator.in_shape
+
+
+def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...]) -> float:
+    """With the filters' own spectra, at the strength that they have in the stiffer places."""
+    term, is_seen = model.priors[0], own > 0.01 * np.median(own)
+    ratios = term.inverse_scale[:, is_seen] ** 2 / own[is_seen]
+    shape = tuple(FREQUENCIES // len(axes) * 2 if a in axes else 1 for a in range(own.ndim))
+    seen: np.ndarray | float = 1.0
+    if model.majorant is not None:
+        shape, level = own.shape, float(own.mean())
+        seen = _spectrum(model.data, axes, level) / level
+    sides = [shape[axis] for axis in axes]
+    pairs = zip(term.operator.filters, np.quantile(ratios, STIFFER_PLACES, axis=1), strict=True)
+    spectrum = sum(ratio * np.abs(scipy.fft.fftn(taps, sides)) ** 2 for taps, ratio in pairs)
+    variances = 1 / (seen + spectrum)
+    return float(np.sum(variances**1.5) / variances.sum() * np.sqrt(1 + np.mean(spectrum)))
 
 
 def _stiffness(priors: tuple[FrozenTerm, ...], axes: int, power: float) -> float:

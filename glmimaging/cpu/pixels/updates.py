@@ -8,6 +8,7 @@ from glmimaging.cpu.gram import AddProduct, Gram
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.filters import FilterEdges, has_filter_kernels
+from glmimaging.cpu.pixels.fixed import FixedEdges
 from glmimaging.cpu.pixels.passes import Averages, Chains
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.scratch import Scratch
@@ -39,9 +40,13 @@ def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates 
     return cpu_restricted_updates(backend, model, edges)
 
 
-def _edges_of(backend: "CpuBackend", model: LocalModel) -> DifferenceEdges | FilterEdges | None:
+def _edges_of(
+    backend: "CpuBackend", model: LocalModel
+) -> DifferenceEdges | FilterEdges | FixedEdges | None:
     if model.priors[0].coupling is Coupling.DIFFERENCES:
         return DifferenceEdges(model.priors[0])
+    if backend.dtype == np.float32 and all(term.is_gaussian for term in model.priors):
+        return FixedEdges(model.priors)
     if backend.dtype == np.float32 and has_filter_kernels(model.priors):
         return FilterEdges(model.priors)
     return None
@@ -49,7 +54,10 @@ def _edges_of(backend: "CpuBackend", model: LocalModel) -> DifferenceEdges | Fil
 
 class CpuPixelUpdates(PixelUpdates):
     def __init__(
-        self, backend: "CpuBackend", model: LocalModel, edges: DifferenceEdges | FilterEdges
+        self,
+        backend: "CpuBackend",
+        model: LocalModel,
+        edges: DifferenceEdges | FilterEdges | FixedEdges,
     ) -> None:
         self._backend, self._edges, self._lattice = backend, edges, edges.lattice
         self._data = data = model.data

@@ -1,0 +1,96 @@
+"""An `AdaptedPrior` for a problem's data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging.noise import PhotonNoise, noise_model
+from glmimaging.priors import AdaptedPrior
+from glmimaging.problems.automatic.noise import white_sigma
+from glmimaging.problems.automatic.points import Detector, Points, find_points
+from glmimaging.problems.automatic.shot_noise import photon_variance
+from glmimaging.problems.automatic.smooth import Dictionary, fit_maps
+from glmimaging.problems.automatic.survey import Survey
+from glmimaging.problems.colour import OPPONENT_STRENGTHS, to_opponent
+from glmimaging.problems.layout import extend
+from glmimaging.problems.photons import Photons
+
+LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
+# The prior's precision on a pixel, over the data's. Pixel updates, which bounds and counts need,
+# take passes in proportion to its root.
+STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
+ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
+
+
+class Noisy(NamedTuple):
+    """Planes of the blurred image plus noise, as the prior sees them, in the user's units."""
+
+    values: np.ndarray
+    variance: np.ndarray
+    # Given the clean values, the variance is floor + gain * values.
+    floor: np.ndarray
+    gain: np.ndarray
+
+
+def noisy_image(survey: Survey) -> Noisy:
+    noise, y = noise_model(survey.problem.noise), survey.filled(survey.y)
+    if isinstance(noise, PhotonNoise):
+        photons = Photons(noise, survey.layout, survey.data.shape)
+        exposure = np.where(photons.exposure > 0, photons.exposure, photons.exposure.max())
+        floor = noise.gain * photons.background + noise.read_std**2
+        variances = photon_variance(survey, noise), floor, noise.gain * exposure
+        return Noisy(*np.broadcast_arrays(photons.signal(y), *(v / exposure**2 for v in variances)))
+    sigma = survey.problem.sigma
+    sigma = white_sigma(survey) if isinstance(sigma, str) else sigma
+    variance = survey.layout.spread("sigma", np.asarray(sigma), survey.data.shape) ** 2
+    if survey.is_colour:
+        y, variance = to_opponent(y), np.broadcast_to(variance, y.shape).mean(axis=0)
+    return Noisy(*np.broadcast_arrays(y, variance, variance, 0.0))
+
+
+def sky_points(survey: Survey, noisy: Noisy) -> Points | None:
+    """None unless every plane is a sky. In colour, the brightness speaks for all."""
+    grid, found = noisy.values.shape[-survey.axes :], []
+    planes = [each.reshape(-1, *grid) for each in (noisy.values, noisy.floor, noisy.gain)]
+    for values, floor, gain in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
+        detector = Detector(values, floor, gain, survey.kernel)
+        if (points := find_points(detector, is_blurred=survey.kernel is not None)) is None:
+            return None
+        found.append(points)
+    heights, light = (np.stack(each) for each in zip(*found, strict=True))
+    if survey.is_colour:
+        return Points(np.repeat(heights, 3, axis=0), np.pad(light, [(0, 2), *[(0, 0)] * len(grid)]))
+    return Points(heights.reshape(noisy.values.shape), light.reshape(noisy.values.shape))
+
+
+def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) -> AdaptedPrior:
+    problem, axes = survey.problem, survey.axes
+    smooth_part = noisy.values if points is None else noisy.values - points.light
+    values, variance = (extend(each, survey.margins) for each in (smooth_part, noisy.variance))
+    is_restricted = problem.bounds or type(noise_model(problem.noise)) is PhotonNoise
+    stiffest = STIFFEST_IF_RESTRICTED if is_restricted else STIFFEST
+    stds, step = fitted_stds(values, variance, axes, survey.kernel, stiffest)
+    # The problem weights opponent colours as it would for a shipped prior.
+    weights = OPPONENT_STRENGTHS.reshape(3, *[1] * axes) if survey.is_colour else 1.0
+    peaks = None
+    if points is not None:
+        margins = [(0, 0)] * (values.ndim - axes) + list(survey.margins)
+        peaks = np.pad(points.heights, margins) * (ROOM_FOR_POINTS * weights / survey.scale)
+    return AdaptedPrior(values.shape, stds * (weights / survey.scale), axes, step, peaks=peaks)
+
+
+def fitted_stds(
+    values: np.ndarray,
+    variance: np.ndarray,
+    axes: int,
+    kernel: np.ndarray | None = None,
+    stiffest: float = STIFFEST,
+) -> tuple[np.ndarray, int]:
+    """An `AdaptedPrior`'s maps in the units of `values`, and their step."""
+    grid = values.shape[-axes:]
+    step = max(LEAST_STEP, math.ceil((math.prod(grid) / MOST_NODES) ** (1 / axes)))
+    dictionary = Dictionary(axes, kernel, stiffest)
+    pairs = zip(values.reshape(-1, *grid), variance.reshape(-1, *grid), strict=True)
+    stds = np.stack([fit_maps(*pair, step, dictionary) for pair in pairs], axis=1)
+    return stds.reshape(len(stds), *values.shape[:-axes], *stds.shape[-axes:]), step

@@ -1,0 +1,65 @@
+"""Which prior suits the data: that of a sky, of a smooth image, or of a photograph."""
+
+import numpy as np
+
+from glmimaging import priors
+from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
+from glmimaging.priors import AdaptedPrior, Prior
+from glmimaging.problems.automatic.adaptation import (
+    Noisy,
+    adapted_prior,
+    fitted_stds,
+    noisy_image,
+    sky_points,
+)
+from glmimaging.problems.automatic.survey import Survey
+from glmimaging.problems.automatic.trial import tiles_of, try_prior
+
+SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
+LEAST_OBSERVED = 0.95
+# A trial's score is rough, so it must be this much better to overturn what is likely beforehand:
+# that an image of photons comes from a microscope, and any other is a photograph.
+MARGIN = 1.08
+
+
+def find_prior(survey: Survey) -> Prior:
+    shipped, noise = _shipped_prior(survey), noise_model(survey.problem.noise)
+    if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
+        return shipped
+    noisy = noisy_image(survey)
+    if (points := sky_points(survey, noisy)) is not None:
+        return adapted_prior(survey, noisy, points)
+    if not survey.is_direct:
+        # No trial sees through a blur. Counts and stacks mostly come from microscopes.
+        is_smooth = isinstance(noise, PhotonNoise) or survey.axes == 3
+        return adapted_prior(survey, noisy) if is_smooth else shipped
+    y, variance = _tiles(survey, noisy)
+    stds, step = fitted_stds(y, variance, survey.axes)
+    of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
+    of_shipped = try_prior(shipped, y, variance)
+    handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
+    if handicap * of_adapted.score < of_shipped.score:
+        return adapted_prior(survey, noisy)
+    return shipped
+
+
+def _shipped_prior(survey: Survey) -> Prior:
+    """The best of those learned from photographs that serves the image's axes."""
+    if len(survey.grid) == 2 and min(survey.grid) >= 8 and survey.is_picture:
+        return priors.FieldOfExpertsPrior()
+    return priors.GMMGradientPrior()
+
+
+def _shows_its_spectrum(survey: Survey) -> bool:
+    if not (survey.is_picture and (survey.is_direct or survey.kernel is not None)):
+        return False
+    is_large = min(survey.grid) >= SMALLEST_SIDES.get(survey.axes, np.inf)
+    return bool(is_large and survey.observed.mean() >= LEAST_OBSERVED and np.ptp(survey.y))
+
+
+def _tiles(survey: Survey, noisy: Noisy) -> tuple[np.ndarray, np.ndarray]:
+    """Of the values and their variance, in a prior's units. Colour is judged by its grey."""
+    values, variance, scale = noisy.values, noisy.variance, survey.scale
+    if survey.is_colour:
+        values, variance, scale = values[0], variance[0], np.sqrt(3) * scale
+    return tiles_of(values, survey.axes) / scale, tiles_of(variance, survey.axes) / scale**2
