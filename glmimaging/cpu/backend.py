@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from glmimaging.cpu.latents.term import (
 )
 from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.pixels import cpu_pixel_updates
+from glmimaging.cpu.pixels.patches.edges import has_patch_kernels
+from glmimaging.cpu.pixels.patches.joint import CpuPatchBackend
 from glmimaging.cpu.random import TILE
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.solver import Solver
@@ -64,7 +67,9 @@ class CpuBackend(Backend):
 
     @cached_property
     def _compiled(self) -> list[_CompiledTerm]:
-        return [self._compile(term, index) for index, term in enumerate(self.terms)]
+        """Of a model with joint terms, this backend draws only those in front: the data's."""
+        terms = takewhile(lambda term: not term.is_joint, self.terms)
+        return [self._compile(term, index) for index, term in enumerate(terms)]
 
     def _compile(self, term: FrozenTerm, index: int) -> _CompiledTerm:
         family = term.of_factor.family
@@ -107,6 +112,10 @@ class CpuBackend(Backend):
 
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
         return cpu_pixel_updates(self, model)
+
+    def for_joint_terms(self) -> Backend:
+        has_kernels = has_patch_kernels([term for term in self.terms if term.is_joint])
+        return CpuPatchBackend(self) if has_kernels else super().for_joint_terms()
 
     def _draw_without_kernel(
         self,
@@ -195,7 +204,7 @@ class CpuBackend(Backend):
         if chains not in spaces:
             terms, latents = [], []
             for term, (constants, operator, tile_rows) in zip(
-                self.terms, self._compiled, strict=True
+                self.terms, self._compiled, strict=False
             ):
                 shape = term.operator.out_shape
                 arrays = self._scratch(constants.number, (3, chains, math.prod(shape)), self.dtype)

@@ -6,7 +6,8 @@ from glmimaging.cpu.dense import DenseSolver
 from glmimaging.cpu.filters import FilterSolver, filter_terms
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.non_local import NonLocalSolver
-from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, Solver
+from glmimaging.cpu.pixels.patches.edges import has_patch_kernels
+from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, SingleJacobi, Solver
 from glmimaging.cpu.strips import StripSolver, suits_strips
 from glmimaging.operators import Fourier
 from glmimaging.operators.structure import family_of
@@ -24,6 +25,8 @@ MULTIGRID_REACH_WITH_COILS = 16
 
 
 def choose_solver(system: System) -> Solver:
+    if joint := [term for term in system.terms if term.is_joint]:
+        return SingleJacobi() if has_patch_kernels(joint) else Jacobi()
     terms, reach = system.terms, system.reach_width
     for index, term in enumerate(terms):
         if term.coupling is Coupling.DIFFERENCES:

@@ -107,3 +107,9 @@ class Jacobi(Solver):
         self, backend: Backend, latents: list[Latent], right_side: np.ndarray, stopping: Stopping
     ) -> Solution:
         return backend.solve_with_jacobi(latents, right_side, stopping)
+
+
+class SingleJacobi(Jacobi):
+    """For a prior on patches, whose kernels work in single precision."""
+
+    dtype = np.float32  # type: ignore[assignment]

@@ -30,6 +30,8 @@ class Gibbs:
         corrected: bool = False,
         averages: bool = False,
     ) -> None:
+        if any(term.is_joint for term in backend.terms):
+            backend = backend.for_joint_terms()
         self.target, self.backend = target, backend
         self.stopping = stopping or backend.stopping()
         self.corrected, self.averages = corrected, averages
@@ -83,7 +85,8 @@ class Gibbs:
         That needs the exact diagonal. Where that is dear, x itself is the estimate.
         """
         terms = self.backend.terms
-        if not all(term.coupling in (Coupling.POINTWISE, Coupling.DIFFERENCES) for term in terms):
+        simple = Coupling.POINTWISE, Coupling.DIFFERENCES
+        if any(term.is_joint or term.coupling not in simple for term in terms):
             return Conditional(x, 0 * x)
         pairs = zip(terms, latents, strict=True)
         variance = 1 / sum(term.diagonal(latent.precision) for term, latent in pairs)

@@ -10,6 +10,7 @@ from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_
 from glmimaging.factors.random import NumpyRandom, Random
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.system.local import LocalModel
+from glmimaging.system.patch_updates import PatchUpdates
 from glmimaging.system.pixel_updates import ColouredUpdates, PixelUpdates
 from glmimaging.system.restricted_updates import coloured_restricted_updates
 from glmimaging.system.stopping import Stopping
@@ -103,8 +104,17 @@ class Backend(ChainArrays):
 
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
         """The step that needs no solve, if this backend has one for `model`."""
-        updates = ColouredUpdates(self, model)
+        if model.priors[0].is_joint:
+            updates: ColouredUpdates = PatchUpdates(self.for_joint_terms(), model)
+        else:
+            updates = ColouredUpdates(self, model)
         return coloured_restricted_updates(updates) if model.restriction else updates
+
+    def for_joint_terms(self) -> "Backend":
+        """The backend that takes this one's place in a model with a multivariate mixture."""
+        from glmimaging.system.joint import JointBackend
+
+        return JointBackend(self)
 
     def random(self, stream: Stream) -> Random:
         """A source of this backend's arrays, for plain code."""

@@ -33,7 +33,11 @@ def is_same_model(one: np.ndarray, other: np.ndarray) -> bool:
 def _defining_arrays(term: FrozenTerm) -> list[np.ndarray]:
     """Operators and factors are known by what they do to probes, which covers users' own too."""
     members = 1 if term.grouped and not term.factor.takes_groups else term.operator.out_shape[0]
-    rows = (41,) if term.of_factor.family else (members, *term.operator.out_shape[1:])
+    rows = (
+        (41,)
+        if term.of_factor.family and not term.is_joint
+        else (members, *term.operator.out_shape[1:])
+    )
     u = 10 * _uniform((1 + 40 // math.prod(rows), *rows)) ** 3
     log_density = np.nan_to_num(term.factor.standard_log_density(u), posinf=1e3, neginf=-1e3)
     response = term.operator.apply(_uniform((1, *term.operator.in_shape)))

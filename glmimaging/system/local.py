@@ -14,6 +14,7 @@ import numpy as np
 
 from glmimaging.operators.filter_bank import windows_of
 from glmimaging.system.majorant import Majorant, has_known_majorant
+from glmimaging.system.patch_stencil import is_patch_prior
 from glmimaging.system.restriction import Restriction
 from glmimaging.system.system import System
 from glmimaging.system.terms import Coupling, FrozenTerm
@@ -35,7 +36,8 @@ def has_local_form(system: System) -> bool:
     """Whether pixel updates can sample a system of a likelihood followed by a prior."""
     data, *priors = system.terms
     is_centred = all(t.factor.is_scale_mixture and not t.loc.any() for t in priors)
-    if not (priors and is_centred and (_is_gradient_prior(priors) or _is_filter_prior(priors))):
+    kinds = _is_gradient_prior, _is_filter_prior, is_patch_prior
+    if data.is_joint or not (priors and is_centred and any(is_kind(priors) for is_kind in kinds)):
         return False
     if data.is_pointwise or system.restriction:  # for which no other step would do
         return True
@@ -44,7 +46,7 @@ def has_local_form(system: System) -> bool:
 
 def _is_gradient_prior(priors: list[FrozenTerm]) -> bool:
     term, *others = priors
-    if others or term.coupling is not Coupling.DIFFERENCES:
+    if others or term.is_joint or term.coupling is not Coupling.DIFFERENCES:
         return False
     return any(term.operator.in_shape[axis] > 1 for axis in term.operator.axes)
 

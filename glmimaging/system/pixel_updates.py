@@ -181,6 +181,9 @@ def colouring(model: LocalModel) -> np.ndarray:
     is_gradient = model.priors[0].coupling is Coupling.DIFFERENCES
     if is_gradient:
         widths = dict.fromkeys(operator.axes, 2)
+    elif model.priors[0].coupling is Coupling.PATCHES:
+        span = max((t.operator.size - 1) * t.operator.dilation + 1 for t in model.priors)
+        widths = dict.fromkeys((len(shape) - 2, len(shape) - 1), span)
     else:
         window = windows_of(operator).shape
         widths = dict(enumerate(window, len(shape) - len(window)))

@@ -29,6 +29,7 @@ DAMPING = 0.25  # the share of its amplitude that a mode loses in `slowness` pas
 WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
 LEAST_ROUNDS, LEAST_ROUNDS_OF_MIXTURE = 1, 4
+LEAST_PASSES_OF_PATCHES, RELAXATION_OF_PATCHES = 4, -0.5
 # Costs, in passes over pointwise data.
 COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
 COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 5.0
@@ -56,11 +57,23 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
         is_blur = isinstance(one_channel(model.data.operator), Convolution)
         cost = COST_WITH_BLUR if is_blur else COST_WITH_TRANSFORM
         wanted = PASSES_IF_NON_LOCAL * slowness
+    if prior.coupling is Coupling.PATCHES:
+        return _plan_for_patches(slowness, wanted)
     passes = max(1, round(math.sqrt(slowness * COST_OF_LATENTS[prior.coupling] / cost)))
     least = LEAST_ROUNDS_OF_MIXTURE if prior.flat_precision > 1 else LEAST_ROUNDS
     rounds = max(least, round(wanted / passes))
     relaxation = min(WEAKEST_RELAXATION, -math.exp(-DAMPING * passes / slowness))
     return Plan(rounds, passes, round(relaxation, 2))
+
+
+def _plan_for_patches(slowness: float, wanted: float) -> Plan:
+    """The latents cost ten passes, and they move on only as far as the pixels are drawn afresh.
+
+    So rounds are few, and each has many passes and much noise.
+    """
+    passes = max(LEAST_PASSES_OF_PATCHES, round(slowness))
+    rounds = max(1, round(wanted / passes / PASSES_IF_POINTWISE))
+    return Plan(rounds, passes, RELAXATION_OF_PATCHES)
 
 
 def estimate_slowness(model: LocalModel) -> float:

@@ -45,7 +45,8 @@ def prior_axes(prior: FrozenTerm) -> tuple[int, ...]:
     operator = prior.operator
     if prior.coupling is Coupling.DIFFERENCES:
         return operator.axes
-    return tuple(range(len(operator.in_shape)))[1 - operator.filters.ndim :]
+    linked = 2 if prior.coupling is Coupling.PATCHES else operator.filters.ndim - 1
+    return tuple(range(len(operator.in_shape)))[-linked:]
 
 
 def widest_region(weights: np.ndarray, axes: tuple[int, ...]) -> tuple[float, float]:

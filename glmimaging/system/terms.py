@@ -10,12 +10,13 @@ import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_chain, to_numpy
-from glmimaging.factors import Factor, Normal
+from glmimaging.factors import Factor, MultivariateGaussianMixture, Normal
 from glmimaging.factors.base import MAX_PRECISION, MIN_PRECISION, group_norm
 from glmimaging.factors.family import FactorTraits, factor_traits
 from glmimaging.factors.random import Random
 from glmimaging.operators import Differences, FilterBank, Operator, structure
 from glmimaging.operators.base import Scaled
+from glmimaging.operators.patches import Patches
 
 if TYPE_CHECKING:
     from glmimaging.model import Term
@@ -27,6 +28,7 @@ class Coupling(enum.Enum):
     POINTWISE = "none"
     DIFFERENCES = "neighbours along the axes"
     FILTERS = "those in a small window"
+    PATCHES = "those of a patch, whose rows form a group"
     NON_LOCAL = "any"
 
 
@@ -53,6 +55,7 @@ class FrozenTerm:
         local: dict[Any, Coupling] = {
             Differences: Coupling.DIFFERENCES,
             FilterBank: Coupling.FILTERS,
+            Patches: Coupling.PATCHES,
         }
         return local.get(self.of_operator.family, Coupling.NON_LOCAL)
 
@@ -62,7 +65,12 @@ class FrozenTerm:
 
     @property
     def is_image_prior(self) -> bool:
-        return self.coupling in (Coupling.DIFFERENCES, Coupling.FILTERS)
+        return self.coupling in (Coupling.DIFFERENCES, Coupling.FILTERS, Coupling.PATCHES)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether a latent gives its group of rows a whole precision matrix."""
+        return self.of_factor.family is MultivariateGaussianMixture
 
     @property
     def is_gaussian(self) -> bool:
@@ -103,13 +111,19 @@ class FrozenTerm:
             filters, axes = self.operator.filters, len(self.operator.in_shape)
             lengths = np.linalg.norm(filters.reshape(len(filters), -1), axis=1)
             scales = scales * lengths.reshape(-1, *[1] * axes)
+        if self.coupling is Coupling.PATCHES:  # all of a patch's filters, in a wide component
+            scales = scales * np.sqrt((self.operator.size**2 - 1) * self._soft_precision)
         return float(scales.max()) ** 2
+
+    @property
+    def _soft_precision(self) -> float:
+        return self.factor.soft_precision if self.is_joint else 1.0  # type: ignore[attr-defined]
 
     @property
     def flat_precision(self) -> float:
         """About what the latents have, in the standard form, where the image is flat."""
         largest = self.factor.largest_precision
-        return largest if np.isfinite(largest) else 1.0
+        return largest / self._soft_precision if np.isfinite(largest) else 1.0
 
     def precision_cap(self, dtype: type[np.floating]) -> float:
         """The most that a latent's precision may be, in the standard form.
@@ -194,6 +208,8 @@ def frozen_term(
 ) -> FrozenTerm:
     if factor.takes_groups and not grouped:
         raise ValueError(f"{type(factor).__name__} takes groups, so its term needs grouped=True")
+    if isinstance(factor, MultivariateGaussianMixture):
+        factor.require_dimension(operator.out_shape[0], "the first axis of the operator's output")
     if grouped and not (factor.is_scale_mixture or factor.takes_groups):
         raise ValueError("grouped needs a factor whose components all have zero mean")
     loc, scale = np.asarray(factor.loc, np.float64), np.asarray(factor.scale, np.float64)

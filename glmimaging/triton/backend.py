@@ -8,7 +8,7 @@ from torch import Tensor
 
 from glmimaging._base.arrays import to_numpy
 from glmimaging.pytorch import TorchBackend
-from glmimaging.system.backend import Latent
+from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
 from glmimaging.system.local import LocalModel
 from glmimaging.system.pixel_updates import PixelUpdates
@@ -17,6 +17,7 @@ from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 from glmimaging.system.system import System
 from glmimaging.triton import solver
+from glmimaging.triton.joint import TritonJointBackend
 from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
 from glmimaging.triton.pixel_updates import TritonPixelUpdates
 from glmimaging.triton.random import MAX_TERMS, source_of
@@ -106,6 +107,9 @@ class TritonBackend(TorchBackend):
             is_restricted = model.restriction is not None
             return coloured_restricted_updates(updates, TritonChains) if is_restricted else updates
         return super().pixel_updates(model)
+
+    def for_joint_terms(self) -> Backend:
+        return TritonJointBackend(self)
 
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape

@@ -49,9 +49,13 @@ def kernel(function: Callable[..., None]) -> Any:
 class Launcher:
     """Launches kernels whose last parameters are `chains`, `size` and the fields of `Tile`."""
 
-    def __init__(self, chains: int, size: int, device: torch.device) -> None:
+    def __init__(
+        self, chains: int, size: int, device: torch.device, least: int = 1, block: int | None = None
+    ) -> None:
+        """A kernel may need blocks of at `least` some length, or of just the length `block`."""
         self.chains, self.size, self.device = chains, size, device
-        self.tile = choose_tile(chains, size)
+        tile = choose_tile(chains, max(size, least))
+        self.tile = tile._replace(BLOCK=block or tile.BLOCK)
         self.parts = min(triton.cdiv(size, self.tile.BLOCK), self.tile.PARTS)
         self.grid = triton.cdiv(chains, self.tile.CHAINS), self.parts
 

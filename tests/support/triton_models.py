@@ -26,10 +26,14 @@ def denoising(shape, factor=None, *, boundary="free", grouped=False):
 def every_path(shape):
     mixture = factors.GaussianMixture([1, 2], [0.0, 0.1], [0.1, 0.3])
     transform = gi.Term(operators.DCT(shape), factors.StudentT(3, np.full(shape, 0.5)))
+    joint = factors.MultivariateGaussianMixture(
+        [1, 2], 0.1, [np.eye(shape[0]), 2 * np.eye(shape[0])]
+    )
     return {
         "isotropic": denoising(shape, grouped=True),
         "circular": denoising(shape, factors.SymmetricGamma(1.5, 100), boundary="circular"),
         "transform": [*denoising(shape, mixture), transform],
+        "joint": [denoising(shape)[0], gi.Term(operators.Identity(shape), joint, grouped=True)],
         "no stencil": denoising(shape)[:1],
     }
 

@@ -10,16 +10,19 @@ from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.filters import FilterEdges, has_filter_kernels
 from glmimaging.cpu.pixels.fixed import FixedEdges
 from glmimaging.cpu.pixels.passes import Averages, Chains
+from glmimaging.cpu.pixels.patches.edges import PatchEdges, has_patch_kernels
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.scratch import Scratch
+from glmimaging.system.backend import Backend
 from glmimaging.system.local import LocalModel
-from glmimaging.system.pixel_updates import ColouredUpdates, Conditional, PixelUpdates, Plan, Swept
-from glmimaging.system.restricted_updates import coloured_restricted_updates
+from glmimaging.system.pixel_updates import Conditional, PixelUpdates, Plan, Swept
 from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
 
 if TYPE_CHECKING:
     from glmimaging.cpu.backend import CpuBackend
+
+Edges = DifferenceEdges | FilterEdges | FixedEdges | PatchEdges
 
 
 class _Workspace(NamedTuple):
@@ -36,15 +39,15 @@ def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates 
     if model.restriction is None:
         return CpuPixelUpdates(backend, model, edges) if edges else None
     if edges is None:  # slow, but no solve can take its place
-        return coloured_restricted_updates(ColouredUpdates(backend, model))
+        return Backend.pixel_updates(backend, model)
     return cpu_restricted_updates(backend, model, edges)
 
 
-def _edges_of(
-    backend: "CpuBackend", model: LocalModel
-) -> DifferenceEdges | FilterEdges | FixedEdges | None:
+def _edges_of(backend: "CpuBackend", model: LocalModel) -> Edges | None:
     if model.priors[0].coupling is Coupling.DIFFERENCES:
         return DifferenceEdges(model.priors[0])
+    if model.priors[0].coupling is Coupling.PATCHES:
+        return PatchEdges(model.priors) if has_patch_kernels(model.priors) else None
     if backend.dtype == np.float32 and all(term.is_gaussian for term in model.priors):
         return FixedEdges(model.priors)
     if backend.dtype == np.float32 and has_filter_kernels(model.priors):
@@ -53,12 +56,7 @@ def _edges_of(
 
 
 class CpuPixelUpdates(PixelUpdates):
-    def __init__(
-        self,
-        backend: "CpuBackend",
-        model: LocalModel,
-        edges: DifferenceEdges | FilterEdges | FixedEdges,
-    ) -> None:
+    def __init__(self, backend: "CpuBackend", model: LocalModel, edges: Edges) -> None:
         self._backend, self._edges, self._lattice = backend, edges, edges.lattice
         self._data = data = model.data
         self._gram = None if model.majorant is None else Gram(data.operator)
@@ -105,7 +103,9 @@ class CpuPixelUpdates(PixelUpdates):
         for number, energy in enumerate(energies):
             if self._needs_general_kernels:
                 self._draw_generally(space, gains, stream.part(number), energy)
-            if self._edges.expert:
+            if isinstance(self._edges, PatchEdges):
+                self._edges.draw(chains, energy, reflects=number > 0)
+            elif self._edges.expert:
                 self._edges.draw(chains, energy)
             if space.add_product is None:
                 noisy = plan.noisy_pass(stream.iteration, number)

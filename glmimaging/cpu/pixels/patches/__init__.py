@@ -1,0 +1,1 @@
+"""Kernels for mixtures on patches: each patch's component, and the edges that those give."""

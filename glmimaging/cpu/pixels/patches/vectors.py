@@ -1,0 +1,109 @@
+"""Operations on SIMD vectors that the patch kernels need."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import float32
+from numba.extending import intrinsic
+
+from glmimaging.cpu.jit import inline
+from glmimaging.cpu.simd import LANES, load, splat, store
+
+TILE = 3 * LANES  # patches at a time
+ROWS = 4  # of a product at a time; twelve sums and their operands fill the sixteen registers
+
+_MANTISSA_BITS = 23
+_ROUNDER = float32(1.5 * 2**_MANTISSA_BITS)  # adding it leaves an integer in the lowest bits
+# The polynomial that meets 2**x at the Chebyshev points of (-1/2, 1/2) is within 2e-7 of it.
+_NODES = np.polynomial.chebyshev.chebpts1(6) / 2
+_EXP2 = tuple(map(float32, np.polyfit(_NODES, np.exp(math.log(2) * _NODES), 5)))
+
+
+@intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return left(left, right), generate
+
+
+@intrinsic
+def is_below(_: Any, left: Any, right: Any) -> Any:
+    """1 in the lanes where `left` is the smaller, and 0 in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        one, zero = (arguments[0].type([value] * LANES) for value in (1.0, 0.0))
+        return builder.select(builder.fcmp_ordered("<", *arguments), one, zero)
+
+    return left(left, right), generate
+
+
+@intrinsic
+def _add_to_exponent(_: Any, vector: Any, rounded: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), LANES)
+        bits, integer = (builder.bitcast(argument, words) for argument in arguments)
+        shifted = builder.shl(integer, words([_MANTISSA_BITS] * LANES))
+        return builder.bitcast(builder.add(bits, shifted), arguments[0].type)
+
+    return vector(vector, rounded), generate
+
+
+@inline
+def exp2(x: Any) -> Any:
+    """For x <= 0. Results stop falling at 2**-64, short of the slow subnormal numbers."""
+    x = maximum(x, splat(-64))
+    rounded = x + _ROUNDER
+    fraction, result = x - (rounded - _ROUNDER), splat(_EXP2[0])
+    for k in range(1, len(_EXP2)):
+        result = result * fraction + _EXP2[k]
+    return _add_to_exponent(result, rounded)
+
+
+@inline
+def load_tile(array: np.ndarray, at: int) -> Any:
+    return load(array, at), load(array, at + LANES), load(array, at + 2 * LANES)
+
+
+@inline
+def store_tile(array: np.ndarray, at: int, tile: Any) -> None:
+    store(array, at, tile[0])
+    store(array, at + LANES, tile[1])
+    store(array, at + 2 * LANES, tile[2])
+
+
+@inline
+def _add_multiple(sums: Any, weight: float, tile: Any) -> Any:
+    return sums[0] + weight * tile[0], sums[1] + weight * tile[1], sums[2] + weight * tile[2]
+
+
+@inline
+def multiply_tiles(
+    matrix: np.ndarray, source: np.ndarray, starts: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` with a tile for each row of a matrix: its sum of the tiles at `starts`.
+
+    `matrix` is as `packed` gives it, and may have further columns after those of `starts`.
+    """
+    for block in range(len(matrix)):
+        weights = matrix[block]
+        a = b = c = d = (splat(0), splat(0), splat(0))
+        for column in range(len(starts)):
+            tile = load_tile(source, starts[column])
+            a = _add_multiple(a, weights[column, 0], tile)
+            b = _add_multiple(b, weights[column, 1], tile)
+            c = _add_multiple(c, weights[column, 2], tile)
+            d = _add_multiple(d, weights[column, 3], tile)
+        at = block * ROWS * TILE
+        store_tile(out, at, a)
+        store_tile(out, at + TILE, b)
+        store_tile(out, at + 2 * TILE, c)
+        store_tile(out, at + 3 * TILE, d)
+
+
+def packed(matrix: np.ndarray, columns: int) -> np.ndarray:
+    """In the shape (blocks, columns, ROWS), filled up with zeros."""
+    padded = np.pad(matrix, [(0, -len(matrix) % ROWS), (0, columns - matrix.shape[1])])
+    return np.ascontiguousarray(padded.reshape(-1, ROWS, columns).mT, np.float32)
