@@ -27,6 +27,7 @@ PRIORS = {
     "student-t": gi.StudentTGradientPrior(),
     "gmm": gi.GMMGradientPrior(),
     "foe": gi.FieldOfExpertsPrior(),
+    "patch": gi.PatchMixturePrior(),
 }
 MEASURE = {"denoise": denoise_bsds500.measure, "dct-inpaint": dct_inpaint_bsds500.measure}
 LEVELS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]

@@ -9,7 +9,12 @@ import numpy as np
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
-PRIORS = {"tv": gi.TVPrior(), "gmm": gi.GMMGradientPrior(), "foe": gi.FieldOfExpertsPrior()}
+PRIORS = {
+    "tv": gi.TVPrior(),
+    "gmm": gi.GMMGradientPrior(),
+    "foe": gi.FieldOfExpertsPrior(),
+    "patch": gi.PatchMixturePrior(),
+}
 
 
 def main() -> None:

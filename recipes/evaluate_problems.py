@@ -18,7 +18,12 @@ from skimage import color, restoration, transform, util
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
-PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
+PRIORS = {
+    "tv": gi.TVPrior,
+    "gmm": gi.GMMGradientPrior,
+    "foe": gi.FieldOfExpertsPrior,
+    "patch": gi.PatchMixturePrior,
+}
 MARGIN = 8  # of the scene around each image
 FRAME = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
 BORDER = 4  # pixels of the image in which ringing would show

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from glmimaging._base import limits
 from glmimaging.cli import Commands, flags, messages
@@ -11,12 +11,21 @@ from glmimaging.cli import Commands, flags, messages
 if TYPE_CHECKING:
     import numpy as np
 
+    from glmimaging.io.record import ImageFile
+    from glmimaging.priors import Prior
+
 
 def add_parser(commands: Commands) -> None:
-    purpose = "learn a prior from clean images, for --prior"
+    purpose = "learn a prior from images, for --prior"
     parser = commands.add_parser("fit", help=purpose, description=f"fit: {purpose}.")
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN", help="clean images, or folders of them")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help="images, or folders of them; clean ones unless --noise-std is given",
+    )
     add(
         "--out",
         type=Path,
@@ -29,6 +38,12 @@ def add_parser(commands: Commands) -> None:
         type=flags.prior_name_or_file,
         default="gmm",
         help=f"{', '.join(flags.PRIORS)}, or a prior's file to start from (default: gmm)",
+    )
+    add(
+        "--noise-std",
+        type=lambda text: text if text == "auto" else flags.positive_number(text),
+        metavar="S",
+        help="for --prior patch: the standard deviation of white noise in the images, or auto",
     )
     add(
         "--steps",
@@ -66,8 +81,10 @@ def run(arguments: argparse.Namespace) -> int:
     first = read_input(files[0], arguments)
     # The same spacing as a restoring command will give the prior for such a file.
     start = chosen_prior(arguments, first.geometry)
+    options = _patch_options(start, first, arguments)
     prior = start.fit(
-        _read_all(files, arguments),
+        _read_all(files, arguments, keeps_colour="channel_axis" in options),
+        **options,
         data_range=arguments.data_range,
         steps=arguments.steps,
         seed=arguments.seed,
@@ -80,7 +97,28 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.ndarray"]:
+def _patch_options(
+    start: "Prior", first: "ImageFile", arguments: argparse.Namespace
+) -> dict[str, Any]:
+    """The arguments of `fit` that only a prior on patches has a use for."""
+    from glmimaging.priors import PatchMixturePrior
+
+    noise = arguments.noise_std
+    if not isinstance(start, PatchMixturePrior):
+        if noise is not None:
+            raise ValueError(
+                "--noise-std needs --prior patch; other priors learn from clean images"
+            )
+        return {}
+    if isinstance(noise, float) and first.data_range is not None and arguments.data_range is None:
+        noise /= first.span  # as `_read_all` divides the images
+    is_colour = first.is_colour and not arguments.grey
+    return {"noise_std": noise} | ({"channel_axis": 0} if is_colour else {})
+
+
+def _read_all(
+    files: list[Path], arguments: argparse.Namespace, keeps_colour: bool
+) -> Iterator["np.ndarray"]:
     """Each channel and frame, divided by any span that its file states and its type does not."""
     import numpy as np
 
@@ -98,4 +136,4 @@ def _read_all(files: list[Path], arguments: argparse.Namespace) -> Iterator["np.
         axes = axes or channels.ndim - 1
         if channels.ndim - 1 != axes:
             raise ValueError(f"{file} has {channels.ndim - 1} axes, but {files[0]} has {axes}")
-        yield from channels
+        yield from [channels] if keeps_colour else channels

@@ -12,6 +12,7 @@ from glmimaging.io import sources
 PRIORS = {
     "gmm": "GMMGradientPrior",
     "foe": "FieldOfExpertsPrior",
+    "patch": "PatchMixturePrior",
     "tv": "TVPrior",
     "student-t": "StudentTGradientPrior",
     "gaussian": "GaussianGradientPrior",

@@ -25,13 +25,14 @@ _REQUIRED: dict[type[priors.Prior], tuple[str, ...]] = {
     priors.StudentTGradientPrior: ("df", "scale"),
     priors.GMMGradientPrior: ("weights", "stds"),
     priors.FieldOfExpertsPrior: ("filters", "weights", "stds"),
+    priors.PatchMixturePrior: (),
 }
 
 
 def write_prior(prior: priors.Prior, path: str | os.PathLike[str]) -> None:
     if type(prior) not in _REQUIRED:
         raise ValueError(f"only glmimaging's own priors can be saved, not {type(prior).__name__}")
-    parameters = described(prior)
+    parameters = described(prior, in_full=True)
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -88,6 +89,10 @@ def _from_record(record: Any) -> priors.Prior:
         raise ValueError('it has no object named "parameters"')
     if missing := [name for name in _REQUIRED[kind] if parameters.get(name) is None]:
         raise ValueError(f"its parameters lack {', '.join(missing)}")
+    if kind is priors.PatchMixturePrior and not (
+        parameters.get("grey") or parameters.get("colour")
+    ):
+        raise ValueError("its parameters lack both grey and colour")
     prior = kind(**parameters)
     prior._provenance = provenance if isinstance(provenance, dict) else {}  # noqa: SLF001
     return prior

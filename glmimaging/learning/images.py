@@ -83,6 +83,12 @@ def _check_units(
     return span
 
 
+def channels_of_each(images: Any, channel_axis: int | None) -> list[int]:
+    """Of images that `training_images` has accepted."""
+    each = _each_image(images, channel_axis)
+    return [1 if channel_axis is None else np.shape(image)[channel_axis] for image in each]
+
+
 def _each_image(images: Any, channel_axis: int | None) -> Iterable[Any]:
     if hasattr(images, "ndim"):
         if images.ndim <= 2 + (channel_axis is not None):

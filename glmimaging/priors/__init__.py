@@ -9,12 +9,14 @@ from glmimaging.priors.gradient import (
     StudentTGradientPrior,
     TVPrior,
 )
+from glmimaging.priors.patch_mixture import PatchMixturePrior
 
 __all__ = [
     "AdaptedPrior",
     "FieldOfExpertsPrior",
     "GMMGradientPrior",
     "GaussianGradientPrior",
+    "PatchMixturePrior",
     "Prior",
     "StudentTGradientPrior",
     "TVPrior",

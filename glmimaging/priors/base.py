@@ -5,8 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
+from glmimaging._base.attributes import definer, is_ours
 from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import checked_settings
 from glmimaging.model import ProductOfExperts, Term, weighted
@@ -50,6 +53,18 @@ class Prior(ABC):
         A result records them in ``settings["prior"]``.
         """
         return {}
+
+    def _all_parameters(self) -> dict[str, Any]:
+        """With those that `parameters` leaves out because they are the shipped ones."""
+        return self.parameters()
+
+    def _colour_terms(self, shape: Shape, plane_axes: int) -> list[Term] | None:
+        """As `unit_terms` on three opponent channels, if the prior has its own for them."""
+        return None
+
+    def _first_image(self, planes: np.ndarray) -> np.ndarray:
+        """Where a problem's chains start, given an estimate that used no prior."""
+        return planes
 
     def sample(self, shape: int | Shape, n_samples: int = 256, **options: Any) -> Samples:
         """Draw zero-mean signals, images or volumes.
@@ -162,12 +177,30 @@ def prior_terms(prior: Prior, shape: Shape, plane_axes: int = 0) -> list[Term]:
         raise ValueError(f"{type(prior).__name__}.unit_terms must return a list of Term objects")
     if wrong := [term.operator for term in terms if term.operator.in_shape != shape]:
         raise ValueError(f"{type(prior).__name__}.unit_terms({shape}) gave a term on {wrong[0]}")
+    return _at_strength(prior, terms)
+
+
+def colour_terms(prior: Prior, shape: Shape, plane_axes: int) -> list[Term] | None:
+    """As `prior_terms` on opponent channels. None if the prior knows nothing of colour."""
+    is_unchanged = is_ours(definer(type(prior), "unit_terms"))
+    terms = prior._colour_terms(shape, plane_axes) if is_unchanged else None  # noqa: SLF001
+    return terms and _at_strength(prior, terms)
+
+
+def first_image(prior: Prior, planes: np.ndarray) -> np.ndarray:
+    return prior._first_image(planes)  # noqa: SLF001
+
+
+def _at_strength(prior: Prior, terms: Sequence[Term]) -> list[Term]:
     return [weighted(term, 1.0 if prior.strength == "auto" else prior.strength) for term in terms]
 
 
-def described(prior: Prior) -> dict[str, Any]:
-    """The prior's class, and the arguments that would make it again."""
-    own = dict(prior.parameters())
+def described(prior: Prior, *, in_full: bool = False) -> dict[str, Any]:
+    """The prior's class, and the arguments that would make it again.
+
+    With `in_full` they do so in any release, whatever that ships.
+    """
+    own = dict(prior._all_parameters() if in_full else prior.parameters())  # noqa: SLF001
     shared = {"strength": prior.strength, "boundary": prior.boundary}
     last = {"spacing": own.pop("spacing")} if "spacing" in own else {}
     return {"type": type(prior).__name__, **own, **shared, **last}

@@ -16,7 +16,7 @@ from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
-from glmimaging.priors.base import described, prior_terms
+from glmimaging.priors.base import colour_terms, described, first_image, prior_terms
 from glmimaging.problems import colour
 from glmimaging.problems.bounds import restriction_of, saturating_factor
 from glmimaging.problems.check import Statement, check_model
@@ -91,7 +91,7 @@ class Posterior:
         self.units = Units(scale, offset, result_dtype(data), is_complex)
         system = self._system(operator)
         warn_of_narrow_mixtures(system.terms)
-        start = extend((start - offset) / scale, self._margins)
+        start = first_image(problem.prior, extend((start - offset) / scale, self._margins))
         start = colour.to_opponent(start) if self._is_colour else start
         start = system.restriction.clip(start) if system.restriction else start
         if np.array_equal(start, system.terms[0].loc):  # as in denoising, where one copy will do
@@ -280,9 +280,11 @@ class Posterior:
             y = y - operator(np.full(operator.in_shape, offset))
         y *= self._observed
         y /= scale
-        prior = prior_terms(problem.prior, operator.in_shape, len(self._planes))
-        if self._is_colour:
-            prior = colour.in_opponent_channels(prior)
+        arguments = problem.prior, operator.in_shape, len(self._planes)
+        if not self._is_colour:
+            prior = prior_terms(*arguments)
+        else:
+            prior = colour_terms(*arguments) or colour.in_opponent_channels(prior_terms(*arguments))
             # Turning the data instead of the image keeps the channels apart, which is much quicker.
             if self._noise_is_alike_in_every_colour_basis():
                 y = colour.to_opponent(y)

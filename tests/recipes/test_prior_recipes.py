@@ -71,3 +71,12 @@ def test_the_recipe_makes_the_shipped_file(run, tmp_path):
     ours, theirs = (json.loads(file.read_text()) for file in (tmp_path / "gaussian.json", shipped))
     assert ours["provenance"] == theirs["provenance"]
     assert ours["parameters"]["scale"] == pytest.approx(theirs["parameters"]["scale"])
+
+
+def test_the_patch_prior_resumes_where_it_stopped(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("glmimaging.learning.patches.start.ITERATIONS", 1)
+    for folder, steps in [("whole", 2), ("parts", 1), ("parts", 2)]:
+        run("learn_patch_prior", "--kinds=grey", f"--steps={steps}", f"--out={tmp_path / folder}")
+    whole, parts = (gi.load(tmp_path / folder / "patch.json") for folder in ("whole", "parts"))
+    assert whole.parameters() == parts.parameters()
+    assert whole.grey[0].roots.shape == gi.PatchMixturePrior().grey[0].roots.shape

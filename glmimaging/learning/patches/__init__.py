@@ -1,0 +1,1 @@
+"""Learning a prior of mixtures on patches."""

@@ -1,0 +1,119 @@
+"""Learn the patch mixtures that glmimaging ships, from the 200 training images of BSDS500.
+
+It saves its state every few steps, and the same command goes on where it stopped. The settings were
+chosen on those images and on the 32 of val/ that are not in BSD68. To ship the result, copy
+patch.json to glmimaging/priors/learned/.
+"""
+
+import argparse
+import json
+import os
+import pickle
+import time
+from pathlib import Path
+
+import numpy as np
+from learn_priors import ORIGIN
+
+import glmimaging as gi
+from glmimaging.datasets import load_bsds500
+from glmimaging.learning.patches.start import first_expert
+from glmimaging.learning.patches.training import Material, Stage, Training
+from glmimaging.priors.patch_mixture import PatchMixture
+from glmimaging.problems.colour import OPPONENT_TO_RGB
+
+SIGMAS, GRAIN = (0.045, 0.22), 0.005
+# The size and dilation of each expert, its components without their mirror images, and the share of
+# the log-density with which it starts.
+EXPERTS = {
+    "grey": [(5, 1, 16, 0.6), (3, 3, 8, 0.15)],
+    "colour": [(5, 1, 12, 0.6), (3, 3, 8, 0.15)],
+}
+CROPS = {"grey": 3, "colour": 2}
+STAGES = {
+    "grey": [
+        Stage(250, 10, 0.03, 0.025, starts_at_crop=True),
+        Stage(1000, 28, 0.02, 0.008),
+        Stage(1000, 56, 0.008, 0.0),
+    ],
+    "colour": [
+        Stage(200, 8, 0.03, 0.025, starts_at_crop=True),
+        Stage(600, 24, 0.02, 0.006),
+        Stage(300, 48, 0.006, 0.0),
+    ],
+}
+STEPS_BETWEEN_SAVES = 25
+DIGITS = 5
+
+
+def material_of(kind: str, arguments: argparse.Namespace) -> Material:
+    is_grey = kind == "grey"
+    images = load_bsds500(arguments.bsds500, "train", grey=is_grey, download=arguments.download)
+    turn = OPPONENT_TO_RGB.astype(np.float32)
+    planes = [image[None] if is_grey else np.moveaxis(image @ turn, -1, 0) for image in images]
+    return Material(planes[: arguments.images], SIGMAS, GRAIN, CROPS[kind])
+
+
+def train(kind: str, arguments: argparse.Namespace) -> None:
+    file, material = arguments.out / f"patch-{kind}.pickle", material_of(kind, arguments)
+    if file.exists():
+        training = pickle.loads(file.read_bytes())
+    else:
+        generator = np.random.default_rng(0)
+        crops = material.cut(5 * len(material.images), 20, generator)
+        training = Training([first_expert(crops, *each, generator) for each in EXPERTS[kind]], 0)
+    steps = [(stage, step) for stage in STAGES[kind] for step in range(stage.steps)]
+    wanted = steps[: arguments.steps]
+    for stage, step in wanted[training.steps :]:
+        training.step(material, stage, stage.rate(step))
+        if training.steps % STEPS_BETWEEN_SAVES == 0 or training.steps == len(wanted):
+            file.with_suffix(".part").write_bytes(pickle.dumps(training))
+            file.with_suffix(".part").replace(file)
+            seconds = time.process_time()
+            print(f"{kind}: step {training.steps} of {len(steps)}, {seconds:.0f} s", flush=True)
+
+
+def rounded(expert: PatchMixture) -> PatchMixture:
+    short = np.vectorize(lambda value: float(f"{value:.{DIGITS}g}"))
+    return expert._replace(log_heights=short(expert.log_heights), roots=short(expert.roots))
+
+
+def write(folder: Path) -> None:
+    """The prior, from whichever kinds have been trained so far."""
+    files = {kind: folder / f"patch-{kind}.pickle" for kind in EXPERTS}
+    done = {kind: pickle.loads(file.read_bytes()) for kind, file in files.items() if file.exists()}
+    experts = {kind: list(map(rounded, training.experts())) for kind, training in done.items()}
+    gi.PatchMixturePrior(**experts).save(file := folder / "patch.json")
+    record = json.loads(file.read_text())
+    record["provenance"] = ORIGIN | {
+        "recipe": "recipes/learn_patch_prior.py",
+        "data": ORIGIN["data"].replace(" in grey", ""),
+        "method": "maximum likelihood given noisy copies",
+        "sigma": SIGMAS,
+        "min_std": GRAIN,
+        "steps": {kind: training.steps for kind, training in done.items()},
+    }
+    file.write_text(json.dumps(record, separators=(",", ":")) + "\n")
+    print(f"Wrote {file}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    folder = os.environ.get("GLMIMAGING_BSDS500", "data/bsds500")
+    add("--bsds500", default=folder, help="folder of the images (default: %(default)s)")
+    add("--download", action="store_true", help="fetch the images if they are not there")
+    add("--kinds", nargs="*", choices=EXPERTS, default=list(EXPERTS), help="which to train")
+    add("--images", type=int, help="use only the first so many")
+    add("--steps", type=int, help="stop after so many, counted from the very first")
+    add("--out", type=Path, default=Path("out", "priors"))
+    arguments = parser.parse_args()
+
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for kind in arguments.kinds:
+        train(kind, arguments)
+    write(arguments.out)
+
+
+if __name__ == "__main__":
+    main()
