@@ -1,5 +1,6 @@
 """Convolution with one kernel."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -66,6 +67,8 @@ class Convolution(Operator):
         super().__init__(shape, self._footprint.out_shape)
 
     def apply(self, x: Array) -> Array:
+        if self._wraps_in_fft:
+            return self._filter(x, adjoint=False)
         padding = self._footprint.padding
         padded = padding.apply(x) if padding else x
         if self._taps is None:
@@ -73,6 +76,8 @@ class Convolution(Operator):
         return sum(weight * padded[window] for window, weight in self._taps)
 
     def apply_adjoint(self, y: Array) -> Array:
+        if self._wraps_in_fft:
+            return self._filter(y, adjoint=True)
         padding, shape = self._footprint.padding, self._footprint.padded_shape
         padded = namespace(y).zeros((len(y), *shape), dtype=y.dtype, device=y.device)
         if self._taps is None:
@@ -104,7 +109,17 @@ class Convolution(Operator):
         ]
 
     @cached_property
+    def _wraps_in_fft(self) -> bool:
+        """Whether to do without the padding, which for a wide kernel is most of the work."""
+        if self.boundary != "circular" or self.stride > 1 or self._taps is not None:
+            return False
+        is_quick = all(scipy.fft.next_fast_len(size) == size for size in self.in_shape)
+        return is_quick or math.prod(self._footprint.padded_shape) > 3 * math.prod(self.in_shape)
+
+    @cached_property
     def _fft_shape(self) -> Shape:
+        if self._wraps_in_fft:
+            return self.in_shape
         return tuple(
             scipy.fft.next_fast_len(size, real=True) for size in self._footprint.padded_shape
         )
@@ -112,7 +127,13 @@ class Convolution(Operator):
     @cached_property
     def _responses(self) -> tuple[Constant, Constant]:
         """Of the operator and of its adjoint. Valid outputs do not wrap around."""
-        response = scipy.fft.rfftn(np.flip(self.kernel), s=self._fft_shape)
+        taps = np.flip(self.kernel)
+        if self._wraps_in_fft:
+            sides = zip(taps.shape, self.in_shape, strict=True)
+            places = np.ix_(*((np.arange(k) - (k - 1) // 2) % n for k, n in sides))
+            np.add.at(wrapped := np.zeros(self.in_shape), places, taps)
+            taps = wrapped
+        response = scipy.fft.rfftn(taps, s=self._fft_shape)
         return Constant(response.conj()), Constant(response)
 
     def _filter(self, padded: Array, *, adjoint: bool) -> Array:

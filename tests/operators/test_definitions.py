@@ -5,7 +5,7 @@ import pytest
 import scipy.fft
 import torch
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import glmimaging as gi
@@ -95,3 +95,15 @@ def test_a_wrong_adjoint_is_refused_wherever_it_hides(wrap):
 def test_bad_arguments(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+@pytest.mark.parametrize(
+    ("sides", "shape"),
+    [((5, 4), (8, 9)), ((6, 6, 6), (6, 6, 6)), ((15, 4), (13, 3)), ((5, 5), (37, 13))],
+)
+def test_a_wide_circular_kernel_wraps_as_in_scipy(sides, shape):
+    rng = np.random.default_rng(0)
+    kernel, (x, y) = rng.random(sides), rng.random((2, *shape))
+    blur = ops.Convolution(kernel, shape, boundary="circular")
+    assert_allclose(blur(x), ndimage.convolve(x, kernel, mode="wrap"))
+    assert np.vdot(blur(x), y) == pytest.approx(np.vdot(x, blur.H(y)))
