@@ -41,8 +41,11 @@ def disk_kernel(radius: float) -> np.ndarray:
     limits.at_most("radius of a disk kernel", radius, limits.KERNEL_REACH)
     side = 2 * math.ceil(radius - 0.5) + 1
     points = (np.arange(side * SUBPIXELS) + 0.5) / SUBPIXELS - side / 2
-    strips = (np.hypot(row[:, None], points) <= radius for row in points.reshape(side, SUBPIXELS))
-    kernel = np.array([strip.reshape(SUBPIXELS, side, -1).sum(axis=(0, 2)) for strip in strips])
+    # Each row of points crosses the disk in one run, whose overlap with every pixel is counted.
+    firsts = np.searchsorted(points, -np.sqrt(np.maximum(radius**2 - points**2, 0)))
+    edges = np.arange(side + 1) * SUBPIXELS
+    strips = firsts.reshape(side, SUBPIXELS, 1)
+    kernel = np.array([np.diff(edges.clip(s, len(points) - s)).sum(axis=0) for s in strips])
     return kernel / kernel.sum()
 
 
