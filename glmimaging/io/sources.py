@@ -50,8 +50,13 @@ def digest(source: Path) -> str | None:
 
 def bart_pair(path: Path) -> tuple[Path, Path]:
     """The values and the header, from the name of either."""
-    suffixes = (".CFL", ".HDR") if path.suffix.isupper() else (".cfl", ".hdr")
-    return path.with_suffix(suffixes[0]), path.with_suffix(suffixes[1])
+
+    def in_either_case(suffix: str) -> Path:
+        spellings = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+        spellings = spellings[::-1] if path.suffix.isupper() else spellings
+        return next(filter(Path.exists, spellings), spellings[0])
+
+    return in_either_case(".cfl"), in_either_case(".hdr")
 
 
 def _hash(path: Path) -> str:

@@ -96,3 +96,10 @@ def test_what_is_read_serves_as_an_array(tmp_path):
     assert np.asarray(image) is image.data
     assert np.array(image) is not image.data
     assert np.array_equal(np.asarray(image, float), values)
+
+
+@pytest.mark.parametrize("names", [("k.cfl", "k.HDR"), ("k.CFL", "k.hdr")])
+def test_barts_pair_may_differ_in_case(tmp_path, names):
+    np.full(6, 2j, "<c8").tofile(tmp_path / names[0])
+    (tmp_path / names[1]).write_text("# Dimensions\n3 2\n")
+    assert np.array_equal(gi.read(tmp_path / names[0]).data, np.full((3, 2), 2j))
