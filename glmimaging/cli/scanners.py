@@ -129,6 +129,8 @@ def _tomography(
             size=options.size or inscribed,
         )
     arguments["circle"], size = options.circle, arguments["shape"][0]
+    if options.noise in ("laplace", "student-t"):  # which cannot be sampled under bounds
+        arguments.pop("bounds", None)
     if isinstance(options.sigma, float):
         arguments["sigma"] = with_median(arguments["sigma"], options.sigma)
     elif options.sigma == "auto" and not options.sigma_omitted:

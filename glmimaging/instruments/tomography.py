@@ -16,6 +16,7 @@ from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 
 LEAST_VIEW = 0.9  # the share of the detector's width that an image of a given size must span
+NARROWEST_WEDGE = 45.0  # degrees with no view, from which whole edges go unseen
 MOST_WITH_AIR = 256  # pixels along the side of an image that shows the whole field of view
 
 
@@ -33,7 +34,8 @@ def prepare_tomography(
     """Find the layout, the axis of rotation, the scale and the noise of a sinogram.
 
     The image is centred on the axis. Its pixels are as wide as a binned detector appears there, and
-    its values are the attenuation across one pixel.
+    its values are the attenuation across one pixel. If the views leave a wedge of over 45 degrees
+    unseen, the image is kept positive, with a warning.
 
     Parameters
     ----------
@@ -118,6 +120,8 @@ def prepare_tomography(
         "pixel_means": True,
         "data_range": _span(y, size, angles, axis, distance),
     }
+    if (gap := sinograms.largest_gap(angles, 180)) > NARROWEST_WEDGE:
+        arguments |= _for_missing_wedge(y, sigma, gap)
     if values.ndim == 2:
         return y[0], arguments | {"sigma": sigma[0]}
     return y, arguments | {"sigma": sigma, "slice_axis": 0}
@@ -171,6 +175,17 @@ def _binned(y: np.ndarray, binning: int) -> np.ndarray:
     """Any detectors that are left over at the far end are dropped."""
     count = y.shape[1] // binning
     return y[:, : count * binning].reshape(len(y), count, binning, -1).mean(axis=2)
+
+
+def _for_missing_wedge(y: np.ndarray, sigma: np.ndarray, gap: float) -> dict[str, Any]:
+    """Only positivity then keeps the object out of the air, which is worth its cost."""
+    errors.warn(
+        f"The views leave a wedge of {gap:.0f} degrees unseen. Edges that no ray runs along come "
+        "from the prior alone: they are blurred, and the std there is larger but may still be too "
+        "small.",
+        UserWarning,
+    )
+    return {"bounds": (0.0, None)} if np.mean(y < -3 * sigma) < 0.01 else {}
 
 
 def _side_around_object(y: np.ndarray, axis: float) -> int:

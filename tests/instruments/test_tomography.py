@@ -57,8 +57,16 @@ def test_the_axis_is_found(side, seed):
 def test_an_axis_that_the_views_cannot_tell_is_not_made_up():
     angles = np.arange(0, 60, 2.0)
     sinogram = noisy(detector_sinogram(48, angles, 64, 31.5, 200))
-    with pytest.warns(UserWarning, match="taken to be at the middle"):
+    with pytest.warns(UserWarning, match="wedge"), pytest.warns(match="taken to be at the middle"):
         assert prepare_tomography(sinogram, angles, source_distance=200)[1]["rotation_axis"] == 31.5
+
+
+@pytest.mark.parametrize(("sign", "bounds"), [(1, (0, None)), (-1, None)])
+def test_a_missing_wedge_is_named_and_a_positive_object_is_kept_so(sign, bounds):
+    with pytest.warns(UserWarning, match="wedge of 96 degrees"):
+        found = prepare_tomography(sign * noisy(CLEAN[:, :15]), ANGLES[:15], rotation_axis=28.3)
+    assert found[1].get("bounds") == bounds
+    assert "bounds" not in prepare_tomography(noisy(CLEAN), ANGLES)[1]
 
 
 @pytest.mark.parametrize("angles", [ANGLES, None], ids=["angles given", "angles found"])
