@@ -30,7 +30,7 @@ from glmimaging.io.images import read_image
 from glmimaging.io.scans import read_scan
 
 Z_90 = 1.645
-TOOTH_AXIS = 295.6  # for the reference and the rival; the command is not told
+TOOTH_AXIS = 295.75  # from all the data, for the references and the rival; the command is not told
 
 
 def run(out: Path, *words: object) -> tuple[np.ndarray, np.ndarray]:
@@ -80,40 +80,54 @@ def mri(measured: Path, out: Path) -> None:
     print(f"  SigPy's L1-wavelet {scores[best]:.2f} dB, with (calibration, weight) = {best}")
 
 
+def centred_sinograms(counts: dict[str, np.ndarray], binning: int) -> np.ndarray:
+    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
+    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
+    offset = sinograms.shape[1] // 2 - (TOOTH_AXIS - (binning - 1) / 2) / binning
+    return np.stack([ndimage.shift(each, (offset, 0), mode="nearest") for each in sinograms])
+
+
 def tooth(measured: Path, out: Path) -> None:
-    """Binned 4 times, at 30 angles. The reference is the back-projection of all 181."""
+    """Binned 4 times, at 30 angles. The references are back-projections of all 181.
+
+    One is of the binned data. The other is of the whole data, averaged over each coarse pixel.
+    """
     with h5py.File(measured / "ct/tooth.h5") as file:
         theta = file["exchange/theta"][:]
-        counts = {name: file[f"exchange/{name}"][:] for name in ("data", "data_white", "data_dark")}
-    counts = {name: each.reshape(*each.shape[:2], -1, 4).mean(3) for name, each in counts.items()}
+        whole = {name: file[f"exchange/{name}"][:] for name in ("data", "data_white", "data_dark")}
+    counts = {name: each.reshape(*each.shape[:2], -1, 4).mean(3) for name, each in whole.items()}
     kept = np.arange(0, 180, 6)
     with h5py.File(out / "tooth.h5", "w") as file:
         for name, values in (counts | {"data": counts["data"][kept], "theta": theta[kept]}).items():
             file[f"exchange/{name}"] = values
     mean, std = run(out / "tooth", "tomography", out / "tooth.h5")
 
-    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
-    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
-    side = sinograms.shape[1]
-    offset = side // 2 - (TOOTH_AXIS - 1.5) / 4
-    sinograms = np.stack([ndimage.shift(each, (offset, 0), mode="nearest") for each in sinograms])
-    reference = np.stack([iradon(each, theta) for each in sinograms])
-    circle = np.hypot(*np.indices((side, side)) - side // 2) < 0.45 * side
-    body = ndimage.binary_fill_holes(reference[0] > threshold_otsu(reference[0]))
-    covered = [cover(mean, std, reference, region) for region in (circle, body)]
-    print(f"  ours {psnr(mean, reference, circle):.2f} dB, cover {covered[0]} ({covered[1]} in it)")
-
-    scores = {}
-    for relaxation in (0.15, 0.5, 1.0):
-        images = np.zeros_like(reference)
-        for sweep in range(1, 31):
+    sinograms, pixel = centred_sinograms(counts, 4), np.array([0.5, 1, 1, 1, 0.5]) / 4
+    fine = np.stack([iradon(each, theta) for each in centred_sinograms(whole, 1)])
+    references = {
+        "binned": np.stack([iradon(each, theta) for each in sinograms]),
+        "whole": 4 * ndimage.convolve(fine, np.outer(pixel, pixel)[None])[:, ::4, ::4],
+    }
+    rivals = {}
+    for relaxation in (0.15, 0.5):
+        images = np.zeros(mean.shape)
+        for sweep in range(1, 17):
             for image, sinogram in zip(images, sinograms[..., kept], strict=True):
                 image[:] = iradon_sart(
                     sinogram, theta[kept], image, clip=(0, np.inf), relaxation=relaxation
                 )
-            scores[relaxation, sweep] = psnr(images, reference, circle)
-    best = max(scores, key=scores.__getitem__)
-    print(f"  SART with positivity {scores[best]:.2f} dB, with (relaxation, sweeps) = {best}")
+            rivals[relaxation, sweep] = images.copy()
+
+    side = mean.shape[-1]
+    circle = np.hypot(*np.indices((side, side)) - side // 2) < 0.45 * side
+    for name, reference in references.items():
+        body = ndimage.binary_fill_holes(reference[0] > threshold_otsu(reference[0]))
+        in_circle, in_body = (cover(mean, std, reference, region) for region in (circle, body))
+        print(f"  against the {name} data: ours {psnr(mean, reference, circle):.2f} dB")
+        print(f"    cover {in_circle}, and {in_body} inside the tooth")
+        scores = {key: psnr(images, reference, circle) for key, images in rivals.items()}
+        best = max(scores, key=scores.__getitem__)
+        print(f"    SART with positivity {scores[best]:.2f} dB, with (relaxation, sweeps) = {best}")
 
 
 def fan(measured: Path, out: Path) -> None:
