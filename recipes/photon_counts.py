@@ -2,6 +2,7 @@
 
     python recipes/photon_counts.py --measured DIR [--cases cameraman chandra ...] [--out DIR]
 
+The last two cases measure the sampler's approximations, in units of the exact posterior's std.
 Richardson-Lucy is stopped where its score is best, with the answer in view. The folder holds:
 
 - counts/cameraman.tif, from Melidonis, Dobson, Altmann, Pereyra and Zygalakis (SIAM J. Imaging
@@ -12,6 +13,7 @@ Richardson-Lucy is stopped where its score is best, with the answer in view. The
 """
 
 import argparse
+import itertools
 import time
 import warnings
 from collections.abc import Iterator
@@ -23,11 +25,12 @@ from scipy import ndimage, signal, stats
 
 import glmimaging as gi
 from glmimaging.instruments import prepare_psf
+from glmimaging.system import count_latents
 
 SHIPPED = {
     "total variation": gi.TVPrior,
     "mixture": gi.GMMGradientPrior,
-    "field of experts": gi.FieldOfExpertsPrior,
+    "patch mixture": gi.PatchMixturePrior,
 }
 APERTURE = 3  # pixels of radius
 
@@ -163,7 +166,45 @@ def bars(measured: Path, out: Path) -> None:
     print(f"  {psnr(post.mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB")
 
 
-CASES = {case.__name__: case for case in (cameraman, chandra, fermi, stars, bars)}
+def read_noise(measured: Path, out: Path) -> None:
+    """One pixel's posterior under a flat prior, with the exact likelihood and with the sampler's."""
+    generator, light = np.random.default_rng(0), np.linspace(0.005, 80, 4000)
+    photons = np.arange(160)
+    poisson = stats.poisson.pmf(photons[:, None], light)
+    for read, level in itertools.product((0.3, 1, 3), (0.1, 1, 10, 30)):
+        y = generator.normal(generator.poisson(level, (500, 1)), read)
+        exact = stats.norm.pdf(y, photons, read) @ poisson
+        shifted = np.exp((y + read**2) * np.log(light + read**2) - light)
+        means, squares = (
+            np.array([each @ light**power / each.sum(axis=1) for each in (exact, shifted)])
+            for power in (1, 2)
+        )
+        stds = np.sqrt(squares - means**2)
+        errors = np.array([means[1] - means[0], stds[1] - stds[0]]) / stds[0]
+        of_mean, of_std = np.sqrt(np.mean(errors**2, axis=1))
+        print(f"  read noise {read}, {level} photons: mean {of_mean:.1%}, std {of_std:.1%}")
+
+
+def latents(measured: Path, out: Path, chains: int = 40_000) -> None:
+    """The Gaussian latent of one count under a flat prior, whose exact posterior is a Gamma."""
+    generator = np.random.default_rng(0)
+    for number in (1, 13, 1000):
+        basin = count_latents.basin_of(np.full(chains, float(number)))
+        t, scores = generator.gamma(number + 1, size=chains), []
+        for _ in range(200):
+            precision, slope = count_latents.gaussians_of_powers(basin, t, generator)
+            mean = t + (slope - 1) / precision
+            proposed = generator.normal(mean, precision**-0.5)
+            t = np.where(proposed > 0, proposed, t)
+            scores.append((t - number - 1) / np.sqrt(number + 1))
+        for name, values in (("mean", np.array(scores)), ("std", (np.square(scores) - 1) / 2)):
+            each = values[50:].mean(axis=0)
+            print(f"  {number} counts: {name} {each.mean():+.2%} ± {each.std() / chains**0.5:.2%}")
+
+
+CASES = {
+    case.__name__: case for case in (cameraman, chandra, fermi, stars, bars, read_noise, latents)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

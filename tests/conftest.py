@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from tests.support.backends import BACKENDS, HAS_GPU
+from tests.support.backends import BACKENDS, HAS_GPU, skip_unless_slow_tests_run
 
 # Triton reads this as it is imported, which torchvision may already do.
 if not HAS_GPU:
@@ -21,9 +21,6 @@ def pytest_configure(config):
 @pytest.fixture(params=BACKENDS)
 def backend(request):
     """Each `tests.support.backends.BackendCase` in turn."""
-    is_slow = request.param.is_interpreted and request.node.get_closest_marker(
-        "slow_in_interpreter"
-    )
-    if is_slow and not os.environ.get("GLMIMAGING_SLOW_TESTS"):
-        pytest.skip("slow in Triton's interpreter; set GLMIMAGING_SLOW_TESTS=1 to run it")
+    if request.param.is_interpreted and request.node.get_closest_marker("slow_in_interpreter"):
+        skip_unless_slow_tests_run()
     return request.param

@@ -2,34 +2,40 @@
 
 import doctest
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
-from docs import build_reference
+from glmimaging import cli
+from tests.support.public import public_objects
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {
-    page.name: blocks
-    for page in PAGES
-    if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
-}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
+EXAMPLES = {page: blocks for page in PAGES if (blocks := BLOCK.findall(page.read_text("utf-8")))}
 DOCSTRINGS = {
-    name: value.__doc__
-    for name, value in build_reference.public_objects()
-    if ">>>" in (value.__doc__ or "")
+    name: value.__doc__ for name, value in public_objects() if ">>>" in (value.__doc__ or "")
 }
 
 
 @pytest.mark.filterwarnings("error::glmimaging.ConvergenceWarning")
 @pytest.mark.filterwarnings("error::glmimaging.UnitsWarning")
-@pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_page_runs(page, tmp_path, monkeypatch):
+    """A guide makes the files for its commands, which must pass. Elsewhere they must parse."""
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in EXAMPLES[page]:
-        exec(compile(block, page, "exec"), names)
+    for language, block in EXAMPLES[page]:
+        if language == "python":
+            exec(compile(block.replace("side = 128", "side = 32"), page.name, "exec"), names)
+            continue
+        for line in re.findall(r"^glmimaging (.*)", block.replace("\\\n", ""), re.M):
+            words = shlex.split(line, comments=True)
+            if page.parent.name == "guides":
+                assert cli.main([*words, "--strict", "--report", "html"]) == 0
+            else:
+                cli.build_parser().parse_args(words)
 
 
 @pytest.mark.parametrize("name", DOCSTRINGS)

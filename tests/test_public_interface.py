@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import glmimaging as gi
-from docs import build_reference
 from glmimaging import factors, operators
 from glmimaging.cli import build_parser
+from tests.support.public import functions_and_classes, public_objects, signature
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 SPECIAL = ["array", "call", "getitem", "len", "matmul", "mul", "neg", "rmatmul", "rmul"]
@@ -106,9 +106,9 @@ def flags():
 
 
 def interface():
-    public = dict(build_reference.public_objects())
+    public = dict(public_objects())
     for name, value in public.items():
-        yield name + build_reference.signature(value)
+        yield name + signature(value)
         if inspect.isclass(value):
             yield from class_lines(name, value)
         elif inspect.ismodule(value):
@@ -125,7 +125,7 @@ def test_names_signatures_attributes_keys_and_flags_are_the_pinned_ones():
 
 
 def test_attributes_are_arguments_or_documented_and_the_documented_ones_exist():
-    for name, kind in build_reference.public_objects():
+    for name, kind in public_objects():
         if inspect.isclass(kind) and (instance := example(kind)) is not None:
             ours = [base for base in kind.__mro__ if base.__module__.startswith("glmimaging")]
             documented = set().union(*map(documented_attributes, ours))
@@ -136,14 +136,15 @@ def test_attributes_are_arguments_or_documented_and_the_documented_ones_exist():
 
 
 def test_an_override_keeps_the_pinned_signature():
-    for name, kind in build_reference.public_objects():
+    for name, kind in public_objects():
         for base in kind.__mro__[1:] if inspect.isclass(kind) else []:
             for member, function in vars(base).items():
                 is_ours = base.__module__.startswith("glmimaging") and inspect.isfunction(function)
                 if is_ours and not member.startswith("_"):
-                    found = build_reference.signature(getattr(kind, member))
-                    assert found == build_reference.signature(function), f"{name}.{member}"
+                    found = signature(getattr(kind, member))
+                    assert found == signature(function), f"{name}.{member}"
 
 
-def test_the_reference_is_current():
-    assert build_reference.PAGE.read_text(encoding="utf-8") == build_reference.page(), "make docs"
+def test_the_reference_lists_every_public_function_and_class():
+    listed = re.findall(r"^::: (\S+)", (PINNED.parents[1] / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(name for name, _ in functions_and_classes())

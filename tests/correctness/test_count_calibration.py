@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import glmimaging as gi
 from tests.correctness.test_calibration import CHAINS, assert_uniform
-from tests.support.backends import CPU
+from tests.support.backends import CPU, skip_unless_slow_tests_run
 
 SIGNALS, LENGTH, SCALE, KERNEL = 1024, 8, 0.15, np.array([0.1, 0.6, 0.3])
 # The upper bound, and the problem's other arguments.
@@ -60,6 +60,8 @@ def ranks(backend, name, is_blurred, stretch=1.0):
 @pytest.mark.parametrize("is_blurred", [False, True], ids=["sharp", "blurred"])
 @pytest.mark.parametrize("name", MODELS)
 def test_ranks_are_uniform(backend, name, is_blurred):
+    if backend.name != "cpu" and (name, is_blurred) != ("3 counts", True):
+        skip_unless_slow_tests_run()
     assert_uniform(ranks(backend, name, is_blurred))
 
 

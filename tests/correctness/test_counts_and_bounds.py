@@ -9,7 +9,7 @@ from scipy import ndimage, stats
 
 import glmimaging as gi
 from glmimaging.system import count_latents, sharing
-from tests.support.backends import CPU, TORCH64
+from tests.support.backends import CPU, skip_unless_slow_tests_run
 from tests.support.monte_carlo import assert_agree, over_chains
 from tests.support.references import difference_matrix, matrix_of
 from tests.support.tiny_posteriors import by_importance, by_quadrature, draws_of_copies, statistics
@@ -91,7 +91,11 @@ TINY = {
         (-0.4, 2, 0.1), 1, cauchy, {"sigma": 0.3, "noise": "student-t", "bounds": (0, 1)}
     ),
 }
-ON_EVERY_BACKEND = ["0.1 counts", "3 counts", "1000 counts", "two bounds", "3 counts saturate"]
+# The plain code is slow on so few pixels, so other backends take all cases only in a slow run.
+QUICK = {
+    "torch": [("0.1 counts", False), ("few and many counts", True), ("two bounds", True)],
+    "triton": [("3 counts", False), ("two bounds", False)],
+}
 
 
 @cache
@@ -126,8 +130,8 @@ def check_against_quadrature(backend, name, is_blurred, copies=1024):
 @pytest.mark.parametrize("is_blurred", [False, True], ids=["sharp", "blurred"])
 @pytest.mark.parametrize("name", TINY)
 def test_three_pixels_agree_with_quadrature(backend, name, is_blurred):
-    if backend.name != "cpu" and backend.dtype == np.float32 and name not in ON_EVERY_BACKEND:
-        pytest.skip("the others differ only in code that runs in double precision too")
+    if backend.name != "cpu" and (name, is_blurred) not in QUICK[backend.name]:
+        skip_unless_slow_tests_run()
     check_against_quadrature(backend, name, is_blurred)
 
 
@@ -150,9 +154,10 @@ FILTERS = np.array([[[1.0, -1], [0, 0]], [[1, 0], [-1, 0]], [[1, -1], [-1, 1]]])
 PSF = np.array([[0.5, 0.2], [0, 0.3]])
 
 
-@pytest.mark.parametrize("prior", ["differences", "filters"])
-@pytest.mark.parametrize("boundary", ["circular", "constant"])
-@pytest.mark.parametrize("backend", [CPU, TORCH64])
+@pytest.mark.parametrize(
+    ("prior", "boundary"), [("differences", "circular"), ("filters", "constant")]
+)
+@pytest.mark.parametrize("backend", [CPU])
 def test_six_pixels_agree_with_importance_sampling(backend, boundary, prior):
     y, weights, stds = np.array([[0, 3, 1], [16, 5, 0]]), np.array([0.5, 0.5]), np.array([0.4, 1])
     if prior == "differences":

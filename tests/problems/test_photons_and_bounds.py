@@ -11,7 +11,7 @@ import glmimaging as gi
 from glmimaging.system import majorant
 from tests.correctness.test_pixel_updates import exact_posterior, gradient_prior
 from tests.support.measurements import CASES
-from tests.support.monte_carlo import Estimate, assert_agree, assert_gaussian
+from tests.support.monte_carlo import Estimate, assert_agree, assert_gaussian, over_chains
 from tests.support.references import matrix_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -98,11 +98,15 @@ def test_rounding_takes_no_draw_beyond_a_bound(bounds, dtype):
     assert bounds[1] - 1e-3 < draws.max() <= bounds[1]
 
 
-def test_inferred_noise_is_right_under_a_bound():
-    x = np.tile(np.repeat([0.3, 0.7], 24), (48, 1))
-    y = np.random.default_rng(0).normal(x, 0.1)
-    post = gi.DenoisingProblem(bounds=(0, 1)).posterior_samples(y, 64, seed=0)
-    assert_agree(Estimate(post.settings["sigma"], 0.1 / np.sqrt(2 * x.size)), 0.1)
+def test_distant_bounds_leave_the_inferred_noise_and_strength_as_they_were():
+    y = np.random.default_rng(0).normal(STEPS / 20, 0.1)
+    prior, found = gi.TVPrior(strength="auto"), []
+    for bounds in (None, (-50, 50)):
+        problem = gi.DenoisingProblem(prior=prior, bounds=bounds)
+        post = problem.posterior_samples(y, 512, chains=64, burn_in=60, seed=0)
+        draws = np.stack(list(post.hyperparameters.values()), axis=-1)
+        found.append(over_chains(draws.reshape(64, 8, 2)))
+    assert_agree(*found)
 
 
 def test_executors_checkpoints_and_files_keep_the_result(tmp_path):

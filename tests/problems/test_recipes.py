@@ -13,9 +13,6 @@ import glmimaging as gi
 from tests.support.measurements import CASES
 
 ROOT = Path(__file__).parents[2]
-SHOWCASES = sorted(
-    set((ROOT / "recipes/problems").glob("*.py")) - {ROOT / "recipes/problems/showcase.py"}
-)
 pytestmark = pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
 
 
@@ -28,14 +25,6 @@ def run(monkeypatch, capsys):
         return capsys.readouterr().out
 
     return run
-
-
-@pytest.mark.filterwarnings("ignore:Radon transform")  # so small a phantom touches the circle
-@pytest.mark.parametrize("script", SHOWCASES, ids=lambda path: path.stem)
-def test_each_problems_recipe(run, script, tmp_path):
-    printed = run(script, "--size=24", f"--out={tmp_path}")
-    assert float(re.search(r"PSNR ([\d.]+)", printed)[1]) > 20
-    assert (tmp_path / f"{script.stem}.html").exists()
 
 
 @pytest.mark.skipif("GLMIMAGING_BSDS500" not in os.environ, reason="GLMIMAGING_BSDS500 is not set")

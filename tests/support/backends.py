@@ -1,6 +1,7 @@
 """Every backend that this machine can run, for tests that must hold on all of them."""
 
 import importlib.util
+import os
 import shutil
 import warnings
 from typing import NamedTuple
@@ -60,6 +61,11 @@ class BackendCase(NamedTuple):
         assert "solves" not in post.diagnostics.message
         assert post.settings["backend"] == self.name
         return np.asarray(post, np.float64).reshape(chains, draws, *post.mean.shape)
+
+
+def skip_unless_slow_tests_run():
+    if not os.environ.get("GLMIMAGING_SLOW_TESTS"):
+        pytest.skip("slow; set GLMIMAGING_SLOW_TESTS=1 to run it")
 
 
 def groups(engine, chains):
