@@ -167,7 +167,7 @@ def bars(measured: Path, out: Path) -> None:
 
 
 def read_noise(measured: Path, out: Path) -> None:
-    """One pixel's posterior under a flat prior, with the exact likelihood and with the sampler's."""
+    """One pixel's posterior under a flat prior, by the exact likelihood and by the sampler's."""
     generator, light = np.random.default_rng(0), np.linspace(0.005, 80, 4000)
     photons = np.arange(160)
     poisson = stats.poisson.pmf(photons[:, None], light)
