@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-lowest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/glmimaging demo --out out/demo --force
@@ -11,6 +12,13 @@ demo: $(VENV)/.installed
 # One thread to a worker: the workers already fill the cores.
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+
+# A smoke test with the lowest versions that pyproject.toml allows. They need Python 3.11 or 3.12.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/glmimaging doctor
+	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
+	$(LOWEST)/bin/pytest -m "not triton" tests/test_own_classes.py \
+		tests/sampling/test_checkpoint_format.py tests/problems/test_dense_posteriors.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -31,3 +39,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/versions.txt --editable . pytest
+	touch $@
