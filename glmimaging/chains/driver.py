@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,8 @@ def _run_chains(sampler: Sampler, settings: Settings, checkpoint: Checkpoint | N
         checkpoint.save_at_end(run)
     if not verdict.converged:
         errors.warn(verdict.message, errors.ConvergenceWarning)
+    if not all(group.averages for group in run.groups):  # as after a checkpoint that had none
+        settings = replace(settings, moments="samples")
     return Outcome(sampler, settings, run, summary, verdict)
 
 

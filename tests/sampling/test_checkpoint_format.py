@@ -12,9 +12,10 @@ import pytest
 
 import glmimaging as gi
 from glmimaging._base.lock import exclusive
+from glmimaging.chains.checkpoint import Checkpoint
 from glmimaging.system.fingerprint import fingerprint, is_same_model
 from glmimaging.system.system import System
-from tests.support import release_1_runs
+from tests.support import release_1_runs, version_2_runs
 
 # Saved by the call in `resume`, stopped after 10 of each chain's 32 draws.
 VERSION_1 = Path(__file__).parent / "data" / "checkpoint_v1.npz"
@@ -65,6 +66,40 @@ def test_every_kind_of_run_of_release_1_goes_on_with_its_own_step(tmp_path, name
         np.testing.assert_array_equal(after["draws"][:, :done], before["draws"])
     # The file is now of the current version, and still names that step.
     np.testing.assert_array_equal(release_1_runs.run(name, path).mean, post.mean)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", version_2_runs.RUNS)
+def test_version_2_resumes_whole(tmp_path, monkeypatch, name):
+    stored, resumed = VERSION_1.with_name(f"checkpoint_v2_{name}.npz"), tmp_path / "resumed.npz"
+    save = Checkpoint.save
+
+    def keep_the_first_save(checkpoint, run):  # which follows resuming at once
+        save(checkpoint, run)
+        if not resumed.exists():
+            shutil.copy(tmp_path / stored.name, resumed)
+
+    monkeypatch.setattr(Checkpoint, "save", keep_the_first_save)
+    post = version_2_runs.run(name, shutil.copy(stored, tmp_path))
+    with np.load(stored) as before, np.load(resumed) as after:
+        for entry in set(before) - {"header", "fingerprint"}:
+            np.testing.assert_array_equal(after[entry], before[entry], entry, strict=True)
+        header = json.loads(str(before["header"]))
+    assert (header["version"], header["sweeps"]) == (2, 30)
+    assert post.settings.get("sweep") == header["choices"].get("sweep")
+
+    monkeypatch.undo()
+    fresh = version_2_runs.run(name, seed=6)
+    assert np.abs((post.mean - fresh.mean) / fresh.std).max() < 1
+    assert np.mean(post.std / fresh.std) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_result_says_so_if_its_checkpoint_had_no_conditional_moments(tmp_path):
+    stored = shutil.copy(VERSION_1.with_name("checkpoint_v2_solves.npz"), tmp_path)
+    post = version_2_runs.run("solves", stored, moments="rao-blackwell")
+    assert post.settings["moments"] == "samples"
+    np.testing.assert_allclose(post.mean, post.samples.mean(axis=0), atol=1e-6)
 
 
 def sample_gamma(alpha, path):
