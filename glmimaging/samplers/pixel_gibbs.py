@@ -6,7 +6,8 @@ from glmimaging.samplers.gains import draw_gains, gains_of_terms
 from glmimaging.samplers.sampler import State, StepInfo
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend
-from glmimaging.system.pixel_updates import PixelUpdates, Plan
+from glmimaging.system.local import LocalModel
+from glmimaging.system.pixel_updates import PixelUpdates, Plan, first_pull
 from glmimaging.system.stream import Stream
 
 
@@ -20,11 +21,14 @@ class PixelGibbs:
         self,
         target: Target,
         backend: Backend,
+        model: LocalModel,
         updates: PixelUpdates,
         plan: Plan,
+        burn_in_plan: Plan,
         averages: bool = False,
     ) -> None:
-        self.target, self.backend, self.plan = target, backend, plan
+        self.target, self.backend, self.model = target, backend, model
+        self.plan, self.burn_in_plan = plan, burn_in_plan
         self.updates, self.averages = updates, averages
         self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
 
@@ -43,7 +47,10 @@ class PixelGibbs:
             parameters = draw_gains(self.backend, unknowns, x, parameters, stream)[2]
             gains = gains_of_terms(unknowns, parameters, n_terms)
         averages, carry = self.averages and not burning_in, before[:, 0] / gains[:, 0]
-        swept = self.updates.sweep(x, pull, gains, carry, self.plan, stream, averages)
-        passes = self.plan.rounds * self.plan.passes
+        if pull is None and self.model.has_lasting_pull:
+            pull = first_pull(self.model, x, self.backend.random(stream).normal(x))
+        plan = self.burn_in_plan if burning_in else self.plan
+        swept = self.updates.sweep(x, pull, gains, carry, plan, stream, averages)
+        passes = plan.rounds * plan.passes
         info = StepInfo(swept.energy, passes, conditional=swept.conditional)
         return State(swept.x, parameters, swept.pull), info

@@ -31,6 +31,11 @@ class LocalModel(NamedTuple):
     majorant: np.ndarray | None  # D, in the shape of x; None for pointwise data
     restriction: Restriction | None = None
 
+    @property
+    def has_lasting_pull(self) -> bool:
+        """Whether the chains carry a pull from sweep to sweep."""
+        return self.majorant is not None and self.restriction is None
+
 
 def has_local_form(system: System) -> bool:
     """Whether pixel updates can sample a system of a likelihood followed by a prior."""

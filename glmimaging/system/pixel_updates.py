@@ -22,6 +22,8 @@ from glmimaging.system.terms import Coupling
 if TYPE_CHECKING:
     from glmimaging.system.backend import Backend, Latent
 
+SLOPE_OF_ROOT = 0.72  # 1 - SLOPE_OF_ROOT * t is near sqrt(1 - t)
+
 
 class Plan(NamedTuple):
     """One sweep is `rounds` draws of the latents, each followed by `passes` passes.
@@ -55,6 +57,17 @@ class Swept(NamedTuple):
     pull: Array | None  # None for pointwise data
     energy: np.ndarray  # of each chain, before the sweep
     conditional: Conditional | None
+
+
+def first_pull(model: LocalModel, x: Array, normal: Array) -> Array:
+    """Roughly a draw given x. A pull that began with no spread would gain it only slowly."""
+    data, operator = model.data, model.data.operator
+    majorant, weights, loc = (
+        Constant(array).like(x) for array in (model.majorant, data.inverse_scale**2, data.loc)
+    )
+    noise = normal / namespace(x).sqrt(majorant)
+    misfit = loc - operator.apply(x + SLOPE_OF_ROOT * noise)
+    return majorant * (x + noise) + operator.apply_adjoint(weights * misfit)
 
 
 class PixelUpdates(ABC):

@@ -23,16 +23,22 @@ from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.reach import prior_axes, widest_region
 from glmimaging.system.terms import Coupling, FrozenTerm
 
-# Passes in a sweep for each unit of slowness, after which little is left of the last draw.
+# Passes in a sweep for each unit of slowness. The typical mode has then swung just past its centre,
+# so successive draws are slightly anticorrelated. Longer sweeps cost more and give no better mean.
+PASSES_IN_SWEEP, LEAST_PASSES_IN_SWEEP = 2.0, 3.0
+# With bounds, counts or patches the modes hardly swing, so a sweep must last until they forget.
 PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
-DAMPING = 0.25  # the share of its amplitude that a mode loses in `slowness` passes
+# The share of its amplitude that a mode loses in `slowness` passes.
+DAMPING, DAMPING_WITH_PULL = 0.25, 0.16
+DAMPING_IN_BURN_IN = 4  # times that, which is then about critical
 WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
-LEAST_ROUNDS, LEAST_ROUNDS_OF_MIXTURE = 1, 4
+ROUNDS_OF_MIXTURE = {Coupling.DIFFERENCES: 3, Coupling.FILTERS: 4}
+ROUNDS_OF_RESTRICTED_MIXTURE = 4
 LEAST_PASSES_OF_PATCHES, RELAXATION_OF_PATCHES = 4, -0.5
 # Costs, in passes over pointwise data.
 COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
-COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 5.0
+COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 3.0
 
 # Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
 WIDEST_HOLE = 8
@@ -51,19 +57,46 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
         return None  # a solve then gives independent draws
     elif (slowness := estimate_slowness(model)) > MOST_SLOWNESS:
         return None
-    prior = model.priors[0]
-    cost, wanted = 1.0, PASSES_IF_POINTWISE * slowness
+    prior, is_pointwise = model.priors[0], model.majorant is None
+    to_forget = slowness * (PASSES_IF_POINTWISE if is_pointwise else PASSES_IF_NON_LOCAL)
+    if prior.coupling is Coupling.PATCHES:
+        return _plan_for_patches(slowness, to_forget)
+    is_mixture, passes = prior.flat_precision > 1, _passes_in_round(model, slowness)
+    if model.restriction:
+        rounds = max(ROUNDS_OF_RESTRICTED_MIXTURE if is_mixture else 1, round(to_forget / passes))
+        return Plan(rounds, passes, _relaxation(DAMPING * passes / slowness))
+
+    wanted = max(LEAST_PASSES_IN_SWEEP, PASSES_IN_SWEEP * slowness)
+    rounds = max(ROUNDS_OF_MIXTURE[prior.coupling] if is_mixture else 1, int(wanted / passes))
+    passes = max(passes, round(wanted / rounds))
+    damping = DAMPING if is_pointwise else DAMPING_WITH_PULL
+    return Plan(rounds, passes, _relaxation(damping * passes / slowness))
+
+
+def plan_burn_in(model: LocalModel, plan: Plan, is_watched: bool) -> Plan:
+    """The sweeps that forget the start soonest, though their draws would be more alike.
+
+    A burn-in of a given length is not watched, so each of its sweeps does as much as a solve would.
+    """
+    if model.restriction or model.priors[0].coupling is Coupling.PATCHES:
+        return plan
+    to_forget = PASSES_IF_POINTWISE if model.majorant is None else PASSES_IF_NON_LOCAL
+    rounds = plan.rounds if is_watched else math.ceil(plan.rounds * to_forget / PASSES_IN_SWEEP)
+    damped = min(WEAKEST_RELAXATION, -(abs(plan.relaxation) ** DAMPING_IN_BURN_IN))
+    return Plan(rounds, plan.passes, plan.relaxation if model.majorant is None else damped)
+
+
+def _passes_in_round(model: LocalModel, slowness: float) -> int:
+    """The dearer the latents are against a pass, the more passes each draw of them serves."""
+    cost = 1.0
     if model.majorant is not None:
         is_blur = isinstance(one_channel(model.data.operator), Convolution)
         cost = COST_WITH_BLUR if is_blur else COST_WITH_TRANSFORM
-        wanted = PASSES_IF_NON_LOCAL * slowness
-    if prior.coupling is Coupling.PATCHES:
-        return _plan_for_patches(slowness, wanted)
-    passes = max(1, round(math.sqrt(slowness * COST_OF_LATENTS[prior.coupling] / cost)))
-    least = LEAST_ROUNDS_OF_MIXTURE if prior.flat_precision > 1 else LEAST_ROUNDS
-    rounds = max(least, round(wanted / passes))
-    relaxation = min(WEAKEST_RELAXATION, -math.exp(-DAMPING * passes / slowness))
-    return Plan(rounds, passes, round(relaxation, 2))
+    return max(1, round(math.sqrt(slowness * COST_OF_LATENTS[model.priors[0].coupling] / cost)))
+
+
+def _relaxation(loss_in_round: float) -> float:
+    return round(min(WEAKEST_RELAXATION, -math.exp(-loss_in_round)), 2)
 
 
 def _plan_for_patches(slowness: float, wanted: float) -> Plan:

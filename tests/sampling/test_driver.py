@@ -112,8 +112,9 @@ def test_too_few_draws_are_not_called_converged():
 
 def test_a_solve_that_stops_short_warns(monkeypatch):
     monkeypatch.setattr(conjugate_gradient, "MAX_ITERATIONS", 2)
+    problem = gi.DenoisingProblem(sigma=0.1, prior=gi.GaussianGradientPrior())  # which solves
     with pytest.warns(gi.ConvergenceWarning, match="linear solves"):
-        PROBLEM.posterior_samples(Y, 64, burn_in=2, seed=0, backend="torch")
+        problem.posterior_samples(Y, 64, burn_in=2, seed=0, backend="torch")
 
 
 def test_a_run_that_cannot_fit_is_refused_with_what_would(monkeypatch):
