@@ -8,7 +8,6 @@ import glmimaging as gi
 from benchmarks.common import photograph
 
 PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
-WARM_UP_SIZE = 32
 
 
 def cases(size: int, prior: gi.Prior) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:

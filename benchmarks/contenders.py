@@ -87,7 +87,7 @@ def add_flags(parser: argparse.ArgumentParser, seconds: float) -> None:
         "--peers", type=Path, default=ROOT / "build" / "peers", help="folder of their environments"
     )
     parser.add_argument(
-        "--exact-draws", type=int, default=4000, help="length of the run that errors refer to"
+        "--exact-draws", type=int, default=2000, help="length of the run that errors refer to"
     )
 
 

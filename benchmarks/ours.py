@@ -1,6 +1,8 @@
 """glmimaging's side of the comparison, through its public interface alone."""
 
+import hashlib
 import itertools
+import pickle
 import time
 import warnings
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 import glmimaging as gi
 from benchmarks.posterior import Posterior
 from benchmarks.record import Record, peak_memory, pooled
+from benchmarks.worker import ROOT
 
 MAX_CALLS = 32  # their spread is then known well, and more would only fill memory
 EXACT_TOLERANCE = 1e-3
@@ -80,7 +83,22 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
 def exact_moments(
     posterior: Posterior, n_samples: int, device: str
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The mean and std from tight solves, with no pixel updates, and the std map's own relative error."""
+    """The mean and std from tight solves, not pixel updates, and that std's own relative error.
+
+    The run is longer than all those that it judges, so it is kept for the next command.
+    """
+    digest = hashlib.sha256(pickle.dumps((tuple(posterior), n_samples))).hexdigest()
+    path = ROOT / "build" / "exact" / f"{digest[:16]}.npy"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, _exact_halves(posterior, n_samples, device))
+    means, stds = np.load(path)
+    mean, std = pooled(means, stds**2)
+    return mean, std, float(np.sqrt(np.mean(((stds[0] - stds[1]) / (2 * std)) ** 2)))
+
+
+def _exact_halves(posterior: Posterior, n_samples: int, device: str) -> np.ndarray:
+    """The means of two independent runs, then their stds."""
     problem, y = problem_of(posterior), posterior.y
     start = y if posterior.start is None else posterior.start
     shape, observed = start.shape, problem.observed_entries()
@@ -106,8 +124,4 @@ def exact_moments(
         )
         for seed in (10_000, 10_001)
     ]
-    means, stds = (
-        np.array([on_host(getattr(h, name)) for h in halves]) for name in ("mean", "std")
-    )
-    mean, std = pooled(means, stds**2)
-    return mean, std, float(np.sqrt(np.mean(((stds[0] - stds[1]) / (2 * std)) ** 2)))
+    return np.array([[on_host(getattr(half, name)) for half in halves] for name in ("mean", "std")])

@@ -17,13 +17,15 @@ import numpy as np
 
 import glmimaging as gi
 from benchmarks import scores
-from benchmarks.cases import PRIORS, WARM_UP_SIZE, cases
+from benchmarks.cases import PRIORS, cases
 from benchmarks.common import hardware, print_table
 from benchmarks.worker import ROOT
 
-# The checkout comes before the working directory, which holds the current version.
+DRAWS_IN_CHAIN = 64  # as in a default call
+# The checkout supplies glmimaging. It has benchmarks of its own, so these are imported before it.
 IN_CHECKOUT = (
-    "import sys; sys.path.insert(0, sys.argv.pop(1)); import benchmarks.problems as p; p.main()"
+    "import sys, benchmarks; sys.path.insert(0, sys.argv.pop(1)); "
+    "from benchmarks.problems import main; main()"
 )
 
 
@@ -38,16 +40,15 @@ def timed(problem: gi.Problem, y: np.ndarray, **options: Any) -> tuple[float, gi
     return time.perf_counter() - started, post
 
 
-def measure(size: int, prior: str, only: str, is_current: bool) -> Iterator[dict[str, Any]]:
-    options = {"moments": "rao-blackwell"} if is_current else {}
-    for name, problem, y in cases(WARM_UP_SIZE, PRIORS[prior]()):
-        if only in name:
-            problem.posterior_samples(y, 4, burn_in=1, seed=0, **options)
-    for name, problem, y in cases(size, PRIORS[prior]()):
-        if only not in name:
+def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator[dict[str, Any]]:
+    options: dict[str, Any] = {"moments": "rao-blackwell"} if is_current else {}
+    for name, problem, y in cases(flags.size, PRIORS[prior]()):
+        if flags.only and not any(text in name for text in flags.only):
             continue
+        timed(problem, y, n_samples=1, burn_in=0, **options)  # compiles or loads the kernels
         # Rao-Blackwellising only adds to a call, and leaves its draws as they are.
-        runs = [timed(problem, y, seed=seed, **options) for seed in range(1 + is_current)]
+        length = {"n_samples": DRAWS_IN_CHAIN * flags.chains, "chains": flags.chains}
+        runs = [timed(problem, y, seed=seed, **length, **options) for seed in range(1 + is_current)]
         seconds, post = runs[0]
         chains = post.samples.reshape(post.diagnostics.chains, -1, *post.mean.shape)
         row = {"name": name, "seconds": seconds, "converged": post.diagnostics.converged}
@@ -60,16 +61,18 @@ def measure(size: int, prior: str, only: str, is_current: bool) -> Iterator[dict
 
 
 def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
-    for new in measure(flags.size, prior, flags.only, is_current=True):
+    for new in measure(flags, prior, is_current=True):
         row = [new["name"] + " (not converged)" * (not new["converged"]), f"{new['seconds']:.2f}"]
         row += ["{:.0f}, {:.0f}".format(*new[key]) for key in ("draws", "averaged")]
         if flags.release_1:
-            own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"], "--as-json"]
+            own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"]]
+            own += ["--chains", str(flags.chains), "--as-json"]
             command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
             old = json.loads(subprocess.check_output(command, cwd=ROOT))
             quicker = old["seconds"] / new["seconds"]
             leads = quicker * np.divide(new["averaged"], old["draws"])
-            row += [f"{old['seconds']:.2f}", "{:.0f}, {:.0f}".format(*old["draws"])]
+            row += [f"{old['seconds']:.2f}" + " (not converged)" * (not old["converged"])]
+            row += ["{:.0f}, {:.0f}".format(*old["draws"])]
             row += [f"{ratio:.1f}×" for ratio in (quicker, *leads)]
         yield row
 
@@ -78,13 +81,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=256, help="an even side (default: 256)")
     parser.add_argument("--priors", nargs="+", default=["tv", "gmm"], choices=PRIORS)
-    parser.add_argument("--only", default="", help="run the problems whose names hold this text")
+    parser.add_argument("--only", nargs="+", help="run the problems whose names hold such a text")
+    parser.add_argument(
+        "--chains", type=int, default=4, help="fewer save time, and each is as long as by default"
+    )
     parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
     parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")  # the table says what has not converged
     if flags.as_json:
-        print(json.dumps(next(measure(flags.size, flags.priors[0], flags.only, is_current=False))))
+        print(json.dumps(next(measure(flags, flags.priors[0], is_current=False))))
         return
 
     print(hardware("cpu"))

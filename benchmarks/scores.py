@@ -6,6 +6,8 @@ import numpy as np
 
 from benchmarks.record import Record, pooled
 
+MOST_BIAS = 0.015  # of the std of a peer that counts
+
 
 class Score(NamedTuple):
     mean_per_second: float  # effective draws

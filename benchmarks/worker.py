@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,12 @@ def run(posterior: Posterior, sampler: str, seconds: float, device: str, setting
 
 
 def follow_chains(
-    posterior: Posterior, sampler: str, seconds: float, device: str, settings: dict
+    posterior: Posterior,
+    sampler: str,
+    seconds: float,
+    device: str,
+    settings: dict,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> Record:
     """One long run. Its set-up and the bookkeeping here are not on the sampler's clock."""
     draws = importlib.import_module(f"benchmarks.samplers.{sampler}").draws
@@ -50,9 +56,9 @@ def follow_chains(
     chains = draws(posterior, device, 1, **settings)
     elapsed, sums, squares, count, early = 0.0, 0.0, 0.0, 0, []
     while elapsed < seconds or count < MIN_DRAWS:
-        started = time.perf_counter()
+        started = clock()
         draw = next(chains)
-        elapsed += time.perf_counter() - started
+        elapsed += clock() - started
         draw = draw.astype(np.float64)
         sums += draw
         squares += draw**2

@@ -47,7 +47,9 @@ def test_benchmark(monkeypatch, capsys):
     flags = "--size=16", "--priors=tv"
     monkeypatch.setattr(sys, "argv", ["problems", *flags])
     runpy.run_module("benchmarks.problems", run_name="__main__")
-    assert capsys.readouterr().out.count("| yes |") == 8
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[-8:]]
+    assert not any("not converged" in name for name, *_ in rows)
+    assert all(float(of_draws.split(",")[0]) > 100 for _, _, of_draws, _ in rows)
 
 
 @pytest.mark.parametrize("name", CASES)
