@@ -3,8 +3,10 @@
 import argparse
 import os
 import warnings
+from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
@@ -23,6 +25,7 @@ def main() -> None:
     folder = os.environ.get("GLMIMAGING_BSDS500", "data/bsds500")
     add("--bsds500", default=folder, help="folder of the images (default: %(default)s)")
     add("--download", action="store_true", help="fetch the images if they are not there")
+    add("--grey", type=Path, help="a folder of the literature's grey PNGs, to use instead")
     add("--priors", nargs="+", default=["gmm", "foe"], help=f"{', '.join(PRIORS)}, or prior files")
     add("--sigmas", nargs="+", type=float, default=[15, 25, 50], help="out of 255")
     add("--images", type=int, default=68, help="use only the first so many")
@@ -31,7 +34,12 @@ def main() -> None:
     add("--burn-in", type=int, help="(default: found from the chains)")
     arguments = parser.parse_args()
 
-    images = load_bsds500(arguments.bsds500, "bsd68", download=arguments.download)
+    if arguments.grey:
+        images = [np.asarray(Image.open(file)) / 255 for file in sorted(arguments.grey.glob("*.png"))]
+        if not images:
+            parser.error(f"{arguments.grey} holds no PNG files")
+    else:
+        images = load_bsds500(arguments.bsds500, "bsd68", download=arguments.download)
     images = images[: arguments.images]
     options = {"chains": arguments.chains, "burn_in": arguments.burn_in, "keep_samples": False}
     print(f"{len(images)} images, {arguments.samples} draws\n")

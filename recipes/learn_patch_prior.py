@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from learn_priors import ORIGIN
+from scipy.ndimage import gaussian_filter
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
@@ -30,17 +31,24 @@ EXPERTS = {
     "colour": [(5, 1, 12, 0.6), (3, 3, 8, 0.15)],
 }
 CROPS = {"grey": 3, "colour": 2}
+
+
+def at_crop(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    return crops
+
+
+def at_blur(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    return gaussian_filter(noisy, 0.8, axes=(-2, -1))
+
+
+# Short chains learn the components' shapes. The last stage sets the balance between them.
 STAGES = {
     "grey": [
-        Stage(250, 10, 0.03, 0.025, starts_at_crop=True),
-        Stage(1000, 28, 0.02, 0.008),
-        Stage(1000, 56, 0.008, 0.0),
+        Stage(250, 10, 0.03, 0.025, at_crop),
+        Stage(800, 28, 0.02, 0.0104, at_blur),
+        Stage(900, 40, 0.01, 0.0),
     ],
-    "colour": [
-        Stage(200, 8, 0.03, 0.025, starts_at_crop=True),
-        Stage(600, 24, 0.02, 0.006),
-        Stage(300, 48, 0.006, 0.0),
-    ],
+    "colour": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(550, 28, 0.02, 0.0)],
 }
 STEPS_BETWEEN_SAVES = 25
 DIGITS = 5

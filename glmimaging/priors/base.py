@@ -62,8 +62,8 @@ class Prior(ABC):
         """As `unit_terms` on three opponent channels, if the prior has its own for them."""
         return None
 
-    def _first_image(self, planes: np.ndarray) -> np.ndarray:
-        """Where a problem's chains start, given an estimate that used no prior."""
+    def _first_image(self, planes: np.ndarray, noise: float) -> np.ndarray:
+        """Where a problem's chains start, given an estimate that used no prior, and its noise."""
         return planes
 
     def sample(self, shape: int | Shape, n_samples: int = 256, **options: Any) -> Samples:
@@ -187,8 +187,8 @@ def colour_terms(prior: Prior, shape: Shape, plane_axes: int) -> list[Term] | No
     return terms and _at_strength(prior, terms)
 
 
-def first_image(prior: Prior, planes: np.ndarray) -> np.ndarray:
-    return prior._first_image(planes)  # noqa: SLF001
+def first_image(prior: Prior, planes: np.ndarray, noise: float) -> np.ndarray:
+    return prior._first_image(planes, noise)  # noqa: SLF001
 
 
 def _at_strength(prior: Prior, terms: Sequence[Term]) -> list[Term]:

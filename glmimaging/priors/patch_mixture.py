@@ -17,7 +17,7 @@ from glmimaging.priors.base import Prior
 from glmimaging.system.patch_forms import joined_blocks, with_mirror_images
 
 COLOUR_PLANES = 3
-STARTING_BLUR = 0.8  # in pixels
+DETAIL_WIDTH, REGION_WIDTH = 1.5, 3.0  # in pixels
 
 
 class PatchMixture(NamedTuple):
@@ -117,8 +117,8 @@ class PatchMixturePrior(Prior):
     def _colour_terms(self, shape: Shape, plane_axes: int) -> list[Term] | None:
         return self._terms(self.colour, shape, plane_axes) if self.colour else None
 
-    def _first_image(self, planes: np.ndarray) -> np.ndarray:
-        return softened(planes)
+    def _first_image(self, planes: np.ndarray, noise: float) -> np.ndarray:
+        return softened(planes, noise)
 
     def _terms(self, experts: Sequence[PatchMixture], shape: Shape, plane_axes: int) -> list[Term]:
         if len(shape) - plane_axes != 2:
@@ -194,11 +194,18 @@ class PatchMixturePrior(Prior):
         )
 
 
-def softened(planes: np.ndarray) -> np.ndarray:
-    """Where chains should start. From a noisy image they take long to find its flat regions."""
+def softened(planes: np.ndarray, noise: Any) -> np.ndarray:
+    """Where chains should start: the detail is scaled down to its size without the `noise`.
+
+    Chains take long to change how rough a region is, so that should be about right at once.
+    """
     from scipy.ndimage import gaussian_filter
 
-    return gaussian_filter(planes, STARTING_BLUR, axes=(-2, -1))
+    smooth = gaussian_filter(planes, DETAIL_WIDTH, axes=(-2, -1))
+    detail = planes - smooth
+    power = gaussian_filter(detail**2, REGION_WIDTH, axes=(-2, -1))
+    share = np.maximum(power - np.square(noise), 0) / np.maximum(power, np.finfo(power.dtype).tiny)
+    return (smooth + np.sqrt(share) * detail).astype(planes.dtype)
 
 
 @cache

@@ -91,8 +91,9 @@ class Posterior:
         self.units = Units(scale, offset, result_dtype(data), is_complex)
         system = self._system(operator)
         warn_of_narrow_mixtures(system.terms)
-        start = first_image(problem.prior, extend((start - offset) / scale, self._margins))
+        start = extend((start - offset) / scale, self._margins)
         start = colour.to_opponent(start) if self._is_colour else start
+        start = first_image(problem.prior, start, image_noise / scale)
         start = system.restriction.clip(start) if system.restriction else start
         if np.array_equal(start, system.terms[0].loc):  # as in denoising, where one copy will do
             start = system.terms[0].loc

@@ -4,7 +4,7 @@ The gradient is the difference between the statistics of the crops and those of 
 posteriors. If the crops are noisy themselves, draws given them stand in for the clean ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +18,18 @@ WARM_UP_STEPS = 10
 SIDE = 48  # of a crop
 
 
+def as_in_a_problem(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Chains that remember the crop, or the noise, teach a prior whose intervals are too narrow."""
+    return softened(noisy, sigmas)
+
+
 class Stage(NamedTuple):
     steps: int
     rounds: int  # of each chain
     first_rate: float
     last_rate: float
-    # A chain that starts at the crop itself needs few rounds, but hardly learns how much of an
-    # image is flat. The others start where a problem's chains do.
-    starts_at_crop: bool = False
+    # Where chains start, from the crops, their noisy copies and the noise in those.
+    start: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] = as_in_a_problem
     rescaling: float = 0.0  # the rate of `Ascent.rescale`, relative to the other
 
     def rate(self, step: int) -> float:
@@ -70,15 +74,15 @@ class Training:
         crops = given = material.cut(material.crops, SIDE, generator)
         if material.noise:
             chain = CropChain(experts, given, np.asarray(material.noise))
-            crops = chain.advance(softened(given), stage.rounds, generator)
+            crops = chain.advance(softened(given, material.noise), stage.rounds, generator)
         # The levels are spread evenly in their logarithm, with one crop to each stretch.
         places = (np.arange(material.crops) + generator.random(material.crops)) / material.crops
         least, most = material.sigmas
         sigmas = least * (most / least) ** places[:, None, None]
         noisy = _with_noise(given, sigmas, generator)
-        chain = CropChain(experts, noisy, np.hypot(sigmas, material.noise))
-        start = crops if stage.starts_at_crop else softened(noisy)
-        draws = chain.advance(start, stage.rounds, generator)
+        sigmas = np.hypot(sigmas, material.noise)
+        start = stage.start(crops, noisy, sigmas)
+        draws = CropChain(experts, noisy, sigmas).advance(start, stage.rounds, generator)
         self.steps += 1
         for ascent, expert in zip(self._ascents, experts, strict=True):
             seen, drawn = (
