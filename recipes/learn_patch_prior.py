@@ -48,7 +48,7 @@ STAGES = {
         Stage(800, 28, 0.02, 0.0104, at_blur),
         Stage(900, 40, 0.01, 0.0),
     ],
-    "colour": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(550, 28, 0.02, 0.0)],
+    "colour": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(350, 28, 0.02, 0.0)],
 }
 STEPS_BETWEEN_SAVES = 25
 DIGITS = 5

@@ -35,13 +35,13 @@ WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
 ROUNDS_OF_MIXTURE = {Coupling.DIFFERENCES: 3, Coupling.FILTERS: 4}
 ROUNDS_OF_RESTRICTED_MIXTURE = 4
-LEAST_PASSES_OF_PATCHES, RELAXATION_OF_PATCHES = 4, -0.5
+ROUNDS_OF_PATCHES, LEAST_PASSES_OF_PATCHES = 2, 4
 # Costs, in passes over pointwise data.
 COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
 COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 3.0
 
 # Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
-WIDEST_HOLE = 8
+WIDEST_HOLE, WIDEST_HOLE_OF_PATCHES = 8, 64  # with patches, solves have a poor preconditioner
 MOST_SLOWNESS = 300.0
 MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower chains are thinned
 SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
@@ -60,7 +60,7 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
     prior, is_pointwise = model.priors[0], model.majorant is None
     to_forget = slowness * (PASSES_IF_POINTWISE if is_pointwise else PASSES_IF_NON_LOCAL)
     if prior.coupling is Coupling.PATCHES:
-        return _plan_for_patches(slowness, to_forget)
+        return _plan_for_patches(to_forget)
     is_mixture, passes = prior.flat_precision > 1, _passes_in_round(model, slowness)
     if model.restriction:
         rounds = max(ROUNDS_OF_RESTRICTED_MIXTURE if is_mixture else 1, round(to_forget / passes))
@@ -99,14 +99,13 @@ def _relaxation(loss_in_round: float) -> float:
     return round(min(WEAKEST_RELAXATION, -math.exp(-loss_in_round)), 2)
 
 
-def _plan_for_patches(slowness: float, wanted: float) -> Plan:
+def _plan_for_patches(to_forget: float) -> Plan:
     """The latents cost ten passes, and they move on only as far as the pixels are drawn afresh.
 
     So rounds are few, and each has many passes and much noise.
     """
-    passes = max(LEAST_PASSES_OF_PATCHES, round(slowness))
-    rounds = max(1, round(wanted / passes / PASSES_IF_POINTWISE))
-    return Plan(rounds, passes, RELAXATION_OF_PATCHES)
+    passes = max(LEAST_PASSES_OF_PATCHES, round(to_forget / ROUNDS_OF_PATCHES))
+    return Plan(ROUNDS_OF_PATCHES, passes, WEAKEST_RELAXATION)
 
 
 def estimate_slowness(model: LocalModel) -> float:
@@ -119,7 +118,8 @@ def estimate_slowness(model: LocalModel) -> float:
     if _is_mapped(model):
         return _slowness_of_maps(model, own, axes)
     width, weakest = widest_region(_within_frame(model.data, own) / typical, axes)
-    if width > WIDEST_HOLE and not (model.restriction and weakest):
+    widest = WIDEST_HOLE_OF_PATCHES if model.priors[0].coupling is Coupling.PATCHES else WIDEST_HOLE
+    if width > widest and not (model.restriction and weakest):
         return math.inf
 
     if model.majorant is None:
@@ -167,6 +167,8 @@ def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...])
 
 def _stiffness(priors: tuple[FrozenTerm, ...], axes: int, power: float) -> float:
     """Of a prior on differences with the same diagonal. `power` is 0 on edges, and 1 where flat."""
+    if priors[0].coupling is Coupling.PATCHES:
+        power /= 2  # its stiffest components hold only the finest detail so tightly
     total = sum(term.stiffness * term.flat_precision**power * _filters(term) for term in priors)
     return total if priors[0].coupling is Coupling.DIFFERENCES else total / (2 * axes)
 
