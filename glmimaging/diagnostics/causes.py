@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from glmimaging.diagnostics import advice
-from glmimaging.diagnostics.check import DOES_NOT_FIT
+from glmimaging.diagnostics.check import DOES_NOT_FIT, SIGMA_ON_BOUND
 from glmimaging.diagnostics.evidence import MOST_MISFIT, Evidence
 
 MOST_CLIPPED, MOST_IMPULSES = 0.1, 0.005  # shares of the data
@@ -247,10 +247,7 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
     faults = list(dict.fromkeys([*map(_sentence, contradictions), *filter(None, [found])]))
     notes = []
     if evidence.sigma_is_on_bound:
-        notes.append(
-            "The inferred sigma sits on a bound that the data sets, so its own interval is too "
-            "narrow."
-        )
+        notes.append(f"The inferred sigma {SIGMA_ON_BOUND}, so its own interval is too narrow.")
     if (evidence.inferred_strength or 0) > STRONGEST_PRIOR:
         notes.append(
             "The inferred strength is near the greatest that is allowed, as for a blank image or "

@@ -23,7 +23,7 @@ class ModelCheck:
         honest, and at 2 they are half as wide as they should be.
     psnr_interval, error_ratio_interval : tuple of two float, or None
         The 90% intervals of the two estimates. All four are None unless the data measures every
-        pixel equally well, under Gaussian noise that passes the check.
+        pixel, under white Gaussian or photon noise that is known well enough.
     """
 
     passed: bool | None
@@ -39,6 +39,7 @@ class ModelCheck:
 
 
 DOES_NOT_FIT = "The model does not fit the data."  # how the message of a failed check begins
+SIGMA_ON_BOUND = "sits on a bound that the data sets"
 NO_DATA = ModelCheck(
     None, "Not checked: only a problem's posterior has data to be checked against."
 )

@@ -102,6 +102,7 @@ def _draw_verdict(sheet: _Sheet, wording: Wording) -> None:
     sheet.text(0, 0, f"{mark} {wording.verdict}", color=colour, size=9, weight="bold")
     sheet.top += 0.02
     sheet.paragraph(wording.evidence)
+    sheet.paragraph(wording.choices, color=style.MUTED)
     for warning in wording.warnings[:MOST_WARNINGS]:
         sheet.paragraph(f"Warning: {warning}", color=style.AMBER)
     if more := len(wording.warnings[MOST_WARNINGS:]):

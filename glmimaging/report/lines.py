@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import central_intervals
 from glmimaging.report.layout import ImageView, magnitude
+from glmimaging.report.model import data_is_like_the_image
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.report.wording import band_name
 from glmimaging.results.result import Samples, record_of
@@ -41,7 +42,7 @@ def make_profile(
     is_comparable = (
         observation is not None
         and observation.shape == mean.shape
-        and result.settings.get("domain", "image") == "image"
+        and data_is_like_the_image(result.settings)
     )
     subject = "Magnitude" if np.iscomplexobj(mean) else "Profile"
     title = f"{subject} along {layout.line_name}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from glmimaging._base.arrays import to_numpy
 from glmimaging.report.layout import ImageView, magnitude
+from glmimaging.report.model import data_is_like_the_image
 from glmimaging.results.result import Samples, record_of
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
@@ -133,7 +134,8 @@ def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel
     note = f"The data that was measured.{note}"
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
-        return Panel(own, "observation", title, values, grey, note)
+        scale = grey if data_is_like_the_image(result.settings) else _fitted_scale("gray", values)
+        return Panel(own, "observation", title, values, scale, note)
     if domain in _TRANSFORMS:
         values, title = _root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"
         values = np.log10(np.maximum(values, 1e-9 * (_fitted_scale("gray", values).high)))

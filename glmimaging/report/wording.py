@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging.chains.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
-from glmimaging.diagnostics.check import DOES_NOT_FIT, NO_DATA
+from glmimaging.diagnostics.check import DOES_NOT_FIT, NO_DATA, SIGMA_ON_BOUND
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import ImageView
+from glmimaging.report.model import choice_words, model_words, value_words
 from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.results.result import Samples, record_of
 
 INTERVAL = f"{INTERVAL_LEVEL:.0%} interval"
-_LONGEST_LIST = 4
 _VERDICTS = {  # by whether the chains converged, and whether the model's check passed
     (True, True): "Converged, and the model fits",
     (True, False): "The model does not fit",
@@ -38,6 +38,7 @@ class Wording(NamedTuple):
     passed: bool
     verdict: str  # a few words, on both the chains and the model
     evidence: str
+    choices: str  # what was found from the data, if anything
     warnings: list[str]  # those that `evidence` does not quote
     scores: list[Score]
     view: str  # how the arrays were cut to be shown, if they were
@@ -51,11 +52,6 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
     settings, checks = summary["settings"], summary["diagnostics"]
     problem, prior = settings.get("problem"), settings.get("prior", {}).get("type")
     inferred = summary["hyperparameters"]
-    model = [problem, prior]
-    if "sigma" in settings and "sigma" not in inferred:
-        model.append(f"σ = {_value(settings['sigma'])}")
-    if settings.get("noise", "gaussian") != "gaussian":
-        model.append(f"{settings['noise']} noise")
     shape = summary["shape"]
     size = " × ".join(map(str, shape)) if len(shape) > 1 else _count(math.prod(shape), "value")
     run = f"{_count(summary['n_samples'], 'sample')} from {_count(checks['chains'], 'chain')}"
@@ -63,10 +59,11 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
     recorded = [f"{name} {settings[name]}" for name in ("seed", "backend") if name in settings]
     return Wording(
         title=printable(summary["title"] or default_title),
-        subtitle=printable("  ·  ".join(filter(None, [*model, size, run]))),
+        subtitle=printable("  ·  ".join([*model_words(settings, inferred), size, run])),
         passed=summary["passed"],
         verdict=_VERDICTS[summary["converged"], summary["check"]["passed"]],
         evidence=printable(_evidence(summary)),
+        choices=printable(choice_words(settings, inferred)),
         warnings=[
             printable(text)
             for text in summary["warnings"]
@@ -92,7 +89,7 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
             "Solver iterations in a sweep": _number(checks["solver_iterations"], ".1f"),
         },
         settings={
-            printable(str(name)): printable(_value(value))
+            printable(str(name)): printable(value_words(value))
             for name, value in settings.items()
             if value is not None
         },
@@ -169,12 +166,14 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
     scores += _estimates(summary["check"])
     if (misfit := summary["check"]["misfit"]) is not None and summary["psnr"] is None:
         scores.append(Score("Misfit", f"{misfit:.2f}", "ideally 1"))
-    scores.append(Score("Mean std", _value(summary["mean_std"], 3), "in the result's units"))
+    scores.append(Score("Mean std", value_words(summary["mean_std"], 3), "in the result's units"))
     for name, posterior in summary["hyperparameters"].items():
         low, high = posterior["interval"]
-        note = f"{INTERVAL_LEVEL:.0%}: {_value(low, 3)} to {_value(high, 3)}"
+        note = f"{INTERVAL_LEVEL:.0%}: {value_words(low, 3)} to {value_words(high, 3)}"
         note = "too few samples for an interval" if math.isnan(low) else note
-        scores.append(Score(printable(f"Inferred {name}"), _value(posterior["mean"], 3), note))
+        if name == "sigma" and SIGMA_ON_BOUND in summary["check"]["message"]:
+            note = "on a bound"
+        scores.append(Score(printable(f"Inferred {name}"), value_words(posterior["mean"], 3), note))
     return scores
 
 
@@ -210,17 +209,3 @@ def _count(number: int, noun: str) -> str:
 
 def _number(value: float, style: str) -> str:
     return "not available" if math.isnan(value) else format(value, style)
-
-
-def _value(value: Any, digits: int = 4) -> str:
-    if isinstance(value, dict):
-        arguments = ", ".join(f"{k}={_value(v)}" for k, v in value.items() if k != "type")
-        return f"{value.get('type', '')}({arguments})"
-    if isinstance(value, list | tuple):
-        is_short = len(value) <= _LONGEST_LIST and not any(isinstance(v, list) for v in value)
-        return f"[{', '.join(map(_value, value)) if is_short else f'{len(value)} entries'}]"
-    if isinstance(value, float) and math.isnan(value):
-        return "unknown"
-    if isinstance(value, float):
-        return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.{digits}g}"
-    return str(value)
