@@ -85,7 +85,8 @@ class Samples:
         """The central credible interval of each pixel, as ``(low, high)``.
 
         It comes from the draws' quantiles. With ``keep_samples=False`` there are none, and it is
-        that of a Gaussian with the pixel's mean and std. A complex image's is of its magnitude.
+        that of a Gaussian with the pixel's mean and std, cut off at any bounds. A complex image's
+        is of its magnitude.
 
         Warns
         -----
@@ -101,7 +102,8 @@ class Samples:
             half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
             centre = np.abs(mean) if is_complex else mean
             low, high = centre - half_width, centre + half_width
-            low = np.maximum(low, 0) if is_complex else low
+            limits = (0.0, math.inf) if is_complex else _limits_of(self.settings)
+            low, high = np.clip(low, *limits), np.clip(high, *limits)
         else:
             warn_of_too_few_draws(len(self), level)
             bounds = np.empty((2, mean.size), std.dtype)
@@ -233,6 +235,15 @@ def record_of(result: Samples) -> Record:
 
 def data_range_of(result: Samples) -> float:
     return result.settings.get("data_range", 1.0)
+
+
+def _limits_of(settings: dict[str, Any]) -> tuple[float, float]:
+    """Between which every draw lies."""
+    low, high = settings.get("bounds", (None, None))
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if settings.get("noise") == "photon" and not settings.get("gaussian_limit"):
+        low = max(low, settings["noise_offset"])
+    return low, high
 
 
 def checked_truth(result: Samples, ground_truth: Any) -> np.ndarray:

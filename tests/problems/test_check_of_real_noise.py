@@ -111,3 +111,11 @@ def test_bounds_that_exclude_the_truth_are_flagged_and_the_estimate_still_holds(
     post = sample(denoiser(sigma=0.1, bounds=(0.4, 1)), y)
     assert "against a bound" in post.check.message
     assert abs(post.check.psnr - post.psnr(X)) < np.ptp(post.check.psnr_interval)
+
+
+@pytest.mark.parametrize("options", [{"noise": COUNTS}, {"sigma": 1, "bounds": (0, None)}])
+def test_intervals_from_moments_alone_obey_the_bounds(options):
+    problem, y = denoiser(10, **options), np.zeros((8, 8))
+    post = problem.posterior_samples(y, 32, burn_in=10, seed=0, keep_samples=False)
+    assert (post.mean < 1.64 * post.std).any()
+    assert post.interval(0.9)[0].min() == 0

@@ -160,3 +160,28 @@ def test_each_problems_data_is_shown_as_what_it_is(name):
     assert (content.profile.observation is not None) == (name == "InpaintingProblem")
     if "mask" in arguments:
         np.testing.assert_array_equal(np.isnan(panels["observation"].values), ~MASK)
+
+
+PHOTONS = {"noise": "photon", "noise_gain": 4.0, "noise_offset": 100.0, "noise_read_std": 0.0}
+
+
+def test_the_noise_its_limits_and_the_choices_are_named():
+    prior = {"type": "AdaptedPrior", "stds": 5000 * "A"}
+    settings = {"bounds": [0.0, None], "saturation": 255.0, "prior": prior, **PHOTONS}
+    result, _ = noisy_result((8, 8), chosen=["noise", "data_range", "prior"], **settings)
+    words = content_of(result).wording
+    assert "AdaptedPrior  ·  photon noise  ·  0 ≤ x  ·  saturating at 255" in words.subtitle
+    assert words.choices == (
+        "Chosen from the data: photon noise with gain 4, offset 100; data range 1; the prior, "
+        "AdaptedPrior."
+    )
+    assert words.settings["prior"] == "AdaptedPrior(stds=[5,000 characters])"
+    assert content_of(noisy_result((8, 8))[0]).wording.choices == ""
+
+
+def test_counts_with_an_exposure_do_not_share_the_scale_of_the_image():
+    counts = np.random.default_rng(0).poisson(500, (8, 8)).astype(float)
+    result, _ = noisy_result((8, 8), observation=counts, noise_exposure=1000.0, **PHOTONS)
+    content = content_of(result)
+    assert panels_of(content)["observation"].scale.low > 300
+    assert content.profile.observation is None
