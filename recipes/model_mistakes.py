@@ -1,11 +1,13 @@
 """Make deliberate mistakes in every problem, and count how often the model check sees them.
 
 The images are the centres of photographs of BSDS500. NumPy, SciPy and scikit-image simulate all the
-data. A run is misleading if its 90% intervals hold less than 70% of the truth.
+data. A run is misleading if its 90% intervals hold less than 70% of the truth. Misleading runs
+that pass, and right models that fail, are listed on stderr.
 """
 
 import argparse
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -30,6 +32,9 @@ MARGIN = 8  # of the scene around each image
 FRAME = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
 MISLEADING = 0.7
 RIGHT = "none"
+# These data are exactly those of another scene that is as likely: a softer one, or a mirrored one.
+UNSEEABLE = ("kernel half as wide", "angles in the wrong sense")
+PHOTONS = 100  # in a white pixel
 
 Generator = np.random.Generator
 Build = Callable[..., gi.Problem]
@@ -126,6 +131,7 @@ PROBLEMS = {
     setting.__name__.replace("_", "-"): setting
     for setting in (denoise, deblur, inpaint, dct_inpaint, super_resolve, mri, tomography)
 }
+COUNTING = "denoise-counts"
 
 
 def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[Trial]:
@@ -155,10 +161,51 @@ def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[
         yield Trial(mistake, stated(sigma=sigma, prior=prior()), y, truth)
 
 
-def outcome(trial: Trial) -> tuple[float, bool]:
-    """The coverage of the 90% intervals, and whether the check failed."""
-    post = trial.problem.posterior_samples(trial.y, 128, burn_in=40, seed=0, progress=False)
-    return float(gi.diagnostics.coverage(post, trial.truth, 0.9)), not post.check.passed
+def counting_trials(scene: np.ndarray, prior: type[gi.Prior], rng: Generator) -> Iterator[Trial]:
+    def stating(gain: float, **options: float) -> gi.Problem:
+        noise = gi.PhotonNoise(gain / PHOTONS, background=options.pop("background", 0))
+        return gi.DenoisingProblem(noise=noise, prior=prior(), data_range=1, **options)
+
+    x = scene[FRAME]
+    y = rng.poisson(PHOTONS * x) / PHOTONS
+    limit = np.quantile(y, 0.7, method="lower")
+    yield Trial(RIGHT, stating(1), y, x)
+    yield Trial(RIGHT, stating(1, saturation=limit), np.minimum(y, limit), x)
+    yield Trial("gain 4 times too small", stating(1 / 4), y, x)
+    yield Trial("gain 4 times too large", stating(4), y, x)
+    yield Trial("brightest 30% clipped", stating(1), np.minimum(y, limit), x)
+
+
+class Outcome(NamedTuple):
+    problem: str
+    mistake: str
+    coverage: float  # of the 90% intervals
+    failed: bool
+
+    @property
+    def is_misleading(self) -> bool:
+        return self.coverage < MISLEADING
+
+
+def outcomes(name: str, scenes: list[np.ndarray], flags: argparse.Namespace) -> Iterator[Outcome]:
+    prior = PRIORS[flags.prior]
+    for seed, scene in enumerate(scenes):
+        rng = np.random.default_rng(seed)
+        made = (
+            counting_trials(scene, prior, rng)
+            if name == COUNTING
+            else trials(PROBLEMS[name](scene), prior, rng)
+        )
+        for mistake, problem, y, truth in made:
+            if mistake != RIGHT and flags.right_only:
+                break
+            post = problem.posterior_samples(y, 64, burn_in=30, seed=0, progress=False)
+            coverage = float(gi.diagnostics.coverage(post, truth, 0.9))
+            outcome = Outcome(name, mistake, coverage, not post.check.passed)
+            if mistake == RIGHT if outcome.failed else outcome.is_misleading:
+                where = f"{name}, image {seed}, {mistake}, cover {coverage:.0%}"
+                print(f"{where}: {post.check.message}", file=sys.stderr, flush=True)
+            yield outcome
 
 
 def centre(photograph: np.ndarray, side: int) -> np.ndarray:
@@ -166,8 +213,8 @@ def centre(photograph: np.ndarray, side: int) -> np.ndarray:
     return photograph[top : top + side, left : left + side].astype(np.float64)
 
 
-def share(flags: np.ndarray) -> str:
-    return f"{flags.sum()} of {flags.size}"
+def failures(runs: list[Outcome]) -> str:
+    return f"{sum(run.failed for run in runs)} of {len(runs)}"
 
 
 def main() -> None:
@@ -178,32 +225,32 @@ def main() -> None:
     parser.add_argument("--images", type=int, default=10, help="how many (default: 10)")
     parser.add_argument("--size", type=int, default=64, help="an even side (default: 64)")
     parser.add_argument("--prior", default="gmm", choices=PRIORS)
-    parser.add_argument("--problems", nargs="+", default=PROBLEMS, choices=PROBLEMS)
+    names = [*PROBLEMS, COUNTING]
+    parser.add_argument("--problems", nargs="+", default=names, choices=names)
     parser.add_argument("--right-only", action="store_true", help="make no mistakes")
     flags = parser.parse_args()
     photographs = load_bsds500(flags.bsds500, flags.split)[: flags.images]
     scenes = [centre(photograph, flags.size + 2 * MARGIN) for photograph in photographs]
     warnings.simplefilter("ignore", UserWarning)  # the table counts them
 
-    print("| Problem | Mistake | Median cover | Failed | Failed, of the misleading |")
+    runs = [run for name in flags.problems for run in outcomes(name, scenes, flags)]
+
+    print("| Mistake | Made in | Median cover | Failed | Failed, of the misleading |")
     print("|---|---|--:|--:|--:|")
-    of_right, of_misleading = [], []
-    for name in flags.problems:
-        found: dict[str, list[tuple[float, bool]]] = {}
-        for seed, scene in enumerate(scenes):
-            rng = np.random.default_rng(seed)
-            for trial in trials(PROBLEMS[name](scene), PRIORS[flags.prior], rng):
-                if trial.mistake == RIGHT or not flags.right_only:
-                    found.setdefault(trial.mistake, []).append(outcome(trial))
-        for mistake, outcomes in found.items():
-            coverage, failed = map(np.array, zip(*outcomes, strict=True))
-            caught = failed[coverage < MISLEADING]
-            of_misleading += list(caught)
-            of_right += list(failed) * (mistake == RIGHT)
-            cells = name, mistake, f"{np.median(coverage):.0%}", share(failed), share(caught)
-            print(f"| {' | '.join(cells)} |", flush=True)
-    print(f"\nFailed the check: {share(np.array(of_misleading, int))} misleading runs, ", end="")
-    print(f"and {share(np.array(of_right))} right models.")
+    for mistake in dict.fromkeys(run.mistake for run in runs):
+        alike = [run for run in runs if run.mistake == mistake]
+        problems = {run.problem for run in alike}
+        made_in = alike[0].problem if len(problems) == 1 else f"{len(problems)} problems"
+        cover = f"{np.median([run.coverage for run in alike]):.0%}"
+        caught = failures([run for run in alike if run.is_misleading])
+        print(f"| {mistake} | {made_in} | {cover} | {failures(alike)} | {caught} |")
+    misleading = [run for run in runs if run.is_misleading]
+    seeable = [run for run in misleading if run.mistake not in UNSEEABLE]
+    right = [run for run in runs if run.mistake == RIGHT]
+    print(
+        f"\nFailed the check: {failures(misleading)} misleading runs, or {failures(seeable)} "
+        f"without the unseeable, and {failures(right)} right models."
+    )
 
 
 if __name__ == "__main__":
