@@ -6,6 +6,7 @@ import numpy as np
 
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics.data_noise import DataNoise, noise_in_data
+from glmimaging.noise import CorrelatedNoise
 from glmimaging.problems.check.fit import counts_of
 from glmimaging.problems.check.statement import Statement
 from glmimaging.system.restriction import Counts
@@ -20,6 +21,8 @@ def noise_shown(
 ) -> tuple[DataNoise | None, DataNoise | None]:
     """In the data, and in the difference of red and blue if the noise should be the same there."""
     if stated.may_sharpen or stated.domain not in ("image", "dct", "k-space"):
+        return None, None
+    if isinstance(stated.noise, CorrelatedNoise):  # whitening would make texture pass for noise
         return None, None
     if stated.domain != "image":
         return _noise_in_spectrum(stated, outcome, live), None

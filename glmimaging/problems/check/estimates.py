@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics.evidence import Evidence
 from glmimaging.diagnostics.risk import Risk, estimate_risk
+from glmimaging.noise import CorrelatedNoise
 from glmimaging.problems.check.fit import counts_of
 from glmimaging.problems.check.statement import Statement
 from glmimaging.system.restriction import Counts
@@ -49,7 +50,9 @@ def _risk_under_counts(
 def _doubt_of_noise(stated: Statement, evidence: Evidence) -> float | None:
     """The relative standard error of the noise's variance, or None if there is no telling."""
     clipped = 0.0 if stated.clipping is None else stated.clipping.share
-    if evidence.has_heavy_tails or clipped > MOST_CLIPPED or stated.is_saturated.any():
+    if evidence.has_heavy_tails or isinstance(stated.noise, CorrelatedNoise):
+        return None
+    if clipped > MOST_CLIPPED or stated.is_saturated.any():
         return None
     doubt = 0.0
     if stated.sigma_bounds is not None or stated.noise_was_chosen:

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from glmimaging._base.arrays import to_numpy
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import counts, residuals
-from glmimaging.noise import PhotonNoise
+from glmimaging.noise import CorrelatedNoise, PhotonNoise
 from glmimaging.operators.per_channel import mix_channels
 from glmimaging.problems.check.statement import Statement
 from glmimaging.problems.colour import OPPONENT_TO_RGB
@@ -51,9 +52,13 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
     for residual, clean, gain in zip(drawn, outputs, gains, strict=True):
         np.subtract(likelihood.loc, clean, out=residual, casting="same_kind")
         residual *= (gain * likelihood.inverse_scale).astype(np.float32)
-        if stated.is_turned:
-            residual[...] = mix_channels(OPPONENT_TO_RGB, residual[None])[0]
     np.clip(drawn, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=drawn)
+    finest = None
+    if isinstance(stated.noise, CorrelatedNoise):
+        drawn, finest = _from_cosines(drawn, stated.noise, stated.data_axes)
+    if stated.is_turned:
+        for residual in drawn:
+            residual[...] = mix_channels(OPPONENT_TO_RGB, residual[None])[0]
     levels = np.broadcast_to(stated.sigma, live.shape)[place] / gains[0]
     brightness, spread = stated.y[place] - levels * drawn[0][place], 1.0
     if (is_saturated := stated.is_saturated).any():
@@ -66,7 +71,27 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
     if not live.all():
         drawn *= live
     scales = residuals.scales_of(drawn, live, stated.data_axes)
+    if finest is not None:  # and a whitened residual does not give the clean data
+        scales[0], brightness = finest, stated.y[place]
     return Fit(scales, drawn[0], brightness, levels, spread)
+
+
+def _from_cosines(
+    drawn: np.ndarray, noise: CorrelatedNoise, axes: int
+) -> tuple[np.ndarray, residuals.Scale]:
+    """Whitened residuals as pictures, and their finest scale.
+
+    The sampler puts a floor under the spectrum. Less noise than that is no fault, so it is made up
+    in the pictures and left out of the scale.
+    """
+    shape = drawn.shape[1:]
+    counted = noise.spread(shape, axes, floor=0) >= noise.spread(shape, axes)
+    if counted.all() or (power := np.square(drawn[:, ~counted]).mean()) >= 1:
+        counted, power = np.ones(shape, bool), 1.0
+    finest = residuals.scale_of(1, drawn * counted, counted, 1)
+    white = np.random.default_rng(3).standard_normal(shape, np.float32)
+    drawn += np.sqrt(1 - power) * white * ~counted
+    return scipy.fft.idctn(drawn, axes=range(-axes, 0), norm="ortho"), finest
 
 
 def _fit_to_counts(
