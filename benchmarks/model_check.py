@@ -1,34 +1,71 @@
 """The share of a default call's processor time that the model check takes."""
 
-import cProfile
-import pstats
 import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+from unittest import mock
 
 import numpy as np
 from skimage import data
 
 import glmimaging as gi
+from glmimaging.problems import posterior
 
-PARTS = ("check_model", "_find_clipping", "robust_limits")
+SHAPE = (96, 96)
+CASES = {  # the problem, and the side of its image
+    "Denoising": (gi.DenoisingProblem(sigma=0.1), 96),
+    "Large denoising": (gi.DenoisingProblem(sigma=0.1), 256),
+    "Photon counts": (gi.DenoisingProblem(noise=gi.PhotonNoise(0.01), data_range=1), 96),
+    "Inpainting": (gi.InpaintingProblem(gi.random_mask(SHAPE, 0.5, seed=0), sigma=0.05), 96),
+    "Deblurring": (gi.DeblurringProblem(gi.gaussian_kernel(1.2), sigma=0.02), 96),
+    "MRI": (gi.MRIProblem(gi.cartesian_mask(SHAPE, 2, seed=0), sigma=0.02), 96),
+    "Tomography": (gi.TomographyProblem(np.arange(0, 180, 6), circle=False, sigma=0.3), 48),
+}
+
+
+def timed(function: Callable[..., Any], seconds: list[float]) -> Callable[..., Any]:
+    def run(*arguments: Any, **options: Any) -> Any:
+        started = time.process_time()
+        result = function(*arguments, **options)
+        seconds.append(time.process_time() - started)
+        return result
+
+    return run
+
+
+def seconds_of(problem: gi.Problem, y: np.ndarray) -> tuple[float, float]:
+    """Of the checks before and after sampling, and of the whole call."""
+    parts = [
+        (type(problem), "_warn_of_contradictions"),
+        (posterior.Posterior, "_find_clipping"),
+        (posterior, "warn_of_mix_up"),
+        (posterior, "check_model"),
+    ]
+    seconds: list[float] = []
+    with ExitStack() as stack:
+        for owner, name in parts:
+            stack.enter_context(
+                mock.patch.object(owner, name, timed(getattr(owner, name), seconds))
+            )
+        started = time.process_time()
+        problem.posterior_samples(y, seed=0, progress=False)
+        return sum(seconds), time.process_time() - started
 
 
 def main() -> None:
-    problem = gi.DenoisingProblem(sigma=0.1)
-    for side in (96, 256, 512):
-        y = problem.simulate(data.camera()[:side, :side] / 255, seed=0)
-        problem.posterior_samples(y, seed=0)
-        shares = []
-        for seed in range(3):
-            started = time.process_time()
-            problem.posterior_samples(y, seed=seed)
-            whole = time.process_time() - started
-            # The profiler slows the check's many small calls, so the share is an upper bound.
-            with cProfile.Profile(time.process_time) as profile:
-                problem.posterior_samples(y, seed=seed)
-            functions = pstats.Stats(profile).get_stats_profile().func_profiles
-            shares.append((sum(functions[name].cumtime for name in PARTS), whole))
-        check, whole = np.median(shares, axis=0)
-        print(f"{side}×{side}: {1000 * check:.0f} ms of {1000 * whole:.0f} ms, {check / whole:.1%}")
+    warnings.simplefilter("ignore", gi.ConvergenceWarning)  # of the runs that only warm up
+    print("| Call | Side | Check, ms | Whole, ms | Added |")
+    print("|---|--:|--:|--:|--:|")
+    for name, (problem, side) in CASES.items():
+        y = problem.simulate(data.camera()[100 : 100 + side, 200 : 200 + side] / 255, seed=0)
+        problem.posterior_samples(y, 4, burn_in=1, seed=0)  # which loads the kernels
+        check, whole = seconds_of(problem, y)
+        cells = name, side, f"{1e3 * check:.0f}", f"{1e3 * whole:.0f}"
+        print(
+            "| {} | {} | {} | {} | ".format(*cells) + f"{check / (whole - check):.1%} |", flush=True
+        )
 
 
 if __name__ == "__main__":

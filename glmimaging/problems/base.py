@@ -315,13 +315,12 @@ class Problem(ABC):
             data, missing = read_data(y, allow_complex=self._has_complex_data)
             require_memory(self._result_shape(data.shape), settings)
             problem, choices = with_choices_made(self, data, missing)
-            posterior, device = Posterior(problem, data, missing), device_of(y)
+            posterior, device = Posterior(problem, data, missing, choices), device_of(y)
             contradictions = errors.texts_of(given, errors.ModelWarning)
             precision = np.dtype(posterior.units.dtype).type
             engine = make_backend(backend, posterior.target.system, device, precision)
             sampler = image_sampler(posterior.target, engine, settings)
-            outcome = run_chains(sampler, settings)
-            result = posterior.result(outcome, device, contradictions, choices.get("chosen", ()))
+            result = posterior.result(run_chains(sampler, settings), device, contradictions)
             result.settings |= choices
             if not result.check.passed:
                 errors.warn(result.check.message, errors.ModelWarning)

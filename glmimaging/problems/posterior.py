@@ -19,7 +19,7 @@ from glmimaging.operators.structure import live_outputs
 from glmimaging.priors.base import colour_terms, described, first_image, prior_terms
 from glmimaging.problems import colour
 from glmimaging.problems.bounds import restriction_of, saturating_factor
-from glmimaging.problems.check import Statement, check_model
+from glmimaging.problems.check import Statement, camera_of, check_model
 from glmimaging.problems.correlated import Whitening, require_whole
 from glmimaging.problems.layout import Readout, extend
 from glmimaging.problems.missing import filled_from_nearest
@@ -48,8 +48,14 @@ class Posterior:
     """`target` is what to sample, and `units` links it to the user's numbers."""
 
     def __init__(
-        self, problem: "Problem", data: np.ndarray, missing: np.ndarray | None = None
+        self,
+        problem: "Problem",
+        data: np.ndarray,
+        missing: np.ndarray | None = None,
+        choices: dict[str, Any] | None = None,
     ) -> None:
+        """`choices` are the settings that record what was found from the data."""
+        self._choices = choices or {}
         self._problem, self._data_shape = problem, data.shape
         self._image_layout, self._data_layout = problem._layouts()
         self._shape = problem._result_shape(data.shape)
@@ -110,19 +116,12 @@ class Posterior:
         )
 
     def result(
-        self,
-        outcome: Outcome,
-        device: str | None,
-        contradictions: Sequence[str] = (),
-        chosen: Sequence[str] = (),
+        self, outcome: Outcome, device: str | None, contradictions: Sequence[str] = ()
     ) -> Samples:
-        """`contradictions` are what the data showed against the model before any sampling.
-
-        `chosen` names what was found from the data then.
-        """
+        """`contradictions` are what the data showed against the model before any sampling."""
         for group in outcome.run.groups:
             group.moments = None  # they are summarised, and the result needs their room
-        check, residual = check_model(self._statement(chosen), outcome, contradictions)
+        check, residual = check_model(self._statement(), outcome, contradictions)
         observation = self._y if self._observed.all() else np.where(self._observed, self._y, np.nan)
         samples = collect(
             outcome,
@@ -148,7 +147,7 @@ class Posterior:
             self._y = self._y.astype(np.float32)
             self._naive = self._y if naive_is_data else self._naive
 
-    def _statement(self, chosen: Sequence[str]) -> Statement:
+    def _statement(self) -> Statement:
         problem = self._problem
         leading = self._data_layout.leading_shape(self._data_shape)
         return Statement(
@@ -167,7 +166,8 @@ class Posterior:
             is_turned=self._is_colour and self._noise_is_alike_in_every_colour_basis(),
             clipping=self._clipping,
             is_saturated=self._is_saturated,
-            noise_was_chosen=not {"noise", "gain", "offset", "read_std"}.isdisjoint(chosen),
+            noise_was_chosen="noise" in self._choices.get("chosen", ()),
+            camera=camera_of(self._noise, self._choices),
         )
 
     def _read(self, data: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -198,7 +198,7 @@ class Posterior:
     def _find_clipping(self) -> Clipping | None:
         """Warns if there is enough of it to matter whatever the residual will show."""
         y, observed = self._y, self._observed & ~self._is_saturated
-        find = partial(find_clipping, y, counts=self._photons is not None)
+        find = partial(find_clipping, y, counts=bool(camera_of(self._noise, self._choices)))
         if self._problem._domain not in ("image", "sinogram") or not find(observed):
             return None
         # Rows that see nothing may hold anything. Finding them costs more than the search above.

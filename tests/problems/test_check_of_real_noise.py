@@ -1,9 +1,9 @@
-"""The model check under photon noise, bounds and saturation."""
+"""The model check under photon and correlated noise, bounds and saturation."""
 
 import numpy as np
 import pytest
 import skimage.data
-from scipy import stats
+from scipy import ndimage, stats
 
 import glmimaging as gi
 
@@ -119,3 +119,29 @@ def test_intervals_from_moments_alone_obey_the_bounds(options):
     post = problem.posterior_samples(y, 32, burn_in=10, seed=0, keep_samples=False)
     assert (post.mean < 1.64 * post.std).any()
     assert post.interval(0.9)[0].min() == 0
+
+
+def test_correlated_noise_leaves_a_white_residual_unless_its_level_is_wrong():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 0.8)
+    y, noise = X + 0.08 * grain / grain.std(), gi.CorrelatedNoise(0.8)
+    post = sample(denoiser(sigma=0.08, noise=noise), y, 8)
+    assert (post.check.passed, post.check.psnr) == (True, None)
+    assert post.check.misfit == pytest.approx(1, abs=0.1)
+    residual = post._record.residual
+    assert abs(np.mean(residual[1:] * residual[:-1])) < 0.15  # that of the noise is 0.68
+    assert "too large" in failure(denoiser(sigma=0.3, noise=noise), y).message
+
+
+def test_a_camera_that_is_found_passes_in_spite_of_its_dark_pixels():
+    rng = np.random.default_rng(0)
+    x = np.maximum(np.linspace(-30, 100, 96), 0.1) * np.ones((96, 1))
+    y = np.rint(rng.normal(100 + 8 * rng.poisson(x), 2)).clip(100)
+    post = sample(denoiser(800, noise="auto"), y, 8)
+    assert post.settings["noise"] == "photon"
+    assert post.check.passed, post.check.message
+
+
+def test_a_sigma_that_the_data_disputes_passes_but_gives_no_false_estimate():
+    x = skimage.data.camera()[:128, :128] / 255
+    post = sample(denoiser(sigma=0.12), np.random.default_rng(0).normal(x, 0.1), 8)
+    assert (post.check.passed, post.check.psnr) == (True, None)

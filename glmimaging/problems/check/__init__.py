@@ -13,9 +13,9 @@ from glmimaging.diagnostics import ModelCheck
 from glmimaging.diagnostics.causes import judge
 from glmimaging.problems.check.estimates import risk_of_mean
 from glmimaging.problems.check.evidence import gather_evidence
-from glmimaging.problems.check.statement import Statement
+from glmimaging.problems.check.statement import Statement, camera_of
 
-__all__ = ["Statement", "check_model"]
+__all__ = ["Statement", "camera_of", "check_model"]
 
 
 def check_model(

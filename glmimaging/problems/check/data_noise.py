@@ -6,10 +6,8 @@ import numpy as np
 
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics.data_noise import DataNoise, noise_in_data
-from glmimaging.noise import CorrelatedNoise
-from glmimaging.problems.check.fit import counts_of
+from glmimaging.noise import CorrelatedNoise, PhotonNoise
 from glmimaging.problems.check.statement import Statement
-from glmimaging.system.restriction import Counts
 
 # What a spectrum's gaps leave unknown spreads over the image, and passes for noise if it is larger.
 MOST_VARIANCE_WITH_GAPS = 0.5  # of the posterior, over that of the noise that is found
@@ -30,8 +28,8 @@ def noise_shown(
     usable = live & ~stated.is_saturated if stated.is_saturated.any() else live
     if stated.clipping is not None:
         usable = usable & ~stated.clipping.is_clipped(y)
-    if (counted := counts_of(outcome)) is not None:
-        return _noise_in_counts(counted, usable, axes), None
+    if stated.camera:
+        return _noise_in_counts(y, stated.camera, usable, axes), None
     in_planes = noise_in_data(y, sigma, usable, axes)
     if not stated.is_turned:
         return in_planes, None
@@ -39,10 +37,13 @@ def noise_shown(
     return in_planes, noise_in_data(y[0] - y[2], np.asarray(sigma), usable[0] & usable[2], axes)
 
 
-def _noise_in_counts(counted: Counts, usable: np.ndarray, axes: int) -> DataNoise | None:
-    """A count is an unbiased estimate of its own variance."""
-    levels = np.sqrt(np.maximum(counted.numbers, 0))
-    return noise_in_data(counted.numbers, levels, usable, axes, faintest=FEWEST_PHOTONS**0.5)
+def _noise_in_counts(
+    y: np.ndarray, camera: PhotonNoise, usable: np.ndarray, axes: int
+) -> DataNoise | None:
+    """A count is an unbiased estimate of its own variance, to which read noise adds."""
+    counts = (y - camera.offset) / camera.gain + (camera.read_std / camera.gain) ** 2
+    levels = np.sqrt(np.maximum(counts, 0))
+    return noise_in_data(counts, levels, usable, axes, faintest=FEWEST_PHOTONS**0.5)
 
 
 def _noise_in_spectrum(stated: Statement, outcome: Outcome, live: np.ndarray) -> DataNoise | None:

@@ -16,6 +16,7 @@ from glmimaging.system.restriction import Counts
 # then its square is seldom closer to the truth than this share.
 STEEPEST_NOISE_FLOOR, LEAST_DOUBT = 1.2, 0.07
 MOST_CLIPPED = 0.02
+SURPLUS = 2.0  # if a bound on the noise excludes sigma, the truth lies further off still
 
 
 def risk_of_mean(stated: Statement, outcome: Outcome, evidence: Evidence) -> Risk | None:
@@ -62,4 +63,7 @@ def _doubt_of_noise(stated: Statement, evidence: Evidence) -> float | None:
     if stated.sigma_bounds is not None:
         least, most = stated.sigma_bounds
         doubt = max((most**2 - least**2) / evidence.sigma**2 / 4, doubt)
+    if evidence.data_noise is not None:  # which may differ from sigma by less than fails the check
+        _, least, most = evidence.data_noise.overall
+        doubt = max(doubt, SURPLUS * (least**2 - 1), SURPLUS * (1 - most**2))
     return math.hypot(doubt, 2 * clipped)  # which is about the share of the noise that is lost

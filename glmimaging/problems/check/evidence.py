@@ -9,7 +9,6 @@ from glmimaging.diagnostics import residuals
 from glmimaging.diagnostics.causes import LARGEST_SPAN
 from glmimaging.diagnostics.chance import scatter
 from glmimaging.diagnostics.evidence import Evidence
-from glmimaging.noise import PhotonNoise
 from glmimaging.operators import Identity
 from glmimaging.problems.check.data_noise import noise_shown
 from glmimaging.problems.check.fit import fit_of_draws
@@ -55,7 +54,7 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         sigma_is_map=sigma.ndim > 0,
         sigma_is_inferred=stated.sigma_bounds is not None,
         sigma_is_on_bound=is_on_bound,
-        gain=stated.noise.gain if isinstance(stated.noise, PhotonNoise) else None,
+        gain=stated.camera.gain if stated.camera else None,
         noise_was_chosen=stated.noise_was_chosen,
         is_bounded=_presses_against_a_bound(outcome),
         inferred_strength=_inferred_strength(outcome),

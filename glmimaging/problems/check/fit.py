@@ -8,7 +8,7 @@ import scipy.fft
 from glmimaging._base.arrays import to_numpy
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import counts, residuals
-from glmimaging.noise import CorrelatedNoise, PhotonNoise
+from glmimaging.noise import CorrelatedNoise
 from glmimaging.operators.per_channel import mix_channels
 from glmimaging.problems.check.statement import Statement
 from glmimaging.problems.colour import OPPONENT_TO_RGB
@@ -98,8 +98,8 @@ def _fit_to_counts(
     stated: Statement, counted: Counts, expected: np.ndarray, live: np.ndarray, place: Place
 ) -> Fit:
     """The sampler takes read noise for a background, which its counts and `expected` include."""
-    noise, is_saturated = stated.noise, counted.is_saturated
-    assert isinstance(noise, PhotonNoise)
+    noise, is_saturated = stated.camera, counted.is_saturated
+    assert noise is not None
     read_variance = (noise.read_std / noise.gain) ** 2
     brightness = np.maximum(expected[0][place], 0)
     expected = np.maximum(expected - read_variance, 0) * live

@@ -1,15 +1,22 @@
 """The data, and what the user said of it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmimaging.diagnostics.clipping import Clipping
-from glmimaging.noise import Noise
+from glmimaging.noise import Noise, PhotonNoise
 from glmimaging.operators import Identity, Operator
 from glmimaging.problems.layout import PlaneLayout
 from glmimaging.results.draws import Units
+
+
+def camera_of(noise: Noise, choices: dict[str, Any]) -> PhotonNoise | None:
+    """The photon noise that is sampled, or that a map of sigma stands for."""
+    if choices.get("gaussian_limit"):
+        return PhotonNoise(*(choices[f"noise_{name}"] for name in ("gain", "offset", "read_std")))
+    return noise if isinstance(noise, PhotonNoise) else None
 
 
 class Statement(NamedTuple):
@@ -31,6 +38,7 @@ class Statement(NamedTuple):
     clipping: Clipping | None  # that the model does not allow for
     is_saturated: np.ndarray  # as the model has it
     noise_was_chosen: bool  # from the data, before sampling
+    camera: PhotonNoise | None  # see `camera_of`
 
     def as_planes(self, recorded: np.ndarray) -> np.ndarray:
         """What the run recorded has its channels where the user's image has."""
