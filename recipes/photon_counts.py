@@ -28,6 +28,7 @@ from glmimaging.instruments import prepare_psf
 from glmimaging.system import count_latents
 
 SHIPPED = {
+    "gaussian": gi.GaussianGradientPrior,
     "total variation": gi.TVPrior,
     "mixture": gi.GMMGradientPrior,
     "patch mixture": gi.PatchMixturePrior,
@@ -43,7 +44,8 @@ def sample(problem: gi.Problem, y: np.ndarray, picture: Path) -> gi.Samples:
         post = problem.posterior_samples(y, seed=0, moments="rao-blackwell", progress=False)
     print(
         f"  {time.process_time() - started:.0f} s of processor time, converged: "
-        f"{post.diagnostics.converged}, check passed: {post.check.passed}"
+        f"{post.diagnostics.converged}, check passed: {post.check.passed}",
+        flush=True,
     )
     figure, panels = plt.subplots(1, 3, figsize=(15, 5), layout="constrained")
     for panel, image in zip(panels, (y, post.mean, post.std), strict=True):

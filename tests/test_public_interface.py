@@ -25,6 +25,8 @@ BASES = [gi.Prior, gi.Problem, factors.Factor, operators.Operator, UserWarning]
 ONES = np.ones((8, 8))
 # For the classes that need any.
 ARGUMENTS = {
+    gi.AdaptedPrior: [(8, 8), [ONES, ONES]],
+    gi.CorrelatedNoise: [1],
     gi.DCTInpaintingProblem: [ONES],
     gi.DeblurringProblem: [ONES],
     gi.ImageData: [ONES],
@@ -36,6 +38,7 @@ ARGUMENTS = {
     gi.Term: [ONES, factors.Normal()],
     gi.TomographyProblem: [[0, 90]],
     factors.GaussianMixture: [[1], 0, 1],
+    factors.MultivariateGaussianMixture: [[1], 0, [np.eye(2)]],
     factors.StudentT: [3],
     factors.SymmetricGamma: [1],
     operators.Convolution: [ONES, (8, 8)],
@@ -56,7 +59,7 @@ ARGUMENTS = {
 @cache
 def result():
     problem = gi.DenoisingProblem(sigma=0.1, prior=gi.GaussianGradientPrior(strength="auto"))
-    return problem.posterior_samples(np.eye(8), seed=0)
+    return problem.posterior_samples(np.random.default_rng(0).normal(0.5, 0.1, (8, 8)), seed=0)
 
 
 def example(kind):

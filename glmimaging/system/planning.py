@@ -26,7 +26,8 @@ from glmimaging.system.terms import Coupling, FrozenTerm
 # Passes in a sweep for each unit of slowness. The typical mode has then swung just past its centre,
 # so successive draws are slightly anticorrelated. Longer sweeps cost more and give no better mean.
 PASSES_IN_SWEEP, LEAST_PASSES_IN_SWEEP = 2.0, 3.0
-# With bounds, counts or patches the modes hardly swing, so a sweep must last until they forget.
+PASSES_IF_RESTRICTED = 3.0  # refused moves and fresh latents damp the swing
+# With patches the modes hardly swing, so a sweep must last until they forget.
 PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
 # The share of its amplitude that a mode loses in `slowness` passes.
 DAMPING, DAMPING_WITH_PULL = 0.25, 0.16
@@ -34,8 +35,8 @@ DAMPING_IN_BURN_IN = 4  # times that, which is then about critical
 WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
 ROUNDS_OF_MIXTURE = {Coupling.DIFFERENCES: 3, Coupling.FILTERS: 4}
-ROUNDS_OF_RESTRICTED_MIXTURE = 4
 ROUNDS_OF_PATCHES, LEAST_PASSES_OF_PATCHES = 2, 4
+ROUNDS_IF_RESTRICTED, ROUNDS_OF_RESTRICTED_MIXTURE = 2, 4
 # Costs, in passes over pointwise data.
 COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
 COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 3.0
@@ -63,7 +64,9 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
         return _plan_for_patches(to_forget)
     is_mixture, passes = prior.flat_precision > 1, _passes_in_round(model, slowness)
     if model.restriction:
-        rounds = max(ROUNDS_OF_RESTRICTED_MIXTURE if is_mixture else 1, round(to_forget / passes))
+        passes *= 2  # a round's noisy pass and the data's latents cost about as much again
+        least = ROUNDS_OF_RESTRICTED_MIXTURE if is_mixture else ROUNDS_IF_RESTRICTED
+        rounds = max(least, round(PASSES_IF_RESTRICTED * slowness / passes))
         return Plan(rounds, passes, _relaxation(DAMPING * passes / slowness))
 
     wanted = max(LEAST_PASSES_IN_SWEEP, PASSES_IN_SWEEP * slowness)

@@ -1,5 +1,6 @@
 """Pixel updates for a posterior with bounds or counts: one sweep for all backends."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +14,7 @@ from glmimaging.system.pixel_updates import ColouredUpdates, Conditional, PixelU
 from glmimaging.system.stream import Stream
 
 # A fresh pull turns a slow mode to a new direction. This many a sweep leave it a quarter period.
-PULLS_IN_SWEEP = 4
+PULLS_IN_SWEEP = 2
 _PRIOR, _POWERS, _QUADRATIC, _PASS, _USES = range(5)
 
 
@@ -59,7 +60,7 @@ class RestrictedUpdates(PixelUpdates):
         """No pull outlives a sweep, so `pull` and `carry` play no part."""
         data, chains = self._data, self._make_chains(x, gains, stream, averages)
         period = plan.rounds if data.is_fixed else 1
-        period = max(1, plan.rounds // PULLS_IN_SWEEP) if data.has_pull else period
+        period = math.ceil(plan.rounds / PULLS_IN_SWEEP) if data.has_pull else period
         energies = []
         for number in range(plan.rounds):
             first = number * plan.passes * _USES
