@@ -25,7 +25,7 @@ BASES = [gi.Prior, gi.Problem, factors.Factor, operators.Operator, UserWarning]
 ONES = np.ones((8, 8))
 # For the classes that need any.
 ARGUMENTS = {
-    gi.AdaptedPrior: [(8, 8), [ONES, ONES]],
+    gi.AdaptedPrior: [(8, 8), [ONES] * 6],
     gi.CorrelatedNoise: [1],
     gi.DCTInpaintingProblem: [ONES],
     gi.DeblurringProblem: [ONES],
@@ -67,6 +67,7 @@ def example(kind):
     if inspect.isabstract(kind) or kind.__name__ == "BSDS500":
         return None
     made = {gi.Samples: result(), gi.diagnostics.Diagnostics: result().diagnostics}
+    made[gi.diagnostics.ModelCheck] = result().check
     options = {"sigma": 0.1} if issubclass(kind, gi.Problem) else {}
     return made[kind] if kind in made else kind(*ARGUMENTS.get(kind, []), **options)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 MODULES = ("", ".factors", ".operators", ".diagnostics", ".instruments", ".datasets")
-NOT_CALLED_BY_USERS = ("Samples", "Diagnostics", "Prior", "Factor")
+NOT_CALLED_BY_USERS = ("Samples", "Diagnostics", "ModelCheck", "Prior", "Factor")
 
 
 def public_objects() -> Iterator[tuple[str, Any]]:
