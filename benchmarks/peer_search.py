@@ -17,7 +17,7 @@ from benchmarks.posterior import Posterior
 from benchmarks.worker import follow_chains
 
 STAGES = 2, 3, 4, 5, 7, 10, 14, 20
-SHORTEST_STEP = 0.03  # in width * stages**2; shorter ones are slow, and gain no accuracy
+SHORTEST_STEP = 0.06  # in width * stages**2; shorter ones are slow, and gain no accuracy
 STEPS = 1, 0.7  # a shorter step may bring the first setting that is too narrow back within bounds
 CHAINS = 16
 

@@ -48,6 +48,7 @@ def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator
         timed(problem, y, n_samples=1, burn_in=0, **options)  # compiles or loads the kernels
         # Rao-Blackwellising only adds to a call, and leaves its draws as they are.
         length = {"n_samples": DRAWS_IN_CHAIN * flags.chains, "chains": flags.chains}
+        length |= {} if is_current else {"burn_in": flags.its_burn_in}
         runs = [timed(problem, y, seed=seed, **length, **options) for seed in range(1 + is_current)]
         seconds, post = runs[0]
         chains = post.samples.reshape(post.diagnostics.chains, -1, *post.mean.shape)
@@ -67,6 +68,7 @@ def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
         if flags.release_1:
             own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"]]
             own += ["--chains", str(flags.chains), "--as-json"]
+            own += ["--its-burn-in", str(flags.its_burn_in)] if flags.its_burn_in else []
             command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
             old = json.loads(subprocess.check_output(command, cwd=ROOT))
             quicker = old["seconds"] / new["seconds"]
@@ -86,6 +88,9 @@ def main() -> None:
         "--chains", type=int, default=4, help="fewer save time, and each is as long as by default"
     )
     parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
+    parser.add_argument(
+        "--its-burn-in", type=int, help="spares release 1 its second, thinned try at slow chains"
+    )
     parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")  # the table says what has not converged

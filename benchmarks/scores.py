@@ -31,6 +31,12 @@ def ess_of_std(means: np.ndarray, variances: np.ndarray) -> float:
     return float(2 * len(means) / np.mean(seconds.var(axis=0, ddof=1) / seconds.mean(axis=0) ** 2))
 
 
+def std_bias(means: np.ndarray, variances: np.ndarray, exact_std: np.ndarray) -> float:
+    """Of the root mean square std, without the share that any short run of a sampler lacks."""
+    unbiased = variances.mean(axis=0) + means.var(axis=0, ddof=1)
+    return float(np.sqrt(unbiased.mean() / np.mean(exact_std**2)) - 1)
+
+
 def error(estimate: np.ndarray, exact: np.ndarray, exact_std: np.ndarray) -> np.ndarray:
     """The root mean square over pixels, in units of each pixel's posterior std."""
     return np.sqrt(np.mean(((estimate - exact) / exact_std) ** 2, axis=(-2, -1)))
@@ -41,7 +47,7 @@ def score(record: Record, exact_mean: np.ndarray, exact_std: np.ndarray) -> Scor
     return Score(
         ess_of_mean(record.means, record.variances) / record.seconds,
         ess_of_std(record.means, record.variances) / record.seconds,
-        float(std.mean() / exact_std.mean() - 1),
+        std_bias(record.means, record.variances, exact_std),
         float(error(std, exact_std, exact_std)),
         float(error(mean, exact_mean, exact_std)),
     )

@@ -1,4 +1,4 @@
-"""How the time for each voxel of a 3-D deblurring depends on the stack's size and on the PSF's."""
+"""How the processor time for each voxel of a 3-D deblurring depends on the stack's size and on the PSF's."""
 
 import argparse
 import time
@@ -30,16 +30,17 @@ def widefield_psf(shape: tuple[int, ...]) -> np.ndarray:
 
 def rows(flags: argparse.Namespace) -> Iterator[list[object]]:
     psfs = {"compact": lambda shape: gi.gaussian_kernel(1.5, ndim=3), "whole": widefield_psf}
+    length = {"n_samples": flags.samples, "chains": flags.chains, "burn_in": flags.burn_in}
     for name in flags.psfs:
         first = None
         for shape in SHAPES:
             problem = gi.DeblurringProblem(psfs[name](shape), sigma=0.02, prior=gi.TVPrior())
             y = problem.simulate(specimen(shape), seed=0)
             if first is None:
-                problem.posterior_samples(y, 2, burn_in=0, seed=0)  # compiles or loads the kernels
-            started = time.perf_counter()
-            post = problem.posterior_samples(y, flags.samples, seed=0, progress=False)
-            each = (seconds := time.perf_counter() - started) / y.size
+                problem.posterior_samples(y, 1, burn_in=0, seed=0)  # compiles or loads the kernels
+            started = time.process_time()
+            post = problem.posterior_samples(y, **length, seed=0, progress=False)
+            each = (seconds := time.process_time() - started) / y.size
             first = first or each
             converged = "yes" if post.diagnostics.converged else "no"
             size = "×".join(map(str, shape))
@@ -59,10 +60,12 @@ def main() -> None:
         "--psfs", nargs="+", choices=["compact", "whole"], default=["compact", "whole"]
     )
     parser.add_argument("--samples", type=int, default=256)
+    parser.add_argument("--chains", type=int, default=4)
+    parser.add_argument("--burn-in", type=int, help="by default it is found")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     print(common.hardware("cpu"))
-    header = ["Stack", "PSF", "Seconds", "µs a voxel", "Against the small stack", "Converged"]
+    header = ["Stack", "PSF", "CPU seconds", "µs a voxel", "Against the small stack", "Converged"]
     common.print_table(f"TV deblurring, {flags.samples} draws", header, rows(flags))
 
 

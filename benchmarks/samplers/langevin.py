@@ -61,7 +61,9 @@ def normal_equations(
     if posterior.rays is not None:
         shape = posterior.start.shape
         places, size = torch.as_tensor(posterior.rays[:2]).long(), (y.size, math.prod(shape))
-        matrix = torch.sparse_coo_tensor(places.to(device), tensor(posterior.rays[2]), size)
+        matrix = torch.sparse_coo_tensor(
+            places.to(device), tensor(posterior.rays[2]), size, check_invariants=True
+        )
         forward, back = matrix.to_sparse_csr(), matrix.t().to_sparse_csr()
         target = (back @ tensor(y.ravel())).reshape(shape)
         return lambda x: (back @ (forward @ x.flatten(1).T.contiguous())).T.reshape(x.shape), target
