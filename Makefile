@@ -14,11 +14,13 @@ test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 # A smoke test with the lowest versions that pyproject.toml allows. They need Python 3.11 or 3.12.
+test-lowest: export NUMBA_CACHE_DIR = $(LOWEST)/kernels
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/glmimaging doctor
 	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
 	$(LOWEST)/bin/pytest -m "not triton" tests/test_own_classes.py \
-		tests/sampling/test_checkpoint_format.py tests/problems/test_dense_posteriors.py
+		tests/sampling/test_checkpoint_format.py \
+		tests/correctness/test_pixel_updates.py::test_every_problem_on_every_backend
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

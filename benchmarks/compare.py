@@ -13,17 +13,19 @@ HEADER = (
     *("Sampler", "Seconds", "Mean: ESS/s", "Lead", "Std map: ESS/s", "Lead"),
     *("Std bias", "Std error", "Mean error", "Peak MiB"),
 )
-TEXTBOOK_BURN_IN = {"tv": 12, "mixture": 36, "dct": 12}  # what the driver finds for its step
+TEXTBOOK_BURN_IN = {"tv": 12, "mixture": 36, "dct": 12}  # what the driver finds for solves
 
 
 def line_up(case: str, arguments: argparse.Namespace) -> list[Contender]:
     chosen = [contenders.AVERAGED, contenders.DEFAULT_CALL]
     if arguments.release_1:
         chosen.append(contenders.release_1(arguments.release_1))
-    if case in TEXTBOOK_BURN_IN:
+    if case in TEXTBOOK_BURN_IN and (arguments.all_samplers or arguments.baseline_only):
         chosen.append(contenders.textbook(TEXTBOOK_BURN_IN[case]))
     if case in contenders.BEST_PEERS and not arguments.baseline_only:
-        chosen += [contenders.BEST_PEERS[case], *contenders.OTHERS_IN_DENOISING * (case == "tv")]
+        chosen.append(contenders.BEST_PEERS[case])
+    if case == "tv" and arguments.all_samplers:
+        chosen += contenders.OTHERS_IN_DENOISING
     return chosen
 
 
@@ -85,6 +87,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--cases", nargs="+", choices=common.CASES, default=list(contenders.BEST_PEERS)
     )
+    parser.add_argument("--all-samplers", action="store_true", help="also the slower ones")
     parser.add_argument("--baseline-only", action="store_true", help="run no other sampler")
     parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
     parser.add_argument("--bsds500", type=Path, help="use the first crop from this folder")

@@ -66,12 +66,13 @@ def release_1(checkout: Path) -> Contender:
 AVERAGED = Contender("glmimaging, Rao-Blackwellised", "glmimaging", {"moments": "rao-blackwell"})
 DEFAULT_CALL = Contender("glmimaging, default call", "glmimaging", {})
 TORCH_BACKEND = Contender("glmimaging, PyTorch backend", "glmimaging", {"backend": "torch"})
-# For each case, the setting with the best std map that `tune_peers` found within the bias allowed.
+# For each case, the setting with the best std map within the bias allowed. Where `tune_peers` found
+# one step within it and one beyond, the step here lies between them.
 BEST_PEERS = {
-    "tv": sk_rock(0.002, 5, 1),
-    "blur": sk_rock(0.002, 5, 1),
-    "mri": sk_rock(0.002, 5, 1),
-    "ct": sk_rock(0.002, 5, 1),
+    "tv": sk_rock(0.005, 4, 0.75),
+    "blur": sk_rock(0.01, 4, 0.9),
+    "mri": sk_rock(0.005, 5, 1),
+    "ct": sk_rock(0.005, 7, 0.7),
 }
 OTHERS_IN_DENOISING = [
     TORCH_BACKEND,

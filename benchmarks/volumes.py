@@ -1,4 +1,4 @@
-"""How the processor time for each voxel of a 3-D deblurring depends on the stack's size and on the PSF's."""
+"""The processor time for each voxel of a 3-D deblurring, by the size of the stack and PSF."""
 
 import argparse
 import time

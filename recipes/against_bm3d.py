@@ -18,7 +18,9 @@ from glmimaging.datasets import load_bsds500
 
 
 def posterior_mean(prior: gi.Prior, y: np.ndarray, sigma: float) -> np.ndarray:
-    problem = gi.DenoisingProblem(sigma=sigma, prior=prior, channel_axis=-1 if y.ndim == 3 else None)
+    problem = gi.DenoisingProblem(
+        sigma=sigma, prior=prior, channel_axis=-1 if y.ndim == 3 else None
+    )
     return problem.posterior_samples(y, seed=0, keep_samples=False, progress=False).mean
 
 
@@ -48,7 +50,9 @@ def main() -> None:
     for name, method in methods.items():
         method(noisy[0][:24, :24], flags.sigma)  # so that no compiling is timed
         started = time.process_time()
-        errors = [np.mean((method(y, flags.sigma) - x) ** 2) for x, y in zip(crops, noisy, strict=True)]
+        errors = [
+            np.mean((method(y, flags.sigma) - x) ** 2) for x, y in zip(crops, noisy, strict=True)
+        ]
         seconds = (time.process_time() - started) / len(crops)
         print(f"| {name} | {-10 * np.log10(errors).mean():.2f} | {seconds:.1f} |", flush=True)
 

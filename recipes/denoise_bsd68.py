@@ -35,7 +35,9 @@ def main() -> None:
     arguments = parser.parse_args()
 
     if arguments.grey:
-        images = [np.asarray(Image.open(file)) / 255 for file in sorted(arguments.grey.glob("*.png"))]
+        images = [
+            np.asarray(Image.open(file)) / 255 for file in sorted(arguments.grey.glob("*.png"))
+        ]
         if not images:
             parser.error(f"{arguments.grey} holds no PNG files")
     else:

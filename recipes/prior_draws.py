@@ -24,7 +24,9 @@ def main() -> None:
 
     warnings.simplefilter("ignore", gi.ConvergenceWarning)  # one draw a chain cannot be checked
     figure = Figure(figsize=(2.2 * len(flags.priors), 2 * DRAWS), layout="constrained")
-    grid = figure.subplots(DRAWS, len(flags.priors), squeeze=False, subplot_kw={"xticks": [], "yticks": []})
+    grid = figure.subplots(
+        DRAWS, len(flags.priors), squeeze=False, subplot_kw={"xticks": [], "yticks": []}
+    )
     for column, name in zip(grid.T, flags.priors, strict=True):
         shape, options = (flags.size, flags.size), {"chains": DRAWS, "burn_in": flags.burn_in}
         draws = PRIORS[name]().sample(shape, DRAWS, seed=0, progress=False, **options).samples
