@@ -9,6 +9,8 @@ from glmimaging.io import sources
 _FLAGS = (
     "ground_truth",
     "sigma",
+    "background",
+    "exposure",
     "mask",
     "holes",
     "kernel",

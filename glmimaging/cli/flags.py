@@ -17,6 +17,7 @@ PRIORS = {
     "student-t": "StudentTGradientPrior",
     "gaussian": "GaussianGradientPrior",
 }
+PHOTON_FLAGS = ("gain", "offset", "read_std", "background", "exposure", "gaussian_limit")
 REPORT_FORMATS = ("html", "png", "pdf", "json")
 # The library allows more, for models of a few variables.
 _MOST_SAMPLES, _MOST_CHAINS = 10**6, 1024
@@ -47,14 +48,52 @@ def _number_or_auto(text: str) -> float | str:
     return text if text == "auto" else positive_number(text)
 
 
-def _sigma(text: str) -> float | str | Path:
+def _number(text: str, least: float = -math.inf) -> float:
     try:
-        return _number_or_auto(text)
-    except argparse.ArgumentTypeError:
-        if sources.exists(text):
-            return Path(text)
-        message = f"must be a positive number such as 0.1, auto, or an existing file; got {text!r}"
-        raise argparse.ArgumentTypeError(message) from None
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not (math.isfinite(number) and number >= least):
+        limit = f" of at least {least:g}" * (least > -math.inf)
+        raise argparse.ArgumentTypeError(f"must be a number{limit}, got {text!r:.40}")
+    return number
+
+
+def _not_negative(text: str) -> float:
+    return _number(text, 0)
+
+
+def _or_auto(parse: Callable[[str], float]) -> Callable[[str], float | str]:
+    return lambda text: text if text == "auto" else parse(text)
+
+
+def _or_file(parse: Callable[[str], Any], forms: str) -> Callable[[str], Any]:
+    def value_or_file(text: str) -> Any:
+        try:
+            return parse(text)
+        except argparse.ArgumentTypeError:
+            if sources.exists(text):
+                return Path(text)
+            message = f"must be {forms}, or an existing file; got {text!r}"
+            raise argparse.ArgumentTypeError(message) from None
+
+    return value_or_file
+
+
+def _bounds(text: str) -> tuple[float | None, ...]:
+    parts = [part.strip().lower() for part in text.replace(":", ",").split(",")]
+    if len(parts) != 2:
+        raise argparse.ArgumentTypeError(f"must be two, such as 0,255 or 0,none; got {text!r:.40}")
+    return tuple(None if p in ("", "none", "inf", "-inf") else _number(p) for p in parts)
+
+
+def _grain(text: str) -> list[Any]:
+    parts = [list(map(_not_negative, part.split(","))) for part in text.split(":")]
+    if len(parts) > 3 or any(len(part) not in (1, 3) for part in parts):
+        raise argparse.ArgumentTypeError(
+            f"must be WIDTH[:WHITE[:LEVELS]], each one number or three; got {text!r:.40}"
+        )
+    return [part[0] if len(part) == 1 else part for part in parts]
 
 
 def _axes(text: str) -> str:
@@ -89,41 +128,71 @@ class _GivenSigma(argparse.Action):
         options.sigma, options.sigma_omitted = value, False
 
 
-def add_model_flags(parser: argparse.ArgumentParser, *, infers_sigma: bool = True) -> None:
-    """With no --sigma, ``sigma`` is "auto" and ``sigma_omitted`` is true."""
+def add_model_flags(parser: argparse.ArgumentParser) -> None:
+    """With no --sigma, ``sigma`` is "auto" and ``sigma_omitted`` is true.
+
+    The defaults of --noise and --prior depend on that, and `choices.settle_defaults` sets them.
+    """
     parser.set_defaults(sigma_omitted=True)
     add = parser.add_argument_group("noise and prior").add_argument
     add(
         "--sigma",
-        type=_sigma,
+        type=_or_file(_number_or_auto, "a positive number such as 0.1, auto"),
         action=_GivenSigma,
         default="auto",
         help="standard deviation of the noise in the input's units, a file with one for each "
-        "value, or auto (default: found from the data)",
+        "value, or auto (default: the noise, the range and the prior are all found from the data)",
     )
     add(
         "--noise",
-        choices=("gaussian", "laplace", "student-t"),
-        default="gaussian",
-        help="the last two withstand outliers and hot pixels (default: gaussian)",
+        choices=("auto", "gaussian", "photon", "correlated", "laplace", "student-t"),
+        help="the last two withstand outliers (default: auto, or with --sigma gaussian)",
+    )
+    add(
+        "--grain",
+        type=_grain,
+        metavar="WIDTH[:WHITE[:LEVELS]]",
+        help="of correlated noise: its blur in pixels, its white share, and factors on --sigma",
     )
     add(
         "--prior",
-        type=prior_name_or_file,
-        default="gmm",
-        help=f"{', '.join(PRIORS)}, or a file from 'glmimaging fit' (default: gmm)",
+        type=lambda text: text if text == "auto" else prior_name_or_file(text),
+        help=f"auto, {', '.join(PRIORS)}, or a file from 'glmimaging fit' (default: auto, or with "
+        "--sigma gmm)",
     )
     add("--strength", type=_number_or_auto, help="of the prior: above 1 smooths more; or auto")
+    add(
+        "--bounds",
+        type=_bounds,
+        metavar="LOW,HIGH",
+        help="of the image, such as 0,255 or 0,none; for a negative one write --bounds=-1,1",
+    )
+    add("--saturation", type=_number, metavar="VALUE", help="at which the detector saturates")
+
+    about = "Any of these implies --noise photon. The first three are found if they are left out."
+    add = parser.add_argument_group("photon noise", about).add_argument
+    add("--gain", type=_number_or_auto, help="what one photon adds to the input")
+    add("--offset", type=_or_auto(_number), help="the input in the dark")
+    add("--read-std", type=_or_auto(_not_negative), metavar="STD", help="of the read noise")
+    number_or_file = _or_file(_not_negative, "a number that is not negative")
+    add("--background", type=number_or_file, help="known light: a number, or a file with a map")
+    add("--exposure", type=number_or_file, help="the sensitivity: a number, or a file with a map")
+    add(
+        "--gaussian-limit",
+        action="store_true",
+        default=None,
+        help="take the noise for Gaussian with the same variance, which is quicker",
+    )
 
 
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+def add_reading_flags(parser: argparse.ArgumentParser, *, finds_range: bool = False) -> None:
     add = parser.add_argument_group("reading the input").add_argument
     add(
         "--data-range",
-        type=positive_number,
+        type=_number_or_auto if finds_range else positive_number,
         metavar="SPAN",
         help="span of a full-contrast image (default: as the file states, else 1 for floats and "
-        "the type's span for integers)",
+        "the type's span for integers)" + "; or auto, the default with no --sigma" * finds_range,
     )
     add("--channel-axis", type=int, metavar="AXIS", help="the axis of an array that holds colours")
     add(

@@ -15,6 +15,7 @@ from glmimaging._base.arrays import to_device, to_numpy
 from glmimaging.chains import memory
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.cli import messages
+from glmimaging.cli.choices import as_in_release_1, repeating_flags
 from glmimaging.cli.companions import companions
 from glmimaging.cli.maps import write_maps
 from glmimaging.cli.results import ResultFolder, run_fingerprint
@@ -37,7 +38,10 @@ class Job:
     def results(self) -> ResultFolder:
         """The output folder, which knows this run by its flags and the content of its files."""
         reports = [f"report.{suffix}" for suffix in dict.fromkeys([*self.options.report, "json"])]
-        return ResultFolder(self.options.out, run_fingerprint(self.source, self.options), reports)
+        fingerprint, former = run_fingerprint(self.source, self.options), None
+        if self.options.sigma_omitted and self.options.problem == "denoise":
+            former = run_fingerprint(self.source, as_in_release_1(self.options))
+        return ResultFolder(self.options.out, fingerprint, reports, former)
 
     def run(self, notes: list[str], executor: Any = None) -> dict[str, Any]:
         """Write the results and give their summary. ``notes`` fills with the run's warnings."""
@@ -47,8 +51,13 @@ class Job:
         self.results.claim(self.options.force, [self.source, *companions(self.options).values()])
         posterior = self._sample(setup, chains, executor)
         _put_in_terms_of_flags(posterior, notes)
+        if flags := repeating_flags(posterior, self.options):
+            messages.tell(f"{sources.title(self.source)}: chose {flags}")
+        layout = setup.layout
+        if "data_range" in posterior.settings.get("chosen", ()):
+            layout = dataclasses.replace(layout, data_range=posterior.settings["data_range"])
         with self.results.staging() as staging:
-            write_maps(staging, posterior, setup.layout)
+            write_maps(staging, posterior, layout)
             truth = setup.truth_in_units_of(to_numpy(posterior.mean))
             for name in self.results.reports:
                 posterior.report(
@@ -136,7 +145,7 @@ def _put_in_terms_of_flags(posterior: Samples, notes: list[str]) -> None:
 
 
 def _summary(posterior: Samples, report: dict[str, Any]) -> dict[str, Any]:
-    inferred = {k: float(to_numpy(v).mean()) for k, v in posterior.hyperparameters.items()}
+    inferred = {name: found["mean"] for name, found in report["hyperparameters"].items()}
     return {
         **{key: report[key] for key in ("passed", "converged", "mean_std", "psnr", "gain", "ssim")},
         "coverage_90": (report["coverage"] or {}).get("0.9"),

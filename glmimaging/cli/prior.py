@@ -22,13 +22,13 @@ def chosen_prior(options: argparse.Namespace, geometry: Geometry | None) -> Prio
     if options.strength is not None:
         prior = replaced(prior, strength=options.strength)
     if isinstance(prior, GradientPrior):
-        return replaced(prior, spacing=options.spacing or _voxel_shape(geometry) or prior.spacing)
+        return replaced(prior, spacing=options.spacing or voxel_shape(geometry) or prior.spacing)
     if options.spacing:
         raise ValueError(f"--spacing needs a gradient prior, which {type(prior).__name__} is not")
     return prior
 
 
-def _voxel_shape(geometry: Geometry | None) -> tuple[float, ...] | None:
+def voxel_shape(geometry: Geometry | None) -> tuple[float, ...] | None:
     """The spacing for a prior, where it tells of a volume or of pixels that are not square."""
     if geometry is None:
         return None

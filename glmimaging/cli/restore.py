@@ -147,7 +147,7 @@ def _add(commands: Commands, name: str, purpose: str, data: str) -> "argparse._A
     )
     measurement = parser.add_argument_group("measurement")
     flags.add_model_flags(parser)
-    flags.add_reading_flags(parser)
+    flags.add_reading_flags(parser, finds_range=True)
     flags.add_scoring_flags(parser)
     flags.add_sampling_flags(parser)
     flags.add_output_flags(parser, default_out=Path("out"))
@@ -157,6 +157,7 @@ def _add(commands: Commands, name: str, purpose: str, data: str) -> "argparse._A
 
 def run(arguments: argparse.Namespace) -> int:
     from glmimaging.cli.batch import run_batch
+    from glmimaging.cli.choices import settle_defaults
     from glmimaging.cli.cluster import connected
     from glmimaging.cli.companions import choose_companions, stem
     from glmimaging.cli.inputs import is_batch
@@ -164,6 +165,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.simulate and arguments.ground_truth:
         raise ValueError("with --simulate the input is the ground truth; leave out --ground-truth")
+    settle_defaults(arguments)
     first = arguments.inputs[0]
     with connected(arguments.scheduler) as client:
         if is_batch(arguments):

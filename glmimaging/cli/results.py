@@ -30,8 +30,6 @@ def run_fingerprint(source: Path, options: argparse.Namespace) -> str:
         for flag, value in vars(options).items()
         if flag not in _WITHOUT_EFFECT and value is not None and value is not False
     }
-    if options.problem == "denoise":  # for which no --sigma is the same run as --sigma auto
-        settings.pop("sigma_omitted", None)
     text = json.dumps([source, settings], sort_keys=True, default=sources.digest)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -59,15 +57,21 @@ class ResultFolder:
     """Holds the results of one run, and a record of which run it was and whether it finished.
 
     ``fingerprint`` stands for the data and the settings of the run at hand, and ``reports`` names
-    the reports that it is to write.
+    the reports that it is to write. ``former`` is what release 1 made of the same command.
     """
 
-    def __init__(self, path: Path, fingerprint: str, reports: list[str]) -> None:
-        self.path, self.reports, self._fingerprint = path, reports, fingerprint
+    def __init__(
+        self, path: Path, fingerprint: str, reports: list[str], former: str | None = None
+    ) -> None:
+        self.path, self.reports = path, reports
+        self._fingerprint, self._former = fingerprint, former
 
     def holds_this_run(self) -> bool:
         """Whether this same run has written here before, to the end or not."""
-        return self._record().get("run") == self._fingerprint
+        record = self._record()
+        is_from_release_1 = "passed" not in (record.get("summary") or {})
+        known = (self._fingerprint, self._former if is_from_release_1 else None)
+        return record.get("run", "") in known
 
     def files(self) -> list[str]:
         """What the last run has written here: its maps, then its reports."""

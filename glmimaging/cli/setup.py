@@ -4,26 +4,25 @@ import argparse
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from glmimaging._base import validation
 from glmimaging.cli import messages
-from glmimaging.cli.measurements import MEASUREMENTS, prepares_psf, simulates
-from glmimaging.cli.prior import chosen_prior
+from glmimaging.cli.choices import SCANNERS, wanted_range
+from glmimaging.cli.measurements import MEASUREMENTS, simulates
+from glmimaging.cli.noise import noise_arguments, stated_limits
+from glmimaging.cli.prior import chosen_prior, voxel_shape
 from glmimaging.cli.reading import aligned, read_input, warn_of_integer_units
 from glmimaging.cli.scanners import Prepared, blamed_on, prepared
 from glmimaging.instruments.layouts import as_slices
-from glmimaging.instruments.summaries import printable
 from glmimaging.io import sources
-from glmimaging.io.arrays import read_noise_map
 from glmimaging.io.images import read_image
-from glmimaging.io.record import ImageFile
+from glmimaging.io.record import Geometry, ImageFile
+from glmimaging.priors import Prior
 from glmimaging.problems import Problem
-from glmimaging.problems.base import with_independent_channels
-
-_NOT_IMAGES = ("mri", "tomography")  # whose data has axes of its own
+from glmimaging.problems.base import with_independent_channels, with_spacing
 
 
 @dataclass(frozen=True)
@@ -54,36 +53,38 @@ class Setup:
 
 def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) -> Setup:
     """Read ``source`` and the files that go with it. Errors name the file at fault."""
-    if found := prepared(source, options, bytes_per_value):
+    has_plain_noise = options.noise not in ("photon", "correlated")
+    if has_plain_noise and (found := prepared(source, options, bytes_per_value)):
         return _of_scanner(source, options, found)
     stored = read_input(source, options, bytes_per_value=bytes_per_value)
     is_clean = simulates(stored, options)
-    if is_clean and options.sigma == "auto":
-        raise ValueError("simulating a measurement needs a number for --sigma")
+    if is_clean and options.sigma == "auto" and options.noise != "photon":
+        raise ValueError("simulating a measurement needs a number for --sigma, or --noise photon")
     image = stored.grey() if options.grey else stored
-    data_range = options.data_range or image.data_range
-    if stored.data.dtype.kind in "iu" and (is_clean or image is not stored):
-        # The problem will get floats, whose type tells neither the span nor of a mix-up.
-        warn_of_integer_units(stored, options.data_range, options.sigma)
-        data_range = data_range or stored.span
-    if options.sigma_omitted and hasattr(options, "kernel"):
-        data_range = data_range or _span_of_blurred(image)
-        _tell_choices(source, ["--prepare-psf"] * prepares_psf(options), "auto", data_range)
-    image = replace(image, data_range=data_range)
-    if is_clean or options.problem not in _NOT_IMAGES:
+    data_range = wanted_range(stored, options)
+    if data_range != "auto":
+        if stored.data.dtype.kind in "iu" and (is_clean or image is not stored):
+            # The problem will get floats, whose type tells neither the span nor of a mix-up.
+            warn_of_integer_units(stored, options.data_range, options.sigma)
+            data_range = data_range or stored.span
+        if options.sigma_omitted:  # which photon noise would otherwise find anew
+            data_range = data_range or stored.span
+        image = replace(image, data_range=cast(float | None, data_range))
+    if is_clean or options.problem not in SCANNERS:  # whose data has axes of its own
         image = _folded(source, image)
     elif getattr(options, "layout", None):
         image = _as_sinograms(source, image, options)
     measurement = MEASUREMENTS[options.problem](image, options, is_clean)
     shared = {
-        "sigma": _sigma(image, options),
-        "noise": options.noise,
+        **noise_arguments(image, options, is_clean),
         "channel_axis": image.channel_axis,
-        "prior": chosen_prior(options, measurement.geometry),
+        "prior": _prior(options, measurement.geometry),
         "data_range": data_range,
     }
     with blamed_on(source):
         problem = measurement.problem(**shared)
+        if options.prior == "auto":
+            problem = with_spacing(problem, options.spacing or voxel_shape(measurement.geometry))
         if image.channel_axis is not None and not image.is_colour:
             problem = with_independent_channels(problem)
         data = problem.simulate(image.data, seed=options.seed) if is_clean else image.data
@@ -96,10 +97,12 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
 
 
 def _of_scanner(source: Path, options: argparse.Namespace, found: Prepared) -> Setup:
-    data_range = options.data_range or found.arguments["data_range"]
+    data_range = None if options.data_range == "auto" else options.data_range
+    data_range = data_range or found.arguments["data_range"]
     arguments: dict[str, Any] = found.arguments | {
         "noise": options.noise,
-        "prior": chosen_prior(options, None),
+        "prior": _prior(options, None),
+        **stated_limits(options),
         "data_range": data_range,
     }
     with blamed_on(source):
@@ -117,18 +120,15 @@ def _of_scanner(source: Path, options: argparse.Namespace, found: Prepared) -> S
     return Setup(problem, found.data, shape, layout, truth)
 
 
+def _prior(options: argparse.Namespace, geometry: Geometry | None) -> Prior | str:
+    return "auto" if options.prior == "auto" else chosen_prior(options, geometry)
+
+
 def _tell_choices(source: Path, flags: list[str], sigma: str, data_range: float | None) -> None:
     flags = [*flags, f"--sigma {sigma}"]
     if data_range is not None:
         flags.append(f"--data-range {data_range:.12g}")
     messages.tell(f"{sources.title(source)}: chose {' '.join(flags)}")
-
-
-def _span_of_blurred(image: ImageFile) -> float | None:
-    """None for a picture, whose type tells its span."""
-    brightest = float(np.nanquantile(np.abs(image.data.astype(np.float32)), 0.9999))
-    is_picture = image.data.dtype == np.uint8 or 0.25 < brightest / image.span < 1.5
-    return None if is_picture or not 0 < brightest < np.inf else printable(brightest)
 
 
 def _as_sinograms(source: Path, image: ImageFile, options: argparse.Namespace) -> ImageFile:
@@ -150,19 +150,6 @@ def _folded(source: Path, image: ImageFile) -> ImageFile:
             stacklevel=1,
         )
     return image
-
-
-def _sigma(image: ImageFile, options: argparse.Namespace) -> float | str | np.ndarray:
-    if not isinstance(options.sigma, Path):
-        return options.sigma
-    levels = aligned(read_noise_map(options.sigma), image, options)
-    # A map is often blank where the data is.
-    blank = np.isnan(image.data)
-    if image.channel_axis is not None and levels.shape == image.spatial_shape:
-        blank = np.asarray(blank.all(axis=-1))
-    if levels.shape == blank.shape and blank.any() and not blank.all():
-        levels = np.where(blank, np.nanmedian(levels[~blank]), levels)
-    return levels
 
 
 def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: ImageFile) -> ImageFile:

@@ -73,6 +73,7 @@ class Problem(ABC):
     _has_complex_data = False
     _gives_pixel_means = False
     _three_channels_are_colour = True  # and not three frames or slices
+    _spacing: tuple[float, ...] | None = None  # of the voxels, for a prior that is yet to be chosen
 
     def __init__(
         self,
@@ -100,6 +101,7 @@ class Problem(ABC):
             raise ValueError(f"channel_axis must be an axis, such as -1, got {channel_axis!r}")
         self.channel_axis: int | None = None if channel_axis is None else int(channel_axis)
         self.bounds, self.saturation = checked_bounds(bounds), checked_saturation(saturation)
+        self._sigma_was_omitted = sigma is None
         sigma = "auto" if sigma is None else sigma
         if self._counts_photons() and not is_auto(sigma):
             raise ValueError("photon noise takes no sigma; give read noise as its read_std")
@@ -180,7 +182,12 @@ class Problem(ABC):
         )
 
     def _declares_its_axes(self) -> bool:
-        return self.channel_axis is not None or getattr(self.prior, "spacing", None) is not None
+        return self.channel_axis is not None or self._voxel_size() is not None
+
+    def _voxel_size(self) -> list[float] | None:
+        return (
+            getattr(self.prior, "spacing", None) or (self._spacing and list(self._spacing)) or None
+        )
 
     def _result_shape(self, data_shape: Shape) -> Shape:
         if not self._declares_its_axes():
@@ -332,4 +339,11 @@ def with_independent_channels(problem: Problem) -> Problem:
     """A copy for which three channels are not red, green and blue, as three frames are not."""
     problem = copy.copy(problem)
     problem._three_channels_are_colour = False  # noqa: SLF001
+    return problem
+
+
+def with_spacing(problem: Problem, spacing: tuple[float, ...] | None) -> Problem:
+    """A copy that knows the size of its voxels before it has a prior."""
+    problem = copy.copy(problem)
+    problem._spacing = spacing  # noqa: SLF001
     return problem

@@ -343,6 +343,6 @@ class Posterior:
             **({} if problem.saturation is None else {"saturation": problem.saturation}),
             "data_range": self.units.scale,
             "channel_axis": problem.channel_axis,
-            "spacing": getattr(problem.prior, "spacing", None),
+            "spacing": problem._voxel_size(),
             "prior": described(problem.prior),
         }

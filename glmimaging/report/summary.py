@@ -37,9 +37,8 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         "warnings": result.warnings,
         "mean_std": float(to_numpy(result.std).mean(dtype=np.float64)),
         **(dict.fromkeys(SCORES) if truth is None else score(result, truth)),
-        "hyperparameters": {
-            name: _describe(to_numpy(values)) for name, values in result.hyperparameters.items()
-        },
+        "hyperparameters": _found_before_sampling(result.settings)
+        | {name: _describe(to_numpy(values)) for name, values in result.hyperparameters.items()},
         "diagnostics": {
             "rhat_median": float(np.median(rhat)),
             "rhat_max": float(rhat.max()),
@@ -55,6 +54,12 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         },
         "settings": result.settings,
     }
+
+
+def _found_before_sampling(settings: dict[str, Any]) -> dict[str, Any]:
+    """Such a sigma is one number, with no draws to give it an interval."""
+    is_found = "noise" in settings.get("chosen", ())
+    return {"sigma": _describe(np.array([settings["sigma"]]))} if is_found else {}
 
 
 def _describe(values: np.ndarray) -> dict[str, Any]:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glmimaging.noise import CorrelatedNoise, PhotonNoise, noise_model
+from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
 from glmimaging.priors import AdaptedPrior
 from glmimaging.problems.automatic.noise import (
     completed_photon_noise,
     correlated_sigma,
     find_noise,
+    sigma_for_inexact_kernel,
 )
 from glmimaging.problems.automatic.prior import find_prior
 from glmimaging.problems.automatic.shot_noise import (
@@ -36,20 +37,26 @@ def with_choices_made(
 ) -> tuple["Problem", dict[str, Any]]:
     """A problem that leaves nothing to choose, and what its result's settings should gain."""
     is_open = _leaves_noise_open(problem) or _leaves_range_open(problem) or is_auto(problem.prior)
-    if not (is_open or isinstance(problem.noise, GaussianLimit)):
+    if not (is_open or isinstance(problem.noise, GaussianLimit) or _doubts_its_kernel(problem)):
         return problem, {}
     problem, chosen = copy.copy(problem), []
     survey = Survey(problem, data, missing)
     if _leaves_noise_open(problem):
         _choose_noise(survey)
         chosen.append("noise")
+    elif _doubts_its_kernel(problem) and (sigma := sigma_for_inexact_kernel(survey)):
+        problem.sigma = sigma
+        chosen.append("noise")
+    record: dict[str, Any] = {"chosen": chosen}
+    if "noise" in chosen and np.ndim(problem.sigma):
+        record["sigma_varies"] = True
     if _leaves_range_open(problem):
         problem.data_range = find_span(survey)
         chosen.append("data_range")
     if is_auto(problem.prior):
         problem.prior = find_prior(survey)
         chosen.append("prior")
-    return problem, {"chosen": chosen} | _take_gaussian_limit(survey)
+    return problem, (record if chosen else {}) | _take_gaussian_limit(survey)
 
 
 def _leaves_noise_open(problem: "Problem") -> bool:
@@ -57,6 +64,13 @@ def _leaves_noise_open(problem: "Problem") -> bool:
     if isinstance(noise, PhotonNoise):
         return any(map(is_auto, (noise.gain, noise.offset, noise.read_std)))
     return is_auto(noise) or (isinstance(noise, CorrelatedNoise) and is_auto(problem.sigma))
+
+
+def _doubts_its_kernel(problem: "Problem") -> bool:
+    """A sigma of "auto" stands for the white noise alone, and no sigma for all that disturbs."""
+    is_open = problem._sigma_was_omitted and is_auto(problem.sigma)  # noqa: SLF001
+    is_gaussian = problem.noise == "gaussian" or isinstance(problem.noise, GaussianNoise)
+    return is_open and is_gaussian and getattr(problem, "kernel", None) is not None
 
 
 def _leaves_range_open(problem: "Problem") -> bool:

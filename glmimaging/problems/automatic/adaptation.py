@@ -49,25 +49,30 @@ def noisy_image(survey: Survey) -> Noisy:
     return Noisy(*np.broadcast_arrays(y, variance, variance, 0.0))
 
 
-def sky_points(survey: Survey, noisy: Noisy) -> Points | None:
+def sky_points(survey: Survey, noisy: Noisy, share: float) -> Points | None:
     """None unless every plane is a sky. In colour, the brightness speaks for all."""
     grid, found = noisy.values.shape[-survey.axes :], []
     planes = [each.reshape(-1, *grid) for each in (noisy.values, noisy.floor, noisy.gain)]
     for values, floor, gain in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
         detector = Detector(values, floor, gain, survey.kernel)
-        if (points := find_points(detector, is_blurred=survey.kernel is not None)) is None:
+        if (
+            points := find_points(detector, is_blurred=survey.kernel is not None, share=share)
+        ) is None:
             return None
         found.append(points)
-    heights, light = (np.stack(each) for each in zip(*found, strict=True))
     if survey.is_colour:
-        return Points(np.repeat(heights, 3, axis=0), np.pad(light, [(0, 2), *[(0, 0)] * len(grid)]))
-    return Points(heights.reshape(noisy.values.shape), light.reshape(noisy.values.shape))
+        heights = found[0].heights
+        for values, variance in zip(noisy.values[1:], noisy.variance[1:], strict=True):
+            found.append(Points(heights, np.where(heights, np.median(values), values), variance))
+    return Points(*(np.reshape(each, noisy.values.shape) for each in zip(*found, strict=True)))
 
 
 def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) -> AdaptedPrior:
     problem, axes = survey.problem, survey.axes
-    smooth_part = noisy.values if points is None else noisy.values - points.light
-    values, variance = (extend(each, survey.margins) for each in (smooth_part, noisy.variance))
+    smooth_part = (
+        (noisy.values, noisy.variance) if points is None else (points.rest, points.variance)
+    )
+    values, variance = (extend(each, survey.margins) for each in smooth_part)
     is_restricted = problem.bounds or type(noise_model(problem.noise)) is PhotonNoise
     stiffest = STIFFEST_IF_RESTRICTED if is_restricted else STIFFEST
     stds, step = fitted_stds(values, variance, axes, survey.kernel, stiffest)

@@ -10,12 +10,14 @@ from glmimaging.noise import CorrelatedNoise, PhotonNoise
 from glmimaging.problems.automatic import photons
 from glmimaging.problems.automatic.blocks import Blocks, cut_blocks, white_level
 from glmimaging.problems.automatic.grain import Grain, fit_grain
-from glmimaging.problems.automatic.survey import Survey, rounded
+from glmimaging.problems.automatic.kernel_error import sigma_with_kernel_error
+from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.colour import to_opponent
 
 SIDES = {1: 32, 2: 8}  # of a block, by the number of axes; 4 for more
 GRAIN_SIDE = 16
 FEWEST_BLOCKS, FEWEST_FOR_GRAIN = 8, 24
+SMALLEST_BLURRED = 48  # the side of an image whose spectrum shows a kernel's error
 MOST_CHANNELS = 8  # that may each have noise of their own; more are frames of one camera
 UNLIKE = 1.5  # a ratio of two channels' variances that one model will not do for
 WHITEST_PHOTONS = 1.6  # the most power in the middle band, for each unit in the high one
@@ -47,7 +49,20 @@ def find_noise(survey: Survey) -> Found:
             return Found("gaussian", levels)
         noise = _photon_noise(survey, blocks, line, PhotonNoise("auto", "auto", "auto"))
         return Found(noise, saturation=_saturation(survey))
-    return _correlated_noise(survey, usable) or Found("gaussian", white_sigma(survey))
+    white = Found("gaussian", sigma_for_inexact_kernel(survey) or white_sigma(survey))
+    return _correlated_noise(survey, usable) or white
+
+
+def sigma_for_inexact_kernel(survey: Survey) -> float | None:
+    """None unless the data shows that its kernel is not quite the one that blurred it."""
+    kernel, grid = survey.kernel, survey.grid
+    if kernel is None or survey.axes > 2 or not survey.is_picture or min(grid) < SMALLEST_BLURRED:
+        return None
+    if survey.observed.mean() < LEAST_OBSERVED or not np.ptp(survey.y):
+        return None
+    sigma = _sigma(survey, survey.y, _unclipped(survey))
+    found = sigma_with_kernel_error(survey.filled(survey.y).reshape(-1, *grid), kernel, sigma)
+    return rounded(found) if found > sigma else None
 
 
 def white_sigma(survey: Survey) -> Any:
@@ -77,6 +92,8 @@ def completed_photon_noise(survey: Survey, stated: PhotonNoise) -> PhotonNoise:
     if offset is not None and (read_std is not None or not (gain or line.grows)):
         line = photons.fit_line(blocks, gain, (offset, (read_std or 0.0) ** 2))
     elif not (gain or line.grows):
+        if allows_counts and photons.are_whole(everywhere) and line.could_be_plain:
+            return PhotonNoise(1, 0, 0, stated.background, stated.exposure)
         raise ValueError(
             "the gain cannot be found, since the noise in y does not clearly grow with its "
             "brightness; give gain, or offset, or use noise='auto'"

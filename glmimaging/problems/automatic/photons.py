@@ -32,6 +32,11 @@ class Line(NamedTuple):
         return np.asarray(self.gain * mean + self.intercept)
 
     @property
+    def could_be_plain(self) -> bool:
+        """Whether the variance is roughly the mean, or there is too little light to say."""
+        return bool(self.darkest < 1 or 0.5 < self.variance(self.darkest) / self.darkest < 2)
+
+    @property
     def grows(self) -> bool:
         """Whether the noise clearly depends on the brightness."""
         dark, bright = self.variance(self.darkest), self.variance(self.brightest)
@@ -39,10 +44,13 @@ class Line(NamedTuple):
         return bool(is_clear and bright > LEAST_GROWTH * dark)
 
 
+def are_whole(blocks: Blocks) -> bool:
+    return bool(blocks.values.min() >= 0 and np.all(blocks.values == np.rint(blocks.values)))
+
+
 def are_plain_counts(blocks: Blocks) -> bool:
     """Whether the values are whole, and their variance is their mean."""
-    values = blocks.values
-    if values.min() < 0 or not values.any() or np.any(values != np.rint(values)):
+    if not (are_whole(blocks) and blocks.values.any()):
         return False
     lit = blocks.some(blocks.means > 0)
     means, ratios = lit.means, lit.band(MIDDLE_BAND[1]) / lit.means

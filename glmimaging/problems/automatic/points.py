@@ -12,13 +12,14 @@ BACKGROUND_WIDTH = 5.0  # in units of the width of a point
 UNKNOWN_WIDTH = 1.5  # pixels; of a point, where no kernel says
 RING, FALL = 3.5, 0.4  # at so many widths from a point, its response is down to this share
 ROUNDS, ITERATIONS = 3, 15
-EXPLAINED = 0.7  # in a sky, points hold this share of all that stands out
-BRIGHTEST = 6.0  # and one of them reaches so many standard deviations
+SEED = 0.05  # of a peak's height: where each of its neighbours starts
+BRIGHTEST = 6.0  # what one point at least must reach
 
 
 class Points(NamedTuple):
     heights: np.ndarray  # in the image, above the background; zero where there is no point
-    light: np.ndarray  # what they add to the data
+    rest: np.ndarray  # the data without them, and without their noise
+    variance: np.ndarray  # of the noise in that
 
 
 class Detector:
@@ -29,7 +30,8 @@ class Detector:
     ) -> None:
         self.values, self._floor, self._gain = values, floor, gain
         self.kernel = gaussian_kernel(1.0, ndim=values.ndim) if kernel is None else kernel.clip(0)
-        area = self.kernel.sum() ** 2 / np.sum(self.kernel**2)
+        self.power = float(np.sum(self.kernel**2))
+        area = self.kernel.sum() ** 2 / self.power
         own = max(area ** (1 / values.ndim) / math.sqrt(4 * math.pi), 0.7)
         self.width = UNKNOWN_WIDTH if kernel is None else own
 
@@ -83,14 +85,15 @@ class Detector:
         return is_peak
 
 
-def find_points(detector: Detector, *, is_blurred: bool) -> Points | None:
-    """None unless the plane is a sky: nearly all that stands out from its background is points."""
+def find_points(detector: Detector, *, is_blurred: bool, share: float) -> Points | None:
+    """None unless points make up this `share` of all that stands out from the background."""
     from scipy.ndimage import maximum_filter
 
     heights = light = np.zeros(detector.values.shape)
     background = detector.background(light)
     scores = first = detector.scores(background)
-    if first.max() < BRIGHTEST or _outstanding(-first) > (1 - EXPLAINED) * _outstanding(first):
+    unexplained = (1 - share) * _outstanding(first)
+    if first.max() < BRIGHTEST or _outstanding(-first) > unexplained:
         return None
     support = np.zeros(heights.shape, bool)
     for _ in range(ROUNDS):
@@ -98,7 +101,12 @@ def find_points(detector: Detector, *, is_blurred: bool) -> Points | None:
             break
         if is_blurred:
             support |= maximum_filter(is_peak, 3)
-            heights = _deconvolved(detector, support, background, light)
+            start = np.where(is_peak, 1, SEED) * detector.gather(
+                detector.values - background - light
+            )
+            heights = _deconvolved(
+                detector, heights + support * start.clip(0) / detector.power, background
+            )
             light = detector.spread(heights)
         else:
             reach = 2 * math.ceil(RING * detector.width) + 1
@@ -107,25 +115,23 @@ def find_points(detector: Detector, *, is_blurred: bool) -> Points | None:
             heights = support * np.maximum(light, detector.gather(light))
         background = detector.background(light)
         scores = detector.scores(background + light)
-    if _outstanding(np.abs(scores)) > (1 - EXPLAINED) * _outstanding(first):
+    if not support.any() or _outstanding(scores) > unexplained:
         return None
     # Where in its neighbourhood a point lies is for the sampler to find.
-    return Points(support * np.maximum(heights, 0.3 * maximum_filter(heights, 3)).clip(0), light)
+    heights = support * np.maximum(heights, 0.3 * maximum_filter(heights, 3)).clip(0)
+    quiet, loud = detector.variance(background), detector.variance(background + light.clip(0))
+    rest = background + (detector.values - background - light) * np.sqrt(quiet / loud)
+    return Points(heights, rest, quiet)
 
 
 def _outstanding(scores: np.ndarray) -> float:
     return float(np.sum(np.maximum(scores - THRESHOLD, 0)))
 
 
-def _deconvolved(
-    detector: Detector, support: np.ndarray, background: np.ndarray, light: np.ndarray
-) -> np.ndarray:
-    """Weighted least squares within `support`, by multiplicative steps that keep it positive."""
-    excess = detector.values - background
-    light = light if light.any() else detector.gather(excess).clip(0)
-    weights = 1 / detector.variance(background + light)
-    wanted = support * detector.gather(weights * excess).clip(0)
-    heights = support * detector.gather(excess).clip(0)
+def _deconvolved(detector: Detector, heights: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """Weighted least squares from a start, by multiplicative steps that keep its zeros."""
+    weights = 1 / detector.variance(background + detector.spread(heights))
+    wanted = detector.gather(weights * (detector.values - background)).clip(0)
     for _ in range(ITERATIONS):
         given = detector.gather(weights * detector.spread(heights))
         heights *= wanted / np.maximum(given, 1e-12 * given.max() or 1.0)

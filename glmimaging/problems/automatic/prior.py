@@ -12,11 +12,11 @@ from glmimaging.problems.automatic.adaptation import (
     noisy_image,
     sky_points,
 )
-from glmimaging.problems.automatic.survey import Survey
+from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey
 from glmimaging.problems.automatic.trial import tiles_of, try_prior
 
 SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
-LEAST_OBSERVED = 0.95
+SOME_POINTS, MOSTLY_POINTS = 0.1, 0.6  # shares of all that stands out from the background
 # A trial's score is rough, so it must be this much better to overturn what is likely beforehand:
 # that an image of photons comes from a microscope, and any other is a photograph.
 MARGIN = 1.08
@@ -27,12 +27,13 @@ def find_prior(survey: Survey) -> Prior:
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
         return shipped
     noisy = noisy_image(survey)
-    if (points := sky_points(survey, noisy)) is not None:
+    # No trial sees through a blur. Counts and stacks mostly come from microscopes and telescopes.
+    is_smooth = not survey.is_direct and (isinstance(noise, PhotonNoise) or survey.axes == 3)
+    points = sky_points(survey, noisy, SOME_POINTS if is_smooth else MOSTLY_POINTS)
+    if is_smooth or points is not None:
         return adapted_prior(survey, noisy, points)
     if not survey.is_direct:
-        # No trial sees through a blur. Counts and stacks mostly come from microscopes.
-        is_smooth = isinstance(noise, PhotonNoise) or survey.axes == 3
-        return adapted_prior(survey, noisy) if is_smooth else shipped
+        return shipped
     y, variance = _tiles(survey, noisy)
     stds, step = fitted_stds(y, variance, survey.axes)
     of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
@@ -45,9 +46,10 @@ def find_prior(survey: Survey) -> Prior:
 
 def _shipped_prior(survey: Survey) -> Prior:
     """The best of those learned from photographs that serves the image's axes."""
-    if len(survey.grid) == 2 and min(survey.grid) >= 8 and survey.is_picture:
+    spacing = survey.problem._spacing  # noqa: SLF001
+    if len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8 and survey.is_picture:
         return priors.FieldOfExpertsPrior()
-    return priors.GMMGradientPrior()
+    return priors.GMMGradientPrior(spacing=spacing)
 
 
 def _shows_its_spectrum(survey: Survey) -> bool:

@@ -46,7 +46,7 @@ class Dictionary:
         near = np.abs(np.log(radius / REFERENCE_FREQUENCY + 1e-9)) < 0.35
         unit = spectra[:, near].mean(axis=1, keepdims=True)
         if kernel is not None:
-            spectra *= _passed_power(kernel, shape).ravel()
+            spectra *= passed_power(kernel, shape).ravel()
         powers = LEVELS[:, None, None] * (spectra / unit @ windows.T)
         precisions = shapes * unit / LEVELS[:, None, None]
         is_kept = precisions @ responses.mean(axis=1) <= stiffest
@@ -103,7 +103,7 @@ def _tilts(steps: np.ndarray) -> list[np.ndarray]:
     return [np.ones(len(steps)), *tilted]
 
 
-def _passed_power(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def passed_power(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The kernel may be larger than `shape`, so it is wrapped around."""
     wrapped = np.zeros(shape)
     places = (np.arange(size) % period for size, period in zip(kernel.shape, shape, strict=True))

@@ -16,6 +16,8 @@ from glmimaging.problems.units import default_data_range
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
 
+LEAST_OBSERVED = 0.95  # of the data, for its spectrum to show once the gaps are filled
+
 
 class Survey:
     """Arrays are planes (see layout.py), in the user's units. `problem` is filled in as it goes."""
