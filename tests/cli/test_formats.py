@@ -240,10 +240,10 @@ def test_a_batch_tells_the_arrays_of_a_file_apart(command):
     assert len(list(Path("2").glob("*/mean.tif"))) == 2
 
 
-def test_no_sigma_is_told_from_auto_but_is_the_same_run_of_denoise(command):
+def test_no_sigma_is_told_from_auto(command):
     def fingerprint(line):
         return run_fingerprint(Path("in.png"), build_parser().parse_args(line.split()))
 
-    assert fingerprint("denoise in.png") == fingerprint("denoise in.png --sigma auto")
+    assert fingerprint("denoise in.png") != fingerprint("denoise in.png --sigma auto")
     assert fingerprint("mri in.png") != fingerprint("mri in.png --sigma auto")
     assert command("deblur in.png --kernel gaussian:0.5").status == 0

@@ -1,0 +1,97 @@
+"""Each kind of scene gets its prior, and an adapted one is the density that it says."""
+
+import numpy as np
+import pytest
+
+import glmimaging as gi
+from glmimaging.problems.automatic import with_choices_made
+from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
+from tests.support.scenes import cells, photograph, sky
+
+pytestmark = pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+SHAPE = (5, 6)
+
+
+def small_prior():
+    """With its precision matrix, from its definition."""
+    rng = np.random.default_rng(0)
+    stds, peaks = 2.0 ** rng.integers(-3, 1, (6, *SHAPE)), np.zeros(SHAPE)
+    peaks[2, 3] = 2
+    slopes = [[((0, 0), -1), (step, 1)] for step in [(1, 0), (0, 1)]]
+    curvatures = [
+        [((-a, -b), 1 / n), ((0, 0), -2 / n), ((a, b), 1 / n)]
+        for a, b, n in [(1, 0, 1), (0, 1, 1), (1, 1, 2), (1, -1, 2)]
+    ]
+    precision = np.zeros((peaks.size, peaks.size))
+    for taps, own in zip(slopes + curvatures, stds, strict=True):
+        for y, x in np.ndindex(SHAPE):
+            if all(0 <= y + a < SHAPE[0] and 0 <= x + b < SHAPE[1] for (a, b), _ in taps):
+                row = np.zeros(SHAPE)
+                for (a, b), tap in taps:
+                    row[y + a, x + b] = tap
+                precision += np.outer(row, row) / (own[y, x] ** 2 + np.sum((row * peaks) ** 2))
+    return gi.AdaptedPrior(SHAPE, stds, peaks=peaks), precision
+
+
+def test_the_posterior_is_the_dense_one():
+    prior, precision = small_prior()
+    y, precision = np.random.default_rng(1).random(SHAPE), precision + np.eye(30) / 0.2**2
+    mean = np.linalg.solve(precision, y.ravel() / 0.2**2)
+    post = gi.DenoisingProblem(sigma=0.2, prior=prior).posterior_samples(y, 512, chains=512, seed=0)
+    assert_gaussian(post.samples, mean, precision)
+
+    # Bounds that never bind make the pixel updates sample the same posterior.
+    bounded = gi.DenoisingProblem(sigma=0.2, prior=prior, bounds=(-9, 9))
+    post = bounded.posterior_samples(y, 2048, chains=32, burn_in=30, seed=0)
+    draws = post.to_arviz().posterior["x"].values.reshape(32, -1, 30)
+    assert_agree(over_chains(draws), mean)
+    assert_agree(over_chains((draws - mean) ** 2), np.diag(np.linalg.inv(precision)))
+
+
+def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp_path):
+    x = cells(64)
+    y = gi.DenoisingProblem(sigma=0.08).simulate(x, seed=0)
+    post, default = (
+        gi.DenoisingProblem(sigma=0.08, prior=prior).posterior_samples(y, 64, seed=0)
+        for prior in ("auto", None)
+    )
+    assert post.psnr(x) > default.psnr(x) + 2
+    assert 0.85 < np.mean(np.abs(post.mean - x) < 1.645 * post.std) < 0.98
+
+    post.save(tmp_path / "result.npz")
+    gi.load(tmp_path / "result.npz").prior.save(tmp_path / "prior.json")
+    saved = gi.DenoisingProblem(sigma=0.08, prior=gi.load(tmp_path / "prior.json"))
+    np.testing.assert_array_equal(saved.posterior_samples(y, 64, seed=0).mean, post.mean)
+    with pytest.raises(ValueError, match=r"belongs to a scene of shape \(64, 64\)"):
+        saved.posterior_samples(y[1:])
+
+
+def test_a_photograph_gets_the_patch_prior():
+    problem = gi.DenoisingProblem(sigma=0.05, prior="auto")
+    y = problem.simulate(photograph(64), seed=0)
+    assert isinstance(with_choices_made(problem, y, None)[0].prior, gi.PatchMixturePrior)
+
+
+def test_stars_keep_their_flux():
+    x, places = sky()
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.5), sigma=1.5, prior="auto", data_range=200)
+    post = problem.posterior_samples(problem.simulate(x, seed=0), 64, seed=0)
+    for row, column in places:
+        aperture = np.s_[..., row - 2 : row + 3, column - 2 : column + 3]
+        fluxes = post.samples[aperture].sum(axis=(1, 2))
+        assert abs(fluxes.mean() - x[aperture].sum()) < 4 * fluxes.std() < 80
+    assert post.mean[20:28, :20].std() < 0.3
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize("y", [np.ones((30, 30)), np.zeros((30, 30), np.uint8), np.arange(5.0)])
+def test_data_that_shows_nothing_still_runs(y):
+    problem = gi.DenoisingProblem(noise="auto", prior="auto", data_range="auto")
+    post = problem.posterior_samples(y, 8, burn_in=4, seed=0)
+    np.testing.assert_allclose(post.mean, y, atol=0.3)
+
+
+@pytest.mark.parametrize("stds", ["not base64!", "eJwDAAAAAAE=", np.ones((5, *SHAPE))])
+def test_faulty_maps_are_refused(stds):
+    with pytest.raises(ValueError, match=r"stds .* \(6, 5, 6\)"):
+        gi.AdaptedPrior(SHAPE, stds)

@@ -1,0 +1,95 @@
+"""With no --sigma a command finds its model, and prints flags that repeat the run."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from scipy import ndimage
+
+from glmimaging.cli import build_parser
+from glmimaging.cli.results import run_fingerprint
+from tests.support.scenes import cells, photograph
+
+SHORT = "--samples=8", "--burn-in=4"
+RNG = np.random.default_rng(0)
+PHOTONS = RNG.poisson(1 + 60 * cells(96))
+GRAIN = ndimage.gaussian_filter(RNG.normal(0, 0.25, (64, 64)), 0.8)
+CASES = {
+    "--noise gaussian --sigma 0.": ("denoise", RNG.normal(cells(48), 0.1)),
+    "--gaussian-limit": ("denoise", (100 + RNG.normal(3 * PHOTONS, 2)).astype(np.uint16)),
+    "--gain 1 --offset 0 --read-std 0": ("deblur --kernel gaussian:0.6", PHOTONS[:40, :40] * 1.0),
+    "--noise correlated --grain 0.": ("denoise", photograph(64) + GRAIN),
+}
+
+
+def settings():
+    return json.loads(Path("out/report.json").read_text())["settings"]
+
+
+@pytest.mark.parametrize("expected", CASES)
+def test_the_printed_flags_repeat_the_run(command, expected):
+    line, y = CASES[expected]
+    np.save("y.npy", y)
+    first = command(f"{line} y.npy --prior auto", *SHORT)
+    assert first.status == 0, first.err
+    flags = first.out.partition(" chose ")[2].splitlines()[0]
+    assert expected in flags
+    assert command(f"{line} y.npy {flags} --out again", *SHORT).status == 0
+    np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
+
+
+def test_a_sigma_keeps_the_released_defaults():
+    from glmimaging.cli.choices import settle_defaults
+
+    def defaults(line):
+        settle_defaults(options := build_parser().parse_args(line.split()))
+        return options.noise, options.prior
+
+    assert defaults("denoise a") == ("auto", "auto")
+    assert defaults("denoise a --sigma auto") == defaults("mri a") == ("gaussian", "gmm")
+    assert defaults("denoise a --offset 0 --strength 2") == ("photon", "gmm")
+
+
+def test_photon_flags_reach_the_model(command):
+    np.save("exposure.npy", np.full((16, 16), 2.0))
+    np.save("x.npy", 5 + 40 * cells(16))
+    flags = "--gain 2 --offset 5 --background 1 --exposure exposure.npy --saturation 70"
+    assert command(f"denoise x.npy --simulate {flags} --bounds 5,30", *SHORT).status == 0
+    found = [settings()[key] for key in ("noise_gain", "noise_offset", "saturation", "bounds")]
+    assert found == [2, 5, 70, [5, 30]]
+    assert "mean 2" in settings()["noise_exposure"]
+    assert tifffile.imread("out/mean.tif").max() <= 30
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--gain 2 --sigma 3", "takes no --sigma"),
+        ("--read-std 0 --noise laplace", "--read-std describes photon noise"),
+        ("--noise correlated", "needs --grain"),
+        ("--grain 1,2", "one number or three"),
+        ("--bounds 3", "must be two"),
+        ("--bounds 3,1", "less than the second"),
+        ("--read-std=-1", "at least 0"),
+        ("--prior auto --strength 2", "its own strength"),
+    ],
+)
+def test_flags_that_make_no_sense_are_named(command, flags, message):
+    status, _, err = command(f"denoise in.png {flags}")
+    assert status
+    assert message in err
+
+
+def test_what_release_1_finished_with_no_sigma_stays_finished(command):
+    Path("scans").mkdir()
+    Path("scans/a.png").write_bytes(b"known by its digest, and never decoded")
+    Path("out/a").mkdir(parents=True)
+    for name in ("mean.tif", "std.tif", "report.json"):
+        Path("out/a", name).touch()
+    line = "denoise scans --sigma auto --noise gaussian --prior tv --samples 64"
+    record = json.loads((Path(__file__).parent / "fixtures" / "run-v1.json").read_text())
+    record["run"] = run_fingerprint(Path("scans/a.png"), build_parser().parse_args(line.split()))
+    Path("out/a/.run.json").write_text(json.dumps(record))
+    assert "already finished" in command("denoise scans").out
