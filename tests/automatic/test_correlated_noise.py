@@ -51,7 +51,9 @@ class TestPosterior:
 
     def test_colour(self):
         parts = [0.5, 1, 0.7], [0.5, 0.1, 0.2], [1, 0.5, 2]
-        problem = gi.DenoisingProblem(noise=gi.CorrelatedNoise(*parts), channel_axis=0, **self.model)
+        problem = gi.DenoisingProblem(
+            noise=gi.CorrelatedNoise(*parts), channel_axis=0, **self.model
+        )
         colours = [np.outer(column, column) for column in OPPONENT_TO_RGB.T]
         noise = sum(
             np.kron(colour, level**2 * covariance(width, white))

@@ -1,7 +1,7 @@
 """The spectrum of correlated noise, from the flattest blocks of an image.
 
 Their power is fitted as white noise, plus grain of some width, plus what is left of the image,
-which follows a power law. Grain differs from an image in that every block has as much of it.
+whose power keeps rising towards low frequencies. Grain differs from an image in that every block has as much of it.
 """
 
 import math
@@ -17,6 +17,7 @@ from glmimaging.problems.automatic.blocks import Blocks
 WIDTHS = np.round(0.4 * 1.06 ** np.arange(33), 2)
 FLATTEST, ENOUGH_BLOCKS = 0.2, 40  # a share of the blocks, and a count
 TEXTURE_EXPONENT = 1.25  # a photograph's power falls as this power of the frequency
+LENS_CUT_OFF = 0.3  # or more gently at first, and then steeply from this frequency on
 DOMINANT = 0.7  # of the power at a frequency
 LEAST_REACH = 0.22  # a smooth image under white noise looks like grain that reaches less far
 
@@ -42,12 +43,15 @@ def fit_grain(blocks: Blocks, known: tuple[float, float] | None = None) -> Grain
     power = ranked[: math.ceil(flattest)].mean(axis=0)
     unit = float(power.mean()) or 1.0
     power = np.maximum(power / unit, 1e-9)
-    texture = (frequency / frequency.min()) ** -TEXTURE_EXPONENT
+    falling = frequency.min() / frequency
+    textures = falling**TEXTURE_EXPONENT, falling * np.exp(-frequency / LENS_CUT_OFF)
     # Rings count alike, or the many high frequencies would decide the shape at the few low ones.
     weights = np.maximum(frequency, 0.03) ** (-0.25 * (len(sides) - 1))
     fits = []
     for width in WIDTHS if known is None else known[:1]:
-        parts = np.stack([_block_spectrum(width, sides)[1:], np.ones(len(power)), texture], axis=1)
+        parts = np.stack(
+            [_block_spectrum(width, sides)[1:], np.ones(len(power)), *textures], axis=1
+        )
         if known is not None:
             parts[:, 0], parts[:, 1] = known[1] + (1 - known[1]) * parts[:, 0], 0
         fits.append((*_fit_parts(parts, power, weights), float(width), parts))

@@ -7,7 +7,6 @@ import numpy as np
 
 from glmimaging.diagnostics.clipping import find_clipping
 from glmimaging.noise import CorrelatedNoise, PhotonNoise
-from glmimaging.noise.correlated import grain_correlation
 from glmimaging.problems.automatic import photons
 from glmimaging.problems.automatic.blocks import Blocks, cut_blocks, white_level
 from glmimaging.problems.automatic.grain import Grain, fit_grain
@@ -22,9 +21,6 @@ SMALLEST_BLURRED = 48  # the side of an image whose spectrum shows a kernel's er
 MOST_CHANNELS = 8  # that may each have noise of their own; more are frames of one camera
 UNLIKE = 1.5  # a ratio of two channels' variances that one model will not do for
 WHITEST_PHOTONS = 1.6  # the most power in the middle band, for each unit in the high one
-# Of the grain's greatest power. So little white noise cannot be told from an image's finest
-# detail, and assuming it shortens the run several times.
-LEAST_WHITE = 0.02
 SMALLEST_SIGMA = 1e-3  # of the data's span, where it shows no noise
 
 
@@ -235,6 +231,5 @@ def _grain(survey: Survey, plane: np.ndarray, usable: np.ndarray) -> Grain:
     if len(blocks.values) >= FEWEST_FOR_GRAIN and min(blocks.values.shape[1:]) == GRAIN_SIDE:
         grain = fit_grain(blocks)
         if grain.is_clear(white_level(blocks).texture):
-            peak = grain.variance * grain_correlation(grain.width).sum() ** 2
-            return grain._replace(white=max(grain.white, LEAST_WHITE * peak))
+            return grain
     return Grain(0.0, 0.0, _sigma(survey, plane, usable) ** 2, 0.0, math.inf)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from glmimaging import priors
-from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
+from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
+from glmimaging.noise.correlated import grain_correlation
 from glmimaging.priors import AdaptedPrior, Prior
+from glmimaging.priors.base import replaced
 from glmimaging.problems.automatic.adaptation import (
     Noisy,
     adapted_prior,
@@ -12,7 +14,7 @@ from glmimaging.problems.automatic.adaptation import (
     noisy_image,
     sky_points,
 )
-from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey
+from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.automatic.trial import tiles_of, try_prior
 
 SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
@@ -20,10 +22,13 @@ SOME_POINTS, MOSTLY_POINTS = 0.1, 0.6  # shares of all that stands out from the 
 # A trial's score is rough, so it must be this much better to overturn what is likely beforehand:
 # that an image of photons comes from a microscope, and any other is a photograph.
 MARGIN = 1.08
+WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
 def find_prior(survey: Survey) -> Prior:
     shipped, noise = _shipped_prior(survey), noise_model(survey.problem.noise)
+    if isinstance(noise, CorrelatedNoise) and survey.axes == 2:
+        return replaced(shipped, strength=_strength_under_grain(noise))
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
         return shipped
     noisy = noisy_image(survey)
@@ -47,9 +52,20 @@ def find_prior(survey: Survey) -> Prior:
 def _shipped_prior(survey: Survey) -> Prior:
     """The best of those learned from photographs that serves the image's axes."""
     spacing = survey.problem._spacing  # noqa: SLF001
-    if len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8 and survey.is_picture:
+    if len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8 and survey.is_direct:
         return priors.FieldOfExpertsPrior()
     return priors.GMMGradientPrior(spacing=spacing)
+
+
+def _strength_under_grain(noise: CorrelatedNoise) -> float:
+    """Less than 1, the more so the more the brightness's noise is heaped at low frequencies.
+
+    Priors were learned under white noise, which hides the finest detail. Grain shows that detail to
+    be faint, and they would conclude that the coarser detail which it hides is faint too.
+    """
+    width, white = (float(np.ravel(each)[0]) for each in (noise.width, noise.white))
+    heaping = white + (1 - white) * grain_correlation(width).sum() ** 2
+    return rounded(max(heaping**-WEAKENING, WEAKEST), 2)
 
 
 def _shows_its_spectrum(survey: Survey) -> bool:
