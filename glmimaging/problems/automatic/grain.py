@@ -1,7 +1,8 @@
 """The spectrum of correlated noise, from the flattest blocks of an image.
 
 Their power is fitted as white noise, plus grain of some width, plus what is left of the image,
-whose power keeps rising towards low frequencies. Grain differs from an image in that every block has as much of it.
+whose power keeps rising towards low frequencies. Grain differs from an image in that every block
+has as much of it.
 """
 
 import math
