@@ -52,28 +52,31 @@ class CorrelatedNoise(Noise):
         return {"width": self.width, "white": self.white, "levels": self.levels}
 
     def factor(self, sigma: Any, data: Any = 0.0) -> factors.Factor:
-        """For cosine coefficients, whose `sigma` is the problem's times `spread`."""
+        """For cosine coefficients, whose `sigma` is the problem's times `cosine_spread`."""
         return factors.Normal(sigma, loc=data)
 
-    def spread(self, shape: Shape, axes: int, *, floor: float = LEAST_POWER) -> np.ndarray:
-        """The standard deviation of each coefficient of the DCT along the last `axes` axes."""
-        values = np.broadcast_arrays(*map(np.atleast_1d, (self.width, self.white, self.levels)))
-        if len(values[0]) == 3 and shape[:-axes] != (3,):
-            raise ValueError(
-                "CorrelatedNoise has numbers for three colours, but y has not; give one number for "
-                "each argument, or pass channel_axis"
-            )
-        planes = []
-        for width, white, level in zip(*values, strict=True):
-            grain: Any = 1.0
-            for size in shape[-axes:]:
-                correlation = grain_correlation(width)
-                lags = np.arange(len(correlation)) - len(correlation) // 2
-                line = np.cos(np.pi / size * np.outer(np.arange(size), lags)) @ correlation
-                grain = np.multiply.outer(grain, line.clip(0))
-            power = white + (1 - white) * grain
-            planes.append(level * np.sqrt(np.maximum(power, floor * power.max())))
-        return np.broadcast_to(np.squeeze(planes, 0) if len(planes) == 1 else planes, shape)
+
+def cosine_spread(
+    noise: CorrelatedNoise, shape: Shape, axes: int, *, floor: float = LEAST_POWER
+) -> np.ndarray:
+    """The standard deviation of each coefficient of the DCT along the last `axes` axes."""
+    values = np.broadcast_arrays(*map(np.atleast_1d, (noise.width, noise.white, noise.levels)))
+    if len(values[0]) == 3 and shape[:-axes] != (3,):
+        raise ValueError(
+            "CorrelatedNoise has numbers for three colours, but y has not; give one number for "
+            "each argument, or pass channel_axis"
+        )
+    planes = []
+    for width, white, level in zip(*values, strict=True):
+        grain: Any = 1.0
+        for size in shape[-axes:]:
+            correlation = grain_correlation(width)
+            lags = np.arange(len(correlation)) - len(correlation) // 2
+            line = np.cos(np.pi / size * np.outer(np.arange(size), lags)) @ correlation
+            grain = np.multiply.outer(grain, line.clip(0))
+        power = white + (1 - white) * grain
+        planes.append(level * np.sqrt(np.maximum(power, floor * power.max())))
+    return np.broadcast_to(np.squeeze(planes, 0) if len(planes) == 1 else planes, shape)
 
 
 def grain_correlation(width: float) -> np.ndarray:

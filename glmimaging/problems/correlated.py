@@ -4,6 +4,7 @@ import numpy as np
 
 from glmimaging._base.arrays import Shape
 from glmimaging.noise import CorrelatedNoise
+from glmimaging.noise.correlated import cosine_spread
 from glmimaging.operators import DCT, Identity, Operator
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.problems.colour import OPPONENT_TO_RGB
@@ -20,7 +21,7 @@ class Whitening:
             raise ValueError("CorrelatedNoise cannot describe complex data; use noise='gaussian'")
         grid, self._noise = layout.one_channel(shape), noise
         self._axes, self._shape = len(grid), layout.leading_shape(shape) + grid
-        self.spread = noise.spread(self._shape, self._axes)
+        self.spread = cosine_spread(noise, self._shape, self._axes)
         self.transform: Operator = DCT(grid)
         if layout.channel_axis is not None:
             has_colours = any(map(np.ndim, noise.parameters().values()))
@@ -32,7 +33,7 @@ class Whitening:
 
     def simulate(self, seed: int | None) -> np.ndarray:
         """Noise for a sigma of 1."""
-        spread = self._noise.spread(self._shape, self._axes, floor=0)
+        spread = cosine_spread(self._noise, self._shape, self._axes, floor=0)
         return np.asarray(
             self.transform.H(spread * self._noise.factor(1).sample(self._shape, seed=seed))
         )

@@ -171,6 +171,8 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
         low, high = posterior["interval"]
         note = f"{INTERVAL_LEVEL:.0%}: {value_words(low, 3)} to {value_words(high, 3)}"
         note = "too few samples for an interval" if math.isnan(low) else note
+        if name == "sigma" and math.isnan(low) and "noise" in summary["settings"].get("chosen", ()):
+            note = "found before sampling"
         if name == "sigma" and SIGMA_ON_BOUND in summary["check"]["message"]:
             note = "on a bound"
         scores.append(Score(printable(f"Inferred {name}"), value_words(posterior["mean"], 3), note))

@@ -21,7 +21,7 @@ COLOUR = np.dstack([picture(), picture()[::-1], ~picture()])
 
 def posterior(y, prior=None, **options):
     problem = gi.DenoisingProblem(prior=prior or gi.TVPrior(), **{"sigma": 20} | options)
-    return problem.posterior_samples(y, 64, seed=0)
+    return problem.posterior_samples(y, 64, seed=0, moments="rao-blackwell")
 
 
 def assert_wrote(expected, folder="out"):

@@ -9,6 +9,7 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics import counts, residuals
 from glmimaging.noise import CorrelatedNoise
+from glmimaging.noise.correlated import cosine_spread
 from glmimaging.operators.per_channel import mix_channels
 from glmimaging.problems.check.statement import Statement
 from glmimaging.problems.colour import OPPONENT_TO_RGB
@@ -85,7 +86,7 @@ def _from_cosines(
     in the pictures and left out of the scale.
     """
     shape = drawn.shape[1:]
-    counted = noise.spread(shape, axes, floor=0) >= noise.spread(shape, axes)
+    counted = cosine_spread(noise, shape, axes, floor=0) >= cosine_spread(noise, shape, axes)
     if counted.all() or (power := np.square(drawn[:, ~counted]).mean()) >= 1:
         counted, power = np.ones(shape, bool), 1.0
     finest = residuals.scale_of(1, drawn * counted, counted, 1)
