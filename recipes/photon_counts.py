@@ -30,8 +30,6 @@ from glmimaging.system import count_latents
 SHIPPED = {
     "gaussian": gi.GaussianGradientPrior,
     "total variation": gi.TVPrior,
-    "mixture": gi.GMMGradientPrior,
-    "patch mixture": gi.PatchMixturePrior,
 }
 APERTURE = 3  # pixels of radius
 

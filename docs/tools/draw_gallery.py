@@ -14,6 +14,7 @@ from matplotlib import pyplot as plt
 from PIL import Image
 
 import glmimaging as gi
+from glmimaging.results.result import record_of
 
 PAGE = Path(__file__).parents[1] / "gallery.md"
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n!\[[^]]*\]\((\S*)\))?", re.M | re.S)
@@ -26,7 +27,7 @@ def flat(image: np.ndarray) -> np.ndarray:
 
 
 def draw_data(panel: plt.Axes, post: gi.Samples) -> None:
-    data = flat(post.observation)
+    data = flat(record_of(post).observation)
     is_spectrum = post.settings["domain"] not in ("image", "sinogram")
     shown = np.log(np.abs(data) + 1e-3) if is_spectrum else data
     shown = shown.clip(0, 1) if shown.ndim == 3 else shown
