@@ -21,7 +21,9 @@ def run(checkout: Path, *arguments: str) -> tuple[str, str]:
             command, cwd=checkout, env=environment, capture_output=True, text=True, check=True
         )
         seconds = sum(os.times()[2:4]) - sum(before[2:4])
-    of_priors = re.findall(r"^\| (\w+) \| ([\d.]+) \|.* ([\d.]+%) \| [\d.]+% \|$", done.stdout, re.M)
+    of_priors = re.findall(
+        r"^\| (\w+) \| ([\d.]+) \|.* ([\d.]+%) \| [\d.]+% \|$", done.stdout, re.M
+    )
     figures = [f"{prior}: {psnr} dB, covers {share}" for prior, psnr, share in of_priors]
     figures = figures or re.findall(r"PSNR [\d.]+ dB \(.*?\)|mean std [\d.]+", done.stdout)
     return "; ".join(figures), f"{seconds:.1f}"
@@ -37,7 +39,10 @@ def main() -> None:
     flags = parser.parse_args()
     commands = {"demo": ["-m", "glmimaging", "demo"]}
     if flags.bsds500:
-        commands["BSDS500"] = ["recipes/denoise_bsds500.py", f"--bsds500={flags.bsds500.absolute()}"]
+        commands["BSDS500"] = [
+            "recipes/denoise_bsds500.py",
+            f"--bsds500={flags.bsds500.absolute()}",
+        ]
         commands["BSDS500"] += ["--crops", flags.crops, "--priors", *flags.priors]
     versions = {"current": ROOT, "release 1": flags.release_1.absolute()}
     rows = (
