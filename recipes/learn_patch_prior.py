@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 from learn_priors import ORIGIN
-from scipy.ndimage import gaussian_filter
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
@@ -26,10 +25,7 @@ from glmimaging.problems.colour import OPPONENT_TO_RGB
 SIGMAS, GRAIN = (0.045, 0.22), 0.005
 # The size and dilation of each expert, its components without their mirror images, and the share of
 # the log-density with which it starts.
-EXPERTS = {
-    "grey": [(5, 1, 16, 0.6), (3, 3, 8, 0.15)],
-    "colour": [(5, 1, 12, 0.6), (3, 3, 8, 0.15)],
-}
+EXPERTS = {"grey": [(5, 1, 16, 0.6)], "colour": [(5, 1, 12, 0.6)]}
 CROPS = {"grey": 3, "colour": 2}
 
 
@@ -37,18 +33,11 @@ def at_crop(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndar
     return crops
 
 
-def at_blur(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    return gaussian_filter(noisy, 0.8, axes=(-2, -1))
-
-
-# Short chains learn the components' shapes. The last stage sets the balance between them.
+# Very short chains from the crops themselves find the components' shapes. The second stage also sets
+# the balance between flat and rough.
 STAGES = {
-    "grey": [
-        Stage(250, 10, 0.03, 0.025, at_crop),
-        Stage(800, 28, 0.02, 0.0104, at_blur),
-        Stage(900, 40, 0.01, 0.0),
-    ],
-    "colour": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(350, 28, 0.02, 0.0)],
+    "grey": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(1500, 20, 0.02, 0.0)],
+    "colour": [Stage(150, 6, 0.03, 0.025, at_crop), Stage(600, 18, 0.02, 0.0)],
 }
 STEPS_BETWEEN_SAVES = 25
 DIGITS = 5

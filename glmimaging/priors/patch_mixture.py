@@ -18,6 +18,7 @@ from glmimaging.system.patch_forms import joined_blocks, with_mirror_images
 
 COLOUR_PLANES = 3
 DETAIL_WIDTH, REGION_WIDTH = 1.5, 3.0  # in pixels
+NOISE_MARGIN = 1.2  # noise alone seldom gives a region so many times its own power
 
 
 class PatchMixture(NamedTuple):
@@ -55,7 +56,7 @@ class PatchMixture(NamedTuple):
 
 
 class PatchMixturePrior(Prior):
-    """A mixture of Gaussians on every small patch less its mean, at more than one scale.
+    """A mixture of Gaussians on every small patch less its mean.
 
     Each patch has its own component, which says how its pixels vary together: flat, along an edge,
     in stripes. It restores photographs best of all the priors, and costs the most. In colour, one
@@ -204,7 +205,7 @@ def softened(planes: np.ndarray, noise: Any) -> np.ndarray:
     smooth = gaussian_filter(planes, DETAIL_WIDTH, axes=(-2, -1))
     detail = planes - smooth
     power = gaussian_filter(detail**2, REGION_WIDTH, axes=(-2, -1))
-    share = np.maximum(power - np.square(noise), 0) / np.maximum(power, np.finfo(power.dtype).tiny)
+    share = np.maximum(power - NOISE_MARGIN * np.square(noise), 0) / np.maximum(power, np.finfo(power.dtype).tiny)
     return (smooth + np.sqrt(share) * detail).astype(planes.dtype)
 
 
