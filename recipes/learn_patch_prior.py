@@ -33,11 +33,19 @@ def at_crop(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndar
     return crops
 
 
-# Very short chains from the crops themselves find the components' shapes. The second stage also sets
-# the balance between flat and rough.
+# Very short chains from the crops themselves find the components' shapes. The later stages also
+# set the balance between flat and rough.
 STAGES = {
-    "grey": [Stage(200, 8, 0.03, 0.025, at_crop), Stage(1500, 20, 0.02, 0.0)],
-    "colour": [Stage(150, 6, 0.03, 0.025, at_crop), Stage(600, 18, 0.02, 0.0)],
+    "grey": [
+        Stage(200, 8, 0.03, 0.025, at_crop),
+        Stage(350, 20, 0.02, 0.01533),
+        Stage(750, 20, 0.01533, 0.0),
+    ],
+    "colour": [
+        Stage(150, 6, 0.03, 0.025, at_crop),
+        Stage(75, 18, 0.02, 0.0175),
+        Stage(350, 18, 0.0175, 0.0),
+    ],
 }
 STEPS_BETWEEN_SAVES = 25
 DIGITS = 5

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,34 @@ from glmimaging.factors.random import Random
 
 CPU_BLOCK = 2**20  # numbers that are handled at once
 ASYMMETRY = 1e-5  # of a matrix's largest entry; it allows for single precision
+
+
+class Tables(NamedTuple):
+    """Component k has the energy ``|whiteners[k] @ t - centres[k]|**2 / 2 - heights[k]``."""
+
+    dimension: int
+    precisions: np.ndarray
+    whiteners: Constant  # upper triangular
+    centres: Constant
+    heights: Constant
+    # The mean diagonal of a wide component. The least says little, since a learned mixture may have
+    # a component that is all but flat.
+    soft_precision: float
+
+    def draw_components(self, vectors: Array, shares: Array) -> tuple[Array, Array]:
+        """For each row of `vectors`, its component at a quantile in (0, 1], and its energy."""
+        xp = namespace(vectors)
+        index, energy = xp.empty_like(shares, dtype=xp.int64), xp.empty_like(shares)
+        whiteners = self.whiteners.like(vectors).reshape(-1, self.dimension).T
+        for block in blocks_of(vectors, whiteners.shape[1]):
+            white = (vectors[block] @ whiteners).reshape(-1, *self.centres.value.shape)
+            white -= self.centres.like(vectors)
+            exponents = self.heights.like(vectors) - 0.5 * xp.sum(white * white, axis=2)
+            top = xp.max(exponents, axis=1, keepdims=True)
+            cumulative = xp.exp((exponents - top).clip(MIN_EXPONENT)).cumsum(1)
+            index[block] = xp.sum(cumulative < shares[block, None] * cumulative[:, -1:], axis=1)
+            energy[block] = -top[:, 0] - xp.log(cumulative[:, -1])
+        return index, energy
 
 
 class MultivariateGaussianMixture(Factor):
@@ -48,7 +76,7 @@ class MultivariateGaussianMixture(Factor):
 
     takes_groups = True
     _arguments = ("weights", "means", "covariances")
-    _settled = ("log_heights", "means", "precisions", "scale")
+    _settled = ("weights", "means", "scale")
 
     def __init__(self, weights: Any, means: Any, covariances: Any, *, loc: Any = 0.0) -> None:
         weights = np.atleast_1d(validation.positive_array("weights", weights))
@@ -59,93 +87,60 @@ class MultivariateGaussianMixture(Factor):
         log_heights = np.log(weights) - _log_determinants(roots)
         self._settle(log_heights, means, inverses.mT @ inverses, loc)
 
-    @classmethod
-    def from_precisions(cls, log_heights: Any, precisions: Any) -> Self:
-        """The mixture proportional to ``sum(exp(log_heights - t @ precisions @ t / 2))``.
-
-        In a product of many overlapping factors the weights can lie beyond floating point.
-        """
-        mixture = cls.__new__(cls)
-        mixture._settle(validation.finite_array("log_heights", log_heights), 0.0, precisions, 0.0)  # noqa: SLF001
-        return mixture
-
     def _settle(self, log_heights: np.ndarray, means: Any, precisions: Any, loc: Any) -> None:
         super().__init__(loc)
         roots = cholesky_factors("precisions", precisions)
-        if log_heights.shape != (len(roots),):
-            raise ValueError(f"log_heights must have a number for each of {len(roots)} precisions")
         means = validation.finite_array("means", means)
         validation.require_broadcastable("means", means, roots.shape[:2])
-        self.dimension = roots.shape[1]
         log_weights = log_heights - _log_determinants(roots)
-        log_total = np.logaddexp.reduce(log_weights)
+        log_total, dimension = np.logaddexp.reduce(log_weights), roots.shape[1]
         self.weights = np.exp(log_weights - log_total)
-        self.log_heights = log_heights - log_total - self.dimension / 2 * math.log(2 * math.pi)
         self.means = np.broadcast_to(means, roots.shape[:2]).copy()
-        self.precisions = np.array(precisions, np.float64)
-        for array in (self.weights, self.log_heights, self.means, self.precisions):
+        precisions = np.array(precisions, np.float64)
+        for array in (self.weights, self.means, precisions):
             array.flags.writeable = False
         self.is_scale_mixture = not self.means.any()
-        diagonals = np.einsum("kii->k", self.precisions) / self.dimension
+        diagonals = np.einsum("kii->k", precisions) / dimension
         self.largest_precision = float(diagonals.max())
-        # The least says little, since a learned mixture may have a component that is all but flat.
-        self.soft_precision = float(np.quantile(diagonals, 0.25))
-        # Component k has the energy |whiteners[k] @ t - centres[k]|**2 / 2 - heights[k].
-        self.whiteners = Constant(np.ascontiguousarray(roots.mT))
-        self.centres = Constant(np.einsum("kji,kj->ki", roots, self.means))
-        self.heights = Constant(self.log_heights - self.log_heights.max())
+        self._log_peak = log_heights.max() - log_total - dimension / 2 * math.log(2 * math.pi)
+        self._tables = Tables(
+            dimension,
+            precisions,
+            Constant(np.ascontiguousarray(roots.mT)),
+            Constant(np.einsum("kji,kj->ki", roots, self.means)),
+            Constant(log_heights - log_heights.max()),
+            float(np.quantile(diagonals, 0.25)),
+        )
 
     @property
     def covariances(self) -> np.ndarray:
-        return np.linalg.inv(self.precisions)
-
-    def require_dimension(self, count: int, place: str) -> None:
-        """Refuse an axis of `count` entries that is not as long as the mixture's vectors."""
-        if count != self.dimension:
-            raise ValueError(
-                f"the mixture is of vectors with {self.dimension} entries, but {place} has {count}"
-            )
+        return np.linalg.inv(self._tables.precisions)
 
     def standard_log_density(self, u: np.ndarray) -> np.ndarray:
-        return self.log_heights.max() - self._energy(u)
+        return self._log_peak - self._energy(u)
 
     def log_density(self, t: Any) -> Array:
         """The normalised log-density of the vectors along the second axis of `t`."""
         return super().log_density(t)[:, 0]
 
     def standard_sample(self, generator: np.random.Generator, shape: Shape) -> np.ndarray:
-        vectors = as_vectors(generator.standard_normal(shape), self.dimension)
+        vectors = as_vectors(generator.standard_normal(shape), self._tables.dimension)
         index = generator.choice(len(self.weights), len(vectors), p=self.weights)
-        spread = multiply_each(np.linalg.inv(self.whiteners.value), index, vectors)
+        spread = multiply_each(np.linalg.inv(self._tables.whiteners.value), index, vectors)
         return from_vectors(self.means[index] + spread, shape)
 
     def _energy(self, u: Array) -> Array:
-        vectors = as_vectors(u, self.dimension)
-        energy = self.draw_components(vectors, 1 + 0 * vectors[:, 0])[1]
+        vectors = as_vectors(u, self._tables.dimension)
+        energy = self._tables.draw_components(vectors, 1 + 0 * vectors[:, 0])[1]
         return energy.reshape(len(u), 1, *u.shape[2:])
-
-    def draw_components(self, vectors: Array, shares: Array) -> tuple[Array, Array]:
-        """For each row of `vectors`, its component at a quantile in (0, 1], and its energy."""
-        xp = namespace(vectors)
-        index, energy = xp.empty_like(shares, dtype=xp.int64), xp.empty_like(shares)
-        whiteners = self.whiteners.like(vectors).reshape(-1, self.dimension).T
-        for block in blocks_of(vectors, whiteners.shape[1]):
-            white = (vectors[block] @ whiteners).reshape(-1, *self.means.shape)
-            white -= self.centres.like(vectors)
-            exponents = self.heights.like(vectors) - 0.5 * xp.sum(white * white, axis=2)
-            top = xp.max(exponents, axis=1, keepdims=True)
-            cumulative = xp.exp((exponents - top).clip(MIN_EXPONENT)).cumsum(1)
-            index[block] = xp.sum(cumulative < shares[block, None] * cumulative[:, -1:], axis=1)
-            energy[block] = -top[:, 0] - xp.log(cumulative[:, -1])
-        return index, energy
 
     def draw_gaussians(self, u: Array, random: Random) -> tuple[Array, Array]:
         """A component is itself a mixture of round Gaussians as narrow as its narrowest axis.
 
         The samplers draw only the component, which mixes better. This serves a subclass.
         """
-        vectors = as_vectors(u, self.dimension)
-        index, _ = self.draw_components(vectors, 1 - random.uniform(vectors[:, 0]))
+        vectors = as_vectors(u, self._tables.dimension)
+        index, _ = self._tables.draw_components(vectors, 1 - random.uniform(vectors[:, 0]))
         means, largest, pulls, spreads = (part.like(u) for part in self._as_round_gaussians)
         centres = vectors + multiply_each(pulls, index, means[index] - vectors)
         centres += multiply_each(spreads, index, random.normal(vectors))
@@ -154,11 +149,26 @@ class MultivariateGaussianMixture(Factor):
 
     @cached_property
     def _as_round_gaussians(self) -> tuple[Constant, ...]:
-        values, axes = np.linalg.eigh(self.precisions)
+        values, axes = np.linalg.eigh(self._tables.precisions)
         largest = values[:, -1:]
         spreads = axes * (np.sqrt(largest - values) / largest)[:, None]
-        pulls = self.precisions / largest[..., None]
+        pulls = self._tables.precisions / largest[..., None]
         return tuple(map(Constant, (self.means, largest[:, 0], pulls, spreads)))
+
+
+def tables_of(factor: Any) -> Tables:
+    """What the backends need of a `MultivariateGaussianMixture`."""
+    return factor._tables  # noqa: SLF001
+
+
+def from_precisions(log_heights: np.ndarray, precisions: np.ndarray) -> MultivariateGaussianMixture:
+    """The mixture proportional to ``sum(exp(log_heights - t @ precisions @ t / 2))``.
+
+    In a product of many overlapping factors the weights can lie beyond floating point.
+    """
+    mixture = MultivariateGaussianMixture.__new__(MultivariateGaussianMixture)
+    mixture._settle(log_heights, 0.0, precisions, 0.0)  # noqa: SLF001
+    return mixture
 
 
 def cholesky_factors(name: str, value: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
-from glmimaging.factors.multivariate import MultivariateGaussianMixture
+from glmimaging.factors.multivariate import from_precisions
 from glmimaging.model import Term
 from glmimaging.operators.patches import MAX_DILATION, MAX_SIZE, Patches
 from glmimaging.priors.base import Prior
@@ -42,7 +42,7 @@ class PatchMixture(NamedTuple):
         )
         precisions = with_mirror_images(self.precisions, self.size)
         heights = np.resize(self.log_heights, len(precisions))
-        factor = MultivariateGaussianMixture.from_precisions(heights, precisions)
+        factor = from_precisions(heights, precisions)
         return Term(operator, factor, grouped=True)
 
     def record(self) -> dict[str, Any]:
@@ -205,7 +205,9 @@ def softened(planes: np.ndarray, noise: Any) -> np.ndarray:
     smooth = gaussian_filter(planes, DETAIL_WIDTH, axes=(-2, -1))
     detail = planes - smooth
     power = gaussian_filter(detail**2, REGION_WIDTH, axes=(-2, -1))
-    share = np.maximum(power - NOISE_MARGIN * np.square(noise), 0) / np.maximum(power, np.finfo(power.dtype).tiny)
+    share = np.maximum(power - NOISE_MARGIN * np.square(noise), 0) / np.maximum(
+        power, np.finfo(power.dtype).tiny
+    )
     return (smooth + np.sqrt(share) * detail).astype(planes.dtype)
 
 

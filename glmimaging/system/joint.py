@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_chain, to_numpy
-from glmimaging.factors.multivariate import as_vectors, from_vectors, multiply_each
+from glmimaging.factors.multivariate import as_vectors, from_vectors, multiply_each, tables_of
 from glmimaging.factors.random import Random
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
@@ -79,7 +79,7 @@ class JointBackend(Backend):
     def _draw_joint(
         self, index: int, x: Array, gains: np.ndarray, stream: Stream, random: Random
     ) -> tuple[Any, np.ndarray]:
-        mixture: Any = self.terms[index].factor
+        mixture = tables_of(self.terms[index].factor)
         outputs = self.terms[index].operator.apply(x) - self._locs[index].like(x)
         gain = per_chain(gains, outputs)
         vectors = as_vectors(gain * self._scales[index].like(x) * outputs, mixture.dimension)
@@ -100,7 +100,7 @@ class JointBackend(Backend):
         random: Random,
     ) -> tuple[Array, np.ndarray]:
         """One for each row of `vectors`, the arguments of term `index`, and the energy."""
-        mixture: Any = self.terms[index].factor
+        mixture = tables_of(self.terms[index].factor)
         components, energy = mixture.draw_components(vectors, 1 - random.uniform(vectors[:, 0]))
         return components, to_numpy(chain_sums(energy.reshape(len(x), -1)))
 
@@ -110,7 +110,7 @@ class JointBackend(Backend):
             precision, residual = latent
             rows = pull * precision * residual + noise * precision**0.5 * random.normal(residual)
             if isinstance(latent, JointLatent):
-                whiteners = self.terms[index].factor.whiteners.like(rows)  # type: ignore[attr-defined]
+                whiteners = tables_of(self.terms[index].factor).whiteners.like(rows)
                 rows = self._scales[index].like(rows) * _turned(whiteners.mT, latent, rows)
             total += self.terms[index].operator.apply_adjoint(rows)
         return total
@@ -140,7 +140,7 @@ class JointBackend(Backend):
             weights = stencil.weights(latent.components, latent.precision.reshape(-1))
             return Matrix(lambda x: stencil.multiply(x, weights), stencil.diagonal(weights))
         term, xp = self.terms[index], namespace(latent.residual)
-        whiteners = term.factor.whiteners.like(latent.residual)  # type: ignore[attr-defined]
+        whiteners = tables_of(term.factor).whiteners.like(latent.residual)
         precisions, scales = whiteners.mT @ whiteners, self._scales[index].like(whiteners)
 
         def multiply(x: Array) -> Array:

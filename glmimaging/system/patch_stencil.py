@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.arrays import Array, Constant, namespace, per_chain
+from glmimaging.factors.multivariate import tables_of
 from glmimaging.operators.patches import Patches, cosine_basis, taps_of
 from glmimaging.system.patch_forms import joined_blocks, plane_blocks
 from glmimaging.system.terms import Coupling, FrozenTerm
@@ -22,11 +23,13 @@ def is_patch_prior(terms: Sequence[FrozenTerm]) -> bool:
     def suits(term: FrozenTerm) -> bool:
         if term.coupling is not Coupling.PATCHES or not term.is_joint or term.loc.any():
             return False
-        mixture: Any = term.factor
+        mixture = tables_of(term.factor)
         apart = joined_blocks(plane_blocks(mixture.precisions, term.operator.depth))
         scales = term.inverse_scale
         is_even = scales.shape[-2:] in ((), (1,), (1, 1)) and _by_row(term).shape[0] == 1
-        return mixture.is_scale_mixture and is_even and np.array_equal(apart, mixture.precisions)
+        return (
+            term.factor.is_scale_mixture and is_even and np.array_equal(apart, mixture.precisions)
+        )
 
     return bool(terms) and all(map(suits, terms))
 
@@ -45,7 +48,7 @@ class PatchStencil:
     def __init__(self, term: FrozenTerm) -> None:
         self._operator: Patches = term.operator
         size, (rows, columns) = self._operator.size, self._operator.sources
-        blocks = plane_blocks(term.factor.precisions, self._operator.depth)  # type: ignore[attr-defined]
+        blocks = plane_blocks(tables_of(term.factor).precisions, self._operator.depth)
         matrices = cosine_basis(size).T @ blocks @ cosine_basis(size)
         self._table = Constant(
             matrices.transpose(2, 1, 0, 3).reshape(size**2, -1, len(blocks), size, size)

@@ -13,6 +13,7 @@ from glmimaging._base.arrays import Array, Constant, chain_sums, namespace, per_
 from glmimaging.factors import Factor, MultivariateGaussianMixture, Normal
 from glmimaging.factors.base import MAX_PRECISION, MIN_PRECISION, group_norm
 from glmimaging.factors.family import FactorTraits, factor_traits
+from glmimaging.factors.multivariate import tables_of
 from glmimaging.factors.random import Random
 from glmimaging.operators import Differences, FilterBank, Operator, structure
 from glmimaging.operators.base import Scaled
@@ -117,7 +118,7 @@ class FrozenTerm:
 
     @property
     def _soft_precision(self) -> float:
-        return self.factor.soft_precision if self.is_joint else 1.0  # type: ignore[attr-defined]
+        return tables_of(self.factor).soft_precision if self.is_joint else 1.0
 
     @property
     def flat_precision(self) -> float:
@@ -209,7 +210,12 @@ def frozen_term(
     if factor.takes_groups and not grouped:
         raise ValueError(f"{type(factor).__name__} takes groups, so its term needs grouped=True")
     if isinstance(factor, MultivariateGaussianMixture):
-        factor.require_dimension(operator.out_shape[0], "the first axis of the operator's output")
+        wanted = tables_of(factor).dimension
+        if wanted != operator.out_shape[0]:
+            raise ValueError(
+                f"the mixture is of vectors with {wanted} entries, but the first axis of the "
+                f"operator's output has {operator.out_shape[0]}"
+            )
     if grouped and not (factor.is_scale_mixture or factor.takes_groups):
         raise ValueError("grouped needs a factor whose components all have zero mean")
     loc, scale = np.asarray(factor.loc, np.float64), np.asarray(factor.scale, np.float64)

@@ -1,7 +1,5 @@
 """The categorical draw of a mixture of multivariate Gaussians, with no table of masses."""
 
-from typing import Any
-
 import numpy as np
 import torch
 import triton
@@ -9,6 +7,7 @@ import triton.language as tl
 from torch import Tensor
 
 from glmimaging._base.arrays import to_numpy
+from glmimaging.factors.multivariate import tables_of
 from glmimaging.factors.random import Random
 from glmimaging.system.joint import JointBackend
 from glmimaging.system.stream import LATENTS, Stream
@@ -29,13 +28,18 @@ class TritonJointBackend(JointBackend):
         stream: Stream,
         random: Random,
     ) -> tuple[Tensor, np.ndarray]:
-        mixture: Any = self.terms[index].factor
+        mixture = tables_of(self.terms[index].factor)
         block = None if IS_INTERPRETED else GROUPS_ON_GPU
         launch = Launcher(len(x), len(vectors) // len(x), x.device, SIDE.value, block)
         components = torch.empty(len(vectors), dtype=torch.int64, device=x.device)
         tables = (each.like(x) for each in (mixture.whiteners, mixture.centres, mixture.heights))
         energy, source = launch.new_parts(), source_of(stream, index, LATENTS)
-        arguments = vectors.to(torch.float32).contiguous(), *tables, *mixture.means.shape, *source
+        arguments = (
+            vectors.to(torch.float32).contiguous(),
+            *tables,
+            *mixture.centres.value.shape,
+            *source,
+        )
         launch(draw_joint_components, components, energy, *arguments)
         return components, to_numpy(energy.sum(dim=1, dtype=torch.float64))
 

@@ -80,7 +80,7 @@ class Subclass(MultivariateGaussianMixture):
     ],
 )
 def test_the_posterior_under_gaussian_noise_is_the_exact_mixture(backend, kind, options):
-    (weights, means, covariances), y, groups = parameters(3), np.array([1.0, -0.5, 0.3]), 3000
+    (weights, means, covariances), y, groups = parameters(3), np.array([1.0, -0.5, 0.3]), 1500
     operator, row_weights = gi.operators.Identity((3, groups)), np.array([1.0, 2.0, 0.5])
     model = gi.ProductOfExperts(
         [

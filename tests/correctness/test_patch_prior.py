@@ -8,7 +8,7 @@ import glmimaging as gi
 from glmimaging.chains import choice
 from glmimaging.cpu.pixels.patches.edges import PatchEdges
 from glmimaging.cpu.pixels.random import STATE_WORDS, seed
-from glmimaging.factors import MultivariateGaussianMixture
+from glmimaging.factors.multivariate import from_precisions, tables_of
 from glmimaging.operators.patches import Patches
 from glmimaging.problems.colour import OPPONENT_TO_RGB
 from glmimaging.system.joint import JointBackend
@@ -66,7 +66,7 @@ def test_the_kernels_and_the_plain_code_give_the_dense_precision(shape, planes, 
         chosen = np.broadcast_to(latent.components[1].reshape(-1, len(matrix)), dense.shape[:2])
         for plane, components in enumerate(chosen):
             own = slice(plane % planes * rows, (plane % planes + 1) * rows)
-            blocks = term.factor.precisions[components][:, own, own]
+            blocks = tables_of(term.factor).precisions[components][:, own, own]
             dense[plane] += gain**2 * np.sum(matrix.mT @ blocks @ matrix, axis=0)
     expected = (dense @ x[1].reshape(3, -1, 1)).ravel()
     for each in (engine, JointBackend(host)):
@@ -85,10 +85,12 @@ def test_the_kernel_draws_and_reflects_components_with_their_probabilities(plane
     x = np.tile(tile, (1, 60, 61)).astype(np.float32)
     term = random_expert(3, 1, (0.4, 0.6, 1.0), planes).term(x.shape, "circular")
     if not is_mirrored:
-        parts = term.factor.log_heights[1:], term.factor.precisions[1:]
-        term.factor = MultivariateGaussianMixture.from_precisions(*parts)
+        parts = tables_of(term.factor).heights.value[1:], tables_of(term.factor).precisions[1:]
+        term.factor = from_precisions(*parts)
     u = 1.5 * np.concatenate([patch_matrix((3, 3), 3, 1, "circular")[0] @ t.ravel() for t in tile])
-    probabilities = special.softmax(term.factor.log_heights - 0.5 * u @ term.factor.precisions @ u)
+    probabilities = special.softmax(
+        tables_of(term.factor).heights.value - 0.5 * u @ tables_of(term.factor).precisions @ u
+    )
 
     edges, states, drawn = PatchEdges(System([term]).terms), np.empty((1, STATE_WORDS), "u4"), []
     seed(states, Stream(KEY, 0, 0))
@@ -96,7 +98,7 @@ def test_the_kernel_draws_and_reflects_components_with_their_probabilities(plane
         edges.draw_term(0, 0, x, 1.5, states[0], reflects)
         drawn.append(edges.components(0, 0).reshape(x.shape[1:])[::3, ::3].ravel())
         assert_counts(np.bincount(drawn[-1], minlength=len(probabilities)), probabilities)
-    stiffness = np.linalg.slogdet(term.factor.precisions)[1]
+    stiffness = np.linalg.slogdet(tables_of(term.factor).precisions)[1]
     assert np.corrcoef(stiffness[drawn])[0, 1] < -0.3
 
 

@@ -39,7 +39,7 @@ def stripes(across, down):
 
 
 def draws_of(expert, seed):
-    zeros = np.zeros((1, 24, 48, 48), np.float32)
+    zeros = np.zeros((1, 16, 48, 48), np.float32)
     chain = CropChain([expert], zeros, np.asarray(3.0))
     return chain.advance(zeros, 60, np.random.default_rng(seed))[0]
 

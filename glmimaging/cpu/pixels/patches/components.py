@@ -27,7 +27,7 @@ from glmimaging.cpu.pixels.patches.vectors import (
 from glmimaging.cpu.pixels.random import BATCH, fill_uniform
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store
-from glmimaging.factors.multivariate import MultivariateGaussianMixture
+from glmimaging.factors.multivariate import Tables
 from glmimaging.operators.patches import Patches, cosine_basis, taps_of
 from glmimaging.system.patch_forms import FLIPS, is_mirrored, products_of
 
@@ -67,15 +67,15 @@ class Work(NamedTuple):
     top: np.ndarray  # the largest log2 mass, which is the unit of `cumulative`
 
 
-def forms_of(operator: Patches, mixture: MultivariateGaussianMixture) -> Forms:
+def forms_of(operator: Patches, mixture: Tables) -> Forms:
     size, products = operator.size, products_of(operator.size, operator.depth)
     mirrored = is_mirrored(mixture.precisions, size)
-    originals = len(mixture.weights) // (FLIPS if mirrored else 1)
+    originals = len(mixture.precisions) // (FLIPS if mirrored else 1)
     starts = products.starts if mirrored else products.starts[[0, -1]]
     exponents = products.exponents(mixture.precisions[:originals]) / math.log(2)
     # Mirror images take their original's determinant, so that rounding cannot reorder them.
     stiffness = np.resize(
-        np.linalg.slogdet(mixture.precisions[:originals])[1], len(mixture.weights)
+        np.linalg.slogdet(mixture.precisions[:originals])[1], len(mixture.precisions)
     )
     ranked, longest = np.argsort(-stiffness, kind="stable"), np.diff(starts).max()
     # Each plane's coefficients are filled up to whole blocks of rows.

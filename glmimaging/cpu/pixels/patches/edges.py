@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from glmimaging.cpu.pixels.patches import components, stencil
 from glmimaging.cpu.pixels.patches.stencil import Stencil
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES
+from glmimaging.factors.multivariate import tables_of
 from glmimaging.operators.patches import Patches
 from glmimaging.system.patch_forms import plane_blocks
 from glmimaging.system.patch_stencil import is_patch_prior, plane_scales
@@ -51,7 +52,7 @@ class PatchEdges:
         self.lattice, stencils, self._cleared = _layout(operators[0].in_shape, kinds)
         self._terms = []
         for term, operator, empty in zip(terms, operators, stencils, strict=True):
-            mixture: Any = term.factor
+            mixture = tables_of(term.factor)
             forms = components.forms_of(operator, mixture)
             blocks = plane_blocks(mixture.precisions[forms.ranked], operator.depth)
             self._terms.append(
