@@ -12,7 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 from skimage import color, restoration, transform, util
 
 import glmimaging as gi
@@ -72,6 +72,14 @@ def inpaint(scene: np.ndarray, prior: gi.Prior, rng: Generator) -> Trial:
     return Trial(gi.InpaintingProblem(mask, sigma=0.02, prior=prior), y, x, biharmonic)
 
 
+def dct_inpaint(scene: np.ndarray, prior: gi.Prior, rng: Generator) -> Trial:
+    x = grey(scene)
+    mask = gi.dct_mask(x.shape, seed=int(rng.integers(2**32)))
+    y = rng.normal(fft.dctn(x, norm="ortho"), 0.1) * mask
+    zero_fill = fft.idctn(y, norm="ortho")
+    return Trial(gi.DCTInpaintingProblem(mask, sigma=0.1, prior=prior), y, x, zero_fill)
+
+
 def super_resolve(scene: np.ndarray, prior: gi.Prior, rng: Generator) -> Trial:
     x = grey(scene)
     y = rng.normal(transform.downscale_local_mean(x, 2), 0.01)
@@ -123,6 +131,7 @@ EXPERIMENTS: dict[str, tuple[Callable[..., Trial], str]] = {
     "deblur": (deblur, "unsupervised_wiener"),
     "deblur-border": (deblur_border, "the blurred data"),
     "inpaint": (inpaint, "inpaint_biharmonic"),
+    "dct-inpaint": (dct_inpaint, "zero-fill"),
     "super-resolve": (super_resolve, "bicubic"),
     "mri": (mri, "zero-fill"),
     "tomography": (tomography, "iradon"),

@@ -32,7 +32,7 @@ def test_evaluation(run):
     flags = "--split=tuning", "--images=1", "--size=24", "--prior=tv"
     rows = run(ROOT / "recipes/evaluate_problems.py", *flags).splitlines()[2:]
     gains = {cells[1].strip(): float(cells[5]) for cells in (row.split("|") for row in rows)}
-    assert len(gains) == 12
+    assert len(gains) == 13
     assert min(gains["deblur-border"], gains["colour"], gains["mri"]) > 0
 
 
