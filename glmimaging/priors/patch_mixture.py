@@ -59,7 +59,7 @@ class PatchMixturePrior(Prior):
     """A mixture of Gaussians on every small patch less its mean.
 
     Each patch has its own component, which says how its pixels vary together: flat, along an edge,
-    in stripes. It restores photographs best of all the priors, and costs the most. In colour, one
+    in stripes. It is the richest of the priors, and costs the most. In colour, one
     component covers all channels, so edges in brightness guide the colours. It is for images with
     two axes [1]_.
 
