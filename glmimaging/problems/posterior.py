@@ -86,7 +86,9 @@ class Posterior:
             min(image_noise, scale) if self._photons else image_noise,  # faint is not mixed up
             scale,
             range_was_given=problem.data_range is not None,
-            given_sigma=None if isinstance(problem.sigma, str) else sigma,
+            given_sigma=None
+            if isinstance(problem.sigma, str) or problem._sigma_was_omitted
+            else sigma,
             axes=len(self._grid),
         )
 

@@ -15,12 +15,12 @@ from tests.support.scenes import cells, photograph
 SHORT = "--samples=8", "--burn-in=4"
 RNG = np.random.default_rng(0)
 PHOTONS = RNG.poisson(1 + 60 * cells(96))
-GRAIN = ndimage.gaussian_filter(RNG.normal(0, 0.25, (64, 64)), 0.8)
+GRAIN = ndimage.gaussian_filter(np.random.default_rng(1).normal(0, 0.25, (96, 96)), 0.8)
 CASES = {
     "--noise gaussian --sigma 0.": ("denoise", RNG.normal(cells(48), 0.1)),
     "--gaussian-limit": ("denoise", (100 + RNG.normal(3 * PHOTONS, 2)).astype(np.uint16)),
     "--gain 1 --offset 0 --read-std 0": ("deblur --kernel gaussian:0.6", PHOTONS[:40, :40] * 1.0),
-    "--noise correlated --grain 0.": ("denoise", photograph(64) + GRAIN),
+    "--noise correlated --grain 0.": ("denoise", photograph(96) + GRAIN),
 }
 
 

@@ -19,6 +19,8 @@ STEPS = 25
 # The least level that comes so near to the best is taken, since the error is flat around its
 # minimum, and a prior that knows edges withstands more than a Wiener filter does.
 NEARLY_BEST = 1.1
+# A photograph's spectrum is less smooth than the fit assumes, which can pass for a large error.
+MOST_RAISED = 3.0
 LEAST_GAIN = 5.0  # in log-likelihood, for the kernel to count as inexact
 
 
@@ -90,7 +92,8 @@ def sigma_with_kernel_error(planes: np.ndarray, kernel: np.ndarray, sigma: float
 
     variances = 1.2 ** np.arange(50)
     costs = np.array([wiener_error(variance) for variance in variances])
-    return sigma * math.sqrt(variances[np.argmax(costs <= NEARLY_BEST * costs.min())])
+    least = variances[np.argmax(costs <= NEARLY_BEST * costs.min())]
+    return sigma * min(math.sqrt(least), MOST_RAISED)
 
 
 def _fit(

@@ -15,13 +15,18 @@ from glmimaging.problems.automatic.adaptation import (
     sky_points,
 )
 from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
-from glmimaging.problems.automatic.trial import tiles_of, try_prior
+from glmimaging.problems.automatic.trial import Trial, tiles_of, try_prior
 
 SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
 SOME_POINTS, MOSTLY_POINTS = 0.1, 0.6  # shares of all that stands out from the background
 # A trial's score is rough, so it must be this much better to overturn what is likely beforehand:
 # that an image of photons comes from a microscope, and any other is a photograph.
 MARGIN = 1.08
+# In the typical pixel. Fewer make the noise so skewed that a trial would reward a prior for taking
+# its spikes for detail.
+FEW_PHOTONS = 20
+DOUBT = 0.015  # about the error of a trial's estimate, in units of the noise's variance
+CALIBRATION = 1.0  # the variance grows about as this power of the strength falls
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
@@ -39,6 +44,8 @@ def find_prior(survey: Survey) -> Prior:
         return adapted_prior(survey, noisy, points)
     if not survey.is_direct:
         return shipped
+    if isinstance(noise, PhotonNoise) and np.median(noisy.variance / noisy.gain**2) < FEW_PHOTONS:
+        return adapted_prior(survey, noisy)
     y, variance = _tiles(survey, noisy)
     stds, step = fitted_stds(y, variance, survey.axes)
     of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
@@ -46,7 +53,13 @@ def find_prior(survey: Survey) -> Prior:
     handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
-    return shipped
+    return replaced(shipped, strength=_calibrated_strength(of_shipped))
+
+
+def _calibrated_strength(trial: Trial) -> float:
+    """Less than 1 if the error clearly exceeds the posterior's variance, as in dense texture."""
+    ratio = (trial.error - DOUBT) / trial.variance
+    return rounded(max(ratio**-CALIBRATION, WEAKEST), 2) if ratio > 1 else 1.0
 
 
 def _shipped_prior(survey: Survey) -> Prior:

@@ -15,7 +15,7 @@ from glmimaging.factors import Normal
 from glmimaging.model import Term
 from glmimaging.operators import Identity
 from glmimaging.priors import Prior
-from glmimaging.priors.base import prior_terms
+from glmimaging.priors.base import first_image, prior_terms
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
 from glmimaging.samplers.target import Target
@@ -67,7 +67,8 @@ def try_prior(prior: Prior, y: np.ndarray, variance: np.ndarray) -> Trial:
     system = System([likelihood, *prior_terms(prior, y.shape, 1)])
     backend = make_backend("cpu", system, None, np.float32)
     sampler = image_sampler(Target(system, y), backend, checked_settings(2 * SWEEPS, chains=2))
-    state = State(backend.asarray(np.stack([y, y])), np.ones((2, 0)))
+    start = first_image(prior, y, float(np.sqrt(np.median(variance))))
+    state = State(backend.asarray(np.stack([start, start])), np.ones((2, 0)))
     means, spread = np.zeros((2, *y.shape)), 0.0
     for sweep in range(BURN_IN + SWEEPS):
         state, _ = sampler.step(state, Stream((1, 2, 3, 4), 0, sweep), sweep < BURN_IN)
