@@ -78,7 +78,7 @@ class _Rounds:
     def __init__(
         self, workers: LocalWorkers | ExecutorWorkers, after_round: Callable[[], None]
     ) -> None:
-        self._workers, self._after_round = workers, after_round
+        self.workers, self._after_round = workers, after_round
         self._length = 1
 
     def advance(self, run: Run, until: int) -> None:
@@ -89,9 +89,9 @@ class _Rounds:
                 first, last = map(run.schedule.draws_after, (sweeps.start, sweeps.stop))
                 out = run.draws[:, first:last]
             started = time.perf_counter()
-            legs = self._workers.advance(run.groups, run.schedule, sweeps, out)
+            legs = self.workers.advance(run.groups, run.schedule, sweeps, out)
             rate = len(sweeps) / (time.perf_counter() - started)
-            self._length = max(1, int(rate * self._workers.round_seconds))
+            self._length = max(1, int(rate * self.workers.round_seconds))
             run.groups = [leg.group for leg in legs]
             trace = np.concatenate([leg.trace for leg in legs], axis=1)
             if not np.isfinite(trace).all():
@@ -118,6 +118,7 @@ def _sample(run: Run, job: Job, settings: Settings, rounds: _Rounds) -> tuple[Su
     may_retry = settings.burn_in is None and fewest >= MIN_DRAWS_TO_RETRY
     while True:
         rounds.advance(run, run.schedule.sweeps(most))
+        rounds.workers.rest()  # the summary needs their room
         moments = [group.moments for group in run.groups if group.moments]
         averages = [group.averages for group in run.groups if group.averages]
         summary = summarise(moments, job.counts, averages if settings.rao_blackwell else ())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, Shape, namespace, to_numpy
+from glmimaging._base.arrays import Array, Shape, to_numpy
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
 from glmimaging.system.backend import ChainArrays
 
@@ -82,9 +82,14 @@ def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, dr
     centre, sums, squares, batches = moments
     backend.accumulate(draw, centre[chains], sums[half, chains], squares[half, chains])
     if batches is not None and index < draws and (index + 1) % batch_length(draws) == 0:
-        total = namespace(sums).sum(sums, axis=0)
-        batches[1] += (total - batches[0]) ** 2
-        batches[0] = total
+        # All in place, since a large image has no room for temporaries.
+        earlier, squared_sums = batches[0], batches[1]
+        earlier -= sums[0]
+        earlier -= sums[1]
+        earlier *= earlier
+        squared_sums += earlier
+        earlier[...] = sums[0]
+        earlier += sums[1]
 
 
 def summarise(
@@ -95,13 +100,14 @@ def summarise(
     With the groups' `averages`, the mean and the variance are theirs.
     """
     shape, fields = tuple(groups[0].centre.shape[1:]), None
+    dtype = precision_of_sums(math.prod(shape), int(counts.min()))
     for start in range(0, math.prod(shape), BLOCK):
         values = slice(start, start + BLOCK)
         blocks = [_block(group, values) for group in groups]
         summary = _summarise_block(blocks, counts)
         if averages:
             summary = Summary(*_averaged(blocks, averages, values), summary.rhat, summary.ess)
-        fields = fields or [None if field is None else np.empty(shape) for field in summary]
+        fields = fields or [None if field is None else np.empty(shape, dtype) for field in summary]
         for whole, field in zip(fields, summary, strict=True):
             if whole is not None:
                 whole.reshape(-1)[values] = field

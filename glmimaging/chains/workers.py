@@ -36,17 +36,22 @@ class LocalWorkers:
         self._job = job
         self._cancelled = threading.Event()
         self._threads = thread_count() if job.sampler.backend.uses_threads else 1
-        self._pool = ThreadPoolExecutor(max(1, self._threads - 1), "glmimaging")
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(max(1, self._threads - 1), "glmimaging")
 
     def advance(
         self, groups: list[Group], schedule: Schedule | None, sweeps: range, out: np.ndarray | None
     ) -> list[Leg]:
-        """Advance every group, writing new draws to `out`, of shape (chains, draws, ...)."""
+        """Advance every group, writing new draws to `out`, of shape (chains, draws, ...).
+
+        It replaces the entries of `groups` as it goes, which frees their old states.
+        """
         threads = min(self._threads, len(groups))
         # Groups that outnumber the threads take short turns, so that no thread ends up waiting.
         turn = math.ceil(len(sweeps) / TURNS) if 1 < threads < len(groups) else len(sweeps)
         waiting = deque((number, sweeps) for number in range(len(groups)))
-        groups = list(groups)
         traces: list[list[np.ndarray]] = [[] for _ in groups]
 
         def work() -> None:
@@ -75,6 +80,11 @@ class LocalWorkers:
             other.result()
         return [Leg(g, np.concatenate(own), None) for g, own in zip(groups, traces, strict=True)]
 
+    def rest(self) -> None:
+        """Let the other threads end, which frees their work arrays."""
+        self._pool.shutdown()
+        self._pool = self._new_pool()
+
     def close(self) -> None:
         self._cancelled.set()
         self._pool.shutdown(cancel_futures=True)
@@ -101,6 +111,9 @@ class ExecutorWorkers:
                 out[leg.group.chains] = leg.draws
         # PyTorch will not send on a GPU tensor that another process sent, only a copy of it.
         return [leg._replace(group=copy.deepcopy(leg.group)) for leg in legs]
+
+    def rest(self) -> None:
+        """The workers' memory is not ours to free."""
 
     def close(self) -> None:
         for future in self._futures:
