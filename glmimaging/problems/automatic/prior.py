@@ -53,6 +53,9 @@ def find_prior(survey: Survey) -> Prior:
     handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
+    is_plain = isinstance(noise, GaussianNoise) and not survey.problem.bounds
+    if is_plain and isinstance(shipped, priors.FieldOfExpertsPrior):
+        shipped = priors.PatchMixturePrior()  # which restores better, but settles too slowly to try
     return replaced(shipped, strength=_calibrated_strength(of_shipped))
 
 
@@ -63,9 +66,10 @@ def _calibrated_strength(trial: Trial) -> float:
 
 
 def _shipped_prior(survey: Survey) -> Prior:
-    """The best of those learned from photographs that serves the image's axes."""
+    """One that was learned from photographs, and that is quick enough for this problem."""
     spacing = survey.problem._spacing  # noqa: SLF001
-    if len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8 and survey.is_direct:
+    is_flat = len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8
+    if is_flat and (survey.is_direct or survey.kernel is not None):
         return priors.FieldOfExpertsPrior()
     return priors.GMMGradientPrior(spacing=spacing)
 
