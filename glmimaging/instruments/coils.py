@@ -134,8 +134,7 @@ def _espirit(kspace: np.ndarray) -> np.ndarray:
     if min(sides) < NARROWEST_CALIBRATION:
         raise ValueError(
             f"coil maps need a fully sampled centre of k-space of at least {NARROWEST_CALIBRATION} "
-            f"by {NARROWEST_CALIBRATION}, but it is {sides[0]} by {sides[1]}; pass coil_maps or "
-            "--coil-maps"
+            f"by {NARROWEST_CALIBRATION}, but it is {sides[0]} by {sides[1]}; pass coil_maps"
         )
     calibration = central_block(kspace, sides)
     tapered = np.zeros_like(kspace)

@@ -165,7 +165,7 @@ def _found_axis(sinogram: np.ndarray, angles: np.ndarray, source_distance: float
     middle = (len(sinogram) - 1) / 2
     errors.warn(
         "These views cannot tell where the axis of rotation is, so it is taken to be at the middle "
-        f"of the detector, {middle:g}. If it is not, pass rotation_axis or --rotation-axis.",
+        f"of the detector, {middle:g}. If it is not, pass rotation_axis.",
         UserWarning,
     )
     return middle
