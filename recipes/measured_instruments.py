@@ -110,7 +110,7 @@ def tooth(measured: Path, out: Path) -> None:
     }
     rivals = {}
     for relaxation in (0.15, 0.5):
-        images = np.zeros(mean.shape)
+        images = np.zeros(mean.shape, sinograms.dtype)
         for sweep in range(1, 17):
             for image, sinogram in zip(images, sinograms[..., kept], strict=True):
                 image[:] = iradon_sart(
@@ -144,7 +144,7 @@ def fan(measured: Path, out: Path) -> None:
     scan = read_scan(source)
     along, across = edge_spreads(std, truth, scan.angles)
     print(f"  ours {matthews(mean):.3f} (Matthews correlation)")
-    print(f"  std at edges that some ray touches {along:.2g}, and at the others {across:.2g}")
+    print(f"  std near edges that some ray touches {along:.2g}, and near the others {across:.2g}")
 
     y = scan.values.T.reshape(-1, 4, len(scan.angles)).mean(axis=1)
     detector = {"detectors": len(y), "rotation_axis": (len(y) - 1) / 2}
@@ -160,11 +160,16 @@ def fan(measured: Path, out: Path) -> None:
 
 
 def edge_spreads(std: np.ndarray, truth: np.ndarray, angles: np.ndarray) -> tuple[float, float]:
-    """The mean std at the true edges to which some ray is tangent, and in the missing wedge."""
+    """The mean std around the true edges to which some ray is tangent, and around the others.
+
+    An unseen edge may lie anywhere in a band, so each pixel within four of an edge counts for it.
+    """
     down, right = np.gradient(ndimage.gaussian_filter(1.0 * truth, 1.5))
     is_edge = np.hypot(down, right) > 0.15
     is_seen = (np.rad2deg(np.arctan2(-down, right)) - angles.min()) % 180 <= np.ptp(angles)
-    return float(std[is_edge & is_seen].mean()), float(std[is_edge & ~is_seen].mean())
+    distance, nearest = ndimage.distance_transform_edt(~is_edge, return_indices=True)
+    is_near, is_seen = distance <= 4, is_seen[*nearest]
+    return float(std[is_near & is_seen].mean()), float(std[is_near & ~is_seen].mean())
 
 
 def whole_tooth(measured: Path, out: Path) -> None:

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from glmimaging.cli.flags import PHOTON_FLAGS
+from glmimaging.cli.flags import PHOTON_FLAGS, UnstatedWord
 from glmimaging.cli.measurements import prepares_psf
 from glmimaging.io.record import ImageFile
 from glmimaging.results.result import Samples
@@ -29,7 +29,8 @@ def settle_defaults(options: argparse.Namespace) -> None:
     if options.prior == "auto" and options.strength is not None:
         raise ValueError("--prior auto sets its own strength; leave out --strength or name a prior")
     options.noise = options.noise or ("auto" if finds_all else "gaussian")
-    options.prior = options.prior or ("auto" if finds_all and not options.strength else "gmm")
+    default_prior = "auto" if finds_all and not options.strength else "gmm"
+    options.prior = options.prior or UnstatedWord(default_prior)
 
 
 def as_in_release_1(options: argparse.Namespace) -> argparse.Namespace:

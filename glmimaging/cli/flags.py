@@ -23,6 +23,18 @@ REPORT_FORMATS = ("html", "png", "pdf", "json")
 _MOST_SAMPLES, _MOST_CHAINS = 10**6, 1024
 
 
+class _UnstatedNumber(int):
+    """A default that can be told from the same value when it is given."""
+
+
+class UnstatedWord(str):
+    """The same for a word."""
+
+
+def is_unstated(value: object) -> bool:
+    return value is None or isinstance(value, _UnstatedNumber | UnstatedWord)
+
+
 def positive_number(text: str) -> float:
     try:
         number = float(text)
@@ -227,7 +239,7 @@ def add_sampling_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--samples",
         type=whole_number(2, _MOST_SAMPLES),
-        default=256,
+        default=_UnstatedNumber(256),
         metavar="N",
         help="draws (default: 256)",
     )

@@ -17,6 +17,7 @@ from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.cli import messages
 from glmimaging.cli.choices import as_in_release_1, repeating_flags
 from glmimaging.cli.companions import companions
+from glmimaging.cli.large import shortened
 from glmimaging.cli.maps import write_maps
 from glmimaging.cli.results import ResultFolder, run_fingerprint
 from glmimaging.cli.setup import Setup, set_up
@@ -49,9 +50,10 @@ class Job:
         chains = self.options.chains or DEFAULT_CHAINS
         setup = set_up(self.source, self.options, memory.bytes_needed(1, 0, chains))
         self.results.claim(self.options.force, [self.source, *companions(self.options).values()])
-        posterior = self._sample(setup, chains, executor)
+        setup, options = shortened(self.source, setup, self.options)
+        posterior = self._sample(setup, options, chains, executor)
         _put_in_terms_of_flags(posterior, notes)
-        if flags := repeating_flags(posterior, self.options):
+        if flags := repeating_flags(posterior, options):
             messages.tell(f"{sources.title(self.source)}: chose {flags}")
         layout = setup.layout
         if "data_range" in posterior.settings.get("chosen", ()):
@@ -68,14 +70,15 @@ class Job:
             self.results.publish(staging, summary, self.options.force)
         return summary
 
-    def _sample(self, setup: Setup, chains: int, executor: Any) -> Samples:
-        options = self.options
+    def _sample(
+        self, setup: Setup, options: argparse.Namespace, chains: int, executor: Any
+    ) -> Samples:
         size = math.prod(setup.image_shape)
         needed = memory.bytes_needed(size, options.samples, chains)
         try:
             return setup.problem.posterior_samples(
                 _on_device(setup.data, options.device),
-                options.samples,
+                int(options.samples),
                 chains=options.chains,
                 burn_in=options.burn_in,
                 seed=options.seed,

@@ -117,7 +117,7 @@ def _add_blur(group: "argparse._ArgumentGroup", *, required: bool, role: str) ->
     group.add_argument(
         "--boundary",
         choices=_BOUNDARIES,
-        default="unknown",
+        default=flags.UnstatedWord("unknown"),
         help="what lies beyond the frame (default: unknown, as in a photograph)",
     )
 

@@ -12,6 +12,7 @@ import tifffile
 from scipy import ndimage
 
 import glmimaging as gi
+from glmimaging.cli import large, main
 from tests.support.instruments import (
     camera_counts,
     coil_kspace,
@@ -140,3 +141,38 @@ def test_an_absurd_flag_is_refused(command, line, cause):
     outcome = command(f"{line} in.png --sigma 5")
     assert outcome.status in (1, 2)
     assert cause in outcome.err.splitlines()[-1]
+
+
+@pytest.fixture
+def settings_of(tmp_path, monkeypatch):
+    """Of a run with no flags but those given, unlike `command`'s."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        assert main([*line.split(), "--report", "json", "--force"]) == 0
+        report = json.loads(Path("out/report.json").read_text())
+        return report["settings"] | {"samples": report["n_samples"]}
+
+    return run
+
+
+def test_a_large_scan_gets_fewer_draws_unless_they_are_given(settings_of, monkeypatch, capsys):
+    monkeypatch.setattr(large, "LARGEST_SCAN", 1000)
+    np.save("s.npy", SINOGRAM + np.random.default_rng(0).normal(0, 0.02, SINOGRAM.shape))
+    assert settings_of("tomography s.npy --bin 2")["samples"] == 64
+    assert "to save time, chose --samples 64 --burn-in 8" in capsys.readouterr().out
+    assert settings_of("tomography s.npy --bin 2 --samples 256")["samples"] == 256
+
+
+def test_a_stack_with_a_wide_psf_wraps_and_stays_positive(settings_of, monkeypatch, capsys):
+    monkeypatch.setattr(large, "LARGEST_SCENE", 1000)
+    truth, kernel = np.pad(np.full((4, 4, 4), 0.8), 4) + 0.1, gi.gaussian_kernel(1.0, ndim=3)
+    noise = np.random.default_rng(0).normal(0, 0.01, truth.shape)
+    np.save("y.npy", ndimage.convolve(truth, kernel) + noise)
+    found = settings_of("deblur y.npy --kernel gaussian:1")
+    flags = "--boundary circular --prior tv --samples 32 --burn-in 4 --bounds 0,none"
+    assert flags in capsys.readouterr().out
+    assert (found["boundary"], found["prior"]["type"]) == ("circular", "TVPrior")
+    assert error_of(truth) < np.linalg.norm(np.load("y.npy") - truth) / np.linalg.norm(truth)
+    found = settings_of("deblur y.npy --kernel gaussian:1 --boundary unknown --samples 8")
+    assert (found["boundary"], found["samples"]) == ("unknown", 8)
