@@ -223,13 +223,14 @@ def main() -> None:
     parser.add_argument("--bsds500", default=folder, required=not folder, help="the images' folder")
     parser.add_argument("--split", default="test", choices=["train", "tuning", "test"])
     parser.add_argument("--images", type=int, default=10, help="how many (default: 10)")
+    parser.add_argument("--skip", type=int, default=0, help="how many to pass over first")
     parser.add_argument("--size", type=int, default=64, help="an even side (default: 64)")
     parser.add_argument("--prior", default="gmm", choices=PRIORS)
     names = [*PROBLEMS, COUNTING]
     parser.add_argument("--problems", nargs="+", default=names, choices=names)
     parser.add_argument("--right-only", action="store_true", help="make no mistakes")
     flags = parser.parse_args()
-    photographs = load_bsds500(flags.bsds500, flags.split)[: flags.images]
+    photographs = load_bsds500(flags.bsds500, flags.split)[flags.skip :][: flags.images]
     scenes = [centre(photograph, flags.size + 2 * MARGIN) for photograph in photographs]
     warnings.simplefilter("ignore", UserWarning)  # the table counts them
 

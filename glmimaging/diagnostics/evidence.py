@@ -8,6 +8,7 @@ from glmimaging.diagnostics.residuals import Level, Scale, level_of
 
 NOISE_TOLERANCE = 1.05  # sigma is seldom known better
 LARGEST_ERROR_RATIO = 1.6  # at which 90% intervals of Gaussian errors hold 70%
+LARGEST_INDIRECT_ERROR_RATIO = 1.3  # since the image errs by more than its data lets on
 CONFIRMED_NOISE = 1.25
 MOST_MISFIT = 1.2  # the roughest photographs leave 1.12 under the default prior
 
@@ -49,7 +50,8 @@ class Evidence(NamedTuple):
     @property
     def is_unexplained(self) -> bool:
         is_large = self.misfit.least > MOST_MISFIT and not self.has_heavy_tails
-        return is_large or self.error_ratio > LARGEST_ERROR_RATIO
+        limit = LARGEST_ERROR_RATIO if self.is_direct else LARGEST_INDIRECT_ERROR_RATIO
+        return is_large or self.error_ratio > limit
 
     @property
     def noise_is_confirmed(self) -> bool:

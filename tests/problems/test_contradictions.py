@@ -59,6 +59,12 @@ def test_k_space_that_is_not_centred_is_named(axes):
     assert f"fftshift with axes={axes}" in said(gi.MRIProblem(np.ones(y.shape), sigma=0.01), y)
 
 
+def test_k_space_that_is_not_centred_is_named_though_the_mask_misses_its_peak():
+    mask = np.broadcast_to(np.abs(np.arange(64) - 32) < 12, (64, 64))
+    y = np.fft.fft2(CAMERA[400:464, 100:164], norm="ortho") + complex_noise(mask.shape, 0.01)
+    assert "not centred" in said(gi.MRIProblem(mask, sigma=0.01), y)
+
+
 @pytest.mark.parametrize("coil_axis", [0, -1])
 def test_coils_taken_for_slices_are_named(coil_axis):
     y = centred_fft(PHOTO * coil_maps(6, PHOTO.shape)) + complex_noise((6, 32, 32), 0.01)

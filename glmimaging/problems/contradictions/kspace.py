@@ -5,17 +5,21 @@ import math
 import numpy as np
 
 from glmimaging._base import errors
+from glmimaging.diagnostics.chance import STANDARD_ERRORS
 from glmimaging.instruments import kspace as evidence
 from glmimaging.instruments.least_squares import settled_residual
 from glmimaging.operators import Fourier, Operator
 
 REMEDY = "glmimaging.instruments.prepare_mri(y) or --prepare"
 MISFIT = 2.0  # in units of the noise
+OUTWARD_GROWTH, FEWEST_VALUES = 1.2, 64
 
 
 def warn_of_axes(kspace: np.ndarray, *, has_coil_maps: bool) -> bool:
     """Whether there was cause to. `kspace` is complex, with one channel along its first axis."""
     peaks = [evidence.peak_position(kspace, axis) for axis in range(1, kspace.ndim)]
+    for axis in evidence.PLANE:  # the mask may have missed the peak, being meant for the centre
+        peaks[axis] = peaks[axis] or ("ends" if _grows_outwards(kspace, axis) else None)
     is_stack = len(peaks) == 3 and not has_coil_maps
     if is_stack and peaks[0] and peaks[1] and not peaks[2] and kspace.shape[-1] < kspace.shape[1]:
         cause = (
@@ -38,6 +42,17 @@ def warn_of_axes(kspace: np.ndarray, *, has_coil_maps: bool) -> bool:
         return False
     errors.warn(cause, errors.ModelWarning)
     return True
+
+
+def _grows_outwards(kspace: np.ndarray, axis: int) -> bool:
+    """Whether observed values are clearly larger at the ends of `axis` than at its centre."""
+    lines = np.moveaxis(kspace, axis, 0)
+    away = np.abs(np.arange(len(lines)) - len(lines) // 2) / len(lines)
+    near, far = (np.abs(part[part != 0]) for part in (lines[away <= 1 / 8], lines[away >= 3 / 8]))
+    if min(near.size, far.size) < FEWEST_VALUES:
+        return False
+    error = math.sqrt(near.var() / near.size + far.var() / far.size)
+    return bool(far.mean() > OUTWARD_GROWTH * near.mean() + STANDARD_ERRORS * error)
 
 
 def warn_of_phase(
