@@ -227,6 +227,7 @@ def test_a_volume_under_the_prior_of_photographs_is_flagged_and_its_strength_men
     post = denoised(y, 0.1, prior=gi.GMMGradientPrior(shipped.weights, shipped.stds))
     assert_fails(post, 'volume: give it strength="auto"')
     assert post.check.error_ratio == pytest.approx(true_error_ratio(post, x), rel=0.2)
+    assert denoised(y, 0.1).check.passed
     by_hand = gi.GMMGradientPrior(shipped.weights, shipped.stds, strength="auto")
     mended = denoised(y, 0.1, prior=by_hand)
     assert mended.check.passed
@@ -248,7 +249,9 @@ def test_a_saturated_star_is_flagged_and_saturation_helps():
     problem = gi.DeblurringProblem(KERNEL, sigma=655, data_range=65535, saturation=65535)
     mended = sample(problem, np.rint(65535 * y).astype(np.uint16))
     assert "saturation=" not in mended.check.message
-    assert post.mean.min() < 2 * min(mended.mean.min(), 0)
+    darkest = mended.mean.argmin()
+    assert post.mean.min() < -6554
+    assert abs(mended.mean.flat[darkest] - 6554) < 3 * mended.std.flat[darkest]
 
 
 def test_a_star_far_beyond_the_range_is_flagged_and_the_range_mends_it():

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,3 +28,18 @@ def test_the_table_gives_the_gain_of_the_saved_mean(tmp_path, recipe, naive):
     row = (tmp_path / "table.md").read_text().splitlines()[-1].split("|")
     assert float(row[3]) == pytest.approx(gain, abs=0.006)
     assert {path.name for path in tmp_path.glob("*.png")} == {"gains.png", "maps.png"}
+
+
+@pytest.mark.skipif(
+    not os.environ.get("GLMIMAGING_BSDS500"), reason="set GLMIMAGING_BSDS500 to BSDS500's folder"
+)
+@pytest.mark.parametrize(
+    ("recipe", "flags", "row"),
+    [
+        ("model_mistakes", ["--problems=denoise"], r"\| sigma doubled \| denoise \|.*?\| 1 of 1"),
+        ("estimated_psnr", ["--size=64", "--sigmas=0.05"], r"\| 1 of 1 \| 1 \| 0\.\d\d dB"),
+    ],
+)
+def test_the_model_checks_recipes_give_their_tables(recipe, flags, row):
+    line = [sys.executable, RECIPES / f"{recipe}.py", "--split=tuning", "--images=1", *flags]
+    assert re.search(row, subprocess.run(line, check=True, capture_output=True, text=True).stdout)
