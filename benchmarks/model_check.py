@@ -60,7 +60,7 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|")
     for name, (problem, side) in CASES.items():
         y = problem.simulate(data.camera()[100 : 100 + side, 200 : 200 + side] / 255, seed=0)
-        problem.posterior_samples(y, 4, burn_in=1, seed=0)  # which loads the kernels
+        problem.posterior_samples(y, 16, seed=0)  # which loads the kernels
         check, whole = seconds_of(problem, y)
         cells = name, side, f"{1e3 * check:.0f}", f"{1e3 * whole:.0f}"
         print(
