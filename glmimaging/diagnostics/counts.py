@@ -99,11 +99,13 @@ def scores_and_scales(
 
     `counts` and `expected` have an entry for each draw, and are zero where `live` is False.
     """
-    generator, scored = np.random.default_rng(0), []
+    generator, scales = np.random.default_rng(0), []
     mean = max(float(expected[0].mean()), 1e-9)
     largest = max(residuals.LARGEST_BLOCK, ENOUGH_PHOTONS / mean)
     for side, _, sums in residuals.block_sums([counts, expected, 1.0 * live], axes, largest):
         uniform, is_live = generator.random(sums[2].shape, np.float32), sums[2] > 0
         scores = count_scores(sums[0], sums[1], read_variance * sums[2], uniform) * is_live
-        scored.append((scores if side == 1 else None, residuals.scale_of(side, scores, is_live, 1)))
-    return scored[0][0], residuals.with_enough_blocks([scale for _, scale in scored])
+        scales.append(residuals.scale_of(side, scores, is_live, 1))
+        if side == 1:
+            singly = scores
+    return singly, residuals.with_enough_blocks(scales)

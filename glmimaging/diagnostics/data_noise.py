@@ -141,7 +141,7 @@ def _spectra_with_gaps(blocks: np.ndarray, basis: np.ndarray, size: int) -> np.n
     kept = order[np.argsort(np.isnan(blocks[:, order]), axis=1, kind="stable")[:, :size]]
     values = np.take_along_axis(blocks, kept, axis=1)
     joined = np.concatenate([basis[kept, :size], values[..., None]], axis=2)
-    return np.linalg.qr(joined, mode="r")[..., -1]
+    return np.asarray(np.linalg.qr(joined, mode="r"))[..., -1]
 
 
 @cache
