@@ -30,6 +30,8 @@ class PixelGibbs:
         self.target, self.backend, self.model = target, backend, model
         self.plan, self.burn_in_plan = plan, burn_in_plan
         self.updates, self.averages = updates, averages
+        has_joint_terms = any(term.is_joint for term in backend.terms)
+        self._of_all_terms = backend.for_joint_terms() if has_joint_terms else backend
         self.parameter_names = tuple(unknown.name for unknown in target.unknowns)
 
     def choices(self) -> dict[str, Any]:
@@ -44,7 +46,7 @@ class PixelGibbs:
         unknowns, n_terms = self.target.unknowns, len(self.backend.terms)
         gains = before = gains_of_terms(unknowns, parameters, n_terms)
         if unknowns:
-            parameters = draw_gains(self.backend, unknowns, x, parameters, stream)[2]
+            parameters = draw_gains(self._of_all_terms, unknowns, x, parameters, stream)[2]
             gains = gains_of_terms(unknowns, parameters, n_terms)
         averages, carry = self.averages and not burning_in, before[:, 0] / gains[:, 0]
         if pull is None and self.model.has_lasting_pull:
