@@ -28,7 +28,7 @@ def flat(image: np.ndarray) -> np.ndarray:
 
 def draw_data(panel: plt.Axes, post: gi.Samples) -> None:
     data = flat(record_of(post).observation)
-    is_spectrum = post.settings["domain"] not in ("image", "sinogram")
+    is_spectrum = post.settings["problem"] in ("MRIProblem", "DCTInpaintingProblem")
     shown = np.log(np.abs(data) + 1e-3) if is_spectrum else data
     shown = shown.clip(0, 1) if shown.ndim == 3 else shown
     colours = plt.get_cmap("gray").with_extremes(bad="steelblue")
