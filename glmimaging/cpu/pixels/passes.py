@@ -6,7 +6,7 @@ answer to the changes of its neighbours of earlier colours.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32
@@ -87,6 +87,17 @@ def free_changes(
 
 
 @inline
+def near_force(near: np.ndarray, weights: np.ndarray, first: int, done: np.ndarray, i: int) -> Any:
+    """On a vector of pixels from `i` on, of the changes `done` within their segment."""
+    force = splat(0)
+    for k in range(len(near)):
+        offset, edge = near[k, 0], near[k, 1] + first + i
+        force += load(weights, edge) * load(done, NEAR + i + offset)
+        force += load(weights, edge - offset) * load(done, NEAR + i - offset)
+    return force
+
+
+@inline
 def _coloured_changes(
     lattice: Lattice, weights: np.ndarray, first: int, count: int, step: float, small: np.ndarray
 ) -> int:
@@ -100,11 +111,7 @@ def _coloured_changes(
         for i in range(NEAR + count, 2 * NEAR + count, LANES):
             store(done, i, splat(0))
         for i in range(0, count, LANES):
-            force = splat(0)
-            for k in range(len(near)):
-                offset, edge = near[k, 0], near[k, 1] + first + i
-                force += load(weights, edge) * load(done, NEAR + i + offset)
-                force += load(weights, edge - offset) * load(done, NEAR + i - offset)
+            force = near_force(near, weights, first, done, i)
             change = load(small[FREE], i) + step * load(small[VARIANCE], i) * force
             store(
                 small[row],

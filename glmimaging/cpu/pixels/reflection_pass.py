@@ -11,11 +11,19 @@ from numba import float32
 from glmimaging.cpu.elementary import log
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.pixels.lattice import NEAR, Lattice
-from glmimaging.cpu.pixels.passes import FREE, VARIANCE, Averages, Chains, free_changes, image_start
+from glmimaging.cpu.pixels.passes import (
+    FREE,
+    VARIANCE,
+    Averages,
+    Chains,
+    free_changes,
+    image_start,
+    near_force,
+)
 from glmimaging.cpu.pixels.random import fill_uniform
 from glmimaging.cpu.pixels.restricted_move import reflection
 from glmimaging.cpu.pixels.restricted_pass import Limits, add_to_averages
-from glmimaging.cpu.simd import LANES, load, splat, store
+from glmimaging.cpu.simd import LANES, load, store
 
 # Rows of `Limits.gathered`. `_DONE` has a segment's changes, between `NEAR` zeros on either side.
 _SHIFT, _THRESHOLD, _DONE = range(3)
@@ -28,11 +36,7 @@ def _shifts(
     """To each pixel's mean without its power, given the changes so far."""
     near, weights, small, done = lattice.near, chains.weights[c], chains.small, rows[_DONE]
     for i in range(0, count, LANES):
-        force = splat(0)
-        for k in range(len(near)):
-            offset, edge = near[k, 0], near[k, 1] + first + i
-            force += load(weights, edge) * load(done, NEAR + i + offset)
-            force += load(weights, edge - offset) * load(done, NEAR + i - offset)
+        force = near_force(near, weights, first, done, i)
         store(rows[_SHIFT], i, 0.5 * load(small[FREE], i) + load(small[VARIANCE], i) * force)
 
 
