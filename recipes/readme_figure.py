@@ -35,10 +35,8 @@ def main() -> None:
     out = parser.parse_args().out
 
     image = data.camera()[50:306, 130:386] / 255
-    noisy = gi.DenoisingProblem(sigma=0.1).simulate(image, seed=0)
-    # These are the choices of the command when it is given no flag.
-    problem = gi.DenoisingProblem(noise="auto", prior="auto", data_range="auto")
-    post = problem.posterior_samples(noisy, seed=0, moments="rao-blackwell")
+    problem = gi.DenoisingProblem(sigma=0.1)
+    post = problem.posterior_samples(problem.simulate(image, seed=0), seed=0)
 
     with tempfile.TemporaryDirectory() as folder:
         full_size = Path(folder, "report.png")
