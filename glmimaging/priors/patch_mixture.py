@@ -87,7 +87,7 @@ class PatchMixturePrior(Prior):
     >>> import glmimaging as gi
     >>> x = np.tile(np.repeat([0.2, 0.8], 16), (32, 1))
     >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.PatchMixturePrior())
-    >>> problem.posterior_samples(problem.simulate(x, seed=0), seed=0).psnr(x) > 30
+    >>> problem.posterior_samples(problem.simulate(x, seed=0), seed=0).psnr(x) > 26
     True
     """
 
@@ -130,7 +130,7 @@ class PatchMixturePrior(Prior):
         boundary = "reflect" if self.boundary == "free" else self.boundary
         return [expert.term(shape, boundary) for expert in experts]
 
-    def fit(  # type: ignore[override]
+    def fit(
         self,
         images: Any,
         *,

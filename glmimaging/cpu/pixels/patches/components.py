@@ -97,7 +97,8 @@ def forms_of(operator: Patches, mixture: Tables) -> Forms:
 def frame_of(operator: Patches) -> Frame:
     rows, columns = operator.sources
     taps = operator.dilation * taps_of(operator.size) @ [len(columns), 1]
-    return Frame(rows, columns, *operator.in_shape[-2:], operator.margin, taps)  # type: ignore[call-arg]
+    height, width = operator.in_shape[-2:]
+    return Frame(rows, columns, height, width, operator.margin, taps)
 
 
 def work_for(forms: Forms, frame: Frame, depth: int) -> Work:

@@ -88,7 +88,7 @@ def folds_of(operator: Patches) -> Folds:
     ends = near[:, None] + operator.dilation * pairs_of(operator.size).steps
 
     def within(places: np.ndarray, start: int, extent: tuple[int, ...]) -> np.ndarray:
-        return ((places >= start) & (places < np.add(start, extent))).all(axis=-1)
+        return np.asarray(((places >= start) & (places < np.add(start, extent))).all(axis=-1))
 
     is_inner = within(near, margin, (height, width))[:, None] & within(
         ends, margin, (height, width)
