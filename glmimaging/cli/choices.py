@@ -44,7 +44,7 @@ def wanted_range(stored: ImageFile, options: argparse.Namespace) -> float | str 
     """None for the span of the data's type, which a picture keeps."""
     stated = options.data_range or stored.data_range
     if stated or not options.sigma_omitted or options.problem in SCANNERS:
-        return stated  # type: ignore[no-any-return]
+        return stated
     if options.problem == "dct-inpaint" or np.isnan(stored.data).all():
         return "auto"
     brightest = float(np.nanquantile(np.abs(stored.data.astype(np.float32)), 0.9999))

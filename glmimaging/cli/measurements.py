@@ -92,7 +92,7 @@ def _inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> M
 
 
 def _deblur(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
-    blur = {"kernel": _kernel(image, options), "boundary": str(options.boundary)}
+    blur: dict = {"kernel": _kernel(image, options), "boundary": str(options.boundary)}
     return Measurement(partial(gi.DeblurringProblem, **blur), image.geometry)
 
 
@@ -103,7 +103,7 @@ def _super_resolve(image: ImageFile, options: argparse.Namespace, is_clean: bool
         if kernel is not None:  # SciPy centres an even kernel half a pixel further on
             centres = [(1 - side % 2) / 2 for side in kernel.shape]
         geometry = geometry.refined(options.factor, centres)
-    blur = {"kernel": kernel, "boundary": str(options.boundary)}
+    blur: dict = {"kernel": kernel, "boundary": str(options.boundary)}
     return Measurement(partial(gi.SuperResolutionProblem, factor=options.factor, **blur), geometry)
 
 

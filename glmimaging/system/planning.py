@@ -164,7 +164,7 @@ def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...])
     sides = [shape[axis] for axis in axes]
     pairs = zip(term.operator.filters, np.quantile(ratios, STIFFER_PLACES, axis=1), strict=True)
     spectrum = sum(ratio * np.abs(scipy.fft.fftn(taps, sides)) ** 2 for taps, ratio in pairs)
-    variances = 1 / (seen + spectrum)
+    variances = np.asarray(1 / (seen + spectrum))
     return float(np.sum(variances**1.5) / variances.sum() * np.sqrt(1 + np.mean(spectrum)))
 
 

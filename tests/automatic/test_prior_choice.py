@@ -67,10 +67,10 @@ def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp
         saved.posterior_samples(y[1:])
 
 
-def test_a_photograph_gets_the_patch_prior():
+def test_a_photograph_gets_the_field_of_experts():
     problem = gi.DenoisingProblem(sigma=0.05, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
-    assert isinstance(with_choices_made(problem, y, None)[0].prior, gi.PatchMixturePrior)
+    assert isinstance(with_choices_made(problem, y, None)[0].prior, gi.FieldOfExpertsPrior)
 
 
 def test_stars_keep_their_flux():

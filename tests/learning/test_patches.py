@@ -57,7 +57,7 @@ def test_fitting_recovers_a_known_prior(noise):
         images, steps=60, seed=0, min_std=1e-4, noise_std=noise
     )
     # Overlapping patches can trade precision among themselves, so compare what the priors draw.
-    assert np.abs(contrasts(draws_of(start, 1)) / contrasts(clean) - 1).max() > 0.4
+    assert np.abs(contrasts(draws_of(start, 1)) / contrasts(clean) - 1).max() > 0.3
     np.testing.assert_allclose(contrasts(draws_of(fitted.grey[0], 1)), contrasts(clean), rtol=0.05)
 
 

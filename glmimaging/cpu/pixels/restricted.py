@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glmimaging.cpu.counts.rows import CpuCountRows
-from glmimaging.cpu.counts.sharing import CpuSharing
 from glmimaging.cpu.gram import Gram
 from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
+from glmimaging.cpu.pixels.counts.rows import CpuCountRows
+from glmimaging.cpu.pixels.counts.sharing import CpuSharing
 from glmimaging.cpu.pixels.reflection_pass import reflection_pass
 from glmimaging.cpu.pixels.restricted_pass import (
     GATHERED_LENGTH,

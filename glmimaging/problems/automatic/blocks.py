@@ -54,7 +54,7 @@ def cut_blocks(planes: np.ndarray, usable: np.ndarray, axes: int, side: int) -> 
     sides = tuple(min(size, side) for size in planes.shape[-axes:])
     last = tuple(range(-axes, 0))
     strides = [max(1, each // 2) for each in sides]
-    every = (..., *(slice(None, None, stride) for stride in strides), *[slice(None)] * axes)
+    every: tuple = (..., *(slice(None, None, stride) for stride in strides), *[slice(None)] * axes)
     windows, are_usable = (
         np.lib.stride_tricks.sliding_window_view(array, sides, last)[every]
         for array in (planes, np.broadcast_to(usable, planes.shape))

@@ -45,7 +45,7 @@ class Periodogram:
                 *(slice(a, a + n) for a, n in zip(corner, self.sides, strict=True))
             ]
             power += np.abs(scipy.fft.rfftn((tile - np.average(tile, weights=taper)) * taper)) ** 2
-        self.power = power / len(corners)
+        self.power = np.asarray(power / len(corners))
         # A taper of this form leaves about half of the frequencies along an axis independent.
         self.independent = min(len(corners), planes.size / taper.size) / 2 ** len(self.sides)
         self._overlap = scipy.fft.irfftn(

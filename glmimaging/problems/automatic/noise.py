@@ -209,7 +209,7 @@ def _correlated_noise(survey: Survey, usable: np.ndarray) -> Found | None:
         return None
     planes = [survey.y]
     if survey.is_colour:
-        planes, usable = list(to_opponent(survey.y)), usable.all(axis=0)
+        planes, usable = list(to_opponent(survey.y)), np.asarray(usable.all(axis=0))
     grains = [_grain(survey, plane, usable) for plane in planes]
     variances = np.array([grain.variance + grain.white for grain in grains])
     if not any(grain.variance for grain in grains):

@@ -69,7 +69,8 @@ def fit_line(
     bins = int(np.clip(len(blocks.values) // FEWEST_IN_BIN, 1, MOST_BINS))
     order = np.argsort(blocks.means)
     # Bins of equal counts alone would lump a few bright objects together with their background.
-    by_value = np.searchsorted(blocks.means[order], np.linspace(*blocks.means[order[[0, -1]]], 9))
+    means = blocks.means[order]
+    by_value = np.asarray(np.searchsorted(means, np.linspace(means[0], means[-1], 9)))
     edges = [0]
     for edge in sorted({*by_value[1:-1], *(np.arange(1, bins) * len(order) // bins)}):
         if min(edge - edges[-1], len(order) - edge) >= FEWEST_IN_BIN:

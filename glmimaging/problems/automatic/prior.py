@@ -53,9 +53,6 @@ def find_prior(survey: Survey) -> Prior:
     handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
-    is_plain = isinstance(noise, GaussianNoise) and not survey.problem.bounds
-    if is_plain and isinstance(shipped, priors.FieldOfExpertsPrior):
-        shipped = priors.PatchMixturePrior()  # which restores better, but settles too slowly to try
     return replaced(shipped, strength=_calibrated_strength(of_shipped))
 
 
