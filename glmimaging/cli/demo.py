@@ -21,6 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     from PIL import Image
     from skimage import data
 
+    from glmimaging.cli.choices import settle_defaults
     from glmimaging.cli.job import Job, run_alone
 
     messages.tell(f"Denoising scikit-image's camera photograph, with noise of sigma {_SIGMA}.")
@@ -31,6 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
             ["denoise", str(source), "--simulate", "--sigma", str(_SIGMA)]
         )
         vars(options).update(vars(arguments))
+        settle_defaults(options)
         job = Job(source, options)
         # The demo may be run again and again: it replaces its own results, and no others.
         options.force = options.force or job.results.holds_this_run()

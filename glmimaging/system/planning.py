@@ -44,6 +44,7 @@ COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 3.0
 # Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
 WIDEST_HOLE, WIDEST_HOLE_OF_PATCHES = 8, 64  # with patches, solves have a poor preconditioner
 MOST_SLOWNESS = 300.0
+LARGEST_INVERSE_SCALE = 1e15  # of the data, whose square a pass holds in single precision
 MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower chains are thinned
 SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
 STIFFER_PLACES = 0.7  # the quantile of a map of strengths that a plan is made for
@@ -56,6 +57,8 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
         slowness = min(estimate_slowness(model), MOST_RESTRICTED_SLOWNESS)
     elif model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
         return None  # a solve then gives independent draws
+    elif model.data.inverse_scale.max() > LARGEST_INVERSE_SCALE:
+        return None
     elif (slowness := estimate_slowness(model)) > MOST_SLOWNESS:
         return None
     prior, is_pointwise = model.priors[0], model.majorant is None

@@ -32,7 +32,7 @@ def agrees(command):
         status, _, err = command(f"{name} y.npy --sigma 0.05 --force {flags}")
         assert status == 0, err
         problem = problem(sigma=0.05, prior=gi.TVPrior(), **arguments)
-        mean = problem.posterior_samples(y, 64, seed=0).mean
+        mean = problem.posterior_samples(y, 64, seed=0, moments="rao-blackwell").mean
         shown = np.abs(mean) if np.iscomplexobj(mean) else mean
         np.testing.assert_array_equal(tifffile.imread("out/mean.tif"), np.float32(shown))
         return mean

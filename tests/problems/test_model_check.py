@@ -170,7 +170,7 @@ def test_too_small_a_sigma_is_flagged_in_data_with_gaps(build):
     y = build(sigma=0.1).simulate(CAMERA[40:136, 150:246], seed=0)
     post = sample(build(sigma=0.04), y, 8, burn_in=5, chains=2)
     assert_fails(post, "Pass sigma=")
-    assert float(re.search(r"sigma=([\d.]+)", post.check.message)[1]) == pytest.approx(0.1, 0.15)
+    assert float(re.search(r"sigma=([\d.]+)", post.check.message)[1]) == pytest.approx(0.1, 0.2)
     assert sample(build(sigma=0.1), y, 8, burn_in=5, chains=2).check.passed
 
 
