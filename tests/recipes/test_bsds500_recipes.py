@@ -37,7 +37,7 @@ def test_the_table_gives_the_gain_of_the_saved_mean(tmp_path, recipe, naive):
     ("recipe", "flags", "row"),
     [
         ("model_mistakes", ["--problems=denoise"], r"\| sigma doubled \| denoise \|.*?\| 1 of 1"),
-        ("estimated_psnr", ["--size=64", "--sigmas=0.05"], r"\| 1 of 1 \| 1 \| 0\.\d\d dB"),
+        ("estimated_psnr", ["--size=64", "--sigmas=0.1"], r"\| 1 of 1 \| 1 \| 0\.\d\d dB"),
     ],
 )
 def test_the_model_checks_recipes_give_their_tables(recipe, flags, row):
