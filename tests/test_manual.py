@@ -35,6 +35,8 @@ def test_page_runs(page, tmp_path, monkeypatch):
             if page.parent.name == "guides":
                 assert cli.main([*words, "--strict", "--report", "html"]) == 0
             else:
+                for name in re.findall(r" (\w+\.[a-z]+)\b", line):
+                    Path(name).touch()
                 cli.build_parser().parse_args(words)
 
 

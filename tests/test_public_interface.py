@@ -146,7 +146,8 @@ def test_an_override_keeps_the_pinned_signature():
                 is_ours = base.__module__.startswith("glmimaging") and inspect.isfunction(function)
                 if is_ours and not member.startswith("_"):
                     found = signature(getattr(kind, member))
-                    assert found == signature(function), f"{name}.{member}"
+                    # It may take more arguments, at the end.
+                    assert found.startswith(signature(function)[:-1]), f"{name}.{member}"
 
 
 def test_the_reference_lists_every_public_function_and_class():

@@ -13,7 +13,7 @@ from glmimaging.chains.workers import thread_count
 from glmimaging.samplers.sampler import Sampler
 
 # Bytes for each value of the image.
-SETUP_BYTES = 120
+SETUP_BYTES = 140
 CHAIN_BYTES = 60
 LEAST_THREAD_BYTES = 56
 

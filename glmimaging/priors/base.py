@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
 from glmimaging._base.attributes import definer, is_ours
 from glmimaging.chains.memory import require_memory
@@ -84,7 +84,7 @@ class Prior(ABC):
         """
         if self.strength == "auto":
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
-        shape = validation.shape_tuple("shape", shape)
+        shape = validation.shape_tuple("shape", shape, limits.OPERATOR_VALUES)
         require_memory(shape, checked_settings(1, keep_samples=False))
         model = ProductOfExperts(prior_terms(self, shape))
         draws = sample(model, n_samples, **options)

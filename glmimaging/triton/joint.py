@@ -31,7 +31,7 @@ class TritonJointBackend(JointBackend):
         mixture = tables_of(self.terms[index].factor)
         block = None if IS_INTERPRETED else GROUPS_ON_GPU
         launch = Launcher(len(x), len(vectors) // len(x), x.device, SIDE.value, block)
-        components = torch.empty(len(vectors), dtype=torch.int64, device=x.device)
+        components = torch.zeros(len(vectors), dtype=torch.int64, device=x.device)
         tables = (each.like(x) for each in (mixture.whiteners, mixture.centres, mixture.heights))
         energy, source = launch.new_parts(), source_of(stream, index, LATENTS)
         arguments = (

@@ -94,7 +94,7 @@ TINY = {
 # The plain code is slow on so few pixels, so other backends take all cases only in a slow run.
 QUICK = {
     "torch": [("0.1 counts", False), ("few and many counts", True), ("two bounds", True)],
-    "triton": [("bounded counts", False)],
+    "triton": [("two bounds", False)],
 }
 
 

@@ -35,7 +35,9 @@ def test_no_launch_has_a_race(path):
         engine = TritonBackend(System(every_path((5, 7))[path]), "cpu")
         sweep(engine, chains=2)
         sweep_pixels(engine, chains=2)
-    assert {launch.name for launch in launches} >= {"draw_latents", "multiply", "descend", "turn"}
+    of_solve = {"draw_latents", "multiply", "descend", "turn"}
+    expected = {"draw_joint_components"} if path == "joint" else of_solve
+    assert {launch.name for launch in launches} >= expected
     for launch in launches:
         assert len({access.program for access in launch.accesses}) == 4
         assert not hazards(launch), launch.name

@@ -25,13 +25,14 @@ from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store, total
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.operators.filter_bank import windows_of
-from glmimaging.system.conjugate_gradient import (
+from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.stopping import (
     MAX_ITERATIONS,
-    Solution,
+    Stopping,
     conjugate_gradient,
+    is_solved,
     threshold,
 )
-from glmimaging.system.stopping import Stopping, is_solved
 from glmimaging.system.terms import Coupling, FrozenTerm
 
 MAX_WINDOW = 7  # the unrolled factorisation, and its compile time, grow as the fourth power
