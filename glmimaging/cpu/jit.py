@@ -21,6 +21,7 @@ KERNEL_SOURCES = (
     "factors/symmetric_gamma.py",
     "operators/*.py",
     "system/count_latents.py",
+    "system/patch_forms.py",
     "system/restricted_move.py",
     "system/stopping.py",
     "system/stream.py",

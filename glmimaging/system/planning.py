@@ -57,7 +57,10 @@ def plan_sweeps(model: LocalModel) -> Plan | None:
         slowness = min(estimate_slowness(model), MOST_RESTRICTED_SLOWNESS)
     elif model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
         return None  # a solve then gives independent draws
-    elif model.data.inverse_scale.max() > LARGEST_INVERSE_SCALE or (slowness := estimate_slowness(model)) > MOST_SLOWNESS:
+    elif (
+        model.data.inverse_scale.max() > LARGEST_INVERSE_SCALE
+        or (slowness := estimate_slowness(model)) > MOST_SLOWNESS
+    ):
         return None
     prior, is_pointwise = model.priors[0], model.majorant is None
     to_forget = slowness * (PASSES_IF_POINTWISE if is_pointwise else PASSES_IF_NON_LOCAL)

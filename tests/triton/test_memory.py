@@ -32,7 +32,8 @@ def _two_iterations(monkeypatch):
 def test_no_launch_has_a_race(path):
     # Two programs share each chain, the first takes two blocks, and the last block is ragged.
     with recording(Tile(CHAINS=1, BLOCK=16, PARTS=2)) as launches:
-        engine = TritonBackend(System(every_path((5, 7))[path]), "cpu")
+        shape = (5, 35) if path == "joint" else (5, 7)  # a joint term's blocks count groups
+        engine = TritonBackend(System(every_path(shape)[path]), "cpu")
         sweep(engine, chains=2)
         sweep_pixels(engine, chains=2)
     of_solve = {"draw_latents", "multiply", "descend", "turn"}

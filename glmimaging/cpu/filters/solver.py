@@ -25,11 +25,10 @@ from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store, total
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
 from glmimaging.operators.filter_bank import windows_of
-from glmimaging.system.conjugate_gradient import Solution
+from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
 from glmimaging.system.stopping import (
     MAX_ITERATIONS,
     Stopping,
-    conjugate_gradient,
     is_solved,
     threshold,
 )
