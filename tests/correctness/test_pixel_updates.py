@@ -18,7 +18,7 @@ from glmimaging.problems.colour import OPPONENT_STRENGTHS
 from glmimaging.system import local
 from glmimaging.system.pixel_updates import colouring
 from glmimaging.system.system import System
-from tests.support.backends import CPU, TORCH64
+from tests.support.backends import CPU, TORCH64, skip_unless_slow_tests_run
 from tests.support.measurements import CASES, Case, centred_fft
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.references import difference_matrix, gaussian_posterior, matrix_of
@@ -164,6 +164,8 @@ def test_differences_on_any_axes(backend, shape, boundary):
 )
 @pytest.mark.parametrize("backend", [CPU, TORCH64])
 def test_filters_with_any_window(backend, shape, window, boundary):
+    if backend.name == "torch" and shape != (10, 8):
+        skip_unless_slow_tests_run()
     filters = FILTERS[:, : window[0], : window[1]]
     prior = partial(
         filter_prior, boundary=boundary, filters=filters - filters.mean((1, 2), keepdims=True)
@@ -221,6 +223,8 @@ def repeated_moments(problem, y, backend, repeats=12, **options):
 @pytest.mark.parametrize("name", ["denoising", "deblurring", "mri-coils"])
 @pytest.mark.parametrize("backend", [CPU, TORCH64])
 def test_rao_blackwellised_moments_are_right(backend, name, step, monkeypatch):
+    if backend.name == "torch" and name != "denoising":
+        skip_unless_slow_tests_run()
     if step != "pixel updates":
         monkeypatch.setattr(choice, "plan_sweeps", lambda model: None)
     case = CASES[name]

@@ -8,7 +8,7 @@ from scipy import stats
 
 import glmimaging as gi
 from tests.support import references
-from tests.support.backends import CPU, TORCH64
+from tests.support.backends import CPU, TORCH64, skip_unless_slow_tests_run
 from tests.support.monte_carlo import assert_agree, over_chains
 
 SHAPE, SIGMA = (2, 3), 0.15
@@ -92,6 +92,8 @@ def estimate(backend, prior, kind, stretch=1.0):
 
 @pytest.mark.parametrize(("prior", "kind"), CASES)
 def test_draws_agree_with_importance_sampling(backend, prior, kind):
+    if backend.is_interpreted and (prior, kind) != ("tv", "denoising"):
+        skip_unless_slow_tests_run()
     assert_agree(estimate(backend, prior, kind), answer(prior, kind))
 
 

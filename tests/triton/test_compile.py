@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.backends import NEEDS_TRITON
+from tests.support.backends import NEEDS_TRITON, skip_unless_slow_tests_run
 
 pytestmark = NEEDS_TRITON
 ROOT = Path(__file__).parents[2]
@@ -19,6 +19,9 @@ ROOT = Path(__file__).parents[2]
 @pytest.mark.parametrize("capability", [80, 90])
 def test_every_kernel_compiles(capability, tmp_path):
     from glmimaging.triton.latents import PARAMETERS
+
+    if capability == 80:
+        skip_unless_slow_tests_run()
 
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-m", "tests.support.triton_compile", str(capability)]
