@@ -11,6 +11,10 @@ from glmimaging._base import limits
 from glmimaging._base.arrays import Shape, to_numpy
 
 
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
 def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.ndarray:
     """`value` as a non-empty NumPy array of its own type, which may share its memory."""
     if np.ma.is_masked(value):

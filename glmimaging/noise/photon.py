@@ -6,6 +6,7 @@ import numpy as np
 
 from glmimaging import factors
 from glmimaging._base import validation
+from glmimaging._base.validation import is_auto
 from glmimaging.noise.base import Noise
 
 MOST_PHOTONS = 1e15  # that NumPy can draw in one pixel, with room to spare
@@ -53,10 +54,10 @@ class PhotonNoise(Noise):
         background: Any = 0,
         exposure: Any = 1,
     ) -> None:
-        self.gain: Any = gain if _is_auto(gain) else validation.positive_number("gain", gain)
-        self.offset: Any = offset if _is_auto(offset) else _number("offset", offset)
+        self.gain: Any = gain if is_auto(gain) else validation.positive_number("gain", gain)
+        self.offset: Any = offset if is_auto(offset) else _number("offset", offset)
         self.read_std: Any = read_std
-        if not _is_auto(read_std):
+        if not is_auto(read_std):
             self.read_std = _not_negative("read_std", _number("read_std", read_std))
         self.background: Any = _not_negative("background", background)
         self.exposure: Any = _not_negative("exposure", exposure)
@@ -74,10 +75,6 @@ class PhotonNoise(Noise):
     def factor(self, sigma: Any, data: Any = 0.0) -> factors.Factor:
         """The Gaussian that stands in for the counts, where a rough picture of them will do."""
         return factors.Normal(sigma, loc=data)
-
-
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
 
 
 def _number(name: str, value: Any) -> float:

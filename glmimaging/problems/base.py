@@ -11,6 +11,7 @@ import numpy as np
 from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, Shape, device_of, to_device
 from glmimaging._base.attributes import definer, is_ours
+from glmimaging._base.validation import is_auto
 from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
@@ -20,7 +21,7 @@ from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
 from glmimaging.priors import Prior, default_prior
-from glmimaging.problems.automatic import is_auto, with_choices_made
+from glmimaging.problems.automatic import with_choices_made
 from glmimaging.problems.bounds import Bounds, checked_bounds, checked_saturation
 from glmimaging.problems.colour import refuse_undeclared_colour
 from glmimaging.problems.correlated import Whitening, require_whole

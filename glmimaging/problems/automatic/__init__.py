@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from glmimaging._base.validation import is_auto
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
 from glmimaging.priors import AdaptedPrior
 from glmimaging.problems.automatic.noise import (
@@ -26,10 +27,6 @@ if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
 
 RARELY_SATURATED = 0.01  # of the pixels; so few change the posterior too little to pay for them
-
-
-def is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
 
 
 def with_choices_made(
