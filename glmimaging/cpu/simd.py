@@ -2,7 +2,8 @@
 
 ``load(array, i)`` is ``array[i : i + LANES]`` in a register, and ``store(array, i, vector)`` puts
 it back. Vectors take ``+ - * /`` with each other and with numbers. Nothing checks bounds. On a CPU
-with narrower registers, LLVM splits the vector.
+with narrower registers, LLVM splits the vector. `load_wide` and `splat_wide` make vectors that fill
+the CPU's widest registers, for loops whose results do not depend on the width.
 """
 
 import operator
@@ -12,67 +13,80 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 from glmimaging.cpu.jit import inline
 
 LANES = 8
-_IR_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+# Numba's cache is keyed by these features, so a stored kernel always meets the same width.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDE_LANES = 16 if "+avx512f" in _FEATURES else LANES
 _IR_INDEX = ir.IntType(32)
 
 
 class VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="float32x8")
+    def __init__(self, lanes: int) -> None:
+        self.in_llvm = ir.VectorType(ir.FloatType(), lanes)
+        super().__init__(name=f"float32x{lanes}")
 
 
-_vector = VectorType()
-register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _IR_VECTOR))
+register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.in_llvm))
+_vector = VectorType(LANES)
+_IR_VECTOR = _vector.in_llvm
 
 
 def _is_float_array(kind: Any) -> bool:
     return isinstance(kind, types.Array) and kind.dtype == types.float32 and kind.is_c_contig
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _IR_VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.in_llvm.as_pointer())
 
 
-def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if kind == _vector:
+def _as_vector(context: Any, builder: Any, kind: Any, value: Any, vector: Any) -> Any:
+    if kind == vector:
         return value
     number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_IR_VECTOR, None), number, _IR_INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_IR_INDEX, LANES), None))
+    first = builder.insert_element(ir.Constant(vector.in_llvm, None), number, _IR_INDEX(0))
+    zeros = ir.Constant(ir.VectorType(_IR_INDEX, vector.in_llvm.count), None)
+    return builder.shuffle_vector(first, first, zeros)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(address, typ=_IR_VECTOR, align=4)
+def _makers_of(vector: VectorType) -> tuple[Any, Any]:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments, vector)
+            return builder.load(address, typ=vector.in_llvm, align=4)
 
-    return (_vector(array, types.intp), generate) if _is_float_array(array) else None
+        return (vector(array, types.intp), generate) if _is_float_array(array) else None
+
+    @intrinsic
+    def splat(_: Any, number: Any) -> Any:
+        """A vector with `number` in every lane."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _as_vector(context, builder, number, arguments[0], vector)
+
+        return vector(number), generate
+
+    return load, splat
+
+
+load, splat = _makers_of(_vector)
+load_wide, splat_wide = _makers_of(VectorType(WIDE_LANES))
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        address = _address(context, builder, signature, arguments, vector)
+        builder.store(arguments[2], address, align=4)
 
-    return (types.void(array, types.intp, _vector), generate) if _is_float_array(array) else None
-
-
-@intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """A vector with `number` in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _as_vector(context, builder, number, arguments[0])
-
-    return _vector(number), generate
+    return (types.void(array, types.intp, vector), generate) if _is_float_array(array) else None
 
 
 @intrinsic
@@ -128,16 +142,19 @@ def transpose(
 def _define_arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
     def compute(_: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, VectorType) else right
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pairs = zip(signature.args, arguments, strict=True)
-            operands = [_as_vector(context, builder, kind, value) for kind, value in pairs]
+            operands = [_as_vector(context, builder, *pair, vector) for pair in pairs]
             return getattr(builder, instruction)(*operands, flags=["contract"])
 
-        return _vector(left, right), generate
+        return vector(left, right), generate
 
     def implementation(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         # Numba wants this signature to equal the lambda's, annotations included.
-        return (lambda left, right: compute(left, right)) if _vector in (left, right) else None
+        has_vector = isinstance(left, VectorType) or isinstance(right, VectorType)
+        return (lambda left, right: compute(left, right)) if has_vector else None
 
     for function in operators:
         overload(function, jit_options={"forceinline": True})(implementation)
@@ -152,8 +169,8 @@ _define_arithmetic("fdiv", operator.truediv, operator.itruediv)
 @intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
-        return builder.call(function, arguments)
+        kind = ir.FunctionType(vector.in_llvm, [vector.in_llvm])
+        name = f"llvm.sqrt.v{vector.in_llvm.count}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
-    return _vector(_vector), generate
+    return vector(vector), generate

@@ -26,7 +26,7 @@ from glmimaging.cpu.pixels.patches.vectors import (
 )
 from glmimaging.cpu.pixels.random import BATCH, fill_uniform
 from glmimaging.cpu.scratch import Scratch
-from glmimaging.cpu.simd import LANES, load, splat, store
+from glmimaging.cpu.simd import LANES, WIDE_LANES, load_wide, splat_wide, store
 from glmimaging.factors.multivariate import Tables
 from glmimaging.operators.patches import Patches, cosine_basis, taps_of
 from glmimaging.system.patch_forms import FLIPS, is_mirrored, products_of
@@ -141,9 +141,9 @@ def _log_masses(forms: Forms, frame: Frame, at: int, work: Work) -> None:
             forms.exponents[kind], products, forms.in_turn[:count], masses[kind * step :]
         )
     if classes == FLIPS:  # multiply by `CLASS_SIGNS`
-        for i in range(0, step, LANES):
-            even, across = load(masses, i), load(masses, i + step)
-            down, both = load(masses, i + 2 * step), load(masses, i + 3 * step)
+        for i in range(0, step, WIDE_LANES):
+            even, across = load_wide(masses, i), load_wide(masses, i + step)
+            down, both = load_wide(masses, i + 2 * step), load_wide(masses, i + 3 * step)
             store(masses, i, (even + across) + (down + both))
             store(masses, i + step, (even - across) + (down - both))
             store(masses, i + 2 * step, (even + across) - (down + both))
@@ -153,14 +153,14 @@ def _log_masses(forms: Forms, frame: Frame, at: int, work: Work) -> None:
 @helper
 def _accumulate(forms: Forms, work: Work) -> None:
     masses, heights = work.masses, forms.heights
-    a = b = c = splat(-3e38)
+    a = b = c = splat_wide(-3e38)
     for k in range(len(heights)):
         tile = load_tile(masses, forms.places[k])
         a, b = maximum(a, tile[0] + heights[k]), maximum(b, tile[1] + heights[k])
         c = maximum(c, tile[2] + heights[k])
     top = a, b, c
     store_tile(work.top, 0, top)
-    a = b = c = splat(0)
+    a = b = c = splat_wide(0)
     for k in range(len(heights)):
         tile = load_tile(masses, forms.places[k])
         a += exp2(tile[0] + heights[k] - top[0])
@@ -182,7 +182,7 @@ def _choose(shares: np.ndarray, reflects: bool, work: Work, chosen: np.ndarray) 
             shares[i] *= totals[i]
         log_density += float32(math.log(2)) * work.top[i] + rough_log(totals[i])
     thresholds = load_tile(shares, 0)
-    a = b = c = splat(0)
+    a = b = c = splat_wide(0)
     for at in range(TILE, len(cumulative) - TILE, TILE):
         tile = load_tile(cumulative, at)
         a += is_below(tile[0], thresholds[0])

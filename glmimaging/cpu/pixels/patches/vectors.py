@@ -9,9 +9,9 @@ from numba import float32
 from numba.extending import intrinsic
 
 from glmimaging.cpu.jit import inline
-from glmimaging.cpu.simd import LANES, load, splat, store
+from glmimaging.cpu.simd import WIDE_LANES, load_wide, splat_wide, store
 
-TILE = 3 * LANES  # patches at a time
+TILE = 3 * WIDE_LANES  # patches at a time
 ROWS = 4  # of a product at a time; twelve sums and their operands fill the sixteen registers
 
 _MANTISSA_BITS = 23
@@ -34,7 +34,7 @@ def is_below(_: Any, left: Any, right: Any) -> Any:
     """1 in the lanes where `left` is the smaller, and 0 in the others."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one, zero = (arguments[0].type([value] * LANES) for value in (1.0, 0.0))
+        one, zero = (arguments[0].type([value] * WIDE_LANES) for value in (1.0, 0.0))
         return builder.select(builder.fcmp_ordered("<", *arguments), one, zero)
 
     return left(left, right), generate
@@ -43,9 +43,9 @@ def is_below(_: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def _add_to_exponent(_: Any, vector: Any, rounded: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = ir.VectorType(ir.IntType(32), LANES)
+        words = ir.VectorType(ir.IntType(32), WIDE_LANES)
         bits, integer = (builder.bitcast(argument, words) for argument in arguments)
-        shifted = builder.shl(integer, words([_MANTISSA_BITS] * LANES))
+        shifted = builder.shl(integer, words([_MANTISSA_BITS] * WIDE_LANES))
         return builder.bitcast(builder.add(bits, shifted), arguments[0].type)
 
     return vector(vector, rounded), generate
@@ -54,9 +54,9 @@ def _add_to_exponent(_: Any, vector: Any, rounded: Any) -> Any:
 @inline
 def exp2(x: Any) -> Any:
     """For x <= 0. Results stop falling at 2**-64, short of the slow subnormal numbers."""
-    x = maximum(x, splat(-64))
+    x = maximum(x, splat_wide(-64))
     rounded = x + _ROUNDER
-    fraction, result = x - (rounded - _ROUNDER), splat(_EXP2[0])
+    fraction, result = x - (rounded - _ROUNDER), splat_wide(_EXP2[0])
     for k in range(1, len(_EXP2)):
         result = result * fraction + _EXP2[k]
     return _add_to_exponent(result, rounded)
@@ -64,14 +64,18 @@ def exp2(x: Any) -> Any:
 
 @inline
 def load_tile(array: np.ndarray, at: int) -> Any:
-    return load(array, at), load(array, at + LANES), load(array, at + 2 * LANES)
+    return (
+        load_wide(array, at),
+        load_wide(array, at + WIDE_LANES),
+        load_wide(array, at + 2 * WIDE_LANES),
+    )
 
 
 @inline
 def store_tile(array: np.ndarray, at: int, tile: Any) -> None:
     store(array, at, tile[0])
-    store(array, at + LANES, tile[1])
-    store(array, at + 2 * LANES, tile[2])
+    store(array, at + WIDE_LANES, tile[1])
+    store(array, at + 2 * WIDE_LANES, tile[2])
 
 
 @inline
@@ -89,7 +93,7 @@ def multiply_tiles(
     """
     for block in range(len(matrix)):
         weights = matrix[block]
-        a = b = c = d = (splat(0), splat(0), splat(0))
+        a = b = c = d = (splat_wide(0), splat_wide(0), splat_wide(0))
         for column in range(len(starts)):
             tile = load_tile(source, starts[column])
             a = _add_multiple(a, weights[column, 0], tile)
