@@ -35,6 +35,7 @@ NEGLIGIBLE_SECONDS = 0.25
 # A small file's time is mostly latency, so its speed says nothing about a large one's.
 LARGE_FILE_BYTES = 2**25
 ASSUMED_BYTES_PER_SECOND = 3e8
+_OPTIONAL = "batches", "auxiliary", "controls", "covariance"
 _DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError)
 
 
@@ -132,7 +133,7 @@ class Checkpoint:
 
     def _restore(self, run: Run, header: dict[str, Any], stored: Any) -> None:
         def load(name: str, first: int) -> Any:
-            if f"{name}_{first}" not in stored and name in ("batches", "auxiliary"):
+            if f"{name}_{first}" not in stored and name in _OPTIONAL:
                 return None
             array = stored[f"{name}_{first}"]
             return self._sampler.backend.asarray(array, array.dtype.type)

@@ -7,6 +7,7 @@ from glmimaging.samplers.pixel_gibbs import PixelGibbs
 from glmimaging.samplers.sampler import Sampler
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend
+from glmimaging.system.control import control_of
 from glmimaging.system.local import has_local_form, local_model
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.planning import plan_burn_in, plan_sweeps
@@ -27,6 +28,7 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         model = local_model(system)
         plan = Plan(**stored) if stored else plan_sweeps(model)
         if plan and (updates := backend.pixel_updates(model)):
+            updates.control = control_of(model) if averages else None
             at_first = plan_burn_in(model, plan, is_watched=settings.burn_in is None)
             return PixelGibbs(target, backend, model, updates, plan, at_first, averages)
     return Gibbs(target, backend, averages=averages)

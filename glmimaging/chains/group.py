@@ -13,12 +13,15 @@ from glmimaging.chains.moments import (
     Moments,
     add_conditional,
     add_draw,
+    add_visits,
     precision_of_sums,
     start_averages,
     start_moments,
 )
 from glmimaging.chains.schedule import Schedule
 from glmimaging.samplers.sampler import Sampler, State
+from glmimaging.system.control import Visits
+from glmimaging.system.pixel_updates import Conditional
 from glmimaging.system.stream import Stream
 
 # Columns of a trace. The sampler's parameters follow them.
@@ -86,7 +89,10 @@ def advance(
             if moments is None:
                 precision = precision_of_sums(sampler.target.system.size, draws)
                 moments = start_moments(sampler.backend, draw, not job.keep_samples, precision)
-                if info.conditional:
+                if isinstance(info.conditional, Visits):
+                    covariance = sampler.target.read_variances(info.conditional.covariance)
+                    averages = start_averages(sampler.backend, draw, precision, covariance)
+                elif info.conditional:
                     averages = start_averages(sampler.backend, draw, precision)
             if index == draws:
                 draw = draw[: np.count_nonzero(counts > draws)]
@@ -94,11 +100,7 @@ def advance(
             if out is not None:
                 out[: len(draw), index - first_draw] = to_numpy(draw)
         if moments and averages and info.conditional:
-            mean, variance = info.conditional
-            spread = sampler.target.read_variances(variance)
-            add_conditional(
-                sampler.backend, averages, moments.centre, read_out(sampler, mean), spread
-            )
+            averages = _add_to_averages(sampler, averages, moments.centre, info.conditional)
 
     trace = np.zeros((len(sweeps), len(counts), FIRST_PARAMETER + len(sampler.parameter_names)))
     for column, values in zip(INFO_COLUMNS, zip(*infos, strict=True), strict=True):
@@ -109,6 +111,22 @@ def advance(
         trace,
         own_draws,
     )
+
+
+def _add_to_averages(
+    sampler: Sampler, averages: Averages, centre: Array, new: Conditional | Visits
+) -> Averages | None:
+    """None if they come from a checkpoint that kept the other kind."""
+    if isinstance(new, Visits) != (averages.controls is not None):
+        return None
+    if isinstance(new, Visits):
+        batches = (each.reshape(-1, *sampler.target.shape) for each in (new.x, new.z))
+        x, z = (read_out(sampler, each).reshape(-1, *centre.shape) for each in batches)
+        add_visits(sampler.backend, averages, centre, x, z)
+    else:
+        spread = sampler.target.read_variances(new.variance)
+        add_conditional(sampler.backend, averages, centre, read_out(sampler, new.mean), spread)
+    return averages
 
 
 def read_out(sampler: Sampler, x: Array) -> Array:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from glmimaging._base.arrays import Array, Shape, to_numpy
+from glmimaging.chains.control import ChainMoments, controlled
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS, rhat_from_variances
 from glmimaging.system.backend import ChainArrays
 
@@ -28,11 +29,15 @@ class Moments(NamedTuple):
 
 
 class Averages(NamedTuple):
-    """Running sums of each chain's conditional moments about `Moments.centre`."""
+    """Running sums about `Moments.centre` of each chain's conditional moments, or its visits'."""
 
     sweeps: np.ndarray  # one number: how many were added
     first: Array  # (chains, ...)
     second: Array
+    # Only for visits: the sums of z, its square and its product with x, as (3, chains, ...), and
+    # the exact mean of the last, as a batch of one.
+    controls: Array | None = None
+    covariance: Array | None = None
 
 
 class Summary(NamedTuple):
@@ -55,9 +60,13 @@ def start_moments(
     return Moments(1 * first_draw, zeros(), zeros(), zeros() if with_batches else None)
 
 
-def start_averages(backend: ChainArrays, first_draw: Array, precision: Precision) -> Averages:
+def start_averages(
+    backend: ChainArrays, first_draw: Array, precision: Precision, covariance: Array | None = None
+) -> Averages:
+    """A `covariance` makes them those of visits."""
     first, second = (_zeros(backend, tuple(first_draw.shape), precision) for _ in range(2))
-    return Averages(np.zeros((), np.int64), first, second)
+    controls = None if covariance is None else _zeros(backend, (3, *first.shape), precision)
+    return Averages(np.zeros((), np.int64), first, second, controls, covariance)
 
 
 def _zeros(backend: ChainArrays, shape: Shape, precision: Precision) -> Array:
@@ -73,6 +82,11 @@ def add_conditional(
     backend: ChainArrays, averages: Averages, centre: Array, mean: Array, variance: Array
 ) -> None:
     backend.accumulate(mean, centre, averages.first, averages.second, variance)
+    averages.sweeps[...] += 1
+
+
+def add_visits(backend: ChainArrays, averages: Averages, centre: Array, x: Array, z: Array) -> None:
+    backend.accumulate_visits(x, z, centre, averages.first, averages.second, averages.controls)
     averages.sweeps[...] += 1
 
 
@@ -125,7 +139,14 @@ def _averaged(
     means = np.concatenate([block.centre for block in blocks]) + first
     # Each chain's variance about its own mean lacks the variance of that mean.
     between = means.var(axis=0, ddof=min(1, len(means) - 1))
-    return means.mean(axis=0), np.maximum(second - first**2, 0).mean(axis=0) + between
+    within = np.maximum(second - first**2, 0)
+    mean, variance = means.mean(axis=0), within.mean(axis=0) + between
+    if averages[0].covariance is None:
+        return mean, variance
+    z, squares, products = (joined(cast(Array, a.controls)[k] for a in averages) for k in range(3))
+    exact = to_numpy(averages[0].covariance.reshape(-1)[values])
+    chains = ChainMoments(means, within, z, squares, products - first * z)
+    return controlled(mean, variance, chains, exact)
 
 
 def _block(moments: Moments, values: slice) -> Moments:

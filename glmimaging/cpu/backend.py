@@ -198,6 +198,19 @@ class CpuBackend(Backend):
         spread = None if variance is None else variance.ravel()
         _accumulate(x.ravel(), centre.ravel(), sums.reshape(-1), squares.reshape(-1), spread)
 
+    def accumulate_visits(
+        self,
+        x: np.ndarray,
+        z: np.ndarray,
+        centre: np.ndarray,
+        sums: np.ndarray,
+        squares: np.ndarray,
+        controls: np.ndarray,
+    ) -> None:
+        totals = sums.reshape(-1), squares.reshape(-1), *controls.reshape(3, -1)
+        rows = (tuple(np.ascontiguousarray(each).reshape(len(x), -1)) for each in (x, z))
+        _accumulate_visits(*rows, centre.ravel(), *totals)
+
     def _workspace(self, chains: int) -> _Workspace:
         """Made once for each thread: Python's share of a sweep holds the GIL."""
         spaces = self._scratch.objects
@@ -241,3 +254,29 @@ def _accumulate(
         squares[i] += (
             deviation * deviation if variance is None else deviation * deviation + variance[i]
         )
+
+
+@kernel
+def _accumulate_visits(
+    x: tuple[np.ndarray, ...],
+    z: tuple[np.ndarray, ...],
+    centre: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    z_sums: np.ndarray,
+    z_squares: np.ndarray,
+    products: np.ndarray,
+) -> None:
+    """The visits come as tuples, so that the loop over them unrolls."""
+    share = np.float32(1 / len(x))
+    for i in range(len(centre)):
+        a = aa = b = bb = ab = np.float32(0)
+        for visit in range(len(x)):
+            d, control = x[visit][i] - centre[i], z[visit][i]
+            a, aa = a + d, aa + d * d
+            b, bb, ab = b + control, bb + control * control, ab + d * control
+        sums[i] += share * a
+        squares[i] += share * aa
+        z_sums[i] += share * b
+        z_squares[i] += share * bb
+        products[i] += share * ab

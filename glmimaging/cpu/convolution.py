@@ -12,12 +12,12 @@ import numpy as np
 
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.scratch import Scratch
-from glmimaging.cpu.simd import LANES, load, splat, store
+from glmimaging.cpu.simd import WIDE_LANES, load_wide, splat_wide, store
 from glmimaging.operators import Convolution
 from glmimaging.operators.convolution import Footprint
 
 MAX_TAPS = 250  # beyond this, the operator's own FFTs are quicker
-BLOCK = 4 * LANES
+BLOCK = 4 * WIDE_LANES
 
 
 class _Plan(NamedTuple):
@@ -90,8 +90,8 @@ def has_few_taps(operator: Convolution) -> bool:
     return sum(map(np.count_nonzero, factorised(operator.kernel))) <= MAX_TAPS
 
 
-def factorised(weights: np.ndarray) -> list[np.ndarray]:
-    """One line along each axis, if their product is `weights` and saves work; else `weights`."""
+def lines_of(weights: np.ndarray) -> list[np.ndarray] | None:
+    """One line along each axis, if there are some whose product is `weights`."""
     peak = np.unravel_index(np.abs(weights).argmax(), weights.shape)
     lines = [
         weights[tuple(slice(None) if a == axis else slice(i, i + 1) for a, i in enumerate(peak))]
@@ -99,8 +99,13 @@ def factorised(weights: np.ndarray) -> list[np.ndarray]:
     ]
     lines[1:] = [line / weights[peak] for line in lines[1:]]
     is_product = np.abs(math.prod(lines) - weights).sum() <= 2e-7 * np.abs(weights).sum()
-    saves_work = sum(map(np.count_nonzero, lines)) < np.count_nonzero(weights)
-    return lines if is_product and saves_work else [weights]
+    return lines if is_product else None
+
+
+def factorised(weights: np.ndarray) -> list[np.ndarray]:
+    """The lines of `weights` if they save work, or else `weights` itself."""
+    lines = lines_of(weights) or [weights]
+    return lines if sum(map(np.count_nonzero, lines)) < np.count_nonzero(weights) else [weights]
 
 
 @kernel
@@ -129,8 +134,8 @@ def _add_gram(
 ) -> None:
     for c in range(len(x)):
         _blur(plan, x[c], buffer)
-        for i in range(0, len(buffer), LANES):
-            store(buffer, i, load(buffer, i) * load(placed[c], i))
+        for i in range(0, len(buffer), WIDE_LANES):
+            store(buffer, i, load_wide(buffer, i) * load_wide(placed[c], i))
         _blur_back(plan, buffer, total[c])
 
 
@@ -159,17 +164,17 @@ def _filter(plan: _Plan, direction: int, values: np.ndarray) -> None:
         offsets, taps = plan.offsets[first_tap:end], plan.taps[first_tap:end]
         for block in range(plan.blocks):
             i = start + direction * BLOCK * block
-            a = b = c = d = splat(0)
+            a = b = c = d = splat_wide(0)
             for k in range(len(taps)):
-                at, tap = i + direction * offsets[k], splat(taps[k])
-                a += tap * load(values, at)
-                b += tap * load(values, at + LANES)
-                c += tap * load(values, at + 2 * LANES)
-                d += tap * load(values, at + 3 * LANES)
+                at, tap = i + direction * offsets[k], splat_wide(taps[k])
+                a += tap * load_wide(values, at)
+                b += tap * load_wide(values, at + WIDE_LANES)
+                c += tap * load_wide(values, at + 2 * WIDE_LANES)
+                d += tap * load_wide(values, at + 3 * WIDE_LANES)
             store(values, i, a)
-            store(values, i + LANES, b)
-            store(values, i + 2 * LANES, c)
-            store(values, i + 3 * LANES, d)
+            store(values, i + WIDE_LANES, b)
+            store(values, i + 2 * WIDE_LANES, c)
+            store(values, i + 3 * WIDE_LANES, d)
 
 
 @inline

@@ -90,9 +90,14 @@ def exp2(x: float) -> float:
 
 
 @inline
+def point_on_half_circle(turn: float) -> tuple[float, float]:
+    """The cosine and sine of an angle that goes from -pi / 2 to pi / 2 as `turn` goes to 1."""
+    angle = float32(math.pi) * (turn - float32(0.5))
+    return _polynomial(_COSINE, angle * angle), angle * _polynomial(_SINE, angle * angle)
+
+
+@inline
 def point_on_circle(turn: float) -> tuple[float, float]:
     """Goes once round the unit circle as `turn` goes from 0 to 1."""
-    half_angle = float32(math.pi) * (turn - float32(0.5))
-    sine = half_angle * _polynomial(_SINE, half_angle * half_angle)
-    cosine = _polynomial(_COSINE, half_angle * half_angle)
+    cosine, sine = point_on_half_circle(turn)
     return cosine * cosine - sine * sine, float32(2) * sine * cosine

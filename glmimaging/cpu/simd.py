@@ -116,6 +116,23 @@ def _interleave(_: Any, left: Any, right: Any) -> Any:
     return types.UniTuple(_vector, 2)(_vector, _vector), generate
 
 
+def _shifted_by(lanes: int) -> Any:
+    @intrinsic
+    def shift(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            order = list(range(lanes, lanes + WIDE_LANES))
+            return builder.shuffle_vector(*arguments, ir.VectorType(_IR_INDEX, WIDE_LANES)(order))
+
+        return left(left, right), generate
+
+    return shift
+
+
+# Of two wide vectors that follow each other: what comes after each lane of the first, and what
+# comes before each lane of the second.
+successors, predecessors = _shifted_by(1), _shifted_by(WIDE_LANES - 1)
+
+
 @inline
 def _riffle(rows: Any) -> Any:
     a, b, c, d, e, f, g, h = rows

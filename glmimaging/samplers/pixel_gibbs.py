@@ -53,6 +53,5 @@ class PixelGibbs:
             pull = first_pull(self.model, x, self.backend.random(stream).normal(x))
         plan = self.burn_in_plan if burning_in else self.plan
         swept = self.updates.sweep(x, pull, gains, carry, plan, stream, averages)
-        passes = plan.rounds * plan.passes
-        info = StepInfo(swept.energy, passes, conditional=swept.conditional)
+        info = StepInfo(swept.energy, plan.length, conditional=swept.conditional)
         return State(swept.x, parameters, swept.pull), info

@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging._base.arrays import Array
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import ChainArrays
+from glmimaging.system.control import Visits
 from glmimaging.system.pixel_updates import Conditional
 from glmimaging.system.stream import Stream
 
@@ -27,7 +28,7 @@ class StepInfo(NamedTuple):
     solved: np.ndarray | bool = True
     accepted: np.ndarray | bool = True
     # For Rao-Blackwellised moments. The same thread's next step may overwrite it.
-    conditional: Conditional | None = None
+    conditional: Conditional | Visits | None = None
 
 
 class Sampler(Protocol):

@@ -52,6 +52,16 @@ class ChainArrays(ABC):
         sums += deviation
         squares += deviation * deviation if variance is None else deviation * deviation + variance
 
+    def accumulate_visits(
+        self, x: Array, z: Array, centre: Array, sums: Array, squares: Array, controls: Array
+    ) -> None:
+        """Add the means over the first axis of d = x - centre, d * d, and z, z * z and d * z."""
+        xp = namespace(x)
+        d, z = xp.astype(x, sums.dtype) - centre, xp.astype(z, sums.dtype)
+        totals = sums, squares, controls[0], controls[1], controls[2]
+        for total, values in zip(totals, (d, d * d, z, z * z, d * z), strict=True):
+            total += xp.mean(values, axis=0)
+
 
 class Backend(ChainArrays):
     """Draws latents, perturbs and solves for the terms of one model.

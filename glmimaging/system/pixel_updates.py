@@ -15,6 +15,7 @@ import numpy as np
 from glmimaging._base.arrays import Array, Constant, namespace, per_chain
 from glmimaging.operators import FilterBank, Operator
 from glmimaging.operators.filter_bank import windows_of
+from glmimaging.system.control import Control, Visits, passes_between_visits
 from glmimaging.system.local import LocalModel
 from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
@@ -36,6 +37,11 @@ class Plan(NamedTuple):
     passes: int
     relaxation: float  # between -1 and 0
 
+    @property
+    def length(self) -> int:
+        """The passes of a whole sweep."""
+        return self.rounds * self.passes
+
     def noisy_pass(self, sweep: int, number: int) -> int:
         """Of round `number`. A fixed one would never damp a mode of the round's period."""
         return (((sweep * self.rounds + number) ** 2 * 0x9E3779B9) % 2**32 * self.passes) >> 32
@@ -56,7 +62,7 @@ class Swept(NamedTuple):
     x: Array
     pull: Array | None  # None for pointwise data
     energy: np.ndarray  # of each chain, before the sweep
-    conditional: Conditional | None
+    conditional: Conditional | Visits | None
 
 
 def first_pull(model: LocalModel, x: Array, normal: Array) -> Array:
@@ -72,6 +78,8 @@ def first_pull(model: LocalModel, x: Array, normal: Array) -> Array:
 
 class PixelUpdates(ABC):
     """A backend's way to sweep. It is shared between threads and pickled for workers."""
+
+    control: Control | None = None  # with one, `averages` asks for visits instead
 
     @abstractmethod
     def sweep(
@@ -125,7 +133,8 @@ class ColouredUpdates(PixelUpdates):
         xp, start, energies = namespace(x), x, []
         x = (1 * x.reshape(-1)).reshape(x.shape)  # a copy that is contiguous, for kernels
         sums = xp.stack([xp.zeros_like(x)] * 2)
-        reflection = -per_chain(carry, x)
+        reflection, visited = -per_chain(carry, x), []
+        control, every = averages and self.control, passes_between_visits(plan.length)
         for number in range(plan.rounds):
             (data, *priors), energy = self.backend.draw_latents(x, gains, stream.part(number))
             energies.append(energy)
@@ -135,16 +144,22 @@ class ColouredUpdates(PixelUpdates):
                 linear = own * x + self.model.data.operator.apply_adjoint(
                     data.precision * data.residual
                 )
-            for relaxation in plan.relaxations(stream.iteration, number):
+            relaxations = plan.relaxations(stream.iteration, number)
+            for turn, relaxation in enumerate(relaxations, number * plan.passes):
+                if control and turn % every == 0:
+                    visited.append((1 * x, self._gradient(x, gains)))
                 if self.model.majorant is not None:
                     pull, reflection = self._reflected(pull, x, reflection), -1.0
                     square = per_chain(gains[:, 0] ** 2, x)
-                    own, linear = square * self._data[0].like(x), square * pull
+                    own, linear = square * self._majorant.like(x), square * pull
                 given = Pass(weights, own, linear, start, sums)
                 self.update_pixels(x, given, relaxation, stream.part(plan.rounds + number))
         if not averages:
             return Swept(x, pull, energies[0], None)
-        shift, squares = sums / (plan.rounds * plan.passes)
+        if control:
+            visits = control.visits(*map(xp.stack, zip(*visited, strict=True)))
+            return Swept(x, pull, energies[0], visits)
+        shift, squares = sums / plan.length
         return Swept(x, pull, energies[0], Conditional(start + shift, squares - shift**2))
 
     def prior_weights(self, latents: list["Latent"]) -> Array:
@@ -166,15 +181,32 @@ class ColouredUpdates(PixelUpdates):
         given.sums[1] += (means - given.centre) ** 2 + variance
 
     def _reflected(self, pull: Array | None, x: Array, reflection: Array) -> Array:
-        majorant, weights, loc = (constant.like(x) for constant in self._data)
-        operator = self.model.data.operator
-        mean = majorant * x + operator.apply_adjoint(weights * (loc - operator.apply(x)))
+        mean = self._majorant.like(x) * x + self._force_of_data(x)
         return mean if pull is None else mean + reflection * (pull - mean)
+
+    def _force_of_data(self, x: Array) -> Array:
+        weights, loc = (constant.like(x) for constant in self._data)
+        operator = self.model.data.operator
+        return operator.apply_adjoint(weights * (loc - operator.apply(x)))
+
+    def _gradient(self, x: Array, gains: np.ndarray) -> Array:
+        """Of the energy, with Gaussian data and TV."""
+        slopes = self._scales.like(x) * namespace(x).sign(self.prior.apply(x))
+        of_prior = per_chain(gains[:, 1], x) * self.prior.apply_adjoint(slopes)
+        return of_prior - per_chain(gains[:, 0] ** 2, x) * self._force_of_data(x)
+
+    @cached_property
+    def _majorant(self) -> Constant:
+        return Constant(self.model.majorant)
+
+    @cached_property
+    def _scales(self) -> Constant:
+        return Constant(self.model.priors[0].inverse_scale)
 
     @cached_property
     def _data(self) -> tuple[Constant, ...]:
         data = self.model.data
-        return tuple(map(Constant, (self.model.majorant, data.inverse_scale**2, data.loc)))
+        return tuple(map(Constant, (data.inverse_scale**2, data.loc)))
 
 
 class Pass(NamedTuple):

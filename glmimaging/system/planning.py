@@ -14,13 +14,13 @@ import math
 import numpy as np
 import scipy.fft
 
-from glmimaging._base.arrays import Shape
-from glmimaging.operators import DCT, Convolution, Fourier
+from glmimaging.operators import Convolution
 from glmimaging.operators.convolution import kernel_margins
 from glmimaging.system.local import LocalModel
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.reach import prior_axes, widest_region
+from glmimaging.system.spectra import FREQUENCIES, data_spectrum, laplacian_spectrum
 from glmimaging.system.terms import Coupling, FrozenTerm
 
 # Passes in a sweep for each unit of slowness. The typical mode has then swung just past its centre,
@@ -46,9 +46,7 @@ WIDEST_HOLE, WIDEST_HOLE_OF_PATCHES = 8, 64  # with patches, solves have a poor 
 MOST_SLOWNESS = 300.0
 LARGEST_INVERSE_SCALE = 1e15  # of the data, whose square a pass holds in single precision
 MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower chains are thinned
-SEEN_BY_COILS = 0.003  # the share of the data's precision that several coils give a gap in k-space
 STIFFER_PLACES = 0.7  # the quantile of a map of strengths that a plan is made for
-FREQUENCIES = 64  # along each axis, at which a pointwise model is examined
 
 
 def plan_sweeps(model: LocalModel) -> Plan | None:
@@ -137,8 +135,8 @@ def estimate_slowness(model: LocalModel) -> float:
         level = seen
     else:
         shape, level = own.shape, float(own.mean())
-        seen = _spectrum(model.data, axes, level)
-    laplacian = _laplacian_spectrum(shape, axes)
+        seen = data_spectrum(model.data, axes, level)
+    laplacian = laplacian_spectrum(shape, axes)
 
     def slowness(stiffness: float) -> float:
         variances = 1 / (seen + stiffness * laplacian)
@@ -164,7 +162,7 @@ def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...])
     seen: np.ndarray | float = 1.0
     if model.majorant is not None:
         shape, level = own.shape, float(own.mean())
-        seen = _spectrum(model.data, axes, level) / level
+        seen = data_spectrum(model.data, axes, level) / level
     sides = [shape[axis] for axis in axes]
     pairs = zip(term.operator.filters, np.quantile(ratios, STIFFER_PLACES, axis=1), strict=True)
     spectrum = sum(ratio * np.abs(scipy.fft.fftn(taps, sides)) ** 2 for taps, ratio in pairs)
@@ -193,36 +191,3 @@ def _within_frame(data: FrozenTerm, own: np.ndarray) -> np.ndarray:
     return own.reshape(-1, *blur.in_shape)[:, *(slice(a, n - b) for (a, b), n in spans)].reshape(
         *own.shape[: -len(blur.in_shape)], *np.subtract(blur.in_shape, blur.kernel.shape) + 1
     )
-
-
-def _laplacian_spectrum(shape: Shape, axes: tuple[int, ...]) -> np.ndarray:
-    lines = np.ix_(*(np.fft.fftfreq(size) * (a in axes) for a, size in enumerate(shape)))
-    return np.asarray(sum(4 * np.sin(np.pi * line) ** 2 for line in lines))
-
-
-def _spectrum(data: FrozenTerm, axes: tuple[int, ...], level: float) -> np.ndarray:
-    """Roughly the data's precision, of at most `level`, at each frequency along `axes`."""
-    operator, shape = one_channel(data.operator), data.operator.in_shape
-    if isinstance(operator, DCT):
-        # Cosine k has k / 2 periods, so even ones stand for positive frequencies.
-        weights = data.row_weights.reshape(shape)
-        for axis in axes:
-            order = np.r_[0 : shape[axis] : 2, np.arange(1, shape[axis], 2)[::-1]]
-            weights = weights.take(order, axis)
-        return weights
-    if isinstance(operator, Fourier):
-        weights = data.row_weights.reshape(-1, *operator.out_shape[-2:]).mean(axis=0)
-        share = scipy.fft.ifftshift(weights) / weights.max()
-        has_coils = operator.out_shape[1:] != operator.in_shape[operator.complex_image :]
-        return np.broadcast_to(level * (share + SEEN_BY_COILS * has_coils), shape)
-    impulse = np.zeros((1, *shape))
-    impulse[:, *(n // 2 if a in axes else slice(None) for a, n in enumerate(shape))] = 1
-    weights = data.row_weights
-    if isinstance(operator, Convolution):  # whose centre may happen to be unobserved
-        weights = weights.mean()
-    spectrum = np.abs(scipy.fft.fftn(data.operator.apply_gram(impulse, weights)[0], axes=axes))
-    if isinstance(operator, Convolution) and operator.stride > 1:
-        for axis in axes:  # frequencies that alias are not seen
-            is_seen = np.abs(np.fft.fftfreq(shape[axis])) <= 0.5 / operator.stride
-            spectrum *= is_seen.reshape(-1, *[1] * (len(shape) - 1 - axis))
-    return spectrum

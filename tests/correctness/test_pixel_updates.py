@@ -159,6 +159,14 @@ def test_differences_on_any_axes(backend, shape, boundary):
 
 
 @pytest.mark.parametrize("boundary", ["free", "circular"])
+@pytest.mark.parametrize("shape", [(75,), (3, 37), (29, 37)])
+@pytest.mark.parametrize("backend", [CPU])
+def test_rows_that_fill_no_whole_vectors(backend, shape, boundary):
+    case = Case(gi.DenoisingProblem, lambda x: x, shape)
+    check_last_draws(backend, case, partial(gradient_prior, boundary=boundary), 0.2, burn_in=10)
+
+
+@pytest.mark.parametrize("boundary", ["free", "circular"])
 @pytest.mark.parametrize(
     ("shape", "window"), [((7, 19), (3, 3)), ((2, 34), (3, 3)), ((10, 8), (2, 3))]
 )

@@ -20,7 +20,12 @@ class LaplaceParameters(NamedTuple):
 @inline
 def draw_precision(size: float, normal: float, uniform: float) -> float:
     """Given the size of u and two random numbers."""
-    h = float32(0.5) * normal * normal
+    return precision_from(size, float32(0.5) * normal * normal, uniform)
+
+
+@inline
+def precision_from(size: float, h: float, uniform: float) -> float:
+    """The same, where h is half the square of the normal."""
     root = size + h + math.sqrt(h * (h + size + size)) + float32(1 / MAX_PRECISION)
     take_root = uniform * (root + size) <= root
     return (float32(1) if take_root else root) / (root if take_root else size * size)

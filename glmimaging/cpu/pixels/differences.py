@@ -31,9 +31,9 @@ class DifferenceEdges:
         self.lattice = make_lattice(math.prod(shape), offsets)
         self.expert = expert_of(term)
         if self.expert:
-            self._scales = np.zeros((1, self.lattice.n_weights), np.float32)
+            self.scales = np.zeros((1, self.lattice.n_weights), np.float32)
             self.place(
-                np.broadcast_to(term.inverse_scale, (1, *term.operator.out_shape)), self._scales
+                np.broadcast_to(term.inverse_scale, (1, *term.operator.out_shape)), self.scales
             )
 
     def place(self, rows: np.ndarray, weights: np.ndarray) -> None:
@@ -43,7 +43,7 @@ class DifferenceEdges:
             edges[target] = rows[:, direction][source]
 
     def draw(self, chains: Chains, energy: np.ndarray) -> None:
-        _draw(self.lattice, self.expert, self._scales[0], chains, energy)
+        _draw(self.lattice, self.expert, self.scales[0], chains, energy)
 
 
 @kernel

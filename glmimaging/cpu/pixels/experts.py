@@ -14,8 +14,8 @@ from numba.extending import overload
 
 from glmimaging.cpu.elementary import exp2, rough_log, smaller
 from glmimaging.cpu.jit import OPTIONS, helper
-from glmimaging.cpu.latents.laplace import draw_precision
-from glmimaging.cpu.pixels.random import fill_normal, fill_uniform
+from glmimaging.cpu.latents.laplace import precision_from
+from glmimaging.cpu.pixels.random import fill_half_squares, fill_uniform
 from glmimaging.factors import GaussianMixture, Laplace
 from glmimaging.factors.mixture import standard_components
 from glmimaging.system.terms import FrozenTerm
@@ -65,13 +65,13 @@ def _draw_laplace(
     state: np.ndarray,
     work: np.ndarray,
 ) -> float:
-    normal, uniform, energy = work[0], work[1], float32(0)
-    fill_normal(normal, len(values), state)
+    halves, uniform, energy = work[0], work[1], float32(0)
+    fill_half_squares(halves, len(values), state)
     fill_uniform(uniform, len(values), state)
     for i in range(len(values)):
         scale = scales[i] * gain
         size = abs(values[i] * scale)
-        precision = smaller(draw_precision(size, normal[i], uniform[i]), float32(expert.cap))
+        precision = smaller(precision_from(size, halves[i], uniform[i]), float32(expert.cap))
         values[i] = precision * scale * scale
         energy += size
     return energy

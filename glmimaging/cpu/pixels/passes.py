@@ -5,7 +5,6 @@ colours. A pixel's change is its *free* change, as if the rest of its segment st
 answer to the changes of its neighbours of earlier colours.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,15 @@ from numba import float32
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, NEAR, Lattice
 from glmimaging.cpu.pixels.random import BATCH, fill_normal
-from glmimaging.cpu.simd import LANES, load, splat, sqrt, store
+from glmimaging.cpu.simd import (
+    WIDE_LANES,
+    load_wide,
+    predecessors,
+    splat_wide,
+    sqrt,
+    store,
+    successors,
+)
 
 NORMALS = 1024  # drawn at a time
 # Rows of a thread's small arrays, and their length.
@@ -54,46 +61,54 @@ def image_start(lattice: Lattice, images: np.ndarray, c: int) -> int:
 
 
 @inline
+def _conditional(lattice: Lattice, chains: Chains, c: int, place: int, square: Any) -> Any:
+    """For a vector of pixels, their values, the force on them and their variance."""
+    x, weights, at = chains.x, chains.weights[c], image_start(lattice, chains.x, c) + place
+    here, own = load_wide(x, at), load_wide(chains.own, image_start(lattice, chains.own, c) + place)
+    linear = load_wide(chains.linear, image_start(lattice, chains.linear, c) + place)
+    force, precision = square * (linear - own * here), square * own
+    for k in range(len(lattice.offsets)):
+        offset, row = lattice.offsets[k], lattice.rows[k] + place
+        later, earlier = load_wide(weights, row), load_wide(weights, row - offset)
+        # Differences first: weights span many decades, and strong ones tie equal values.
+        force += later * (load_wide(x, at + offset) - here) + earlier * (
+            load_wide(x, at - offset) - here
+        )
+        precision += later + earlier
+    return here, force, 1 / precision
+
+
+@inline
+def _noise(variance: Any, small: np.ndarray, at: int, step: float) -> Any:
+    if step < 2:
+        return sqrt(step * (float32(2) - step) * variance) * load_wide(small[_NORMAL], at)
+    return splat_wide(0)
+
+
+@inline
 def free_changes(
     lattice: Lattice, chains: Chains, c: int, first: int, count: int, normals: int, step: float
 ) -> None:
     """Each pixel's variance, noise and change, given its neighbours as they are."""
-    x, weights, small = chains.x, chains.weights[c], chains.small
-    at = image_start(lattice, x, c) + first
-    own_at = image_start(lattice, chains.own, c) + first
-    linear_at = image_start(lattice, chains.linear, c) + first
-    square, spread = splat(chains.gains[c, 0] ** 2), splat(math.sqrt(step * (2 - step)))
-    for i in range(0, count, LANES):
-        here, own = load(x, at + i), load(chains.own, own_at + i)
-        force = square * (load(chains.linear, linear_at + i) - own * here)
-        precision = square * own
-        for k in range(len(lattice.offsets)):
-            offset, row = lattice.offsets[k], lattice.rows[k] + first + i
-            later, earlier = load(weights, row), load(weights, row - offset)
-            # Differences first: weights span many decades, and strong ones tie equal values.
-            force += later * (load(x, at + i + offset) - here) + earlier * (
-                load(x, at + i - offset) - here
-            )
-            precision += later + earlier
-        variance = 1 / precision
-        noise = (
-            spread * sqrt(variance) * load(small[_NORMAL], normals + i) if step < 2 else splat(0)
-        )
+    small, square = chains.small, splat_wide(chains.gains[c, 0] ** 2)
+    for i in range(0, count, WIDE_LANES):
+        _, force, variance = _conditional(lattice, chains, c, first + i, square)
+        noise = _noise(variance, small, normals + i, step)
         store(small[VARIANCE], i, variance)
         store(small[_NOISE], i, noise)
         change = step * variance * force + noise
         store(small[FREE], i, change)
-        store(small[_CHANGE], NEAR + i, load(lattice.colours[0], i) * change)
+        store(small[_CHANGE], NEAR + i, load_wide(lattice.colours[0], i) * change)
 
 
 @inline
 def near_force(near: np.ndarray, weights: np.ndarray, first: int, done: np.ndarray, i: int) -> Any:
     """On a vector of pixels from `i` on, of the changes `done` within their segment."""
-    force = splat(0)
+    force = splat_wide(0)
     for k in range(len(near)):
         offset, edge = near[k, 0], near[k, 1] + first + i
-        force += load(weights, edge) * load(done, NEAR + i + offset)
-        force += load(weights, edge - offset) * load(done, NEAR + i - offset)
+        force += load_wide(weights, edge) * load_wide(done, NEAR + i + offset)
+        force += load_wide(weights, edge - offset) * load_wide(done, NEAR + i - offset)
     return force
 
 
@@ -108,15 +123,15 @@ def _coloured_changes(
     near, row = lattice.near, _CHANGE
     for colour in range(1, len(lattice.colours)):
         done, row = small[row], _CHANGE + colour % 2
-        for i in range(NEAR + count, 2 * NEAR + count, LANES):
-            store(done, i, splat(0))
-        for i in range(0, count, LANES):
+        for i in range(NEAR + count, 2 * NEAR + count, WIDE_LANES):
+            store(done, i, splat_wide(0))
+        for i in range(0, count, WIDE_LANES):
             force = near_force(near, weights, first, done, i)
-            change = load(small[FREE], i) + step * load(small[VARIANCE], i) * force
+            change = load_wide(small[FREE], i) + step * load_wide(small[VARIANCE], i) * force
             store(
                 small[row],
                 NEAR + i,
-                load(done, NEAR + i) + load(lattice.colours[colour], i) * change,
+                load_wide(done, NEAR + i) + load_wide(lattice.colours[colour], i) * change,
             )
     return row
 
@@ -145,16 +160,59 @@ def _average(
 
 
 @helper
+def _in_registers(
+    lattice: Lattice,
+    chains: Chains,
+    c: int,
+    first: int,
+    count: int,
+    step: float,
+    averages: Averages,
+) -> None:
+    """As for one long segment, where the only near neighbours are those at an offset of 1.
+
+    A vector waits in registers for the next, whose first pixel its last one answers.
+    """
+    weights, row, at = chains.weights[c], lattice.near[0, 1], image_start(lattice, chains.x, c)
+    odd = load_wide(lattice.colours[1], 0)
+    square, inverse = splat_wide(chains.gains[c, 0] ** 2), float32(1) / step
+    here = variance = noise = free = before = splat_wide(0)
+    for i in range(0, count + WIDE_LANES, WIDE_LANES):
+        waiting = here, variance, noise, free
+        free = splat_wide(0)
+        if i < count:
+            here, force, variance = _conditional(lattice, chains, c, first + i, square)
+            noise = _noise(variance, chains.small, i, step)
+            free = step * variance * force + noise
+        if i == 0:
+            continue
+        place, (old, spread, shake, change) = first + i - WIDE_LANES, waiting
+        force = load_wide(weights, row + place) * successors(change, free)
+        force += load_wide(weights, row + place - 1) * predecessors(before, change)
+        before, change = change, change + odd * (step * spread) * force
+        store(chains.x, at + place, old + change)
+        if len(averages.sums):
+            sums, squares = averages.sums[c], averages.squares[c]
+            shift = (old - load_wide(averages.centre[c], place)) + (change - shake) * inverse
+            store(sums, place, load_wide(sums, place) + shift)
+            store(squares, place, load_wide(squares, place) + (shift * shift + spread))
+
+
+@helper
 def one_pass(
     lattice: Lattice, chains: Chains, c: int, relaxation: float, averages: Averages
 ) -> None:
     small, weights, step = chains.small, chains.weights[c], float32(1 - relaxation)
-    stretch = NORMALS // lattice.segment * lattice.segment
+    is_simple = len(lattice.near) == 1 and lattice.near[0, 0] == 1 and lattice.segment >= 2 * NEAR
+    stretch = NORMALS if is_simple else NORMALS // lattice.segment * lattice.segment
     for begin in range(0, lattice.size, stretch):
         end = min(begin + stretch, lattice.size)
         if step < 2:
             fill_normal(small[_NORMAL], end - begin, chains.states[c])
-        for first in range(begin, end, lattice.segment):
+        done = (end - begin) // NEAR * NEAR if is_simple else 0
+        if done:
+            _in_registers(lattice, chains, c, begin, done, step, averages)
+        for first in range(begin + done, end, lattice.segment):
             count = min(lattice.segment, end - first)
             free_changes(lattice, chains, c, first, count, first - begin, step)
             row = _coloured_changes(lattice, weights, first, count, step, small)
@@ -163,40 +221,6 @@ def one_pass(
                 _average(x, change, count, step, small, averages, c, first)
             for i in range(count):
                 x[i] += change[i]
-
-
-@kernel
-def pointwise_passes(
-    lattice: Lattice, chains: Chains, passes: int, noisy: int, relaxation: float, averages: Averages
-) -> None:
-    for c in range(len(chains.weights)):
-        for turn in range(passes):
-            one_pass(lattice, chains, c, relaxation if turn == noisy else -1.0, averages)
-
-
-@kernel
-def non_local_pass(
-    lattice: Lattice,
-    chains: Chains,
-    target: np.ndarray,
-    product: np.ndarray,
-    reflection: np.ndarray,
-    relaxation: float,
-    averages: Averages,
-) -> None:
-    """Reflect the pull, then update the pixels.
-
-    `target` is A^T W y, and `product` is A^T W A x, which is cleared for the next.
-    """
-    for c in range(len(chains.weights)):
-        at = image_start(lattice, chains.x, c)
-        x, pull, own = chains.x[at:], chains.linear[at:], chains.own[lattice.slack :]
-        blurred, factor = product[c], reflection[c]
-        for i in range(lattice.size):
-            mean = own[i] * x[i] + (target[i] - blurred[i])
-            pull[i], blurred[i] = mean + factor * (pull[i] - mean), 0
-        reflection[c] = -1
-        one_pass(lattice, chains, c, relaxation, averages)
 
 
 @kernel

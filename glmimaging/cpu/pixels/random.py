@@ -8,6 +8,7 @@ every sweep, so there is still no state to save.
 import numpy as np
 from numba import uint32
 
+from glmimaging.cpu.elementary import log, point_on_half_circle
 from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.random import SEEDING, four_words, source_of, two_normals, unit
 from glmimaging.system.stream import Stream
@@ -56,3 +57,14 @@ def fill_normal(out: np.ndarray, count: int, state: np.ndarray) -> None:
         batch = out[start:]
         for i in range(WIDTH):
             batch[i], batch[i + WIDTH] = two_normals(batch[i], batch[i + WIDTH])
+
+
+@helper
+def fill_half_squares(out: np.ndarray, count: int, state: np.ndarray) -> None:
+    """Half the squares of normals, which need no square root."""
+    fill_uniform(out, count, state)
+    for start in range(0, count, BATCH):
+        batch = out[start:]
+        for i in range(WIDTH):
+            both, (cosine, sine) = abs(log(batch[i])), point_on_half_circle(batch[i + WIDTH])
+            batch[i], batch[i + WIDTH] = both * cosine * cosine, both * sine * sine

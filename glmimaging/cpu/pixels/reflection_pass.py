@@ -23,7 +23,7 @@ from glmimaging.cpu.pixels.passes import (
 from glmimaging.cpu.pixels.random import fill_uniform
 from glmimaging.cpu.pixels.restricted_move import reflection
 from glmimaging.cpu.pixels.restricted_pass import Limits, add_to_averages
-from glmimaging.cpu.simd import LANES, load, store
+from glmimaging.cpu.simd import WIDE_LANES, load_wide, store
 
 # Rows of `Limits.gathered`. `_DONE` has a segment's changes, between `NEAR` zeros on either side.
 _SHIFT, _THRESHOLD, _DONE = range(3)
@@ -35,9 +35,11 @@ def _shifts(
 ) -> None:
     """To each pixel's mean without its power, given the changes so far."""
     near, weights, small, done = lattice.near, chains.weights[c], chains.small, rows[_DONE]
-    for i in range(0, count, LANES):
+    for i in range(0, count, WIDE_LANES):
         force = near_force(near, weights, first, done, i)
-        store(rows[_SHIFT], i, 0.5 * load(small[FREE], i) + load(small[VARIANCE], i) * force)
+        store(
+            rows[_SHIFT], i, 0.5 * load_wide(small[FREE], i) + load_wide(small[VARIANCE], i) * force
+        )
 
 
 @helper

@@ -1,10 +1,14 @@
 """A sweep of pixel updates as Python sees it: which kernels to call, and on which arrays."""
 
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glmimaging.cpu.gram import AddProduct, Gram
+from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.filters import FilterEdges, has_filter_kernels
@@ -12,9 +16,13 @@ from glmimaging.cpu.pixels.fixed import FixedEdges
 from glmimaging.cpu.pixels.passes import Averages, Chains
 from glmimaging.cpu.pixels.patches.edges import PatchEdges, has_patch_kernels
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
+from glmimaging.cpu.pixels.rounds import Pull, Record, run_passes
 from glmimaging.cpu.scratch import Scratch
+from glmimaging.cpu.separable import bands_of
 from glmimaging.system.backend import Backend
+from glmimaging.system.control import VISITS, Visits, passes_between_visits
 from glmimaging.system.local import LocalModel
+from glmimaging.system.majorant import one_channel
 from glmimaging.system.pixel_updates import Conditional, PixelUpdates, Plan, Swept
 from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
@@ -30,8 +38,8 @@ class _Workspace(NamedTuple):
     x: np.ndarray  # views of those in `chains`, in the shape of a batch
     own: np.ndarray
     linear: np.ndarray
-    product: np.ndarray
-    add_product: AddProduct | None
+    pull: Pull | None
+    add_product: AddProduct | None  # None also if the kernel forms the products itself
 
 
 def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates | None:
@@ -59,7 +67,10 @@ class CpuPixelUpdates(PixelUpdates):
     def __init__(self, backend: "CpuBackend", model: LocalModel, edges: Edges) -> None:
         self._backend, self._edges, self._lattice = backend, edges, edges.lattice
         self._data = data = model.data
-        self._gram = None if model.majorant is None else Gram(data.operator)
+        self._has_pull, self._bands, self._gram = model.majorant is not None, None, None
+        if self._has_pull:
+            self._bands = bands_of(one_channel(data.operator), data.inverse_scale**2)
+            self._gram = None if self._bands else Gram(data.operator)
         self._scratch = Scratch()
         if data.is_gaussian:
             weights = data.row_weights
@@ -70,9 +81,8 @@ class CpuPixelUpdates(PixelUpdates):
 
     def working_bytes(self) -> float:
         general = 3 * self._backend.system.rows_per_entry if self._needs_general_kernels else 0
-        return 4 * (
-            self._lattice.n_weights / self._lattice.size + general + (14 if self._gram else 4)
-        )
+        images = (14 if self._has_pull else 4) + (5 * VISITS if self.control else 0)
+        return 4 * (self._lattice.n_weights / self._lattice.size + general + images)
 
     @property
     def _needs_general_kernels(self) -> bool:
@@ -89,13 +99,15 @@ class CpuPixelUpdates(PixelUpdates):
         averages: bool,
     ) -> Swept:
         space, lattice = self._workspace(len(x)), self._lattice
-        chains, sums = space.chains, self._averages(x, averages)
+        record = self._record(len(x), plan) if averages and self.control else None
+        chains, sums = space.chains, self._averages(x, averages and not record)
         space.x[...], chains.gains[...] = x, gains[:, :2]
         random.seed(chains.states, stream)
         energies = np.zeros((plan.rounds, len(x)))
-        reflection = (0 * carry if pull is None else -carry).astype(np.float32)
-        if space.add_product:
-            space.linear[...] = 0 if pull is None else pull
+        if space.pull:
+            space.linear[...], space.pull.reflections[:] = (
+                (0, 0) if pull is None else (pull, -carry)
+            )
             self._backend.draw_term(0, x, gains, stream, energies[0])
         elif self._data.is_gaussian:
             passes.add_pointwise_energy(lattice, chains, energies[0])
@@ -107,23 +119,54 @@ class CpuPixelUpdates(PixelUpdates):
                 self._edges.draw(chains, energy, reflects=number > 0)
             elif self._edges.expert:
                 self._edges.draw(chains, energy)
-            if space.add_product is None:
-                noisy = plan.noisy_pass(stream.iteration, number)
-                passes.pointwise_passes(lattice, chains, plan.passes, noisy, plan.relaxation, sums)
-                continue
-            target = self._target[lattice.slack :]
-            for relaxation in plan.relaxations(stream.iteration, number):
-                space.add_product(space.x, space.product)
-                passes.non_local_pass(
-                    lattice, chains, target, space.product, reflection, relaxation, sums
-                )
+            relaxations = np.array(plan.relaxations(stream.iteration, number))
+            self._run_round(space, number * plan.passes, relaxations, sums, record)
 
-        conditional = None
-        if averages:
-            passes.finish_averages(sums, plan.rounds * plan.passes)
+        conditional: Conditional | Visits | None = None
+        if record and self.control:
+            states, gradients = (each.reshape(-1, *x.shape) for each in record[:2])
+            conditional = self.control.visits(states, gradients, self._filters)
+        elif averages:
+            passes.finish_averages(sums, plan.length)
             conditional = Conditional(sums.sums.reshape(x.shape), sums.squares.reshape(x.shape))
-        pull = space.linear.copy() if space.add_product else None
+        pull = space.linear.copy() if space.pull else None
         return Swept(space.x.copy(), pull, energies[0], conditional)
+
+    def _run_round(
+        self,
+        space: _Workspace,
+        first: int,
+        relaxations: np.ndarray,
+        sums: Averages,
+        record: Record | None,
+    ) -> None:
+        run = partial(run_passes, self._lattice, space.chains, space.pull, self._bands)
+        if not (space.pull and space.add_product):
+            run(first, relaxations, sums, record)
+            return
+        for turn in range(len(relaxations)):
+            space.pull.products.fill(0)
+            space.add_product(space.x, space.pull.products)
+            run(first + turn, relaxations[turn : turn + 1], sums, record)
+
+    def _record(self, count: int, plan: Plan) -> Record:
+        assert isinstance(self._edges, DifferenceEdges)
+        every = passes_between_visits(plan.length)
+        shape = (2, math.ceil(plan.length / every), count, self._lattice.size)
+        x, gradients = self._scratch("visits", shape)
+        return Record(x, gradients, self._edges.scales[0], every)
+
+    @cached_property
+    def _filters(self) -> list[Callable[[np.ndarray], np.ndarray]]:
+        assert self.control
+        return [
+            partial(self._filter, index, kernels_for(each))
+            for index, each in enumerate(self.control.filters)
+        ]
+
+    def _filter(self, index: int, kernels: OperatorKernels, planes: np.ndarray) -> np.ndarray:
+        out = self._scratch(("filtered", index), (len(planes), planes[0].size))
+        return kernels.apply(np.ascontiguousarray(planes), out)
 
     def _draw_generally(
         self, space: _Workspace, gains: np.ndarray, stream: Stream, energy: np.ndarray
@@ -163,21 +206,25 @@ class CpuPixelUpdates(PixelUpdates):
             chains = Chains(
                 scratch("x", images),
                 self._own if is_gaussian else scratch("own", images),
-                self._target if is_gaussian and not self._gram else scratch("linear", images),
+                self._target if is_gaussian and not self._has_pull else scratch("linear", images),
                 scratch("gains", (count, 2)),
                 scratch("weights", (count, lattice.n_weights)),
                 scratch("states", (count, random.STATE_WORDS), np.uint32),
                 scratch("small", (passes.SMALL_ROWS, passes.SMALL_LENGTH)),
             )
-            product, add_product = (
-                scratch("product", (count * bool(self._gram), lattice.size)),
-                None,
-            )
+            pull = add_product = None
+            if self._has_pull:
+                pull = Pull(
+                    self._target[lattice.slack :],
+                    scratch("products", (count, lattice.size)),
+                    scratch("spare", (lattice.size * bool(self._bands),)),
+                    scratch("reflections", (count,)),
+                )
             if self._gram:
                 shape = (count, *self._data.operator.out_shape)
                 add_product = self._gram(
                     np.broadcast_to(self._data.row_weights, shape).astype(np.float32, order="C")
                 )
             x, own, linear = map(self._images, chains[:3])
-            scratch.objects[count] = _Workspace(chains, x, own, linear, product, add_product)
+            scratch.objects[count] = _Workspace(chains, x, own, linear, pull, add_product)
         return self._scratch.objects[count]
