@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 
 from glmimaging._base.arrays import Shape
+from glmimaging._base.products import rows_times
 from glmimaging.diagnostics.chance import power_bounds, scatter
 from glmimaging.diagnostics.residuals import Level
 
@@ -90,12 +91,12 @@ class _Bands:
         """Each row of `blocks` has NaN in its gaps, and at least `size` values."""
         basis, members = _cosines(sides)
         if size == len(basis):
-            spectra = blocks @ basis
+            spectra = rows_times(blocks, basis)
         else:
             spectra = _spectra_with_gaps(blocks, basis, size)
             members = members[np.arange(size) * len(basis) // size]
         self._blocks, self._sizes = blocks.reshape(-1, *sides), members.sum(axis=0).tolist()
-        self._power = spectra**2 @ members / self._sizes
+        self._power = rows_times(spectra**2, members) / self._sizes
         # Gaps alias texture, which makes it whiter.
         self._whitest = [share ** (size / len(basis)) ** 0.4 for share in WHITEST_TEXTURE]
 

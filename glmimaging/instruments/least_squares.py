@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from glmimaging._base.products import inner, length
 from glmimaging.cpu.operators import kernels_for
 from glmimaging.operators import Operator
 
@@ -21,7 +22,7 @@ def residuals(operator: Operator, y: np.ndarray, weights: np.ndarray) -> Iterato
     """
     kernels, batch = kernels_for(operator), y.size // math.prod(operator.out_shape)
     target = (weights * y).reshape(batch, -1)
-    norm = float(np.linalg.norm(target)) or 1.0
+    norm = length(target) or 1.0
     scales = (np.broadcast_to(weights, y.shape) / weights.max()).astype("f4").reshape(batch, -1)
     residual = (target / norm).astype(np.float32)
     direction, previous = np.zeros((batch, *operator.in_shape), np.float32), math.inf
@@ -29,12 +30,12 @@ def residuals(operator: Operator, y: np.ndarray, weights: np.ndarray) -> Iterato
         yield norm * residual.ravel().astype(np.float64)
         gradient = np.zeros_like(direction)
         kernels.add_adjoint(scales * residual, gradient.reshape(batch, -1))
-        if (power := float(np.vdot(gradient, gradient))) < 1e-24:
+        if (power := inner(gradient, gradient)) < 1e-24:
             return
         direction, previous = gradient + power / previous * direction, power
         change = scales * kernels.apply(direction, np.empty_like(scales))
         # An exact line search keeps the residual from growing once rounding has taken over.
-        residual -= np.vdot(change, residual) / np.vdot(change, change) * change
+        residual -= inner(change, residual) / inner(change, change) * change
 
 
 def settled_residual(
@@ -43,7 +44,7 @@ def settled_residual(
     """The residual once it stalls or its norm is `enough`, and the steps that this took."""
     norms: list[float] = []
     for residual in islice(residuals(operator, y, weights), MOST_ITERATIONS):
-        norms.append(float(np.linalg.norm(residual)))
+        norms.append(length(residual))
         if norms[-1] <= enough or (len(norms) > STRIDE and norms[-1] > STALL * norms[-1 - STRIDE]):
             break
     return residual, len(norms)
@@ -62,4 +63,4 @@ def unexplained_noise(operator: Operator, y: np.ndarray, weights: np.ndarray) ->
     probe = np.random.default_rng(0).standard_normal(y.shape) / np.where(weights, weights, 1)
     [with_probe] = deque(islice(residuals(operator, y + probe, weights), steps), maxlen=1)
     left_over = float(np.sum((with_probe - own) ** 2))
-    return math.sqrt(own @ own / left_over) if left_over > LEAST_FREE_SHARE * count else None
+    return math.sqrt(inner(own, own) / left_over) if left_over > LEAST_FREE_SHARE * count else None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base import products
 from glmimaging._base.arrays import Array, Constant
 from glmimaging.factors import Normal
 from glmimaging.operators import FilterBank, Identity, Mask, Operator
@@ -127,7 +128,7 @@ def _flat_within(basis: np.ndarray, terms: Sequence[FrozenTerm], flat: float) ->
         if len(basis) == 0:
             break
         response = _response(term, basis)
-        if np.linalg.norm(response) > (threshold := flat * _typical_response(term)):
+        if products.length(response) > (threshold := flat * _typical_response(term)):
             basis = np.tensordot(_flat_combinations(response, threshold), basis, 1)
     return basis
 
@@ -139,7 +140,7 @@ def _response(term: FrozenTerm, batch: np.ndarray) -> np.ndarray:
 def _typical_response(term: FrozenTerm) -> float:
     """The length of K x for a random x of unit length."""
     probe = np.random.default_rng(0).standard_normal((1, *term.operator.in_shape))
-    return float(np.linalg.norm(_response(term, probe)) / np.linalg.norm(probe))
+    return products.length(_response(term, probe)) / products.length(probe)
 
 
 def _flat_combinations(response: np.ndarray, threshold: float) -> np.ndarray:

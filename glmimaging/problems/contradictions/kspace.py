@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from glmimaging._base import errors
+from glmimaging._base.products import length
 from glmimaging.diagnostics.chance import STANDARD_ERRORS
 from glmimaging.instruments import kspace as evidence
 from glmimaging.instruments.least_squares import settled_residual
@@ -82,4 +83,4 @@ def _least_misfit(operator: Operator, y: np.ndarray, observed: np.ndarray, enoug
     """The root mean square residual of least squares, which stops once that is `enough`."""
     root_count = math.sqrt(np.count_nonzero(observed))
     left, _ = settled_residual(operator, y, observed, 0.99 * enough * root_count)
-    return float(np.linalg.norm(left)) / root_count
+    return length(left) / root_count
