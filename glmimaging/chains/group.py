@@ -80,6 +80,7 @@ def advance(
             raise CancelledError
         stream = Stream(job.key, group.first_chain, sweep)
         state, info = sampler.step(state, stream, not schedule or sweep < schedule.burn_in)
+        group.state = state  # which frees the one before it
         infos.append(info[: len(INFO_COLUMNS)])
         parameters.append(state.parameters)
         if schedule is None:

@@ -43,11 +43,11 @@ class DifferenceEdges:
             edges[target] = rows[:, direction][source]
 
     def draw(self, chains: Chains, energy: np.ndarray) -> None:
-        _draw(self.lattice, self.expert, self.scales[0], chains, energy)
+        draw_edges(self.lattice, self.expert, self.scales[0], chains, energy)
 
 
 @kernel
-def _draw(
+def draw_edges(
     lattice: Lattice, expert: Any, scales: np.ndarray, chains: Chains, energy: np.ndarray
 ) -> None:
     for c in range(len(energy)):

@@ -17,6 +17,7 @@ from glmimaging.cpu.pixels.passes import Averages, Chains
 from glmimaging.cpu.pixels.patches.edges import PatchEdges, has_patch_kernels
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.pixels.rounds import Pull, Record, run_passes
+from glmimaging.cpu.pixels.whole_sweep import whole_sweep
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.separable import bands_of
 from glmimaging.system.backend import Backend
@@ -40,6 +41,15 @@ class _Workspace(NamedTuple):
     linear: np.ndarray
     pull: Pull | None
     add_product: AddProduct | None  # None also if the kernel forms the products itself
+
+
+class _Work(NamedTuple):
+    """What one sweep does, and where it leaves its moments."""
+
+    stream: Stream
+    relaxations: np.ndarray  # (rounds, passes)
+    sums: Averages
+    record: Record | None
 
 
 def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates | None:
@@ -98,29 +108,26 @@ class CpuPixelUpdates(PixelUpdates):
         stream: Stream,
         averages: bool,
     ) -> Swept:
-        space, lattice = self._workspace(len(x)), self._lattice
+        space = self._workspace(len(x))
         record = self._record(len(x), plan) if averages and self.control else None
-        chains, sums = space.chains, self._averages(x, averages and not record)
-        space.x[...], chains.gains[...] = x, gains[:, :2]
-        random.seed(chains.states, stream)
-        energies = np.zeros((plan.rounds, len(x)))
+        sums = self._averages(x, averages and not record)
+        relaxations = np.array([plan.relaxations(stream.iteration, n) for n in range(plan.rounds)])
+        energies, state = np.zeros((plan.rounds, len(x))), [x]
+        space.chains.gains[...] = gains[:, :2]
         if space.pull:
-            space.linear[...], space.pull.reflections[:] = (
-                (0, 0) if pull is None else (pull, -carry)
-            )
+            space.pull.reflections[:] = 0 if pull is None else -carry
+            state.append(np.zeros_like(x) if pull is None else pull)
             self._backend.draw_term(0, x, gains, stream, energies[0])
-        elif self._data.is_gaussian:
-            passes.add_pointwise_energy(lattice, chains, energies[0])
 
-        for number, energy in enumerate(energies):
-            if self._needs_general_kernels:
-                self._draw_generally(space, gains, stream.part(number), energy)
-            if isinstance(self._edges, PatchEdges):
-                self._edges.draw(chains, energy, reflects=number > 0)
-            elif self._edges.expert:
-                self._edges.draw(chains, energy)
-            relaxations = np.array(plan.relaxations(stream.iteration, number))
-            self._run_round(space, number * plan.passes, relaxations, sums, record)
+        edges, work = self._edges, _Work(stream, relaxations, sums, record)
+        if isinstance(edges, DifferenceEdges) and not (self._needs_general_kernels or self._gram):
+            before = tuple(each.ravel() for each in state)
+            after = tuple(map(np.empty_like, before))
+            model = edges.expert, edges.scales[0], space.pull, self._bands
+            whole_sweep(self._lattice, space.chains, *model, *work, before, after, energies)
+            state = [each.reshape(x.shape) for each in after]
+        else:
+            state = self._round_by_round(space, state, gains, work, energies)
 
         conditional: Conditional | Visits | None = None
         if record and self.control:
@@ -129,17 +136,36 @@ class CpuPixelUpdates(PixelUpdates):
         elif averages:
             passes.finish_averages(sums, plan.length)
             conditional = Conditional(sums.sums.reshape(x.shape), sums.squares.reshape(x.shape))
-        pull = space.linear.copy() if space.pull else None
-        return Swept(space.x.copy(), pull, energies[0], conditional)
+        return Swept(state[0], state[1] if space.pull else None, energies[0], conditional)
 
-    def _run_round(
+    def _round_by_round(
         self,
         space: _Workspace,
-        first: int,
-        relaxations: np.ndarray,
-        sums: Averages,
-        record: Record | None,
-    ) -> None:
+        state: list[np.ndarray],
+        gains: np.ndarray,
+        work: _Work,
+        energies: np.ndarray,
+    ) -> list[np.ndarray]:
+        """As `whole_sweep`, for the models that need Python between their kernels."""
+        chains, held = space.chains, (space.x, space.linear)[: len(state)]
+        for target, source in zip(held, state, strict=True):
+            target[...] = source
+        random.seed(chains.states, work.stream)
+        if self._data.is_gaussian and not space.pull:
+            passes.add_pointwise_energy(self._lattice, chains, energies[0])
+        for number, energy in enumerate(energies):
+            if self._needs_general_kernels:
+                self._draw_generally(space, gains, work.stream.part(number), energy)
+            if isinstance(self._edges, PatchEdges):
+                self._edges.draw(chains, energy, reflects=number > 0)
+            elif self._edges.expert:
+                self._edges.draw(chains, energy)
+            self._run_round(space, number, work)
+        return [each.copy() for each in held]
+
+    def _run_round(self, space: _Workspace, number: int, work: _Work) -> None:
+        relaxations, sums, record = work.relaxations[number], work.sums, work.record
+        first = number * len(relaxations)
         run = partial(run_passes, self._lattice, space.chains, space.pull, self._bands)
         if not (space.pull and space.add_product):
             run(first, relaxations, sums, record)
