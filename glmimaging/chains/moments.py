@@ -22,7 +22,7 @@ class Moments(NamedTuple):
 
     centre: Array  # (chains, ...): the first draw. Sums are of deviations from it.
     sums: Array  # (2 halves of the run, chains, ...)
-    squares: Array
+    squares: Array  # (1, chains, ...), or in two halves if they come from an older checkpoint
     # Only when draws are not kept: the sum up to the last full batch, and the sum over batches
     # of each batch's squared sum.
     batches: Array | None
@@ -54,10 +54,10 @@ def batch_length(draws: int) -> int:
 def start_moments(
     backend: ChainArrays, first_draw: Array, with_batches: bool, precision: Precision
 ) -> Moments:
-    def zeros() -> Array:
-        return _zeros(backend, (2, *first_draw.shape), precision)
+    def zeros(parts: int) -> Array:
+        return _zeros(backend, (parts, *first_draw.shape), precision)
 
-    return Moments(1 * first_draw, zeros(), zeros(), zeros() if with_batches else None)
+    return Moments(1 * first_draw, zeros(2), zeros(1), zeros(2) if with_batches else None)
 
 
 def start_averages(
@@ -94,7 +94,7 @@ def add_draw(backend: ChainArrays, moments: Moments, draw: Array, index: int, dr
     """Add draw number `index` of the first ``len(draw)`` chains. All chains have `draws`."""
     half, chains = int(index >= draws // 2), slice(len(draw))
     centre, sums, squares, batches = moments
-    backend.accumulate(draw, centre[chains], sums[half, chains], squares[half, chains])
+    backend.accumulate(draw, centre[chains], sums[half, chains], squares[0, chains])
     if batches is not None and index < draws and (index + 1) % batch_length(draws) == 0:
         # All in place, since a large image has no room for temporaries.
         earlier, squared_sums = batches[0], batches[1]
@@ -160,7 +160,7 @@ def _block(moments: Moments, values: slice) -> Moments:
 
     centre, sums, squares, batches = moments
     batches = None if batches is None else cut(batches, 2)
-    return Moments(cut(centre), cut(sums, 2), cut(squares, 2), batches)
+    return Moments(cut(centre), cut(sums, 2), cut(squares, len(squares)), batches)
 
 
 def _summarise_block(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
@@ -168,10 +168,11 @@ def _summarise_block(groups: Sequence[Moments], counts: np.ndarray) -> Summary:
     origin = groups[0].centre[0].astype(np.float64)
     first, second, within = (np.zeros_like(origin) for _ in range(3))
     for group, chains, shift in _each_group(groups, origin):
+        within += group.squares.sum(axis=(0, 1))
         for half, lengths in enumerate([0 * counts + draws // 2, counts - draws // 2]):
             length, sums = lengths[chains, None], group.sums[half]
             offset = sums / np.maximum(length, 1)
-            within += (group.squares[half] - sums * offset).sum(axis=0)
+            within -= (sums * offset).sum(axis=0)
             offset += shift
             first += (length * offset).sum(axis=0)
             second += (length * offset**2).sum(axis=0)
