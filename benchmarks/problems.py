@@ -1,4 +1,4 @@
-"""The default call of each problem: its time and its Monte Carlo error, beside release 1's.
+"""The default call of each problem: its processor time and its Monte Carlo error, beside release 1's.
 
 python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--release-1 FOLDER]
 """
@@ -35,9 +35,10 @@ def effective_draws(means: np.ndarray, variances: np.ndarray) -> list[float]:
 
 
 def timed(problem: gi.Problem, y: np.ndarray, **options: Any) -> tuple[float, gi.Samples]:
-    started = time.perf_counter()
+    """Processor seconds, which other work on the machine changes little."""
+    started = time.process_time()
     post = problem.posterior_samples(y, progress=False, **options)
-    return time.perf_counter() - started, post
+    return time.process_time() - started, post
 
 
 def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator[dict[str, Any]]:
@@ -48,7 +49,6 @@ def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator
         timed(problem, y, n_samples=1, burn_in=0, **options)  # compiles or loads the kernels
         # Rao-Blackwellising only adds to a call, and leaves its draws as they are.
         length = {"n_samples": DRAWS_IN_CHAIN * flags.chains, "chains": flags.chains}
-        length |= {} if is_current else {"burn_in": flags.its_burn_in}
         runs = [timed(problem, y, seed=seed, **length, **options) for seed in range(1 + is_current)]
         seconds, post = runs[0]
         chains = post.samples.reshape(post.diagnostics.chains, -1, *post.mean.shape)
@@ -68,7 +68,6 @@ def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
         if flags.release_1:
             own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"]]
             own += ["--chains", str(flags.chains), "--as-json"]
-            own += ["--its-burn-in", str(flags.its_burn_in)] if flags.its_burn_in else []
             command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
             old = json.loads(subprocess.check_output(command, cwd=ROOT))
             quicker = old["seconds"] / new["seconds"]
@@ -88,9 +87,6 @@ def main() -> None:
         "--chains", type=int, default=4, help="fewer save time, and each is as long as by default"
     )
     parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
-    parser.add_argument(
-        "--its-burn-in", type=int, help="spares release 1 its second, thinned try at slow chains"
-    )
     parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")  # the table says what has not converged
@@ -99,7 +95,7 @@ def main() -> None:
         return
 
     print(hardware("cpu"))
-    header = ["Problem", "Seconds", "ESS of mean, std", "Rao-Blackwellised"]
+    header = ["Problem", "CPU seconds", "ESS of mean, std", "Rao-Blackwellised"]
     if flags.release_1:
         header += ["Release 1: seconds", "Its ESS", "Quicker", "Mean's lead", "Std map's lead"]
     for prior in flags.priors:
