@@ -299,8 +299,8 @@ class Problem(ABC):
             Where to run the chains. It does not change the result.
         moments : {"samples", "rao-blackwell"}
             With "samples", `mean` and `std` are exactly those of the draws. With "rao-blackwell"
-            they average each pixel's conditional mean and variance over the whole run, which
-            leaves less Monte Carlo error.
+            they average each pixel's conditional mean and variance over the whole run, or under TV
+            use control variates, which leaves less Monte Carlo error.
 
         Returns
         -------

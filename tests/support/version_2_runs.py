@@ -14,6 +14,10 @@ RUNS = {
         gi.DeblurringProblem(KERNEL, sigma=0.0625, prior=gi.TVPrior(0.0625)),
         {"moments": "rao-blackwell", "keep_samples": False},
     ),
+    "control_variates": (
+        gi.DenoisingProblem(sigma=0.125, prior=gi.TVPrior(0.0625)),
+        {"moments": "rao-blackwell", "keep_samples": False},
+    ),
     "solves": (
         gi.DeblurringProblem(
             KERNEL, sigma=0.0625, prior=gi.GaussianGradientPrior(0.125, strength="auto")
@@ -25,6 +29,7 @@ RUNS = {
 
 def run(name, checkpoint=None, **changes):
     problem, options = RUNS[name]
-    y = (np.arange(30) * 7 % 16).reshape(5, 6) / 16
+    shape = (8, 9) if name == "control_variates" else (5, 6)
+    y = (np.arange(np.prod(shape)) * 7 % 16).reshape(shape) / 16
     options = options | {"burn_in": 20, "seed": SEED, "checkpoint": checkpoint} | changes
     return problem.posterior_samples(y, DRAWS, **options)
