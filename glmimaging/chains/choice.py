@@ -5,6 +5,7 @@ from glmimaging.chains.settings import Settings
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.pixel_gibbs import PixelGibbs
 from glmimaging.samplers.sampler import Sampler
+from glmimaging.samplers.sky_gibbs import SkyGibbs
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend
 from glmimaging.system.control import control_of
@@ -30,5 +31,6 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         if plan and (updates := backend.pixel_updates(model)):
             updates.control = control_of(model) if averages else None
             at_first = plan_burn_in(model, plan, is_watched=settings.burn_in is None)
-            return PixelGibbs(target, backend, model, updates, plan, at_first, averages)
+            sampler = PixelGibbs(target, backend, model, updates, plan, at_first, averages)
+            return SkyGibbs(sampler) if system.restriction and system.restriction.sky else sampler
     return Gibbs(target, backend, averages=averages)

@@ -24,6 +24,7 @@ WHITEST_CORRELATED_NOISE = 1.6  # see `DataNoise.slope`
 MOST_UNEXPLAINED_DETAIL = 1.5  # in the smoothest parts, for each unit of inferred noise
 # Beyond both of these, the result has peaks that the prior all but rules out.
 LARGEST_SPAN, LARGEST_SURPRISE = 3.0, 25.0
+MOST_ERROR_OF_TOTAL = 0.01
 STRONGEST_PRIOR = 50.0  # an inferred strength's own prior cuts off at about twice this
 
 Cause = Callable[[Evidence], str | None]
@@ -212,6 +213,22 @@ def _wrong_measurement(evidence: Evidence) -> str | None:
     return f"{advice.residual(evidence)}, so the error bars are too narrow. {' '.join(suspects)}"
 
 
+def _wrong_total(evidence: Evidence) -> str | None:
+    total = evidence.total
+    if total is None or total.least_error < MOST_ERROR_OF_TOTAL:
+        return None
+    found = (
+        f"The draws predict {total.predicted:,.0f} photons in all, but {total.seen:,.0f} ± "
+        f"{total.noise:,.0f} were seen, so fluxes are off by more than their error bars."
+    )
+    if total.predicted < total.seen:
+        return f'{found} The prior may flatten bright places: try prior="auto". Check any bounds.'
+    return (
+        f"{found} Either the background or the offset is too high, or the prior is too rough for "
+        'the faint parts, whose draws cannot fall below zero: try prior="auto".'
+    )
+
+
 # In each, the first that applies is reported. Causes of the first kind also void Stein's estimate.
 OF_THE_NOISE: tuple[Cause, ...] = (
     _salt_and_pepper,
@@ -227,6 +244,7 @@ OF_THE_NOISE: tuple[Cause, ...] = (
 OF_THE_FIT: tuple[Cause, ...] = (
     _beyond_the_range,
     _out_of_bounds,
+    _wrong_total,
     _prior_too_strong,
     _wrong_measurement,
 )

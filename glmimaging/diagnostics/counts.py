@@ -6,10 +6,12 @@ hundredth of a photon that leaves little but the random pick, so blocks are scor
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from glmimaging.diagnostics import residuals
+from glmimaging.diagnostics.chance import STANDARD_ERRORS
 
 CHUNK = 2**16  # values at a time, so that the temporaries stay small
 # From this variance, count or variance of the read noise on, a correction for skew is enough.
@@ -17,6 +19,26 @@ LARGE_VARIANCE, LARGE_COUNT, LARGE_READ_VARIANCE = 12.0, 25.0, 4.0
 SHARP_READ_VARIANCE = 0.15**2  # below it, a value is the nearest whole count
 ENOUGH_PHOTONS = 16  # in the largest blocks
 TINY = 1e-300
+
+
+class Total(NamedTuple):
+    """Of the photons in all the data."""
+
+    seen: float
+    predicted: float  # by the draws
+    noise: float  # the standard deviation of the number seen
+
+    @property
+    def least_error(self) -> float:
+        """The share of the prediction that is wrong, beyond what chance could have made."""
+        beyond = abs(self.predicted - self.seen) - STANDARD_ERRORS * self.noise - 1
+        return max(beyond, 0.0) / max(self.predicted, self.seen, 1.0)
+
+
+def total_of(counts: np.ndarray, expected: np.ndarray, read_variance: float) -> Total:
+    """Both have an entry for each draw. `read_variance` is that of all rows together."""
+    seen, predicted = (float(each.sum(dtype=np.float64)) / len(each) for each in (counts, expected))
+    return Total(seen, predicted, math.sqrt(predicted + read_variance))
 
 
 def count_scores(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from glmimaging.diagnostics.clipping import Clipping
+from glmimaging.diagnostics.counts import Total
 from glmimaging.diagnostics.data_noise import DataNoise
 from glmimaging.diagnostics.residuals import Level, Scale, level_of
 
@@ -28,6 +29,7 @@ class Evidence(NamedTuple):
     sigma_is_on_bound: bool
     gain: float | None  # of photon noise, and None for any other
     noise_was_chosen: bool  # from the data, before sampling
+    total: Total | None  # of photon counts
     is_bounded: bool  # whether a part of the mean lies against a bound
     inferred_strength: float | None
     has_heavy_tails: bool
@@ -45,7 +47,9 @@ class Evidence(NamedTuple):
     @property
     def error_ratio(self) -> float:
         """The least that the clean data's can be, at the scale where that is largest."""
-        return max(scale.least_error_ratio(NOISE_TOLERANCE) for scale in self.scales)
+        # The noise of plain counts is beyond doubt, and a faint image's error is far below it.
+        tolerance = 1.0 if self.gain == 1 and self.is_direct else NOISE_TOLERANCE
+        return max(scale.least_error_ratio(tolerance) for scale in self.scales)
 
     @property
     def is_unexplained(self) -> bool:

@@ -14,9 +14,12 @@ from glmimaging._base.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank
 from glmimaging.priors.base import Prior
+from glmimaging.system.restriction import PointLaw, Sky
 
 # A standard deviation is held in one byte, as one of these. They lie 9% apart.
 STDS = 2.0 ** (np.arange(256) / 8 - 20)
+# A level is held in two, since the steps between levels would show in the image.
+LEVELS = 2.0 ** (np.arange(2**16) / 1024 - 44)
 
 
 def directions(axes: int) -> np.ndarray:
@@ -47,6 +50,12 @@ class AdaptedPrior(Prior):
     peaks : array or str, optional
         Of the scene's shape: zero, or how far a pixel may stand out from its neighbours, as a star
         does. Each filter's variance grows by that of its response to so large a value.
+    levels : array or str, optional
+        Of shape ``(*channels, *nodes)``, for faint photon counts. The image is then
+        ``levels * u + points``, and the filters act on u, which is positive and close to 1.
+    points : tuple of float, optional
+        With `levels` and a blur: the odds that a pixel holds a point, the least flux of one, and
+        the power of the flux at which the share of brighter ones falls. The sampler draws them.
     strength : float or "auto"
         The prior f(x) becomes f(strength * x), so larger values smooth more.
     boundary : {"free"}
@@ -61,6 +70,8 @@ class AdaptedPrior(Prior):
         step: int = 1,
         *,
         peaks: Any = None,
+        levels: Any = None,
+        points: Any = None,
         strength: float | str = 1.0,
         boundary: str = "free",
     ) -> None:
@@ -72,6 +83,10 @@ class AdaptedPrior(Prior):
         nodes = (*self.shape[:-axes], *(-(-size // self.step) for size in self.shape[-axes:]))
         self._stds = _codes("stds", stds, (axes + axes**2, *nodes))
         self._peaks = None if peaks is None else _codes("peaks", peaks, self.shape)
+        if levels is None and points is not None:
+            raise ValueError("points need levels, which say how bright the sky between them is")
+        self._levels = None if levels is None else _codes("levels", levels, nodes, LEVELS)
+        self._law = None if points is None else _checked_law(points)
 
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         if shape != self.shape or len(shape) - plane_axes != self.axes:
@@ -80,10 +95,7 @@ class AdaptedPrior(Prior):
                 f"{shape}; use prior='auto' to adapt one to it"
             )
         filters = _filters(self.axes)
-        logs = np.log(STDS, dtype=np.float32)[self._stds]
-        for axis in range(-self.axes, 0):
-            logs = _interpolated(logs, axis, shape[axis], self.step)
-        variances = np.exp(2 * logs)
+        variances = self._at_pixels(STDS, self._stds) ** 2
         if self._peaks is not None:
             squares = FilterBank(filters**2, shape, boundary="reflect")
             variances += squares(np.where(self._peaks, STDS[self._peaks] ** 2, 0))
@@ -95,13 +107,28 @@ class AdaptedPrior(Prior):
         bank = FilterBank(filters, shape, boundary="reflect")
         return [Term(bank, factors.Normal(1.0), weights=weights)]
 
+    def _sky(self) -> Sky | None:
+        if self._levels is None:
+            return None
+        return Sky(self._at_pixels(LEVELS, self._levels).astype(np.float64), self._law)
+
+    def _at_pixels(self, table: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        logs = np.log(table, dtype=np.float32)[codes]
+        for axis in range(-self.axes, 0):
+            logs = _interpolated(logs, axis, self.shape[axis], self.step)
+        return np.asarray(np.exp(logs))
+
     def parameters(self) -> dict[str, Any]:
+        of_sky = {}
+        if self._levels is not None:
+            of_sky = {"levels": _packed(self._levels), "points": self._law and list(self._law)}
         return {
             "shape": list(self.shape),
             "stds": _packed(self._stds),
             "axes": self.axes,
             "step": self.step,
             "peaks": None if self._peaks is None else _packed(self._peaks),
+            **of_sky,
         }
 
     def __repr__(self) -> str:
@@ -133,15 +160,28 @@ def _packed(codes: np.ndarray) -> str:
     return base64.b64encode(zlib.compress(codes.tobytes())).decode()
 
 
-def _codes(name: str, value: Any, shape: Shape) -> np.ndarray:
-    """The indices in `STDS` of an array's values, or those that a string holds."""
+def _checked_law(points: Any) -> PointLaw:
+    values = validation.finite_array("points", points)
+    if values.shape != (3,) or values.min() <= 0 or values[0] > 1:
+        raise ValueError(
+            "points must be three positive numbers: odds of at most 1, the least flux and a power; "
+            f"got {points!r:.80}"
+        )
+    return PointLaw(*map(float, values))
+
+
+def _codes(name: str, value: Any, shape: Shape, table: np.ndarray = STDS) -> np.ndarray:
+    """The indices in `table` of an array's values, or those that a string holds."""
+    dtype = np.min_scalar_type(len(table) - 1).newbyteorder("<")
     if not isinstance(value, str):
         values = validation.finite_array(name, value)
         if values.shape != shape or values.min() < 0:
             raise ValueError(f"{name} must have the shape {shape} and no negative entry")
-        return np.rint(8 * np.log2(values.clip(STDS[0], STDS[-1]) / STDS[0])).astype(np.uint8)
+        logs = np.log(values.clip(table[0], table[-1]) / table[0])
+        return np.rint(logs / np.log(table[1] / table[0])).astype(dtype)
     try:
-        content = zlib.decompressobj().decompress(base64.b64decode(value), math.prod(shape) + 1)
-        return np.frombuffer(content, np.uint8).reshape(shape)
+        length = math.prod(shape) * dtype.itemsize
+        content = zlib.decompressobj().decompress(base64.b64decode(value), length + 1)
+        return np.frombuffer(content, dtype).reshape(shape)
     except (ValueError, OverflowError, zlib.error) as error:
         raise ValueError(f"{name} is not a packed array of the shape {shape} ({error})") from error

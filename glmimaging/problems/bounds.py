@@ -8,10 +8,18 @@ import numpy as np
 from glmimaging._base import validation
 from glmimaging.factors import Factor
 from glmimaging.noise import GaussianNoise, Noise
+from glmimaging.operators import Convolution, Operator
+from glmimaging.operators.structure import family_of
+from glmimaging.priors import AdaptedPrior, Prior
 from glmimaging.results.draws import Units
-from glmimaging.system.restriction import Counts, Restriction
+from glmimaging.system.majorant import one_channel
+from glmimaging.system.restriction import Counts, Restriction, Sky
 
 Bounds = tuple[float | None, float | None]
+NOT_A_SKY = (
+    "this AdaptedPrior is that of a sky, which needs PhotonNoise and no further bounds, and a "
+    "blur if it has points; use prior='auto' to adapt one to this problem"
+)
 
 
 def checked_bounds(bounds: Any) -> Bounds | None:
@@ -40,10 +48,19 @@ def checked_saturation(saturation: Any) -> float | None:
     return float(saturation)
 
 
+def sky_of(prior: Prior, operator: Operator) -> Sky | None:
+    sky = prior._sky() if isinstance(prior, AdaptedPrior) else None  # noqa: SLF001
+    if sky and sky.law and family_of(one_channel(operator)) is not Convolution:
+        raise ValueError(NOT_A_SKY)
+    return sky
+
+
 def restriction_of(
-    bounds: Bounds | None, counts: Counts | None, units: Units
+    bounds: Bounds | None, counts: Counts | None, units: Units, sky: Sky | None = None
 ) -> Restriction | None:
     """With counts, the offset of `units` is that of the noise, and x is at least that."""
+    if sky and counts is None:
+        raise ValueError(NOT_A_SKY)
     if bounds is None and counts is None:
         return None
     if units.is_complex:
@@ -54,7 +71,9 @@ def restriction_of(
     if least >= most:
         cause = f"x is at least offset={units.offset:g}" if counts else "they are too close"
         raise ValueError(f"bounds={bounds} leave no room for x: {cause}")
-    return Restriction(least, most, counts)
+    if sky and (least > 0 or most < math.inf):
+        raise ValueError(NOT_A_SKY)
+    return Restriction(least, most, counts, sky)
 
 
 def saturating_factor(

@@ -18,7 +18,7 @@ from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
 from glmimaging.priors.base import colour_terms, described, first_image, prior_terms
 from glmimaging.problems import colour
-from glmimaging.problems.bounds import restriction_of, saturating_factor
+from glmimaging.problems.bounds import restriction_of, saturating_factor, sky_of
 from glmimaging.problems.check import Statement, camera_of, check_model
 from glmimaging.problems.correlated import Whitening, require_whole
 from glmimaging.problems.layout import Readout, extend
@@ -301,7 +301,9 @@ class Posterior:
             operator, y = whitening.after(operator), whitening.transform(y)
             sigma = sigma * whitening.spread
         factor = saturating_factor(self._noise, sigma / scale, y, is_saturated)
-        restriction = restriction_of(problem.bounds, counts, self.units)
+        restriction = restriction_of(
+            problem.bounds, counts, self.units, sky_of(problem.prior, operator)
+        )
         system = System([Term(operator, factor, weights=self._observed), *prior], restriction)
         if len(system.null_space):
             raise ValueError(

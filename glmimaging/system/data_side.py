@@ -61,6 +61,7 @@ class DataSide:
         self._sharing: Sharing | None = None
         self._are_direct = False
         self.pedestal = Constant(np.zeros((1, *backend.shape)))
+        self.levels = Constant(self.restriction.sky.levels[None] if self.restriction.sky else 1.0)
         self.has_pull = self._majorant is not None
         self.is_fixed = model.data.is_gaussian  # so the Gaussians need no latents
         if self._counts is not None:
@@ -74,9 +75,11 @@ class DataSide:
             self._numbers = Constant(counts.numbers.reshape(shape))
             self._saturated = rows_where(counts, counts.is_saturated)
             pedestal = counts.background / np.where(counts.rate > 0, counts.rate, np.inf)
-            self.pedestal = Constant(pedestal.reshape(shape))
+            self.pedestal = Constant(pedestal.reshape(shape) / self.levels.value)
         elif family_of(operator) is Convolution:
-            is_shared = rows_to_share(cast(Convolution, operator), counts)
+            sky = self.restriction.sky
+            sent = counts.rate * self._term.operator(sky.levels) if sky else None
+            is_shared = rows_to_share(cast(Convolution, operator), counts, sent)
             if is_shared.any():
                 self._sharing = self.sharing(cast(Convolution, operator), counts, is_shared)
             is_left &= ~is_shared
@@ -104,8 +107,13 @@ class DataSide:
         """The product with A^T diag(weights) A."""
         return partial(self._term.operator.apply_gram, weights=weights)
 
-    def draw_powers(self, x: Array, stream: Stream) -> Array | None:
-        """None if no pixel has one."""
+    def draw_powers(
+        self, x: Array, stream: Stream, light: np.ndarray | None = None
+    ) -> Array | None:
+        """None if no pixel has one. `light` is what a sky's points add to A x."""
+        if self._sharing and light is not None:
+            blurred, generator = to_numpy(self.forward(x)), _generator(stream)
+            return like(self._sharing.draw_beneath(to_numpy(x), blurred, light, generator), x)
         if self._sharing:
             return like(self._sharing.draw(to_numpy(x), _generator(stream)), x)
         if not self._are_direct:
@@ -119,7 +127,9 @@ class DataSide:
         powers[:, places] = count_latents.counts_beyond(saturated.numbers, expected, generator)
         return like(powers.reshape(x.shape), x)
 
-    def draw_quadratic(self, x: Array, gains: np.ndarray, stream: Stream) -> Quadratic:
+    def draw_quadratic(
+        self, x: Array, gains: np.ndarray, stream: Stream, light: np.ndarray | None = None
+    ) -> Quadratic:
         """`gains` has each chain's, for the data."""
         term, xp = self._term, namespace(x)
         if self._counts is None:
@@ -130,7 +140,8 @@ class DataSide:
         elif self.is_fixed:
             return Quadratic(xp.zeros_like(x[:1]), -self._exposure.like(x))
         else:
-            drawn = self._left.draw(self.forward(x), _generator(stream))
+            outputs = self.forward(x) if light is None else self.forward(x) + light
+            drawn = self._left.draw(outputs, _generator(stream))
             weights, slopes = (like(rows, x) for rows in drawn)
             force = self.adjoint(slopes) - self._exposure.like(x)
         if self._majorant is None:

@@ -21,8 +21,9 @@ def fingerprint(system: System) -> np.ndarray:
     """Rows that hold a block's length and then its projections."""
     arrays = [array for term in system.terms for array in _defining_arrays(term)]
     if system.restriction:
-        *bounds, counts = system.restriction
+        *bounds, counts, sky = system.restriction
         arrays += [*map(np.arctan, bounds), *(counts or ())]
+        arrays += [sky.levels, *(sky.law or ())] if sky else []
     return np.concatenate([_sketch(np.asarray(array, np.float64).ravel()) for array in arrays])
 
 

@@ -158,6 +158,8 @@ def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...])
     """With the filters' own spectra, at the strength that they have in the stiffer places."""
     term, is_seen = model.priors[0], own > 0.01 * np.median(own)
     ratios = term.inverse_scale[:, is_seen] ** 2 / own[is_seen]
+    if model.restriction and model.restriction.sky:
+        ratios /= model.restriction.sky.levels[is_seen] ** 2
     shape = tuple(FREQUENCIES // len(axes) * 2 if a in axes else 1 for a in range(own.ndim))
     seen: np.ndarray | float = 1.0
     if model.majorant is not None:

@@ -11,6 +11,7 @@ from glmimaging._base.arrays import Array, namespace
 from glmimaging.system import restricted_move
 from glmimaging.system.data_side import DataSide, Quadratic
 from glmimaging.system.pixel_updates import ColouredUpdates, Conditional, PixelUpdates, Plan, Swept
+from glmimaging.system.sky_side import SkySide
 from glmimaging.system.stream import Stream
 
 # A fresh pull turns a slow mode to a new direction. This many a sweep leave it a quarter period.
@@ -42,10 +43,17 @@ MakeChains = Callable[[Array, np.ndarray, Stream, bool], Chains]
 
 class RestrictedUpdates(PixelUpdates):
     def __init__(self, data: DataSide, make_chains: MakeChains, working_bytes: float) -> None:
-        self._data, self._make_chains, self._working_bytes = data, make_chains, working_bytes
+        self.data, self._make_chains, self._working_bytes = data, make_chains, working_bytes
+        self._side: DataSide | SkySide = data
+
+    def beneath(self, light: np.ndarray | None) -> "RestrictedUpdates":
+        """The updates of a sky's u, while its points add `light` to each chain's rows."""
+        updates = RestrictedUpdates(self.data, self._make_chains, self._working_bytes)
+        updates._side = SkySide(self.data, light)
+        return updates
 
     def working_bytes(self) -> float:
-        return self._working_bytes + self._data.working_bytes()
+        return self._working_bytes + self.data.working_bytes()
 
     def sweep(
         self,
@@ -58,7 +66,7 @@ class RestrictedUpdates(PixelUpdates):
         averages: bool,
     ) -> Swept:
         """No pull outlives a sweep, so `pull` and `carry` play no part."""
-        data, chains = self._data, self._make_chains(x, gains, stream, averages)
+        data, chains = self._side, self._make_chains(x, gains, stream, averages)
         period = plan.rounds if data.is_fixed else 1
         period = math.ceil(plan.rounds / PULLS_IN_SWEEP) if data.has_pull else period
         energies = []
@@ -108,7 +116,7 @@ class ColouredChains(Chains):
         self.sums[1] += shift**2
 
     def move_colours(self, data: Quadratic, powers: Array, fresh: float, stream: Stream) -> None:
-        updates, (low, high, _), x = self.updates, self.restriction, self.x
+        updates, (low, high, *_), x = self.updates, self.restriction, self.x
         xp, random = namespace(x), updates.backend.random(stream)
         precision = updates.prior.gram_diagonal(self.weights) + data.own
         choice, acceptance = random.uniform(x), random.uniform(x)

@@ -25,12 +25,28 @@ class Counts(NamedTuple):
         return self.rate * outputs + self.background
 
 
+class PointLaw(NamedTuple):
+    """Each pixel holds a point or none, on its own. A point's flux has Pareto's distribution."""
+
+    odds: float  # of a point against none
+    faintest: float
+    slope: float  # the share of the points that exceed a flux falls as this power of it
+
+
+class Sky(NamedTuple):
+    """x is ``levels * u + points``, and the prior's terms act on u. It needs counts."""
+
+    levels: np.ndarray
+    law: PointLaw | None  # None if there are no points, which need a blur
+
+
 class Restriction(NamedTuple):
     """Every entry of x lies between `low` and `high`. With counts, `low` is not negative."""
 
     low: float = -math.inf
     high: float = math.inf
     counts: Counts | None = None
+    sky: Sky | None = None
 
     def clip(self, x: Array) -> Array:
         return namespace(x).clip(x, self.low, self.high)

@@ -23,7 +23,7 @@ class TritonChains(ColouredChains):
     updates: TritonPixelUpdates
 
     def move_colours(self, data: Quadratic, powers: Tensor, fresh: float, stream: Stream) -> None:
-        x, stencil, (low, high, _) = self.x, self.updates.stencil, self.restriction
+        x, stencil, (low, high, *_) = self.x, self.updates.stencil, self.restriction
         launch, source = stencil.launcher(len(x)), source_of(stream, 0, PERTURBATION)
         batches = (each.expand_as(x) for each in (data.own, data.linear, powers))
         inputs = *batches, self.pedestal, self.weights, self.updates.colours.like(x)

@@ -7,9 +7,11 @@ import numpy as np
 
 from glmimaging.noise import PhotonNoise, noise_model
 from glmimaging.priors import AdaptedPrior
+from glmimaging.problems.automatic.bands import at_nodes
 from glmimaging.problems.automatic.noise import white_sigma
 from glmimaging.problems.automatic.points import Detector, Points, find_points
 from glmimaging.problems.automatic.shot_noise import photon_variance
+from glmimaging.problems.automatic.sky import FirstFit, fit_sky, fit_unblurred, may_have_levels
 from glmimaging.problems.automatic.smooth import Dictionary, fit_maps
 from glmimaging.problems.automatic.survey import Survey
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, to_opponent
@@ -20,6 +22,11 @@ LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
 # The prior's precision on a pixel, over the data's. Pixel updates, which bounds and counts need,
 # take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
+DARK, SOME_DARK = 0.5, 0.2  # photons, and the share of the pixels that must have fewer
+SHARPEST = 4.0  # times its surroundings; levels cannot hold a pixel that stands out further
+# In units of a pixel's std given its neighbours: how far above zero its draws will lie.
+ROOM_ABOVE_ZERO, MOST_LIFT = 8.0, 0.5
+SPARE_CLEARANCE = 0.5  # a sky may be darker than its first fit
 ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
 
 
@@ -85,6 +92,62 @@ def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) ->
     return AdaptedPrior(values.shape, stds * (weights / survey.scale), axes, step, peaks=peaks)
 
 
+def sky_prior(survey: Survey) -> AdaptedPrior | None:
+    """For blurred counts that are points on smooth light."""
+    fit = fit_sky(survey) if may_have_levels(survey) else None
+    return None if fit is None else _over_levels(survey, fit)
+
+
+def faint_prior(survey: Survey, noisy: Noisy) -> AdaptedPrior | None:
+    """For counts with no blur, whose dark parts the bound at zero would otherwise lift."""
+    from scipy.ndimage import uniform_filter
+
+    if not may_have_levels(survey) or np.mean(noisy.values < DARK * noisy.gain) < SOME_DARK:
+        return None
+    around = uniform_filter(noisy.values, LEAST_STEP, axes=(-2, -1))
+    if np.any(noisy.values > SHARPEST * (around + 2 * np.sqrt(noisy.variance) + noisy.gain)):
+        return None
+    fit, stds = fit_unblurred(survey), fitted_stds(*noisy[:2], 2, None, STIFFEST_IF_RESTRICTED)[0]
+    return _over_levels(survey, fit) if _lift(stds / survey.scale, fit) > MOST_LIFT else None
+
+
+def _over_levels(survey: Survey, fit: FirstFit) -> AdaptedPrior:
+    values, variance = (extend(each, survey.margins) for each in (fit.rest, fit.variance))
+    stds, step = fitted_stds(values, variance, 2, survey.kernel, STIFFEST_IF_RESTRICTED)
+    levels, noise = _planes_at_nodes(fit.levels), _planes_at_nodes(np.sqrt(variance))
+    stds /= levels
+    clearance = _clearance(levels / noise, math.prod(values.shape[-2:]))
+    stds[:2] = (stds[:2] ** -2 + clearance**2) ** -0.5
+    return AdaptedPrior(values.shape, stds, 2, step, levels=levels, points=fit.law)
+
+
+def _lift(stds: np.ndarray, fit: FirstFit) -> float:
+    """Roughly the share by which the bound would raise the image under these maps alone."""
+    levels, variance = _planes_at_nodes(fit.levels), _planes_at_nodes(fit.variance)
+    slopes, curvatures = np.split(stds**-2.0, [2])
+    roughness = (1 / variance + 2 * slopes.sum(axis=0) + 4 * curvatures.sum(axis=0)) ** -0.5
+    return float(np.maximum(ROOM_ABOVE_ZERO * roughness - levels, 0).sum() / levels.sum())
+
+
+def _planes_at_nodes(planes: np.ndarray) -> np.ndarray:
+    grid = planes.shape[-2:]
+    nodes = np.stack([at_nodes(plane, _step(grid)) for plane in planes.reshape(-1, *grid)])
+    return nodes.reshape(*planes.shape[:-2], *nodes.shape[1:])
+
+
+def _step(grid: tuple[int, ...]) -> int:
+    return max(LEAST_STEP, math.ceil((math.prod(grid) / MOST_NODES) ** (1 / len(grid))))
+
+
+def _clearance(contrast: np.ndarray, pixels: int) -> np.ndarray:
+    """How many stds a sky must lie above zero, where its level is `contrast` times the noise.
+
+    The bound pushes on each pixel as much as the normal density there. The data pushes back, but
+    it cannot tell a lift of less than the noise of the whole image's mean.
+    """
+    return np.sqrt(2 * np.log(np.maximum(math.sqrt(pixels) / contrast, np.e))) + SPARE_CLEARANCE
+
+
 def fitted_stds(
     values: np.ndarray,
     variance: np.ndarray,
@@ -94,7 +157,7 @@ def fitted_stds(
 ) -> tuple[np.ndarray, int]:
     """An `AdaptedPrior`'s maps in the units of `values`, and their step."""
     grid = values.shape[-axes:]
-    step = max(LEAST_STEP, math.ceil((math.prod(grid) / MOST_NODES) ** (1 / axes)))
+    step = _step(grid)
     dictionary = Dictionary(axes, kernel, stiffest)
     pairs = zip(values.reshape(-1, *grid), variance.reshape(-1, *grid), strict=True)
     stds = np.stack([fit_maps(*pair, step, dictionary) for pair in pairs], axis=1)

@@ -10,9 +10,11 @@ from glmimaging.priors.base import replaced
 from glmimaging.problems.automatic.adaptation import (
     Noisy,
     adapted_prior,
+    faint_prior,
     fitted_stds,
     noisy_image,
     sky_points,
+    sky_prior,
 )
 from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.automatic.trial import Trial, tiles_of, try_prior
@@ -36,7 +38,11 @@ def find_prior(survey: Survey) -> Prior:
         return replaced(shipped, strength=_strength_under_grain(noise))
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
         return shipped
+    if of_sky := sky_prior(survey):
+        return of_sky
     noisy = noisy_image(survey)
+    if survey.is_direct and (faint := faint_prior(survey, noisy)):
+        return faint
     # No trial sees through a blur. Counts and stacks mostly come from microscopes and telescopes.
     is_smooth = not survey.is_direct and (isinstance(noise, PhotonNoise) or survey.axes == 3)
     points = sky_points(survey, noisy, SOME_POINTS if is_smooth else MOSTLY_POINTS)

@@ -56,6 +56,7 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         sigma_is_on_bound=is_on_bound,
         gain=stated.camera.gain if stated.camera else None,
         noise_was_chosen=stated.noise_was_chosen,
+        total=fit.total,
         is_bounded=_presses_against_a_bound(outcome),
         inferred_strength=_inferred_strength(outcome),
         has_heavy_tails=stated.noise.has_outliers,
@@ -103,9 +104,10 @@ def _surprise(outcome: Outcome) -> float:
     """The log-density of the prior's typical row in one draw, less that of its least likely."""
     target, state = outcome.sampler.target, outcome.run.groups[0].state
     gains = gains_of_terms(target.unknowns, state.parameters[:1], len(target.system.terms))[0]
-    surprises = [0.0]
+    surprises, restriction = [0.0], target.system.restriction
+    x = state.auxiliary if restriction and restriction.sky else state.x  # what the terms act on
     for term, gain in zip(target.system.terms[1:], gains[1:], strict=True):
-        u = (term.operator.apply(to_numpy(state.x[:1])) - term.loc) * (gain * term.inverse_scale)
+        u = (term.operator.apply(to_numpy(x[:1])) - term.loc) * (gain * term.inverse_scale)
         densities = np.asarray(term.factor.standard_log_density(u))
         surprises.append(float(np.median(densities) - densities.min()))
     return max(surprises)

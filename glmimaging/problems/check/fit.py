@@ -29,6 +29,7 @@ class Fit(NamedTuple):
     brightness: np.ndarray  # anything that grows with the clean data
     levels: np.ndarray  # of the noise, in the units of y
     spread: float = 1.0  # the noise's standard deviation, for each unit of sigma
+    total: counts.Total | None = None
 
 
 def counts_of(outcome: Outcome) -> Counts | None:
@@ -113,7 +114,8 @@ def _fit_to_counts(
     scores, scales = counts.scores_and_scales(
         photons, expected, read_variance, live, stated.data_axes
     )
-    return Fit(scales, scores[0], brightness, noise.gain * np.sqrt(brightness + 1))
+    total = counts.total_of(photons, expected, read_variance * np.count_nonzero(live))
+    return Fit(scales, scores[0], brightness, noise.gain * np.sqrt(brightness + 1), total=total)
 
 
 def _picks(stated: Statement) -> np.ndarray:
