@@ -15,9 +15,9 @@ BIRTH, DEATH, RESIZE, SLIDE, SPLIT_OR_MERGE = range(5)
 
 
 class Optics(NamedTuple):
-    """Where a pixel's light falls on a flat *canvas*, which holds the rows and a rim around them."""
+    """Where a pixel's light falls on a flat *canvas*, which holds the rows and a rim."""
 
-    # A boundary may repeat a pixel. Its copies lie at ``corners[firsts[pixel] : firsts[pixel + 1]]``.
+    # A boundary may repeat pixel i. Its copies lie at ``corners[firsts[i] : firsts[i + 1]]``.
     firsts: np.ndarray
     corners: np.ndarray
     offsets: np.ndarray  # from a corner, of each tap that is not zero

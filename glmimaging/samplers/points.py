@@ -113,7 +113,7 @@ class PointDraws:
 
 
 def _optics_of(blur: Convolution, size: int) -> tuple[Optics, np.ndarray, int]:
-    """With each row's place on the canvas, and the canvas's size. Channels lie one after another."""
+    """With each row's place on the canvas, and the canvas's size. Channels lie in a row."""
     footprint = Footprint(blur.kernel, blur.in_shape, blur.boundary, blur.stride)
     pixels = 1.0 + np.arange(size).reshape(-1, *blur.in_shape)  # so that zero stands for none
     padded = footprint.padding.apply(pixels) if footprint.padding else pixels

@@ -26,7 +26,8 @@ class SkyGibbs:
         self._of_smooth, self.parameter_names = of_smooth, of_smooth.parameter_names
         self.target, self.backend = of_smooth.target, of_smooth.backend
         restriction, data = of_smooth.model.restriction, of_smooth.model.data
-        assert restriction and restriction.sky and restriction.counts
+        assert restriction and restriction.sky
+        assert restriction.counts
         levels, law = restriction.sky
         self._levels = Constant(levels[None])
         self._updates = cast(RestrictedUpdates, of_smooth.updates)
@@ -47,7 +48,7 @@ class SkyGibbs:
         of_smooth = copy(self._of_smooth)  # other threads use the original
         of_smooth.updates = self._updates.beneath(light)
         (u, parameters, _), info = of_smooth.step(State(u, parameters), stream, burning_in)
-        if info.conditional:
+        if isinstance(info.conditional, Conditional):
             mean, variance = info.conditional
             conditional = Conditional(levels * mean + points, levels**2 * variance)
             info = info._replace(conditional=conditional)

@@ -18,8 +18,8 @@ from glmimaging.operators import Convolution, Identity
 from glmimaging.operators.structure import family_of
 from glmimaging.system import count_latents
 from glmimaging.system.count_rows import CountRows, rows_where
-from glmimaging.system.local import LocalModel, spreads_of
-from glmimaging.system.majorant import MARGIN_FOR_ROOT, Majorant, noise_of_gap, one_channel
+from glmimaging.system.local import LocalModel
+from glmimaging.system.majorant import MARGIN_FOR_ROOT, noise_of_gap, one_channel
 from glmimaging.system.restricted_move import TINY
 from glmimaging.system.restriction import Counts
 from glmimaging.system.sharing import Sharing, rows_to_share
@@ -55,9 +55,7 @@ class DataSide:
         assert model.restriction is not None
         self.restriction = model.restriction
         self._backend, self._term, self._counts = backend, model.data, model.restriction.counts
-        self._majorant = None
-        if not model.data.is_pointwise:
-            self._majorant = Majorant(model.data.operator, spreads_of(model.priors))
+        self._majorant = model.majorant_for
         self._sharing: Sharing | None = None
         self._are_direct = False
         self.pedestal = Constant(np.zeros((1, *backend.shape)))

@@ -30,6 +30,7 @@ class LocalModel(NamedTuple):
     priors: tuple[FrozenTerm, ...]  # its others
     majorant: np.ndarray | None  # D, in the shape of x; None for pointwise data
     restriction: Restriction | None = None
+    majorant_for: Majorant | None = None  # which gives it for other weights of the rows
 
     @property
     def has_lasting_pull(self) -> bool:
@@ -78,9 +79,9 @@ def spreads_of(priors: Sequence[FrozenTerm]) -> np.ndarray | float:
 
 def local_model(system: System) -> LocalModel:
     data, *priors = system.terms
-    majorant = None
-    if not data.is_pointwise:
-        majorant = (
-            MAJORANT_MARGIN * Majorant(data.operator, spreads_of(priors))(data.row_weights)[0]
-        )
-    return LocalModel(data, tuple(priors), majorant, system.restriction)
+    if data.is_pointwise:
+        return LocalModel(data, tuple(priors), None, system.restriction)
+    has_counts = bool(system.restriction and system.restriction.counts)
+    majorant_for = Majorant(data.operator, spreads_of(priors), is_unsigned=has_counts)
+    majorant = MAJORANT_MARGIN * majorant_for(data.row_weights)[0]
+    return LocalModel(data, tuple(priors), majorant, system.restriction, majorant_for)

@@ -59,7 +59,10 @@ class Majorant:
     that the prior allows, D is small at the loose pixels, which need it, and large at the stiff.
     """
 
-    def __init__(self, operator: Operator, spreads: np.ndarray | float = 1.0) -> None:
+    def __init__(
+        self, operator: Operator, spreads: np.ndarray | float = 1.0, is_unsigned: bool = False
+    ) -> None:
+        """`is_unsigned` says that the operator is already known to have no negative entry."""
         self._spreads = Constant(spreads)
         self._in_shape, single = operator.in_shape, one_channel(operator)
         self._operator, self._is_unsigned = single, False
@@ -67,7 +70,7 @@ class Majorant:
         if family_of(single) in _KEEP_PIXELS_APART:
             ones = np.ones((1, *single.in_shape))
             self._of_even_weights = Constant(single.apply_adjoint(single.apply(ones)).ravel())
-        elif not has_negative_entries(single):
+        elif is_unsigned or not has_negative_entries(single):
             self._is_unsigned = True
         elif family_of(single) is Convolution and isinstance(single, Convolution):
             kernel, boundary, stride = np.abs(single.kernel), single.boundary, single.stride

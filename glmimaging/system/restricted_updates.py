@@ -25,8 +25,8 @@ class Chains(ABC):
     x: Array
 
     @abstractmethod
-    def draw_prior(self, stream: Stream, wants_energy: bool) -> np.ndarray:
-        """Draw the prior's latents given x. Returns each chain's energy, if it is wanted."""
+    def draw_prior(self, stream: Stream, is_first: bool) -> np.ndarray:
+        """Draw the prior's latents given x. A sweep's first draw returns each chain's energy."""
 
     @abstractmethod
     def move(self, data: Quadratic, powers: Array | None, fresh: float, stream: Stream) -> None:
@@ -104,7 +104,7 @@ class ColouredChains(Chains):
         self.x = (1 * self.start.reshape(-1)).reshape(x.shape)  # contiguous, for kernels
         self.sums = namespace(x).stack([0 * self.x] * 2)
 
-    def draw_prior(self, stream: Stream, wants_energy: bool) -> np.ndarray:
+    def draw_prior(self, stream: Stream, is_first: bool) -> np.ndarray:
         (_, *priors), energy = self.updates.backend.draw_latents(self.x, self.gains, stream)
         self.weights = self.updates.prior_weights(priors)
         return energy

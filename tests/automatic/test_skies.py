@@ -1,4 +1,4 @@
-"""Faint counts and star fields come out with the right fluxes, or the check says that they do not."""
+"""Faint counts and star fields come out with the right fluxes, or fail their check."""
 
 import numpy as np
 import pytest
@@ -88,16 +88,20 @@ def test_a_sky_can_be_saved_resumed_and_averaged(tmp_path, monkeypatch):
         save(checkpoint, run)
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Checkpoint, "save_if_due", interrupt)
+    monkeypatch.setattr(Checkpoint, "save_if_due", interrupt)
+    with pytest.raises(KeyboardInterrupt):
         saved.posterior_samples(y, 32, **options)
+    monkeypatch.undo()
     again = saved.posterior_samples(y, 32, **options)
     np.testing.assert_array_equal(again.samples, post.samples)
 
 
 def test_a_sky_is_refused_where_its_points_cannot_be_drawn():
     prior, y = chosen_for(stars(2, [500, 80])[0]), np.ones((SIDE, SIDE))
-    for problem in (telescope(prior, bounds=(0, 9)), gi.DeblurringProblem(PSF, sigma=1, prior=prior)):
+    for problem in (
+        telescope(prior, bounds=(0, 9)),
+        gi.DeblurringProblem(PSF, sigma=1, prior=prior),
+    ):
         with pytest.raises(ValueError, match="that of a sky"):
             problem.posterior_samples(y)
 

@@ -1,7 +1,7 @@
 """The CPU's parts of a sweep under bounds and counts."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from glmimaging.cpu.operators import NumpyKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.counts.rows import CpuCountRows
 from glmimaging.cpu.pixels.counts.sharing import CpuSharing
+from glmimaging.cpu.pixels.edges import Edges, draw_edges, scratch_chains
 from glmimaging.cpu.pixels.reflection_pass import reflection_pass
 from glmimaging.cpu.pixels.restricted_pass import (
     GATHERED_LENGTH,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def cpu_restricted_updates(
-    backend: "CpuBackend", model: LocalModel, edges: Any
+    backend: "CpuBackend", model: LocalModel, edges: Edges
 ) -> RestrictedUpdates:
     data = CpuDataSide(backend, model)
     values = edges.lattice.n_weights / edges.lattice.size + 3 * backend.system.rows_per_entry + 8
@@ -72,7 +73,7 @@ class CpuChains(Chains):
         self,
         backend: "CpuBackend",
         data: DataSide,
-        edges: Any,
+        edges: Edges,
         scratch: Scratch,
         x: np.ndarray,
         gains: np.ndarray,
@@ -81,14 +82,7 @@ class CpuChains(Chains):
     ) -> None:
         self._backend, self._edges, self._gains = backend, edges, gains
         lattice, count, restriction = edges.lattice, len(x), data.restriction
-        images = (count * lattice.size + 2 * lattice.slack,)
-        self._chains = chains = passes.Chains(
-            *(scratch(name, images) for name in ("x", "own", "linear")),  # type: ignore[call-arg]
-            scratch("gains", (count, 2)),
-            scratch("weights", (count, lattice.n_weights)),
-            scratch("states", (count, random.STATE_WORDS), np.uint32),
-            scratch("small", (passes.SMALL_ROWS, passes.SMALL_LENGTH)),
-        )
+        self._chains = chains = scratch_chains(scratch, lattice, count)
         inside = slice(lattice.slack, -lattice.slack)
         self.x, self._own, self._linear = (each[inside].reshape(x.shape) for each in chains[:3])
         self.x[...] = start = restriction.clip(x).astype(np.float32, copy=False)
@@ -108,15 +102,11 @@ class CpuChains(Chains):
         self._averages = passes.Averages(start.reshape(count, -1)[: count * averages], *sums)
         self._held: Quadratic | None = None
 
-    def draw_prior(self, stream: Stream, wants_energy: bool) -> np.ndarray:
-        backend, edges, energy = self._backend, self._edges, np.zeros(len(self.x))
-        if wants_energy:
+    def draw_prior(self, stream: Stream, is_first: bool) -> np.ndarray:
+        backend, energy = self._backend, np.zeros(len(self.x))
+        if is_first:
             backend.draw_term(0, self.x, self._gains, stream, energy)
-        if edges.expert:
-            edges.draw(self._chains, energy)
-        else:
-            precision, _ = backend.draw_term(1, self.x, self._gains, stream, energy)
-            edges.place(precision, self._chains.weights)
+        draw_edges(backend, self._edges, self._chains, self._gains, stream, energy, is_first)
         return energy
 
     def move(

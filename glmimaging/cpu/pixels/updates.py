@@ -11,10 +11,8 @@ from glmimaging.cpu.gram import AddProduct, Gram
 from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
-from glmimaging.cpu.pixels.filters import FilterEdges, has_filter_kernels
-from glmimaging.cpu.pixels.fixed import FixedEdges
+from glmimaging.cpu.pixels.edges import Edges, draw_edges, edges_of, scratch_chains
 from glmimaging.cpu.pixels.passes import Averages, Chains
-from glmimaging.cpu.pixels.patches.edges import PatchEdges, has_patch_kernels
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.pixels.rounds import Pull, Record, run_passes
 from glmimaging.cpu.pixels.whole_sweep import whole_sweep
@@ -26,12 +24,9 @@ from glmimaging.system.local import LocalModel
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.pixel_updates import Conditional, PixelUpdates, Plan, Swept
 from glmimaging.system.stream import Stream
-from glmimaging.system.terms import Coupling
 
 if TYPE_CHECKING:
     from glmimaging.cpu.backend import CpuBackend
-
-Edges = DifferenceEdges | FilterEdges | FixedEdges | PatchEdges
 
 
 class _Workspace(NamedTuple):
@@ -53,24 +48,12 @@ class _Work(NamedTuple):
 
 
 def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates | None:
-    edges = _edges_of(backend, model)
+    edges = edges_of(backend, model)
     if model.restriction is None:
         return CpuPixelUpdates(backend, model, edges) if edges else None
     if edges is None:  # slow, but no solve can take its place
         return Backend.pixel_updates(backend, model)
     return cpu_restricted_updates(backend, model, edges)
-
-
-def _edges_of(backend: "CpuBackend", model: LocalModel) -> Edges | None:
-    if model.priors[0].coupling is Coupling.DIFFERENCES:
-        return DifferenceEdges(model.priors[0])
-    if model.priors[0].coupling is Coupling.PATCHES:
-        return PatchEdges(model.priors) if has_patch_kernels(model.priors) else None
-    if backend.dtype == np.float32 and all(term.is_gaussian for term in model.priors):
-        return FixedEdges(model.priors)
-    if backend.dtype == np.float32 and has_filter_kernels(model.priors):
-        return FilterEdges(model.priors)
-    return None
 
 
 class CpuPixelUpdates(PixelUpdates):
@@ -154,12 +137,10 @@ class CpuPixelUpdates(PixelUpdates):
         if self._data.is_gaussian and not space.pull:
             passes.add_pointwise_energy(self._lattice, chains, energies[0])
         for number, energy in enumerate(energies):
-            if self._needs_general_kernels:
-                self._draw_generally(space, gains, work.stream.part(number), energy)
-            if isinstance(self._edges, PatchEdges):
-                self._edges.draw(chains, energy, reflects=number > 0)
-            elif self._edges.expert:
-                self._edges.draw(chains, energy)
+            stream = work.stream.part(number)
+            if not self._data.is_gaussian:
+                self._draw_data(space, gains, stream, energy)
+            draw_edges(self._backend, self._edges, chains, gains, stream, energy, number == 0)
             self._run_round(space, number, work)
         return [each.copy() for each in held]
 
@@ -194,20 +175,14 @@ class CpuPixelUpdates(PixelUpdates):
         out = self._scratch(("filtered", index), (len(planes), planes[0].size))
         return kernels.apply(np.ascontiguousarray(planes), out)
 
-    def _draw_generally(
+    def _draw_data(
         self, space: _Workspace, gains: np.ndarray, stream: Stream, energy: np.ndarray
     ) -> None:
-        """The latents of the factors that have no quick kernel."""
-        if not self._data.is_gaussian:
-            precision, residual = self._backend.draw_term(0, space.x, gains, stream, energy)
-            space.own[...] = self._data.diagonal(precision)
-            space.linear[...] = space.own * space.x + self._data.operator.apply_adjoint(
-                precision * residual
-            )
-            space.chains.gains[:, 0] = 1  # the latents hold it already
-        if isinstance(self._edges, DifferenceEdges) and not self._edges.expert:
-            precision, _ = self._backend.draw_term(1, space.x, gains, stream, energy)
-            self._edges.place(precision, space.chains.weights)
+        precision, residual = self._backend.draw_term(0, space.x, gains, stream, energy)
+        space.own[...] = self._data.diagonal(precision)
+        force = self._data.operator.apply_adjoint(precision * residual)
+        space.linear[...] = space.own * space.x + force
+        space.chains.gains[:, 0] = 1  # the latents hold it already
 
     def _averages(self, x: np.ndarray, wanted: bool) -> Averages:
         count = len(x) if wanted else 0
@@ -228,15 +203,12 @@ class CpuPixelUpdates(PixelUpdates):
         """Made once for each thread."""
         if count not in self._scratch.objects:
             lattice, scratch, is_gaussian = self._lattice, self._scratch, self._data.is_gaussian
-            images = (count * lattice.size + 2 * lattice.slack,)
-            chains = Chains(
-                scratch("x", images),
-                self._own if is_gaussian else scratch("own", images),
-                self._target if is_gaussian and not self._has_pull else scratch("linear", images),
-                scratch("gains", (count, 2)),
-                scratch("weights", (count, lattice.n_weights)),
-                scratch("states", (count, random.STATE_WORDS), np.uint32),
-                scratch("small", (passes.SMALL_ROWS, passes.SMALL_LENGTH)),
+            chains = scratch_chains(
+                scratch,
+                lattice,
+                count,
+                self._own if is_gaussian else None,
+                self._target if is_gaussian and not self._has_pull else None,
             )
             pull = add_product = None
             if self._has_pull:
