@@ -93,7 +93,8 @@ class PointDraws:
     ) -> np.ndarray:
         canvases, rest = np.zeros((3, self._canvas_size)), (blurred + self._pedestal).ravel()
         canvases[0, self._rows], canvases[1, self._rows] = numbers.ravel(), rest
-        field = Field(fluxes.reshape(-1), exposure, self._chances, *canvases, *self.law)
+        held, signal, change = canvases
+        field = Field(fluxes.reshape(-1), exposure, self._chances, held, signal, change, *self.law)
         move_points(self._optics, field, self._moves(float(exposure.max()), generator))
         return np.asarray(field.signal[self._rows] - rest).clip(0).reshape(blurred.shape)
 

@@ -26,7 +26,8 @@ class SkyGibbs:
         self._of_smooth, self.parameter_names = of_smooth, of_smooth.parameter_names
         self.target, self.backend = of_smooth.target, of_smooth.backend
         restriction, data = of_smooth.model.restriction, of_smooth.model.data
-        assert restriction and restriction.sky
+        assert restriction
+        assert restriction.sky
         assert restriction.counts
         levels, law = restriction.sky
         self._levels = Constant(levels[None])

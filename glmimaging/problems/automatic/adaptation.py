@@ -145,7 +145,7 @@ def _clearance(contrast: np.ndarray, pixels: int) -> np.ndarray:
     The bound pushes on each pixel as much as the normal density there. The data pushes back, but
     it cannot tell a lift of less than the noise of the whole image's mean.
     """
-    return np.sqrt(2 * np.log(np.maximum(math.sqrt(pixels) / contrast, np.e))) + SPARE_CLEARANCE
+    return np.sqrt(2 * np.log(np.maximum(math.sqrt(pixels) / contrast, math.e))) + SPARE_CLEARANCE
 
 
 def fitted_stds(

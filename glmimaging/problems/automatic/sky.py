@@ -46,7 +46,9 @@ def may_have_levels(survey: Survey) -> bool:
 
 
 def _smooth_light(survey: Survey, kernel: np.ndarray) -> tuple[SmoothLight, Counts]:
-    photons = Photons(noise_model(survey.problem.noise), survey.layout, survey.data.shape)
+    noise = noise_model(survey.problem.noise)
+    assert isinstance(noise, PhotonNoise)
+    photons = Photons(noise, survey.layout, survey.data.shape)
     observed = survey.observed & (photons.exposure > 0)
     counts = photons.counts(survey.y, observed, survey.problem.saturation, survey.scale)
     operator = reshaped(survey.operator, survey.operator.in_shape, survey.y.shape)

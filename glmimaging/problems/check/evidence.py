@@ -106,6 +106,7 @@ def _surprise(outcome: Outcome) -> float:
     gains = gains_of_terms(target.unknowns, state.parameters[:1], len(target.system.terms))[0]
     surprises, restriction = [0.0], target.system.restriction
     x = state.auxiliary if restriction and restriction.sky else state.x  # what the terms act on
+    assert x is not None
     for term, gain in zip(target.system.terms[1:], gains[1:], strict=True):
         u = (term.operator.apply(to_numpy(x[:1])) - term.loc) * (gain * term.inverse_scale)
         densities = np.asarray(term.factor.standard_log_density(u))
