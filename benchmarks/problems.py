@@ -61,15 +61,26 @@ def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator
         yield row
 
 
+def measure_release_1(flags: argparse.Namespace, prior: str, name: str) -> dict[str, Any]:
+    kept = flags.keep and flags.keep / f"{name}, {prior}, {flags.size}, {flags.chains}.json"
+    if kept and kept.exists():
+        return json.loads(kept.read_bytes())
+    own = ["--size", str(flags.size), "--priors", prior, "--only", name]
+    own += ["--chains", str(flags.chains), "--as-json"]
+    command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
+    figures = subprocess.check_output(command, cwd=ROOT)
+    if kept:
+        flags.keep.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(figures)
+    return json.loads(figures)
+
+
 def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
     for new in measure(flags, prior, is_current=True):
         row = [new["name"] + " (not converged)" * (not new["converged"]), f"{new['seconds']:.2f}"]
         row += ["{:.0f}, {:.0f}".format(*new[key]) for key in ("draws", "averaged")]
         if flags.release_1:
-            own = ["--size", str(flags.size), "--priors", prior, "--only", new["name"]]
-            own += ["--chains", str(flags.chains), "--as-json"]
-            command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
-            old = json.loads(subprocess.check_output(command, cwd=ROOT))
+            old = measure_release_1(flags, prior, new["name"])
             quicker = old["seconds"] / new["seconds"]
             leads = quicker * np.divide(new["averaged"], old["draws"])
             row += [f"{old['seconds']:.2f}" + " (not converged)" * (not old["converged"])]
@@ -87,6 +98,9 @@ def main() -> None:
         "--chains", type=int, default=4, help="fewer save time, and each is as long as by default"
     )
     parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder that keeps release 1's slow runs for the next command"
+    )
     parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")  # the table says what has not converged
