@@ -111,27 +111,30 @@ class Convolution(Operator):
     @cached_property
     def _wraps_in_fft(self) -> bool:
         """Whether to do without the padding, which for a wide kernel is most of the work."""
-        if self.boundary != "circular" or self.stride > 1 or self._taps is not None:
+        if self.stride > 1 or self._taps is not None:
             return False
+        if self.boundary != "circular":
+            return self.boundary == "constant"
         is_quick = all(scipy.fft.next_fast_len(size) == size for size in self.in_shape)
         return is_quick or math.prod(self._footprint.padded_shape) > 3 * math.prod(self.in_shape)
 
     @cached_property
     def _fft_shape(self) -> Shape:
-        if self._wraps_in_fft:
+        shape = self._footprint.padded_shape
+        if self._wraps_in_fft and self.boundary == "circular":
             return self.in_shape
-        return tuple(
-            scipy.fft.next_fast_len(size, real=True) for size in self._footprint.padded_shape
-        )
+        if self._wraps_in_fft:  # one margin of zeros serves both ends
+            shape = tuple(n + k // 2 for n, k in zip(self.in_shape, self.kernel.shape, strict=True))
+        return tuple(scipy.fft.next_fast_len(size, real=True) for size in shape)
 
     @cached_property
     def _responses(self) -> tuple[Constant, Constant]:
         """Of the operator and of its adjoint. Valid outputs do not wrap around."""
         taps = np.flip(self.kernel)
         if self._wraps_in_fft:
-            sides = zip(taps.shape, self.in_shape, strict=True)
+            sides = zip(taps.shape, self._fft_shape, strict=True)
             places = np.ix_(*((np.arange(k) - (k - 1) // 2) % n for k, n in sides))
-            np.add.at(wrapped := np.zeros(self.in_shape), places, taps)
+            np.add.at(wrapped := np.zeros(self._fft_shape), places, taps)
             taps = wrapped
         response = scipy.fft.rfftn(taps, s=self._fft_shape)
         return Constant(response.conj()), Constant(response)
@@ -141,7 +144,7 @@ class Convolution(Operator):
         spectrum = fft.rfftn(padded, s=self._fft_shape, axes=axes)
         spectrum *= self._responses[adjoint].like(spectrum)
         filtered = fft.irfftn(spectrum, s=self._fft_shape, axes=axes)
-        return filtered[:, *map(slice, self._footprint.padded_shape)]
+        return filtered[:, *map(slice, padded.shape[1:])]
 
 
 def checked_kernel(kernel: Any) -> np.ndarray:
