@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import json
 import math
+import sys
 import time
 from functools import cached_property
 from pathlib import Path
@@ -55,6 +56,8 @@ class Job:
         _put_in_terms_of_flags(posterior, notes)
         if flags := repeating_flags(posterior, options):
             messages.tell(f"{sources.title(self.source)}: chose {flags}")
+        if posterior.check.passed and (remarks := posterior.check.message.partition(". ")[2]):
+            messages.tell(f"glmimaging: note: {remarks}", sys.stderr)
         layout = setup.layout
         if "data_range" in posterior.settings.get("chosen", ()):
             layout = dataclasses.replace(layout, data_range=posterior.settings["data_range"])
@@ -119,7 +122,9 @@ def describe(summary: dict[str, Any]) -> str:
         parts.append(f"PSNR {summary['psnr']:.2f} dB{gain}")
     if summary["estimated_psnr"] is not None:
         parts.append(f"estimated PSNR {summary['estimated_psnr']:.1f} dB")
-    parts += [f"{name} {value:.4g} (inferred)" for name, value in summary["inferred"].items()]
+    for name, value in summary["inferred"].items():
+        if name != "sigma" or summary.get("noise") != "photon":  # which has no one level
+            parts.append(f"{name} {value:.4g} (inferred)")
     parts.append(f"mean std {summary['mean_std']:.3g}")
     parts.append("converged" if summary["converged"] else "NOT converged")
     parts.append("model fits" if summary["model_fits"] else "model does NOT fit")
@@ -153,6 +158,7 @@ def _summary(posterior: Samples, report: dict[str, Any]) -> dict[str, Any]:
         **{key: report[key] for key in ("passed", "converged", "mean_std", "psnr", "gain", "ssim")},
         "coverage_90": (report["coverage"] or {}).get("0.9"),
         "sigma": posterior.settings["sigma"],
+        "noise": posterior.settings["noise"],
         "inferred": inferred,
         "model_fits": posterior.check.passed,
         "misfit": posterior.check.misfit,

@@ -263,6 +263,25 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
     if contradictions and not of_noise and found:
         found = f"{advice.residual(evidence)}."
     faults = list(dict.fromkeys([*map(_sentence, contradictions), *filter(None, [found])]))
+    notes = _notes(evidence)
+    if not faults:
+        fits = f"The draws explain the data, with a misfit of {evidence.misfit.estimate:.2f}."
+        if evidence.is_untested:
+            notes.append(
+                "So few photons cannot show whether the prior flattens the image, and its "
+                'intervals may be far too narrow: prefer prior="auto".'
+            )
+        return Findings(True, " ".join([fits, *notes]), True)
+    if not converged and evidence.is_unexplained:
+        notes.append("Chains that have not converged can also leave such a residual.")
+    message = " ".join([DOES_NOT_FIT, *faults, *notes])
+    # Unless the data confirms the noise, an unexplained residual may be noise after all.
+    is_trusted = evidence.noise_is_confirmed and not (evidence.gain or of_noise or contradictions)
+    return Findings(False, message, is_trusted)
+
+
+def _notes(evidence: Evidence) -> list[str]:
+    """What the user should know, though it does not fail the check."""
     notes = []
     if evidence.sigma_is_on_bound:
         notes.append(f"The inferred sigma {SIGMA_ON_BOUND}, so its own interval is too narrow.")
@@ -271,15 +290,14 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
             "The inferred strength is near the greatest that is allowed, as for a blank image or "
             "a data_range far too large."
         )
-    if not faults:
-        fits = f"The draws explain the data, with a misfit of {evidence.misfit.estimate:.2f}."
-        return Findings(True, " ".join([fits, *notes]), True)
-    if not converged and evidence.is_unexplained:
-        notes.append("Chains that have not converged can also leave such a residual.")
-    message = " ".join([DOES_NOT_FIT, *faults, *notes])
-    # Unless the data confirms the noise, an unexplained residual may be noise after all.
-    is_trusted = evidence.noise_is_confirmed and not (evidence.gain or of_noise or contradictions)
-    return Findings(False, message, is_trusted)
+    if shortfall := evidence.shortfall:
+        notes.append(
+            f"Around {list(shortfall.centre)} the data holds only {shortfall.share:.0%} of the "
+            "stated background. No image can take light away, so the draws predict too many counts "
+            f"there, and faint fluxes are uncertain. Scale the background by {shortfall.share:.2f} "
+            "to leave the rest to the image."
+        )
+    return notes
 
 
 def _first(causes: Sequence[Cause], evidence: Evidence) -> str | None:

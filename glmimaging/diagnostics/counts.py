@@ -18,6 +18,8 @@ CHUNK = 2**16  # values at a time, so that the temporaries stay small
 LARGE_VARIANCE, LARGE_COUNT, LARGE_READ_VARIANCE = 12.0, 25.0, 4.0
 SHARP_READ_VARIANCE = 0.15**2  # below it, a value is the nearest whole count
 ENOUGH_PHOTONS = 16  # in the largest blocks
+CLEAR_SHORTFALL = 5.0  # standard deviations, which chance gives to one block in three million
+SHORT = 0.95  # of the background
 TINY = 1e-300
 
 
@@ -33,6 +35,29 @@ class Total(NamedTuple):
         """The share of the prediction that is wrong, beyond what chance could have made."""
         beyond = abs(self.predicted - self.seen) - STANDARD_ERRORS * self.noise - 1
         return max(beyond, 0.0) / max(self.predicted, self.seen, 1.0)
+
+
+class Shortfall(NamedTuple):
+    """A block that holds clearly fewer photons than its stated background alone would give."""
+
+    centre: tuple[int, ...]
+    share: float  # of the background, that was seen
+
+
+def shortfall_of(
+    counts: np.ndarray, background: np.ndarray, read_variance: float, live: np.ndarray, axes: int
+) -> Shortfall | None:
+    """The clearest one. Both arrays are zero where `live` is False."""
+    highest, found = CLEAR_SHORTFALL, None
+    arrays = [counts, background, read_variance * live]
+    for side, _, (seen, stated, read) in residuals.block_sums(arrays, axes, counts.size):
+        scores = (stated - seen) / np.sqrt(stated + read + 1) * (seen < SHORT * stated)
+        if scores.max() > highest:
+            highest, place = scores.max(), np.unravel_index(scores.argmax(), scores.shape)
+            spans = zip(place[-axes:], counts.shape[-axes:], strict=True)
+            centre = tuple(int(index) * side + min(side, size) // 2 for index, size in spans)
+            found = Shortfall(centre, max(float(seen[place] / stated[place]), 0.0))
+    return found
 
 
 def total_of(counts: np.ndarray, expected: np.ndarray, read_variance: float) -> Total:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from glmimaging.diagnostics.clipping import Clipping
-from glmimaging.diagnostics.counts import Total
+from glmimaging.diagnostics.counts import Shortfall, Total
 from glmimaging.diagnostics.data_noise import DataNoise
 from glmimaging.diagnostics.residuals import Level, Scale, level_of
 
@@ -30,6 +30,8 @@ class Evidence(NamedTuple):
     gain: float | None  # of photon noise, and None for any other
     noise_was_chosen: bool  # from the data, before sampling
     total: Total | None  # of photon counts
+    shortfall: Shortfall | None
+    is_untested: bool  # whether a prior from elsewhere met too few photons to be tested
     is_bounded: bool  # whether a part of the mean lies against a bound
     inferred_strength: float | None
     has_heavy_tails: bool

@@ -70,6 +70,26 @@ def test_the_default_prior_fails_the_check_where_it_flattens_faint_counts():
         problem.posterior_samples(problem.simulate(0.6 * photograph(), seed=0), **QUICK)
 
 
+def test_a_pass_on_few_photons_says_what_it_could_not_test():
+    problem = gi.DenoisingProblem(noise="photon")
+    for level, is_told in ((1, True), (20, False)):
+        check = problem.posterior_samples(
+            problem.simulate(np.full((16, 16), level), seed=0), **QUICK
+        ).check
+        assert ("So few photons" in check.message) == is_told
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize("share", [0.5, 1])
+def test_a_background_that_exceeds_the_counts_is_pointed_out(share):
+    expected = np.full((32, 32), 6.0)
+    expected[8:16, 16:24] *= share
+    problem = gi.DenoisingProblem(noise=gi.PhotonNoise(background=6), prior=gi.TVPrior())
+    y = np.random.default_rng(0).poisson(expected)
+    message = problem.posterior_samples(y, 8, burn_in=4, seed=0).check.message
+    assert ("Around [12, 20]" in message) == ("stated background" in message) == (share < 1)
+
+
 @pytest.mark.parametrize("counts", [2, 300])
 def test_a_photograph_is_not_taken_for_a_sky(counts):
     assert "points" not in chosen_for(2 * counts * photograph(64)).parameters()

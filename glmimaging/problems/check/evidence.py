@@ -11,12 +11,13 @@ from glmimaging.diagnostics.chance import scatter
 from glmimaging.diagnostics.evidence import Evidence
 from glmimaging.operators import Identity
 from glmimaging.problems.check.data_noise import noise_shown
-from glmimaging.problems.check.fit import fit_of_draws
+from glmimaging.problems.check.fit import Fit, fit_of_draws
 from glmimaging.problems.check.statement import Statement
 from glmimaging.samplers.gains import gains_of_terms
 
 # Draws that fall off exponentially from a bound lie one standard deviation from it.
 AT_BOUND = 1.2
+FEW_PHOTONS = 5.0  # in the mean pixel
 PRESSED = 0.02  # the share of the mean that lies against a bound, if that may be to blame
 
 
@@ -57,6 +58,8 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         gain=stated.camera.gain if stated.camera else None,
         noise_was_chosen=stated.noise_was_chosen,
         total=fit.total,
+        shortfall=fit.shortfall,
+        is_untested=_is_untested(outcome, fit, int(np.count_nonzero(live))),
         is_bounded=_presses_against_a_bound(outcome),
         inferred_strength=_inferred_strength(outcome),
         has_heavy_tails=stated.noise.has_outliers,
@@ -69,6 +72,12 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
     )
     shown = np.where(live, fit.residual, np.float32("nan"))
     return evidence, shown
+
+
+def _is_untested(outcome: Outcome, fit: Fit, rows: int) -> bool:
+    if fit.total is None or fit.total.seen >= FEW_PHOTONS * rows:
+        return False
+    return bool(outcome.sampler.target.details["prior"]["type"] != "AdaptedPrior")
 
 
 def _noise_level(stated: Statement, outcome: Outcome) -> tuple[np.ndarray, bool]:

@@ -30,6 +30,7 @@ class Fit(NamedTuple):
     levels: np.ndarray  # of the noise, in the units of y
     spread: float = 1.0  # the noise's standard deviation, for each unit of sigma
     total: counts.Total | None = None
+    shortfall: counts.Shortfall | None = None
 
 
 def counts_of(outcome: Outcome) -> Counts | None:
@@ -115,7 +116,13 @@ def _fit_to_counts(
         photons, expected, read_variance, live, stated.data_axes
     )
     total = counts.total_of(photons, expected, read_variance * np.count_nonzero(live))
-    return Fit(scales, scores[0], brightness, noise.gain * np.sqrt(brightness + 1), total=total)
+    shortfall = None
+    if np.any(noise.background):
+        background = (counted.background - read_variance) * live
+        arguments = photons[0], background, read_variance, live, stated.data_axes
+        shortfall = counts.shortfall_of(*arguments)
+    levels = noise.gain * np.sqrt(brightness + 1)
+    return Fit(scales, scores[0], brightness, levels, total=total, shortfall=shortfall)
 
 
 def _picks(stated: Statement) -> np.ndarray:
