@@ -82,6 +82,12 @@ def test_a_camera_in_denoising_gets_a_map_of_its_true_variance(rng):
     assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx([1.05, 1.05], abs=0.3)
 
 
+def test_the_jagged_wall_of_a_ball_does_not_hide_its_photons(rng):
+    ball = np.linalg.norm(np.indices((24, 24, 24)) - 11.5, axis=0) < 7
+    _, record = chosen(rng.normal(100 + 2 * rng.poisson(2 + 60 * ball), 2))
+    assert record["noise_gain"] == pytest.approx(2, rel=0.2)
+
+
 def test_saturation_is_found(rng):
     assert chosen(camera(rng).clip(max=150))[0].saturation == 150
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from glmimaging.problems.automatic.blocks import MIDDLE_BAND, Blocks, white_level
+from glmimaging.problems.automatic.blocks import FLAT, MIDDLE_BAND, Blocks, white_level
 
 MOST_BINS, FEWEST_IN_BIN = 16, 24
 SYSTEMATIC = 0.03  # relative doubt of a variance, however many blocks show it
 LEAST_SIGNIFICANCE = 5.0  # of a slope, in standard errors
+WALL = 2.0  # a ratio of variances that neither chance nor mild texture makes
 LEAST_GROWTH = 1.25  # of the variance, from the darkest blocks to the brightest
 
 
@@ -79,6 +80,7 @@ def fit_line(
     variances, errors, textures, means = np.array([level[:4] for level in levels]).T
     # Texture reaches into the high band too, so a rough bin counts for less.
     errors = np.sqrt(errors**2 + SYSTEMATIC**2 + (0.2 * np.clip(textures - 1, 0, 10)) ** 2)
+    errors[_are_walls(variances, textures)] = 10
     smallest = 1e-3 * variances.max() or 1.0
     centre = float(means.mean()) if point is None else point[0]
     columns = np.stack([means - centre, np.ones(len(means))], axis=1)
@@ -97,6 +99,16 @@ def fit_line(
     error = math.sqrt(scatter * covariance[0, 0]) if len(means) > 2 else math.inf
     slope, intercept = float(found[0]), float(found[1] - found[0] * centre)
     return Line(slope, intercept, error, means.min(), means.max(), float(np.median(textures)))
+
+
+def _are_walls(variances: np.ndarray, textures: np.ndarray) -> np.ndarray:
+    """Bins that are far noisier than a flat and brighter one, which itself shows the noise to grow.
+
+    The jagged wall of a bright object has a white spectrum, as noise has.
+    """
+    is_witness = (textures < FLAT) & (variances > WALL * variances[0])
+    least_beyond = np.minimum.accumulate(np.where(is_witness, variances, np.inf)[::-1])[::-1]
+    return np.asarray(variances > WALL * least_beyond)
 
 
 def find_offset(blocks: Blocks, line: Line) -> float:
