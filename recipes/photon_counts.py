@@ -14,6 +14,7 @@ Richardson-Lucy is stopped where its score is best, with the answer in view. The
 
 import argparse
 import itertools
+import re
 import time
 import warnings
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ from scipy import ndimage, signal, stats
 
 import glmimaging as gi
 from glmimaging.instruments import prepare_psf
+from glmimaging.operators import Convolution
 from glmimaging.system import count_latents
 
 SHIPPED = {
@@ -42,7 +44,7 @@ def sample(problem: gi.Problem, y: np.ndarray, picture: Path) -> gi.Samples:
         post = problem.posterior_samples(y, seed=0, moments="rao-blackwell", progress=False)
     print(
         f"  {time.process_time() - started:.0f} s of processor time, converged: "
-        f"{post.diagnostics.converged}, check passed: {post.check.passed}",
+        f"{post.diagnostics.converged}. {post.check.message}",
         flush=True,
     )
     figure, panels = plt.subplots(1, 3, figsize=(15, 5), layout="constrained")
@@ -69,11 +71,10 @@ def blurred(x: np.ndarray, psf: np.ndarray) -> np.ndarray:
 def richardson_lucy(
     y: np.ndarray, psf: np.ndarray, iterations: int, background: float = 0.0
 ) -> Iterator[np.ndarray]:
-    psf = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])  # so that it flips in place
-    x, flipped = np.full(y.shape, y.mean()), np.flip(psf)
-    sensitivity = blurred(np.ones(y.shape), flipped)
+    blur, x = Convolution(psf, y.shape, boundary="constant"), np.full(y.shape, y.mean())
+    sensitivity = blur.H(np.ones(y.shape))
     for _ in range(iterations):
-        x = x * blurred(y / (blurred(x, psf) + background + 1e-12), flipped) / sensitivity
+        x = x * blur.H(y / (blur(x).clip(0) + background + 1e-12)).clip(0) / sensitivity
         yield x
 
 
@@ -121,15 +122,20 @@ def chandra(measured: Path, out: Path) -> None:
 
 
 def fermi(measured: Path, out: Path) -> None:
+    """With the published background, and then with it scaled as the check advises."""
     y, background, exposure, psf = (
         gi.read(measured / f"counts/fermi-{kind}.fits.gz").data.astype(np.float64)
         for kind in ("counts", "background", "exposure", "psf")
     )
-    noise = gi.PhotonNoise(background=background, exposure=exposure)
-    problem = gi.DeblurringProblem(psf, boundary="constant", noise=noise, prior="auto")
-    post = sample(problem, y, out / "fermi.png")
-    totals = [np.sum(exposure * blurred(x, psf) + background) for x in post.samples]
-    compare_totals(post, y, np.array(totals))
+    for _ in range(2):
+        noise = gi.PhotonNoise(background=background, exposure=exposure)
+        problem = gi.DeblurringProblem(psf, boundary="constant", noise=noise, prior="auto")
+        post = sample(problem, y, out / f"fermi {background.sum():.0f}.png")
+        totals = [np.sum(exposure * blurred(x, psf) + background) for x in post.samples]
+        compare_totals(post, y, np.array(totals))
+        if not (advice := re.search(r"Scale the background by ([\d.]+)", post.check.message)):
+            break
+        background = background * float(advice[1])
 
 
 def star_field(generator: np.random.Generator, side: int = 96) -> tuple[np.ndarray, np.ndarray]:
@@ -163,7 +169,11 @@ def bars(measured: Path, out: Path) -> None:
     y = problem.simulate(x, seed=0)
     rival = max(psnr(each, x) for each in richardson_lucy(y, psf, 1000, background=1))
     post = sample(problem, y, out / "bars.png")
-    print(f"  {psnr(post.mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB")
+    is_covered = np.abs(post.mean - x) < 1.645 * post.std
+    print(
+        f"  {psnr(post.mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB; 90% intervals hold "
+        f"{is_covered[x > 0].mean():.0%} of the bars' voxels"
+    )
 
 
 def read_noise(measured: Path, out: Path) -> None:

@@ -27,7 +27,8 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         )
     if has_local_form(system) and (stored or not header or system.restriction):
         model = local_model(system)
-        plan = Plan(**stored) if stored else plan_sweeps(model)
+        avoids_solves = system.avoids_solves and backend.name == "cpu"
+        plan = Plan(**stored) if stored else plan_sweeps(model, avoids_solves)
         if plan and (updates := backend.pixel_updates(model)):
             updates.control = control_of(model) if averages else None
             at_first = plan_burn_in(model, plan, is_watched=settings.burn_in is None)

@@ -11,6 +11,7 @@ from glmimaging.cpu.solver import Jacobi, LocalSolver, PointwiseSolver, SingleJa
 from glmimaging.cpu.strips import StripSolver, suits_strips
 from glmimaging.operators import Fourier
 from glmimaging.operators.structure import family_of
+from glmimaging.system.local import has_local_form
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.system import System
 from glmimaging.system.terms import Coupling, FrozenTerm
@@ -44,7 +45,9 @@ def choose_solver(system: System) -> Solver:
         return DenseSolver(terms)
     if filters := filter_terms(terms):
         return _around_prior(FilterSolver([terms[i].operator for i in filters]), filters, terms)
-    return Jacobi()
+    # The kernels of pixel updates work in single precision.
+    has_kernels = all(term.is_gaussian for term in terms[1:]) and has_local_form(system)
+    return SingleJacobi() if system.avoids_solves and has_kernels else Jacobi()
 
 
 def _around_prior(

@@ -110,6 +110,6 @@ class Jacobi(Solver):
 
 
 class SingleJacobi(Jacobi):
-    """For a prior on patches, whose kernels work in single precision."""
+    """For a prior whose kernels work in single precision."""
 
     dtype = np.float32  # type: ignore[assignment]

@@ -104,8 +104,11 @@ class AdaptedPrior(Prior):
             for axis, end in itertools.product(range(-self.axes, 0), (0, -1)):
                 if taps.take(end, axis).any():  # the filter overhangs the border there
                     np.moveaxis(own, axis, 0)[end] = 0
-        bank = FilterBank(filters, shape, boundary="reflect")
-        return [Term(bank, factors.Normal(1.0), weights=weights)]
+        # A filter that is as loose as can be everywhere does nothing but cost time.
+        loosest = self._stds.reshape(len(filters), -1).min(axis=1)
+        is_kept = (loosest < len(STDS) - 1) | (np.arange(len(filters)) < self.axes)
+        bank = FilterBank(filters[is_kept], shape, boundary="reflect")
+        return [Term(bank, factors.Normal(1.0), weights=weights[is_kept])]
 
     def _sky(self) -> Sky | None:
         if self._levels is None:
@@ -133,6 +136,11 @@ class AdaptedPrior(Prior):
 
     def __repr__(self) -> str:
         return f"<AdaptedPrior for a scene of shape {self.shape}, strength={self.strength!r}>"
+
+
+def avoids_solves(prior: Prior) -> bool:
+    """The CPU has no quick solver for filters on three axes."""
+    return isinstance(prior, AdaptedPrior) and prior.axes == 3
 
 
 def _filters(axes: int) -> np.ndarray:

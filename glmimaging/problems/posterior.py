@@ -16,6 +16,7 @@ from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_
 from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.operators.structure import live_outputs
+from glmimaging.priors.adapted import avoids_solves
 from glmimaging.priors.base import colour_terms, described, first_image, prior_terms
 from glmimaging.problems import colour
 from glmimaging.problems.bounds import restriction_of, saturating_factor, sky_of
@@ -26,6 +27,7 @@ from glmimaging.problems.missing import filled_from_nearest
 from glmimaging.problems.noise import without_outliers
 from glmimaging.problems.photons import Photons, require_light_to_add
 from glmimaging.problems.pixel_means import PixelMeans
+from glmimaging.problems.proper import require_proper
 from glmimaging.problems.units import default_data_range, result_dtype, warn_of_mix_up
 from glmimaging.problems.unknowns import noise_gain, strength_gain
 from glmimaging.results.collect import collect
@@ -304,14 +306,8 @@ class Posterior:
         restriction = restriction_of(
             problem.bounds, counts, self.units, sky_of(problem.prior, operator)
         )
-        system = System([Term(operator, factor, weights=self._observed), *prior], restriction)
-        if len(system.null_space):
-            raise ValueError(
-                "the posterior is improper: neither the data nor the prior says anything about the "
-                "image's mean; a mask must include the DC (zero-frequency) coefficient, a kernel "
-                "must not sum to zero, and every channel must be observed"
-            )
-        return system
+        terms = [Term(operator, factor, weights=self._observed), *prior]
+        return require_proper(System(terms, restriction, avoids_solves(problem.prior)))
 
     def _noise_is_alike_in_every_colour_basis(self) -> bool:
         weights = self._observed / self._sigma

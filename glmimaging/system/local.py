@@ -15,7 +15,7 @@ import numpy as np
 from glmimaging.operators.filter_bank import windows_of
 from glmimaging.system.majorant import Majorant, has_known_majorant
 from glmimaging.system.patch_stencil import is_patch_prior
-from glmimaging.system.restriction import Restriction
+from glmimaging.system.restriction import Restriction, Sky
 from glmimaging.system.system import System
 from glmimaging.system.terms import Coupling, FrozenTerm
 
@@ -67,12 +67,12 @@ def _is_filter_prior(priors: list[FrozenTerm]) -> bool:
     return bool(np.all(np.abs(rows.sum(axis=1)) < ZERO_SUM * np.linalg.norm(rows, axis=1)))
 
 
-def spreads_of(priors: Sequence[FrozenTerm]) -> np.ndarray | float:
+def spreads_of(priors: Sequence[FrozenTerm], sky: Sky | None = None) -> np.ndarray | float:
     """How far the prior lets each pixel stray from its neighbours, relative to the typical one."""
     term, *others = priors
     if others or not term.is_gaussian or term.inverse_scale.shape[1:] != term.operator.in_shape:
         return 1.0
-    precisions = term.diagonal()[0]
+    precisions = term.diagonal()[0] / (sky.levels**2 if sky else 1)
     ratios = np.median(precisions) / np.maximum(precisions, 1e-30)
     return np.sqrt(ratios).clip(1, MOST_SPREAD)
 
@@ -82,6 +82,7 @@ def local_model(system: System) -> LocalModel:
     if data.is_pointwise:
         return LocalModel(data, tuple(priors), None, system.restriction)
     has_counts = bool(system.restriction and system.restriction.counts)
-    majorant_for = Majorant(data.operator, spreads_of(priors), is_unsigned=has_counts)
+    spreads = spreads_of(priors, system.restriction.sky if system.restriction else None)
+    majorant_for = Majorant(data.operator, spreads, is_unsigned=has_counts)
     majorant = MAJORANT_MARGIN * majorant_for(data.row_weights)[0]
     return LocalModel(data, tuple(priors), majorant, system.restriction, majorant_for)

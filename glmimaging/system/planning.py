@@ -49,10 +49,12 @@ MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower ch
 STIFFER_PLACES = 0.7  # the quantile of a map of strengths that a plan is made for
 
 
-def plan_sweeps(model: LocalModel) -> Plan | None:
+def plan_sweeps(model: LocalModel, avoids_solves: bool = False) -> Plan | None:
     """None if solves suit the model better. They cannot serve one with bounds or counts."""
     if model.restriction:
         slowness = min(estimate_slowness(model), MOST_RESTRICTED_SLOWNESS)
+    elif avoids_solves:
+        slowness = min(estimate_slowness(model), MOST_SLOWNESS)
     elif model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
         return None  # a solve then gives independent draws
     elif (
@@ -157,14 +159,18 @@ def _is_mapped(model: LocalModel) -> bool:
 def _slowness_of_maps(model: LocalModel, own: np.ndarray, axes: tuple[int, ...]) -> float:
     """With the filters' own spectra, at the strength that they have in the stiffer places."""
     term, is_seen = model.priors[0], own > 0.01 * np.median(own)
-    ratios = term.inverse_scale[:, is_seen] ** 2 / own[is_seen]
+    squares = np.ones(own.shape)
     if model.restriction and model.restriction.sky:
-        ratios /= model.restriction.sky.levels[is_seen] ** 2
+        squares = model.restriction.sky.levels**2
+        if len(axes) == 3:  # in a dark stack only the light matters
+            is_seen = squares >= np.average(squares, weights=squares**0.5)
+    ratios = term.inverse_scale[:, is_seen] ** 2 / (own * squares)[is_seen]
     shape = tuple(FREQUENCIES // len(axes) * 2 if a in axes else 1 for a in range(own.ndim))
     seen: np.ndarray | float = 1.0
     if model.majorant is not None:
         shape, level = own.shape, float(own.mean())
-        seen = data_spectrum(model.data, axes, level) / level
+        seen = data_spectrum(model.data, axes, level)
+        seen = seen / (seen.max() if model.restriction and model.restriction.sky else level)
     sides = [shape[axis] for axis in axes]
     pairs = zip(term.operator.filters, np.quantile(ratios, STIFFER_PLACES, axis=1), strict=True)
     spectrum = sum(ratio * np.abs(scipy.fft.fftn(taps, sides)) ** 2 for taps, ratio in pairs)

@@ -24,9 +24,14 @@ class System:
     """The frozen terms of a model, and what follows from them. Backends are handed one."""
 
     def __init__(
-        self, terms: Iterable["Term | FrozenTerm"], restriction: Restriction | None = None
+        self,
+        terms: Iterable["Term | FrozenTerm"],
+        restriction: Restriction | None = None,
+        avoids_solves: bool = False,
     ) -> None:
+        """`avoids_solves` asks the CPU for pixel updates, even where a solve would be exact."""
         self.restriction = restriction  # only pixel updates heed it
+        self.avoids_solves = avoids_solves or restriction is not None
         self.terms = tuple(t if isinstance(t, FrozenTerm) else freeze(t) for t in terms)
         self.shape: Shape = self.terms[0].operator.in_shape
         self.size = math.prod(self.shape)

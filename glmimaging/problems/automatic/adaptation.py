@@ -7,26 +7,35 @@ import numpy as np
 
 from glmimaging.noise import PhotonNoise, noise_model
 from glmimaging.priors import AdaptedPrior
+from glmimaging.priors.adapted import STDS
 from glmimaging.problems.automatic.bands import at_nodes
 from glmimaging.problems.automatic.noise import white_sigma
 from glmimaging.problems.automatic.points import Detector, Points, find_points
 from glmimaging.problems.automatic.shot_noise import photon_variance
-from glmimaging.problems.automatic.sky import FirstFit, fit_sky, fit_unblurred, may_have_levels
+from glmimaging.problems.automatic.sky import (
+    FirstFit,
+    fit_sky,
+    fit_unblurred,
+    may_have_levels,
+    measured_counts,
+)
 from glmimaging.problems.automatic.smooth import Dictionary, fit_maps
+from glmimaging.problems.automatic.sparse import fit_sparse
 from glmimaging.problems.automatic.survey import Survey
 from glmimaging.problems.colour import OPPONENT_STRENGTHS, to_opponent
 from glmimaging.problems.layout import extend
 from glmimaging.problems.photons import Photons
 
 LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
-# The prior's precision on a pixel, over the data's. Pixel updates, which bounds and counts need,
-# take passes in proportion to its root.
+# The prior's precision on a pixel, over the data's. Pixel updates, which bounds, counts and volumes
+# need, take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
 DARK, SOME_DARK = 0.5, 0.2  # photons, and the share of the pixels that must have fewer
 SHARPEST = 4.0  # times its surroundings; levels cannot hold a pixel that stands out further
 # In units of a pixel's std given its neighbours: how far above zero its draws will lie.
 ROOM_ABOVE_ZERO, MOST_LIFT = 8.0, 0.5
 SPARE_CLEARANCE = 0.5  # a sky may be darker than its first fit
+SLOPE_IN_STACK = 0.7  # the std of a slope of u, which lets a voxel stray by a third of its level
 ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
 
 
@@ -98,6 +107,19 @@ def sky_prior(survey: Survey) -> AdaptedPrior | None:
     return None if fit is None else _over_levels(survey, fit)
 
 
+def sparse_prior(survey: Survey) -> AdaptedPrior | None:
+    """For a blurred stack of counts that is mostly dark."""
+    if not may_have_levels(survey, 3) or survey.kernel is None or survey.kernel.min() < 0:
+        return None
+    spans = zip(survey.margins, survey.grid, strict=True)
+    frame = ..., *(slice(before, before + size) for (before, _), size in spans)
+    if (levels := fit_sparse(*measured_counts(survey), frame)) is None:
+        return None
+    stds = np.full((12, *levels.shape), STDS[-1], np.float32)
+    stds[:3] = SLOPE_IN_STACK
+    return AdaptedPrior(levels.shape, stds, 3, levels=levels)
+
+
 def faint_prior(survey: Survey, noisy: Noisy) -> AdaptedPrior | None:
     """For counts with no blur, whose dark parts the bound at zero would otherwise lift."""
     from scipy.ndimage import uniform_filter
@@ -158,7 +180,7 @@ def fitted_stds(
     """An `AdaptedPrior`'s maps in the units of `values`, and their step."""
     grid = values.shape[-axes:]
     step = _step(grid)
-    dictionary = Dictionary(axes, kernel, stiffest)
+    dictionary = Dictionary(axes, kernel, STIFFEST_IF_RESTRICTED if axes == 3 else stiffest)
     pairs = zip(values.reshape(-1, *grid), variance.reshape(-1, *grid), strict=True)
     stds = np.stack([fit_maps(*pair, step, dictionary) for pair in pairs], axis=1)
     return stds.reshape(len(stds), *values.shape[:-axes], *stds.shape[-axes:]), step

@@ -15,6 +15,7 @@ from glmimaging.problems.automatic.adaptation import (
     noisy_image,
     sky_points,
     sky_prior,
+    sparse_prior,
 )
 from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.automatic.trial import Trial, tiles_of, try_prior
@@ -38,8 +39,8 @@ def find_prior(survey: Survey) -> Prior:
         return replaced(shipped, strength=_strength_under_grain(noise))
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
         return shipped
-    if of_sky := sky_prior(survey):
-        return of_sky
+    if over_levels := sky_prior(survey) or sparse_prior(survey):
+        return over_levels
     noisy = noisy_image(survey)
     if survey.is_direct and (faint := faint_prior(survey, noisy)):
         return faint

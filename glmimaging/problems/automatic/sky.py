@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.noise import PhotonNoise, noise_model
+from glmimaging.operators import Operator
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.automatic.levels import SmoothLight
 from glmimaging.problems.automatic.survey import Survey, rounded
@@ -36,28 +37,27 @@ class FirstFit(NamedTuple):
     variance: np.ndarray  # of the noise in that
 
 
-def may_have_levels(survey: Survey) -> bool:
+def may_have_levels(survey: Survey, axes: int = 2) -> bool:
     """Whether the data is a picture of counts whose only bound is the dark."""
     noise = noise_model(survey.problem.noise)
-    if type(noise) is not PhotonNoise or survey.axes != 2:
+    if type(noise) is not PhotonNoise or survey.axes != axes:
         return False
     low, high = survey.problem.bounds or (None, None)
     return high is None and (low is None or low <= noise.offset)
 
 
-def _smooth_light(survey: Survey, kernel: np.ndarray) -> tuple[SmoothLight, Counts]:
+def measured_counts(survey: Survey) -> tuple[Operator, Counts]:
     noise = noise_model(survey.problem.noise)
     assert isinstance(noise, PhotonNoise)
     photons = Photons(noise, survey.layout, survey.data.shape)
     observed = survey.observed & (photons.exposure > 0)
     counts = photons.counts(survey.y, observed, survey.problem.saturation, survey.scale)
-    operator = reshaped(survey.operator, survey.operator.in_shape, survey.y.shape)
-    return SmoothLight(operator, counts, kernel), counts
+    return reshaped(survey.operator, survey.operator.in_shape, survey.y.shape), counts
 
 
 def fit_unblurred(survey: Survey) -> FirstFit:
     """With no blur to state their shape, any stars are a part of the levels."""
-    sky, light = _smooth_light(survey, np.ones((1, 1)))[0], np.zeros(survey.y.shape)
+    sky, light = SmoothLight(*measured_counts(survey), np.ones((1, 1))), np.zeros(survey.y.shape)
     levels = sky.levels_beneath(light)
     return FirstFit(levels, None, *sky.without(light, levels))
 
@@ -67,8 +67,8 @@ def fit_sky(survey: Survey) -> FirstFit | None:
     kernel = survey.kernel
     if kernel is None or kernel.min() < 0 or np.count_nonzero(kernel) > MOST_TAPS:
         return None
-    sky, counts = _smooth_light(survey, kernel)
-    operator, generator = sky.operator, np.random.default_rng(0)
+    operator, counts = measured_counts(survey)
+    sky, generator = SmoothLight(operator, counts, kernel), np.random.default_rng(0)
     fluxes, levels = np.zeros(operator.in_shape), sky.first_levels()
     for _ in range(ROUNDS):
         least = sky.typical_flux(FAINTEST_AT_FIRST, levels)

@@ -15,6 +15,7 @@ from glmimaging.factors import Normal
 from glmimaging.model import Term
 from glmimaging.operators import Identity
 from glmimaging.priors import Prior
+from glmimaging.priors.adapted import avoids_solves
 from glmimaging.priors.base import first_image, prior_terms
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
@@ -64,7 +65,7 @@ def try_prior(prior: Prior, y: np.ndarray, variance: np.ndarray) -> Trial:
     """`y` holds tiles, in the units that priors are stated for."""
     y = y - y.mean()
     likelihood = Term(Identity(y.shape), Normal(np.sqrt(variance), loc=y))
-    system = System([likelihood, *prior_terms(prior, y.shape, 1)])
+    system = System([likelihood, *prior_terms(prior, y.shape, 1)], None, avoids_solves(prior))
     backend = make_backend("cpu", system, None, np.float32)
     sampler = image_sampler(Target(system, y), backend, checked_settings(2 * SWEEPS, chains=2))
     start = first_image(prior, y, float(np.sqrt(np.median(variance))))
