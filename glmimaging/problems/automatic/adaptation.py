@@ -113,7 +113,8 @@ def sparse_prior(survey: Survey) -> AdaptedPrior | None:
         return None
     spans = zip(survey.margins, survey.grid, strict=True)
     frame = ..., *(slice(before, before + size) for (before, _), size in spans)
-    if (levels := fit_sparse(*measured_counts(survey), frame)) is None:
+    spread = float(survey.kernel.sum() ** 2 / np.sum(survey.kernel**2))
+    if (levels := fit_sparse(*measured_counts(survey), frame, spread)) is None:
         return None
     stds = np.full((12, *levels.shape), STDS[-1], np.float32)
     stds[:3] = SLOPE_IN_STACK

@@ -77,7 +77,8 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
 def _is_untested(outcome: Outcome, fit: Fit, rows: int) -> bool:
     if fit.total is None or fit.total.seen >= FEW_PHOTONS * rows:
         return False
-    return bool(outcome.sampler.target.details["prior"]["type"] != "AdaptedPrior")
+    prior = outcome.sampler.target.details["prior"]
+    return not (isinstance(prior, dict) and prior["type"] == "AdaptedPrior")
 
 
 def _noise_level(stated: Statement, outcome: Outcome) -> tuple[np.ndarray, bool]:
