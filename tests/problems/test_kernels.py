@@ -60,7 +60,7 @@ def test_convolution(shape, boundary, stride, is_separable, seed):
 @given(shape=PLANES, detectors=st.integers(1, 60), seed=SEEDS)
 def test_projectors(shape, detectors, seed):
     rng = np.random.default_rng(seed)
-    angles = rng.choice([0, 45, 90, 180, *rng.uniform(-360, 360, 6)], rng.integers(1, 6))
+    angles = rng.choice([0, 45, 90, 180, *rng.uniform(-360, 360, 12)], rng.integers(1, 24))
     check_kernels(Radon(angles, shape, detectors=detectors), rng)
     detector = {"detectors": detectors, "rotation_axis": rng.uniform(0, detectors - 1)}
     check_kernels(FanBeam(angles, shape, rng.uniform(30, 200), **detector), rng)
