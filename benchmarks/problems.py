@@ -1,4 +1,4 @@
-"""The default call of each problem: its processor time and its Monte Carlo error, beside release 1's.
+"""Each default call: its processor time and its Monte Carlo error, beside release 1's.
 
 python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--release-1 FOLDER]
 """

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import WIDE_LANES, load_wide, splat_wide, store
 from glmimaging.operators import Convolution
@@ -108,27 +108,27 @@ def factorised(weights: np.ndarray) -> list[np.ndarray]:
     return lines if sum(map(np.count_nonzero, lines)) < np.count_nonzero(weights) else [weights]
 
 
-@kernel
+@lean_kernel
 def _apply(plan: _Plan, x: np.ndarray, buffer: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(x)):
         _blur(plan, x[c], buffer)
         _pick(buffer, plan.output_rows, plan.output_step, False, out[c])
 
 
-@kernel
+@lean_kernel
 def _add_adjoint(plan: _Plan, y: np.ndarray, buffer: np.ndarray, total: np.ndarray) -> None:
     for c in range(len(y)):
         _place(y[c], plan.output_rows, plan.output_step, buffer)
         _blur_back(plan, buffer, total[c])
 
 
-@kernel
+@lean_kernel
 def _place_outputs(plan: _Plan, y: np.ndarray, placed: np.ndarray) -> None:
     for c in range(len(y)):
         _place(y[c], plan.output_rows, plan.output_step, placed[c])
 
 
-@kernel
+@lean_kernel
 def _add_gram(
     plan: _Plan, placed: np.ndarray, x: np.ndarray, buffer: np.ndarray, total: np.ndarray
 ) -> None:

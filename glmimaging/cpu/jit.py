@@ -10,7 +10,11 @@ import numba
 from glmimaging.version import __version__
 
 # Not all of fastmath: NaN must reach the checks outside the kernels, and division stays exact.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing calls a kernel through a C pointer
+}
 
 
 PACKAGE = Path(__file__).parents[1]
@@ -38,17 +42,26 @@ def _edition() -> str:
 EDITION = _edition()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **more: Any) -> Any:
     """A compiled function that Python calls. It releases the GIL and is cached on disk.
 
     Numba notices a change only to the kernel's own file, and pip leaves the cache in place when it
     upgrades. So the name under which Numba stores a kernel holds a digest of all their sources.
     """
     function.__qualname__ += EDITION
+    options = OPTIONS | more | {"nogil": True}
     try:
-        return numba.njit(function, nogil=True, cache=True, **OPTIONS)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # Numba found no folder that it may write to
-        return numba.njit(function, nogil=True, **OPTIONS)
+        return numba.njit(function, **options)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so counts no references.
+
+    With dozens of arrays among the arguments, that counting is a third of the time to compile.
+    """
+    return kernel(function, _nrt=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -85,7 +85,7 @@ def test_every_source_of_a_kernel_is_in_the_digest():
 
 
 def names_in_compiled_code(tree):
-    compilers = {"kernel", "helper", "inline"}
+    compilers = {"kernel", "lean_kernel", "helper", "inline"}
     for node in ast.walk(tree):
         parts = []
         if isinstance(node, ast.FunctionDef) and compilers & set(

@@ -20,7 +20,7 @@ from glmimaging.cpu.filters.layout import (
 )
 from glmimaging.cpu.filters.stencil import TapPairs, assemble, multiply, tap_pairs
 from glmimaging.cpu.filters.vectors import BLOCK
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, load, splat, store, total
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
@@ -162,7 +162,7 @@ def _flat(batch: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(batch, np.float32).reshape(len(batch), -1)
 
 
-@kernel
+@lean_kernel
 def _set_up_all(
     layout: StaggeredRows,
     pairs: TapPairs,
@@ -207,7 +207,7 @@ def _dot(layout: StaggeredRows, a: np.ndarray, b: np.ndarray) -> float:
     return result
 
 
-@kernel
+@lean_kernel
 def _solve(
     layout: StaggeredRows,
     matrix: np.ndarray,
@@ -243,7 +243,7 @@ def _solve(
     return iteration, _is_solved(progress, bound)
 
 
-@kernel
+@lean_kernel
 def _multiply_all(
     layout: StaggeredRows, matrices: np.ndarray, x: np.ndarray, work: _Work, product: np.ndarray
 ) -> None:
@@ -253,7 +253,7 @@ def _multiply_all(
         sum_at_pixels(layout, work.z, product[c])
 
 
-@kernel
+@lean_kernel
 def _precondition_all(
     layout: StaggeredRows, factors: np.ndarray, r: np.ndarray, work: _Work, z: np.ndarray
 ) -> None:

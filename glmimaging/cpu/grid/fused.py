@@ -15,7 +15,7 @@ from glmimaging.cpu.grid.level import (
     multiply_layer,
 )
 from glmimaging.cpu.grid.skew import gather, scatter
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.simd import LANES, load, splat, store
 from glmimaging.system.stopping import MAX_ITERATIONS, is_solved, threshold
 
@@ -81,7 +81,7 @@ def _solve_one(
     return iteration, _is_solved(progress, bound)
 
 
-@kernel
+@lean_kernel
 def solve(
     layout: SkewedGrid,
     weights: np.ndarray,

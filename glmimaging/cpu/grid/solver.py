@@ -9,7 +9,7 @@ from glmimaging.cpu.grid import fused
 from glmimaging.cpu.grid.layout import SkewedGrid, grid_layout
 from glmimaging.cpu.grid.multigrid import assemble, precondition
 from glmimaging.cpu.grid.skew import gather, scatter
-from glmimaging.cpu.jit import kernel
+from glmimaging.cpu.jit import lean_kernel
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES
 from glmimaging.cpu.solver import LocalSolver, LocalSystem
@@ -88,7 +88,7 @@ class GridSolver(LocalSolver):
         return self._scratch("vectors", (4, self._layout.n_nodes))
 
 
-@kernel
+@lean_kernel
 def _assemble_all(
     layout: SkewedGrid,
     weights: np.ndarray,
@@ -100,7 +100,7 @@ def _assemble_all(
         assemble(layout, weights[c], diagonal[c], matrices[c], vectors[2])
 
 
-@kernel
+@lean_kernel
 def _precondition_all(
     layout: SkewedGrid, matrices: np.ndarray, r: np.ndarray, vectors: np.ndarray, z: np.ndarray
 ) -> None:

@@ -13,7 +13,7 @@ from numba import float32
 
 from glmimaging.cpu.differences import add_differences_adjoint, apply_differences
 from glmimaging.cpu.elementary import larger, smaller
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.latents.tile import Tile, draw_tile
 from glmimaging.cpu.random import PERTURBATION, TILE, Source, fill_normal, source_of
 from glmimaging.factors.base import MIN_PRECISION
@@ -150,7 +150,7 @@ def _perturb_chain(
             total[i] += force[i]
 
 
-@kernel
+@lean_kernel
 def draw_term(
     term: Constants,
     rows: Rows,
@@ -165,7 +165,7 @@ def draw_term(
         energy[c] += _draw_chain(term, rows, c, x[c], gain, source)
 
 
-@kernel
+@lean_kernel
 def perturb_term(
     axes: np.ndarray,
     number: int,
@@ -181,7 +181,7 @@ def perturb_term(
         _perturb_chain(axes, rows, c, pull, noise, source_of(stream, number, c), total[c], adds)
 
 
-@kernel
+@lean_kernel
 def draw_and_perturb_term(
     term: Constants,
     rows: Rows,

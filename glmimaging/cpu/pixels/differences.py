@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.cpu.jit import kernel
+from glmimaging.cpu.jit import lean_kernel
 from glmimaging.cpu.pixels.experts import draw_precisions, expert_of
 from glmimaging.cpu.pixels.lattice import Lattice, make_lattice
 from glmimaging.cpu.pixels.passes import Chains, image_start
@@ -46,7 +46,7 @@ class DifferenceEdges:
         draw_edges(self.lattice, self.expert, self.scales[0], chains, energy)
 
 
-@kernel
+@lean_kernel
 def draw_edges(
     lattice: Lattice, expert: Any, scales: np.ndarray, chains: Chains, energy: np.ndarray
 ) -> None:

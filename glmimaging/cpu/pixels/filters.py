@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from glmimaging.cpu.filters.vectors import BLOCK, BLOCK_VECTORS, combine_blocks
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.pixels.experts import draw_precisions, expert_of
 from glmimaging.cpu.pixels.lattice import Lattice, make_lattice
 from glmimaging.cpu.pixels.passes import Chains, image_start
@@ -171,7 +171,7 @@ def _draw_tile(
     return energy
 
 
-@kernel
+@lean_kernel
 def _draw(
     lattice: Lattice,
     bank: Bank,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import float32
 
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, NEAR, Lattice
 from glmimaging.cpu.pixels.random import BATCH, fill_normal
 from glmimaging.cpu.simd import (
@@ -223,7 +223,7 @@ def one_pass(
                 x[i] += change[i]
 
 
-@kernel
+@lean_kernel
 def add_pointwise_energy(lattice: Lattice, chains: Chains, energy: np.ndarray) -> None:
     """Of Gaussian data."""
     own, linear = chains.own[lattice.slack :], chains.linear[lattice.slack :]
@@ -237,7 +237,7 @@ def add_pointwise_energy(lattice: Lattice, chains: Chains, energy: np.ndarray) -
             energy[c] += 0.5 * chains.gains[c, 0] ** 2 * total
 
 
-@kernel
+@lean_kernel
 def finish_averages(averages: Averages, passes: int) -> None:
     """Turn the sums into a mean and a variance."""
     share = float32(1 / passes)

@@ -9,7 +9,7 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.elementary import log
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging.cpu.jit import helper, inline, lean_kernel
 from glmimaging.cpu.pixels.lattice import NEAR, Lattice
 from glmimaging.cpu.pixels.passes import (
     FREE,
@@ -69,7 +69,7 @@ def _reflect_segment(
         x[i] += done[i]
 
 
-@kernel
+@lean_kernel
 def reflection_pass(lattice: Lattice, chains: Chains, limits: Limits, averages: Averages) -> None:
     for c in range(len(chains.weights)):
         for first in range(0, lattice.size, lattice.segment):

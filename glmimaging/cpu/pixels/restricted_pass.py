@@ -10,7 +10,7 @@ import numpy as np
 from numba import float32
 
 from glmimaging.cpu.elementary import larger, smaller
-from glmimaging.cpu.jit import helper, kernel
+from glmimaging.cpu.jit import helper, lean_kernel
 from glmimaging.cpu.pixels.lattice import MAX_SEGMENT, NEAR, Lattice
 from glmimaging.cpu.pixels.passes import (
     FREE,
@@ -128,7 +128,7 @@ def add_to_averages(lattice: Lattice, chains: Chains, c: int, averages: Averages
             squares[i] += shift * shift
 
 
-@kernel
+@lean_kernel
 def restricted_pass(
     lattice: Lattice, chains: Chains, limits: Limits, fresh: float, averages: Averages
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.cpu.jit import helper, kernel
+from glmimaging.cpu.jit import helper, lean_kernel
 from glmimaging.cpu.pixels.lattice import Lattice
 from glmimaging.cpu.pixels.passes import Averages, Chains, image_start, one_pass
 from glmimaging.cpu.separable import Band, multiply
@@ -66,7 +66,7 @@ def _visit(
             )
 
 
-@kernel
+@lean_kernel
 def run_passes(
     lattice: Lattice,
     chains: Chains,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.cpu.jit import helper, kernel
+from glmimaging.cpu.jit import helper, lean_kernel
 from glmimaging.cpu.pixels.differences import draw_edges
 from glmimaging.cpu.pixels.lattice import Lattice
 from glmimaging.cpu.pixels.passes import Averages, Chains, add_pointwise_energy
@@ -23,7 +23,7 @@ def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
         target[i] = source[i]
 
 
-@kernel
+@lean_kernel
 def whole_sweep(
     lattice: Lattice,
     chains: Chains,
