@@ -42,18 +42,22 @@ def _edition() -> str:
 EDITION = _edition()
 
 
-def kernel(function: Callable[..., Any], **more: Any) -> Any:
-    """A compiled function that Python calls. It releases the GIL and is cached on disk.
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    """Compiled, and cached on disk.
 
-    Numba notices a change only to the kernel's own file, and pip leaves the cache in place when it
-    upgrades. So the name under which Numba stores a kernel holds a digest of all their sources.
+    Numba notices a change only to the function's own file, and pip leaves the cache in place when
+    it upgrades. So the name under which Numba stores it holds a digest of all the kernels' sources.
     """
     function.__qualname__ += EDITION
-    options = OPTIONS | more | {"nogil": True}
     try:
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(function, cache=True, **OPTIONS, **options)
     except RuntimeError:  # Numba found no folder that it may write to
-        return numba.njit(function, **options)
+        return numba.njit(function, **OPTIONS, **options)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that Python calls. It releases the GIL."""
+    return _cached(function, nogil=True)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
@@ -61,7 +65,7 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
     With dozens of arrays among the arguments, that counting is a third of the time to compile.
     """
-    return kernel(function, _nrt=False)
+    return _cached(function, nogil=True, _nrt=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -70,7 +74,7 @@ def helper(function: Callable[..., Any]) -> Any:
     It counts no references, so views cost nothing. But it cannot allocate, and it must not return
     an array to a kernel, even inside a tuple.
     """
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **OPTIONS)
+    return _cached(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -57,10 +57,10 @@ class RadonKernels:
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         combs = self._scratch("combs", (1 + VIEWS_AT_ONCE, self._comb_size))
-        for image, sinogram in zip(x, out.reshape(len(x), -1), strict=True):
-            sinogram.fill(0)
-            for by_columns, views in self._views.items():
-                flat, rows = self._rows("source", views)
+        out.fill(0)
+        for by_columns, views in self._views.items():
+            flat, rows = self._rows("source", views)
+            for image, sinogram in zip(x, out.reshape(len(x), -1), strict=True):
                 if by_columns:
                     _turn(np.ascontiguousarray(image, np.float32), flat[BLOCK:], len(rows), BLOCK)
                 else:
@@ -71,12 +71,13 @@ class RadonKernels:
     def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
         combs = self._scratch("combs", (1 + VIEWS_AT_ONCE, self._comb_size))
         images, turned = total.reshape(-1, *self._in_shape), self._scratch("turned", self._in_shape)
-        for sinogram, image in zip(y.reshape(len(images), -1), images, strict=True):
-            for by_columns, views in self._views.items():
-                flat, rows = self._rows("target", views)
+        for by_columns, views in self._views.items():
+            flat, rows = self._rows("target", views)
+            with_margins, target = flat[BLOCK:].reshape(len(rows), -1), turned.ravel()
+            for sinogram, image in zip(y.reshape(len(images), -1), images, strict=True):
                 _back_project(sinogram, views, combs, flat)
                 if by_columns:
-                    _turn(flat[BLOCK:].reshape(len(rows), -1), turned.ravel(), views.width, 0)
+                    _turn(with_margins, target, views.width, 0)
                 image += turned if by_columns else rows
 
     def _rows(self, name: str, views: Views) -> tuple[np.ndarray, np.ndarray]:

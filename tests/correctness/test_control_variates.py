@@ -51,7 +51,7 @@ def exact_moments(name):
     """The chains' means and variances, as (chains, 1, 2, ...)."""
     problem, y = data_of(name)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "plan_sweeps", lambda model: None)
+        patch.setattr(choice, "plan_sweeps", lambda *_: None)
         post = problem.posterior_samples(y, 24 * 300, chains=24, burn_in=40, seed=0)
     assert post.settings["solver"] != "pixel updates"
     draws = post.samples.reshape(24, 300, -1).astype(np.float64)

@@ -160,6 +160,6 @@ def test_a_true_mixture_agrees_with_importance_sampling(backend, step, monkeypat
     error = np.tensordot(weights**2, (statistics(proposals) - mean) ** 2, 1) ** 0.5
     bounds = {"bounds": (low, None)} if low else {}
     problem = gi.DenoisingProblem(sigma=0.1, prior=gi.PatchMixturePrior(experts), **bounds)
-    monkeypatch.setattr(choice, "plan_sweeps", lambda model: Plan(2, 1, -0.3))
+    monkeypatch.setattr(choice, "plan_sweeps", lambda *_: Plan(2, 1, -0.3))
     draws = backend.posterior_draws(problem, y, chains=512, draws=2, burn_in=4)
     assert_agree(over_chains(statistics(draws)), Estimate(mean, error))

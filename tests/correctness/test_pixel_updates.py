@@ -234,7 +234,7 @@ def test_rao_blackwellised_moments_are_right(backend, name, step, monkeypatch):
     if backend.name == "torch" and name != "denoising":
         skip_unless_slow_tests_run()
     if step != "pixel updates":
-        monkeypatch.setattr(choice, "plan_sweeps", lambda model: None)
+        monkeypatch.setattr(choice, "plan_sweeps", lambda *_: None)
     case = CASES[name]
     problem, y, mean, covariance = exact_posterior(case, gradient_prior, 0.1)
     found, first = repeated_moments(problem, y, backend, moments="rao-blackwell")

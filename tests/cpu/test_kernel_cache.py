@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from numba.core import caching
 
 from glmimaging.cpu import jit
@@ -48,13 +47,13 @@ def test_a_read_only_install_with_no_writable_home_runs(tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+# The kernel is in pixels/random.py, and the helper that it calls in random.py.
 PROBE = """
 import numpy as np
-from glmimaging.cpu.latents.term import perturb_term, Rows
+from glmimaging.cpu.pixels.random import STATE_WORDS, seed
 from glmimaging.system.stream import Stream
-rows, total = Rows(*np.ones((3, 1, 4), "f"), np.zeros((1, 512), "f")), np.zeros((1, 4), "f")
-perturb_term(np.empty((0, 3), int), 0, rows, 0.0, 1.0, Stream((1, 2, 3, 4), 0, 0), total, False)
-print(total[0, 0])
+seed(states := np.zeros((1, STATE_WORDS), np.uint32), Stream((1, 2, 3, 4), 0, 0))
+print(states[0, 0])
 """
 
 
@@ -68,9 +67,11 @@ def test_an_upgrade_that_changes_only_a_helper_runs_the_new_kernels(tmp_path):
         return float(subprocess.check_output(command, cwd=tmp_path, env=environment))
 
     before, helper = value(), package / "cpu" / "random.py"
-    assert list(package.rglob("term.perturb_term*.nbi"))
-    helper.write_text(helper.read_text().replace("return radius * x,", "return 2 * radius * x,"))
-    assert value() == pytest.approx(2 * before)
+    assert list(package.rglob("random.seed*.nbi"))
+    helper.write_text(
+        helper.read_text().replace("(a + k[number % 5]", "(a + (number == 3) + k[number % 5]")
+    )
+    assert value() == before + 1
 
 
 def test_every_source_of_a_kernel_is_in_the_digest():

@@ -1,6 +1,6 @@
 import os
 import re
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 
@@ -12,6 +12,19 @@ from scipy.fft import idctn
 RECIPES = Path(__file__).parents[2] / "recipes"
 
 
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Runs a recipe as a script, and returns what it prints."""
+    monkeypatch.syspath_prepend(RECIPES)
+
+    def run(name, *flags):
+        monkeypatch.setattr(sys, "argv", [name, *flags])
+        runpy.run_path(str(RECIPES / f"{name}.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
 @pytest.mark.skipif(
     not os.environ.get("GLMIMAGING_BSDS500"), reason="set GLMIMAGING_BSDS500 to BSDS500's folder"
 )
@@ -19,9 +32,9 @@ RECIPES = Path(__file__).parents[2] / "recipes"
     ("recipe", "naive"),
     [("denoise", np.asarray), ("dct_inpaint", lambda data: idctn(data, norm="ortho"))],
 )
-def test_the_table_gives_the_gain_of_the_saved_mean(tmp_path, recipe, naive):
+def test_the_table_gives_the_gain_of_the_saved_mean(run, tmp_path, recipe, naive):
     flags = ["--crops=1", "--samples=32", "--priors", "paper-laplace", f"--out={tmp_path}"]
-    subprocess.run([sys.executable, RECIPES / f"{recipe}_bsds500.py", *flags], check=True)
+    run(f"{recipe}_bsds500", *flags)
     data, truth = (np.load(tmp_path / "inputs" / k / "000.npy") for k in ("data", "ground-truth"))
     mean = tifffile.imread(tmp_path / "paper-laplace/000/mean.tif")
     gain = 10 * np.log10(np.mean((naive(data) - truth) ** 2) / np.mean((mean - truth) ** 2))
@@ -40,6 +53,5 @@ def test_the_table_gives_the_gain_of_the_saved_mean(tmp_path, recipe, naive):
         ("estimated_psnr", ["--size=64", "--sigmas=0.1"], r"\| 1 of 1 \| 1 \| 0\.\d\d dB"),
     ],
 )
-def test_the_model_checks_recipes_give_their_tables(recipe, flags, row):
-    line = [sys.executable, RECIPES / f"{recipe}.py", "--split=tuning", "--images=1", *flags]
-    assert re.search(row, subprocess.run(line, check=True, capture_output=True, text=True).stdout)
+def test_the_model_checks_recipes_give_their_tables(run, recipe, flags, row):
+    assert re.search(row, run(recipe, "--split=tuning", "--images=1", *flags))
