@@ -69,6 +69,10 @@ def repeat_calls(posterior: Posterior, seconds: float, device: str, **options: A
         means.append(mean)
         variances.append(std**2 * (1 - 1 / len(post)))
 
+    if options.get("moments") == "rao-blackwell":
+        # A record's variances lack that of their own means, but these estimate the whole.
+        variances = np.array(variances) / (1 - 1 / len(post)) - np.var(means, axis=0, ddof=1)
+
     early = [(duration, mean, std)]
     for longer in itertools.count(1):
         if 4 * early[-1][0] > seconds:
