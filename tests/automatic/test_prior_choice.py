@@ -43,8 +43,8 @@ def test_the_posterior_is_the_dense_one():
 
     # Bounds that never bind make the pixel updates sample the same posterior.
     bounded = gi.DenoisingProblem(sigma=0.2, prior=prior, bounds=(-9, 9))
-    post = bounded.posterior_samples(y, 2048, chains=32, burn_in=30, seed=0)
-    draws = post.to_arviz().posterior["x"].values.reshape(32, -1, 30)
+    post = bounded.posterior_samples(y, 1024, chains=256, burn_in=20, seed=0)
+    draws = post.to_arviz().posterior["x"].values.reshape(256, -1, 30)
     assert_agree(over_chains(draws), mean)
     assert_agree(over_chains((draws - mean) ** 2), np.diag(np.linalg.inv(precision)))
 

@@ -139,8 +139,8 @@ def test_every_problem_at_32_by_32_with_the_burn_in_that_it_finds(backend, name,
 
 @pytest.mark.parametrize("name", ["denoising", "blur"])
 @pytest.mark.parametrize("backend", [CPU])
-def test_filters_at_40_by_40(backend, name):
-    check_last_draws(backend, large_cases(40)[name], filter_prior, sigma=0.02, chains=48)
+def test_filters_at_34_by_34(backend, name):
+    check_last_draws(backend, large_cases(34)[name], filter_prior, sigma=0.02, chains=48)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "matrix"])

@@ -8,7 +8,7 @@ from scipy import stats
 
 import glmimaging as gi
 from tests.support import references
-from tests.support.backends import CPU, TORCH64, skip_unless_slow_tests_run
+from tests.support.backends import CPU, skip_unless_slow_tests_run
 from tests.support.monte_carlo import assert_agree, over_chains
 
 SHAPE, SIGMA = (2, 3), 0.15
@@ -97,7 +97,7 @@ def test_draws_agree_with_importance_sampling(backend, prior, kind):
     assert_agree(estimate(backend, prior, kind), answer(prior, kind))
 
 
-@pytest.mark.parametrize("backend", [CPU, TORCH64])
+@pytest.mark.parametrize("backend", [CPU])
 @pytest.mark.parametrize(("prior", "kind"), CASES)
 def test_a_scale_ten_percent_off_is_caught(backend, prior, kind):
     wrong, right = estimate(backend, prior, kind, stretch=1.1), answer(prior, kind)

@@ -76,7 +76,7 @@ def test_precise_data_leave_the_unobserved_modes_their_variance(sigma):
 
     problem = gi.DCTInpaintingProblem(mask, sigma=sigma, prior=gi.GaussianGradientPrior(0.1))
     y = problem.simulate(np.tile(np.linspace(0, 1, size), (size, 1)), seed=0)
-    found = (problem.posterior_samples(y, n_samples, seed=0).std ** 2).sum()
+    found = (problem.posterior_samples(y, n_samples, chains=32, seed=0).std ** 2).sum()
     assert abs(found - variances.sum()) < 4 * np.sqrt(2 * (variances**2).sum() / n_samples)
 
 
@@ -103,7 +103,7 @@ def test_a_mixture_keeps_its_smooth_modes_variance_where_the_image_is_flat(as_fi
 def test_a_precise_term_leaves_a_general_model_the_variance_it_does_not_see():
     matrix = np.random.default_rng(0).standard_normal((40, 100))
     terms = [gi.Term(matrix, gi.factors.Normal(1e-5)), gi.Term(np.eye(100), gi.factors.Normal())]
-    found = (gi.sample(gi.ProductOfExperts(terms), 1024, seed=0).std ** 2).sum()
+    found = (gi.sample(gi.ProductOfExperts(terms), 1024, chains=64, seed=0).std ** 2).sum()
     assert abs(found - 60) < 4 * np.sqrt(2 * 60 / 1024)
 
 
