@@ -21,10 +21,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from matplotlib import pyplot as plt
 from scipy import ndimage, signal, stats
 
 import glmimaging as gi
+from glmimaging import cli
 from glmimaging.instruments import prepare_psf
 from glmimaging.operators import Convolution
 from glmimaging.system import count_latents
@@ -160,18 +162,24 @@ def stars(measured: Path, out: Path, fields: int = 8, seed: int = 100) -> None:
 
 
 def bars(measured: Path, out: Path) -> None:
-    """The brightest voxel of the blurred stack expects 100 photons, on a background of 1."""
+    """The brightest voxel of the blurred stack expects 100 photons, on a background of 1.
+
+    The command is given only the counts and the PSF. Richardson-Lucy is told the background too.
+    """
     x = gi.read(measured / "stacks/bars-actual.tif").data.astype(np.float64)
-    psf = prepare_psf(gi.read(measured / "stacks/bars-kernel.tif").data)
+    kernel = measured / "stacks/bars-kernel.tif"
+    psf = prepare_psf(gi.read(kernel).data)
     x *= 100 / blurred(x, psf).max()
-    noise = gi.PhotonNoise(background=1)
-    problem = gi.DeblurringProblem(psf, boundary="constant", noise=noise, prior="auto")
-    y = problem.simulate(x, seed=0)
+    y = np.random.default_rng(0).poisson(blurred(x, psf) + 1)
     rival = max(psnr(each, x) for each in richardson_lucy(y, psf, 1000, background=1))
-    post = sample(problem, y, out / "bars.png")
-    is_covered = np.abs(post.mean - x) < 1.645 * post.std
+    tifffile.imwrite(out / "bars.tif", y.astype(np.uint16))
+    started, words = time.process_time(), ["deblur", out / "bars.tif", "--kernel", kernel]
+    cli.main([*map(str, words), "--out", str(out / "bars"), "--force"])
+    mean, std = (tifffile.imread(out / f"bars/{name}.tif") for name in ("mean", "std"))
+    is_covered = np.abs(mean - x) < 1.645 * std
     print(
-        f"  {psnr(post.mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB; 90% intervals hold "
+        f"  {time.process_time() - started:.0f} s of processor time, "
+        f"{psnr(mean, x):.2f} dB; Richardson-Lucy {rival:.2f} dB; 90% intervals hold "
         f"{is_covered[x > 0].mean():.0%} of the bars' voxels"
     )
 

@@ -8,16 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging._base.validation import is_auto
 from glmimaging.cli import messages
 from glmimaging.cli.flags import is_unstated
 from glmimaging.cli.prior import chosen_prior
 from glmimaging.cli.setup import Setup
 from glmimaging.io import sources
+from glmimaging.noise import PhotonNoise
 from glmimaging.problems import DeblurringProblem, TomographyProblem
+from glmimaging.problems.automatic.noise import completed_photon_noise, find_noise
+from glmimaging.problems.automatic.survey import Survey
+from glmimaging.problems.missing import read_data
 
 # Pixels times views. Bounds make a draw many times as dear.
 LARGEST_SCAN, LARGEST_BOUNDED_SCAN = 100_000_000, 1_000_000
 LARGEST_SCENE, SCENE_TO_STACK = 500_000, 4  # in voxels, with the margins of the PSF
+DARK_SIDES = 0.3  # of a stack's mean light
 
 
 def shortened(
@@ -47,12 +53,31 @@ def _quick_flags(setup: Setup, options: argparse.Namespace) -> dict[str, object]
             flags = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back
     elif isinstance(problem, DeblurringProblem) and _has_wide_psf(setup, problem.kernel):
         flags = {"boundary": "circular", "prior": "tv", "samples": 32, "burn_in": 4}
+        if _counts_light_from_within(setup):
+            flags = {"boundary": "constant", "samples": 32, "burn_in": 4}
         # Such a PSF leaves a cone of frequencies unseen, which only positivity can fill.
-        if np.nanmin(setup.data) >= 0 and options.noise not in ("laplace", "student-t"):
+        elif np.nanmin(setup.data) >= 0 and options.noise not in ("laplace", "student-t"):
             flags["bounds"] = (0.0, None)
     if "samples" in flags and (options.chains or 0) > 4:  # each chain needs draws to be checked
         del flags["samples"]
     return flags
+
+
+def _counts_light_from_within(setup: Setup) -> bool:
+    """Whether a stack holds photons, and so few at its sides that nothing bright lies beyond."""
+    survey, noise = (
+        Survey(setup.problem, *read_data(setup.data, allow_complex=False)),
+        setup.problem.noise,
+    )
+    if is_auto(noise):
+        noise = find_noise(survey).noise
+    elif isinstance(noise, PhotonNoise) and is_auto(noise.offset):
+        noise = completed_photon_noise(survey, noise)
+    if not isinstance(noise, PhotonNoise):
+        return False
+    light = survey.filled(survey.y) - noise.offset - np.mean(noise.background)
+    sides = max(light.take(end, axis).mean() for end in (0, -1) for axis in (-2, -1))
+    return bool(sides < DARK_SIDES * light.mean())
 
 
 def _has_wide_psf(setup: Setup, kernel: np.ndarray) -> bool:

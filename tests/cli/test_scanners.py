@@ -176,3 +176,11 @@ def test_a_stack_with_a_wide_psf_wraps_and_stays_positive(settings_of, monkeypat
     assert error_of(truth) < np.linalg.norm(np.load("y.npy") - truth) / np.linalg.norm(truth)
     found = settings_of("deblur y.npy --kernel gaussian:1 --boundary unknown --samples 8")
     assert (found["boundary"], found["samples"]) == ("unknown", 8)
+
+
+def test_a_stack_of_counts_with_dark_sides_keeps_its_own_prior(settings_of, monkeypatch):
+    monkeypatch.setattr(large, "LARGEST_SCENE", 1000)
+    truth, kernel = np.pad(np.full((2, 2, 2), 900.0), 5), gi.gaussian_kernel(1.0, ndim=3)
+    np.save("y.npy", np.random.default_rng(0).poisson(ndimage.convolve(truth, kernel) + 0.2))
+    found = settings_of("deblur y.npy --kernel gaussian:1 --noise photon --gain 1 --offset 0")
+    assert (found["boundary"], found["prior"]["type"]) == ("constant", "AdaptedPrior")
