@@ -148,7 +148,7 @@ def star_field(generator: np.random.Generator, side: int = 96) -> tuple[np.ndarr
     return sky, places
 
 
-def stars(measured: Path, out: Path, fields: int = 8, seed: int = 100) -> None:
+def stars(measured: Path, out: Path, fields: int = 16, seed: int = 100) -> None:
     problem = gi.DeblurringProblem(gi.gaussian_kernel(1.5), noise="photon", prior="auto")
     disk, is_covered = gi.disk_kernel(APERTURE) > 0, []
     for number in range(seed, seed + fields):
