@@ -95,6 +95,10 @@ def test_a_photograph_is_not_taken_for_a_sky(counts):
     assert "points" not in chosen_for(2 * counts * photograph(64)).parameters()
 
 
+def test_faint_counts_beside_a_dark_shape_are_not_taken_for_stars():
+    assert chosen_for(2 * photograph(128)).parameters()["peaks"] is None
+
+
 def test_a_sky_can_be_saved_resumed_and_averaged(tmp_path, monkeypatch):
     y = telescope().simulate(stars(2, [500, 80])[0], seed=0)
     options = {"burn_in": 4, "seed": 0, "moments": "rao-blackwell"}

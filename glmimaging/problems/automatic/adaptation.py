@@ -101,10 +101,10 @@ def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) ->
     return AdaptedPrior(values.shape, stds * (weights / survey.scale), axes, step, peaks=peaks)
 
 
-def sky_prior(survey: Survey) -> AdaptedPrior | None:
-    """For blurred counts that are points on smooth light."""
-    fit = fit_sky(survey) if may_have_levels(survey) else None
-    return None if fit is None else _over_levels(survey, fit)
+def sky_prior(survey: Survey) -> tuple[AdaptedPrior | None, bool]:
+    """For blurred counts that are points on smooth light. With whether there may be any star."""
+    fit, may_have_stars = fit_sky(survey) if may_have_levels(survey) else (None, True)
+    return None if fit is None else _over_levels(survey, fit), may_have_stars
 
 
 def sparse_prior(survey: Survey) -> AdaptedPrior | None:

@@ -39,14 +39,16 @@ def find_prior(survey: Survey) -> Prior:
         return replaced(shipped, strength=_strength_under_grain(noise))
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
         return shipped
-    if over_levels := sky_prior(survey) or sparse_prior(survey):
+    of_sky, may_have_stars = sky_prior(survey)
+    if over_levels := of_sky or sparse_prior(survey):
         return over_levels
     noisy = noisy_image(survey)
     if survey.is_direct and (faint := faint_prior(survey, noisy)):
         return faint
     # No trial sees through a blur. Counts and stacks mostly come from microscopes and telescopes.
     is_smooth = not survey.is_direct and (isinstance(noise, PhotonNoise) or survey.axes == 3)
-    points = sky_points(survey, noisy, SOME_POINTS if is_smooth else MOSTLY_POINTS)
+    share = SOME_POINTS if is_smooth else MOSTLY_POINTS
+    points = sky_points(survey, noisy, share) if may_have_stars else None
     if is_smooth or points is not None:
         return adapted_prior(survey, noisy, points)
     if not survey.is_direct:
