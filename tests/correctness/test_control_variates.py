@@ -1,4 +1,4 @@
-"""The moments of TV posteriors with control variates, against plain draws from linear solves."""
+"""The moments of TV posteriors with control variates, against plain draws from other samplers."""
 
 import functools
 import shutil
@@ -14,7 +14,7 @@ from glmimaging.chains.checkpoint import Checkpoint
 from glmimaging.system import control
 from tests.support.backends import CPU, TORCH64, skip_unless_slow_tests_run
 from tests.support.monte_carlo import assert_agree, over_chains
-from tests.support.references import matrix_of
+from tests.support.references import difference_matrix, matrix_of, total_variation_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -68,11 +68,10 @@ def repeated_moments(name, backend, repeats=16, **options):
     return np.array([[[np.ravel(run.mean), np.ravel(run.std) ** 2]] for run in runs], np.float64)
 
 
-def check(found, name):
-    exact = exact_moments(name)
+def check(found, exact):
     assert_agree(over_chains(found), over_chains(exact))
     # Pooled over the pixels, a bias of about 2% in the std would show.
-    weights = 1 / exact[:, 0, 1].mean(axis=0)
+    weights = 1 / exact[:, :, 1].mean(axis=(0, 1))
     assert_agree(*(over_chains(each[:, :, 1] @ weights) for each in (found, exact)))
 
 
@@ -92,7 +91,23 @@ def filters(monkeypatch):
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("backend", [CPU])
 def test_they_are_right(backend, name, filters):
-    check(repeated_moments(name, backend), name)
+    check(repeated_moments(name, backend), exact_moments(name))
+    assert filters
+
+
+@pytest.mark.parametrize("backend", [CPU])
+def test_they_agree_with_a_sampler_that_shares_no_code(backend, filters):
+    shape, prior = (8, 8), gi.TVPrior(0.07)
+    problem = gi.DeblurringProblem(BLUR, boundary="reflect", sigma=0.02, prior=prior)
+    y = problem.simulate(0.2 + 0.5 * np.tri(*shape), seed=0)
+    blur = matrix_of(lambda x: ndimage.convolve(x, BLUR), shape)
+    draws = total_variation_chains(blur, y, 0.02, difference_matrix(shape), 0.07, 24, 200)
+    exact = np.stack([draws, (draws - draws.mean((0, 1))) ** 2], 2)
+    runs = [
+        problem.posterior_samples(y, seed=seed, backend=backend.name, moments="rao-blackwell")
+        for seed in range(16)
+    ]
+    check(np.array([[[run.mean.ravel(), run.std.ravel() ** 2]] for run in runs]), exact)
     assert filters
 
 
@@ -101,7 +116,9 @@ def test_they_are_right(backend, name, filters):
 def test_so_is_the_plain_code(backend, name, filters):
     if name != "denoising":
         skip_unless_slow_tests_run()
-    check(repeated_moments(name, backend, 12, n_samples=48, chains=8, burn_in=5), name)
+    check(
+        repeated_moments(name, backend, 12, n_samples=48, chains=8, burn_in=5), exact_moments(name)
+    )
     assert filters
 
 
@@ -110,13 +127,13 @@ def test_a_wrong_covariance_is_caught(backend, monkeypatch):
     diagonal = control._diagonal
     monkeypatch.setattr(control, "_diagonal", lambda operator: 1.06 * diagonal(operator))
     with pytest.raises(AssertionError):
-        check(repeated_moments("blur", backend), "blur")
+        check(repeated_moments("blur", backend), exact_moments("blur"))
 
 
 @pytest.mark.parametrize("backend", [CPU])
 def test_a_poor_filter_biases_nothing(backend, monkeypatch):
     monkeypatch.setattr(control, "CURVATURE", 0.02)
-    check(repeated_moments("blur", backend), "blur")
+    check(repeated_moments("blur", backend), exact_moments("blur"))
 
 
 @pytest.mark.parametrize(

@@ -56,3 +56,16 @@ def importance_sample(log_density, statistics, centre, spread, draws=200_000, se
     values = statistics(points)
     mean = weights @ values
     return Estimate(mean, np.sqrt(weights**2 @ (values - mean) ** 2))
+
+
+def total_variation_chains(forward, y, sigma, rows, scale, chains, draws, burn_in=30, seed=0):
+    """(chains, draws, pixels) under a Laplace prior on `rows`, by Gibbs with dense matrices."""
+    generator, rows = np.random.default_rng(seed), rows[rows.any(axis=1)]
+    x, kept = generator.random((chains, rows.shape[1])), []
+    for _ in range(burn_in + draws):
+        weights = generator.wald(1 / (scale * np.abs(x @ rows.T)), 1 / scale**2)
+        precision = forward.T @ forward / sigma**2 + (rows.T * weights[:, None]) @ rows
+        right = generator.normal(np.ravel(y), sigma, (chains, len(forward))) @ forward / sigma**2
+        right += generator.normal(0, np.sqrt(weights)) @ rows
+        kept.append(x := np.linalg.solve(precision, right[..., None])[..., 0])
+    return np.stack(kept[burn_in:], axis=1)
