@@ -5,44 +5,45 @@ import numpy as np
 from glmimaging.learning.patches.statistics import Statistics
 from glmimaging.priors.patch_mixture import PatchMixture
 
-MOMENTUM, MEMORY = 0.7, 0.98  # of Adam's rule (Kingma and Ba, 2015)
-FORGETTING = 0.03  # of the running second moments of the components
+MOMENTUM, MEMORY = 0.8, 0.99  # of Adam's rule (Kingma and Ba, 2015)
+FORGETTING = 0.02  # of the running second moments of the components
+STEP, STEPS_BETWEEN_UNITS = 0.15, 10
 HEIGHT_RATE = 2.0  # relative to that of the precisions
-RIDGE = 1e-7  # of a precision's trace; it keeps the matrix positive in single precision
+RIDGE = 1e-6  # of a precision's trace; it keeps the matrix positive in single precision
+SHRINKAGE = 1e-3  # in shares of all patches, towards the last second moments of a rare component
 
 
 class Ascent:
-    """Each precision is ``factor @ factor.T``, and steps are in units of the first factor.
+    """Each precision is ``factor @ factor.T``, and a factor keeps the rank that it starts with.
 
-    A height moves with its precision so as to leave the component's density
-    on its own patches as it was, which takes the strongest coupling out of the problem.
+    Steps are in units of the component's own patches, so that faint and strong components learn
+    alike. A height moves with its precision so as to leave the component's density on those patches
+    as it was, which takes the strongest coupling out of the problem.
     """
 
     def __init__(self, expert: PatchMixture) -> None:
         self._start, self.log_heights = expert, expert.log_heights.copy()
         values, axes = np.linalg.eigh(expert.roots @ expert.roots.mT)
-        self.factors = self._units = axes * np.sqrt(values)[..., None, :]
+        rank = np.max(np.sum(values > 3 * RIDGE * values.sum(axis=-1, keepdims=True), axis=-1))
+        self.factors = (axes * np.sqrt(values)[..., None, :])[..., -rank:]
+        self._units = np.empty(0)
         self._seen: Statistics | None = None
         self._averages: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self.steps = 0
 
     def expert(self) -> PatchMixture:
-        precisions = self.factors @ self.factors.mT
-        ridges = RIDGE * np.einsum("kpii->kp", precisions)[..., None, None]
-        roots = np.linalg.cholesky(precisions + ridges * np.eye(precisions.shape[-1]))
-        return self._start._replace(
-            log_heights=self.log_heights - self.log_heights.max(), roots=roots
-        )
+        return with_factors(self._start, self.factors, self.log_heights)
 
     def step(self, data: Statistics, draws: Statistics, rate: float) -> None:
         self.steps += 1
-        pairs = zip(self._seen or data, data, strict=True)
-        self._seen = Statistics(*(old + FORGETTING * (new - old) for old, new in pairs))
-        typical = self._seen.moments / self._seen.shares[:, None, None, None]
+        typical = self._typical_moments(data)
+        if self.steps % STEPS_BETWEEN_UNITS == 1:
+            values, axes = np.linalg.eigh(typical)
+            self._units = STEP * (axes / np.sqrt(values)[..., None, :]) @ axes.mT
         surplus = data.shares - draws.shares
         gradient = draws.moments - data.moments + surplus[:, None, None, None] * typical
         before = self.factors @ self.factors.mT
-        change = self._direction("factors", self._units.mT @ gradient @ self.factors)
+        change = self._direction("factors", self._units @ gradient @ self.factors, shared=(-2,))
         self.factors = self.factors + rate * self._units @ change
         stiffening = self.factors @ self.factors.mT - before
         self.log_heights += 0.5 * np.sum(stiffening * typical, axis=(1, 2, 3))
@@ -55,12 +56,31 @@ class Ascent:
         """
         precisions = self.factors @ self.factors.mT
         gradient = np.sum((draws.moments - data.moments) * precisions, axis=(0, 3))
-        stretch = np.exp(rate * self._direction("scales", gradient))[..., None]
-        self.factors, self._units = stretch * self.factors, stretch * self._units
+        self.factors = np.exp(rate * self._direction("scales", gradient))[..., None] * self.factors
 
-    def _direction(self, name: str, gradient: np.ndarray) -> np.ndarray:
+    def _typical_moments(self, data: Statistics) -> np.ndarray:
+        """Of each component's patches, over the last steps."""
+        forgetting = max(FORGETTING, 1 / self.steps)
+        pairs = zip(self._seen or data, data, strict=True)
+        self._seen = Statistics(*(old + forgetting * (new - old) for old, new in pairs))
+        shares, moments = self._seen
+        # A component that hardly any patch has chosen borrows from the others.
+        borrowed = SHRINKAGE**2 * moments.sum(axis=0)
+        return np.asarray((moments + borrowed) / (shares + SHRINKAGE**2)[:, None, None, None])
+
+    def _direction(
+        self, name: str, gradient: np.ndarray, shared: tuple[int, ...] = ()
+    ) -> np.ndarray:
+        """Entries along the `shared` axes have one scale, so the step keeps their direction."""
         mean, square = self._averages.get(name, (0 * gradient, 0 * gradient))
         mean = MOMENTUM * mean + (1 - MOMENTUM) * gradient
-        square = MEMORY * square + (1 - MEMORY) * gradient**2
+        square = MEMORY * square + (1 - MEMORY) * np.mean(gradient**2, axis=shared, keepdims=True)
         self._averages[name] = mean, square
         return mean / (np.sqrt(square / (1 - MEMORY**self.steps)) + 1e-30)
+
+
+def with_factors(expert: PatchMixture, factors: np.ndarray, heights: np.ndarray) -> PatchMixture:
+    precisions = factors @ factors.mT
+    ridges = RIDGE * np.einsum("kpii->kp", precisions)[..., None, None]
+    roots = np.linalg.cholesky(precisions + ridges * np.eye(precisions.shape[-1]))
+    return expert._replace(log_heights=heights - heights.max(), roots=roots)
