@@ -17,6 +17,7 @@ from glmimaging.priors.base import Prior
 from glmimaging.system.patch_forms import joined_blocks, with_mirror_images
 
 COLOUR_PLANES = 3
+RIDGE = 1e-7  # of a precision's trace; it makes a root of any rank a proper Gaussian
 DETAIL_WIDTH, REGION_WIDTH = 1.5, 3.0  # in pixels
 NOISE_MARGIN = 1.2  # noise alone seldom gives a region so many times its own power
 
@@ -27,13 +28,14 @@ class PatchMixture(NamedTuple):
     size: int
     dilation: int
     log_heights: np.ndarray  # (components,)
-    # Lower triangular, of shape (components, planes, coefficients, coefficients). A component's
-    # precision on a plane's cosine coefficients is root @ root.T.
+    # Of shape (components, planes, coefficients, rank). A component's precision on a plane's cosine
+    # coefficients is root @ root.T, plus a ridge.
     roots: np.ndarray
 
     @property
     def precisions(self) -> np.ndarray:
-        return joined_blocks(self.roots @ self.roots.mT)
+        ridges = RIDGE * np.sum(self.roots**2, axis=(2, 3), keepdims=True)
+        return joined_blocks(self.roots @ self.roots.mT + ridges * np.eye(self.roots.shape[2]))
 
     def term(self, shape: Shape, boundary: str = "reflect") -> Term:
         joins = self.roots.shape[1] > 1
@@ -46,12 +48,11 @@ class PatchMixture(NamedTuple):
         return Term(operator, factor, grouped=True)
 
     def record(self) -> dict[str, Any]:
-        rows, columns = np.tril_indices(self.roots.shape[-1])
         return {
             "size": self.size,
             "dilation": self.dilation,
             "log_heights": self.log_heights.tolist(),
-            "roots": self.roots[..., rows, columns].tolist(),
+            "roots": self.roots.tolist(),
         }
 
 
@@ -239,16 +240,14 @@ def _expert(name: str, record: Any, planes: int) -> PatchMixture:
         raise ValueError(f"the size of {name} must be odd, got {size}")
     dilation = validation.integer(f"the dilation of {name}", record["dilation"], 1, MAX_DILATION)
     heights = validation.finite_array(f"the log_heights of {name}", record["log_heights"])
-    entries = validation.finite_array(f"the roots of {name}", record["roots"])
-    rows, columns = np.tril_indices(size**2 - 1)
-    if heights.ndim != 1 or entries.shape != (wanted := (heights.size, planes, len(rows))):
+    roots = validation.finite_array(f"the roots of {name}", record["roots"])
+    rows = size**2 - 1
+    if heights.ndim != 1 or roots.shape[:-1] != (heights.size, planes, rows):
         raise ValueError(
-            f"{name} must have a list of log_heights, and for each of them {planes} lists of "
-            f"{len(rows)} numbers as roots, got the shapes {heights.shape} and {entries.shape}"
+            f"{name} must have a list of log_heights, and for each of them {planes} matrices of "
+            f"{rows} rows as roots, got the shapes {heights.shape} and {roots.shape}"
         )
-    roots = np.zeros((*wanted[:2], size**2 - 1, size**2 - 1))
-    roots[..., rows, columns] = entries
-    if np.any(entries[..., rows == columns] <= 0):
-        raise ValueError(f"the roots of {name} must have positive diagonals")
+    if not roots.any(axis=(2, 3)).all():
+        raise ValueError(f"none of the roots of {name} may be all zero")
     heights.flags.writeable = roots.flags.writeable = False
     return PatchMixture(size, dilation, heights, roots)

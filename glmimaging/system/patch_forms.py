@@ -31,10 +31,15 @@ class Products(NamedTuple):
         )
 
 
+def classes_of(size: int) -> np.ndarray:
+    """Of each coefficient."""
+    is_odd = mirror_signs(size) < 0
+    return np.asarray(is_odd[1] + 2 * is_odd[2])
+
+
 @cache
 def products_of(size: int, depth: int) -> Products:
-    is_odd = np.tile(mirror_signs(size), depth) < 0
-    kinds, planes = is_odd[1] + 2 * is_odd[2], np.repeat(np.arange(depth), size**2 - 1)
+    kinds, planes = np.tile(classes_of(size), depth), np.repeat(np.arange(depth), size**2 - 1)
     first, second = np.nonzero(np.triu(planes[:, None] == planes))
     classes = kinds[first] ^ kinds[second]
     order = np.argsort(classes, kind="stable")

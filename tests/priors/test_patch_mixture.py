@@ -88,10 +88,10 @@ def test_a_checkpoint_knows_its_prior(tmp_path):
     ("changes", "message"),
     [
         ({"size": 4}, "must be odd"),
-        ({"size": 5}, "300 numbers"),
+        ({"size": 5}, "24 rows"),
         ({"dilation": 2}, "dilation 1"),
         ({"log_heights": [0, np.nan]}, "log_heights"),
-        ({"roots": np.zeros((2, 1, 36))}, "positive diagonals"),
+        ({"roots": np.zeros((2, 1, 8, 2))}, "all zero"),
         ({"weights": 1}, "with the keys"),
     ],
 )

@@ -9,8 +9,7 @@ MOMENTUM, MEMORY = 0.8, 0.99  # of Adam's rule (Kingma and Ba, 2015)
 FORGETTING = 0.02  # of the running second moments of the components
 STEP, STEPS_BETWEEN_UNITS = 0.15, 10
 HEIGHT_RATE = 2.0  # relative to that of the precisions
-RIDGE = 1e-6  # of a precision's trace; it keeps the matrix positive in single precision
-SHRINKAGE = 1e-3  # in shares of all patches, towards the last second moments of a rare component
+SHRINKAGE = 1e-6  # in shares of all patches
 
 
 class Ascent:
@@ -23,20 +22,31 @@ class Ascent:
 
     def __init__(self, expert: PatchMixture) -> None:
         self._start, self.log_heights = expert, expert.log_heights.copy()
-        values, axes = np.linalg.eigh(expert.roots @ expert.roots.mT)
-        rank = np.max(np.sum(values > 3 * RIDGE * values.sum(axis=-1, keepdims=True), axis=-1))
-        self.factors = (axes * np.sqrt(values)[..., None, :])[..., -rank:]
+        self.factors = expert.roots
         self._units = np.empty(0)
         self._seen: Statistics | None = None
         self._averages: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self.steps = 0
 
     def expert(self) -> PatchMixture:
-        return with_factors(self._start, self.factors, self.log_heights)
+        heights = self.log_heights - self.log_heights.max()
+        return self._start._replace(log_heights=heights, roots=self.factors)
+
+    def prune(self, rank: int) -> None:
+        """Keep the combinations of columns that respond most to each component's own patches."""
+        typical = self._typical_moments()
+        energies, axes = np.linalg.eigh(self.factors.mT @ typical @ self.factors)
+        self.factors = self.factors @ axes[..., -rank:]
+        self.log_heights -= 0.5 * energies[..., :-rank].sum(axis=(1, 2))
+        _, square = self._averages["factors"]
+        self._averages["factors"] = 0 * self.factors, square.mean(axis=-1, keepdims=True)
 
     def step(self, data: Statistics, draws: Statistics, rate: float) -> None:
         self.steps += 1
-        typical = self._typical_moments(data)
+        forgetting = max(FORGETTING, 1 / self.steps)
+        pairs = zip(self._seen or data, data, strict=True)
+        self._seen = Statistics(*(old + forgetting * (new - old) for old, new in pairs))
+        typical = self._typical_moments()
         if self.steps % STEPS_BETWEEN_UNITS == 1:
             values, axes = np.linalg.eigh(typical)
             self._units = STEP * (axes / np.sqrt(values)[..., None, :]) @ axes.mT
@@ -58,15 +68,13 @@ class Ascent:
         gradient = np.sum((draws.moments - data.moments) * precisions, axis=(0, 3))
         self.factors = np.exp(rate * self._direction("scales", gradient))[..., None] * self.factors
 
-    def _typical_moments(self, data: Statistics) -> np.ndarray:
+    def _typical_moments(self) -> np.ndarray:
         """Of each component's patches, over the last steps."""
-        forgetting = max(FORGETTING, 1 / self.steps)
-        pairs = zip(self._seen or data, data, strict=True)
-        self._seen = Statistics(*(old + forgetting * (new - old) for old, new in pairs))
+        assert self._seen
         shares, moments = self._seen
         # A component that hardly any patch has chosen borrows from the others.
-        borrowed = SHRINKAGE**2 * moments.sum(axis=0)
-        return np.asarray((moments + borrowed) / (shares + SHRINKAGE**2)[:, None, None, None])
+        borrowed = SHRINKAGE * moments.sum(axis=0)
+        return np.asarray((moments + borrowed) / (shares + SHRINKAGE)[:, None, None, None])
 
     def _direction(
         self, name: str, gradient: np.ndarray, shared: tuple[int, ...] = ()
@@ -77,10 +85,3 @@ class Ascent:
         square = MEMORY * square + (1 - MEMORY) * np.mean(gradient**2, axis=shared, keepdims=True)
         self._averages[name] = mean, square
         return mean / (np.sqrt(square / (1 - MEMORY**self.steps)) + 1e-30)
-
-
-def with_factors(expert: PatchMixture, factors: np.ndarray, heights: np.ndarray) -> PatchMixture:
-    precisions = factors @ factors.mT
-    ridges = RIDGE * np.einsum("kpii->kp", precisions)[..., None, None]
-    roots = np.linalg.cholesky(precisions + ridges * np.eye(precisions.shape[-1]))
-    return expert._replace(log_heights=heights - heights.max(), roots=roots)

@@ -14,11 +14,13 @@ def first_expert(
     size: int,
     dilation: int,
     components: int,
+    rank: int,
     share: float,
     generator: np.random.Generator,
 ) -> PatchMixture:
     """Each pixel is in ``size**2`` patches, so the log-density is `share` over that.
 
+    Only the `rank` stiffest directions of each component are kept.
     `crops` have the shape (planes, crops, height, width), and no patch of them is exactly flat.
     """
     expert = PatchMixture(size, dilation, np.zeros(components), np.empty(0))
@@ -43,7 +45,9 @@ def first_expert(
         shares = found.shares + prior
         covariances = (found.moments + prior * covariances) / shares[:, None, None, None]
     expert, power = _with_covariances(expert, shares, covariances), share / size**2
-    return expert._replace(log_heights=power * expert.log_heights, roots=power**0.5 * expert.roots)
+    values, axes = np.linalg.eigh(power * expert.roots @ expert.roots.mT)
+    roots = (axes * np.sqrt(values)[..., None, :])[..., -rank:]
+    return expert._replace(log_heights=power * expert.log_heights, roots=roots)
 
 
 def _with_covariances(

@@ -4,7 +4,7 @@ The gradient is the difference between the statistics of the crops and those of 
 posteriors. If the crops are noisy themselves, draws given them stand in for the clean ones.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +18,12 @@ WARM_UP_STEPS = 10
 SIDE = 48  # of a crop
 
 
-def as_in_a_problem(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """Chains that remember the crop, or the noise, teach a prior whose intervals are too narrow."""
-    return softened(noisy, sigmas)
-
-
 class Stage(NamedTuple):
     steps: int
     rounds: int  # of each chain
     first_rate: float
     last_rate: float
-    # Where chains start, from the crops, their noisy copies and the noise in those.
-    start: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] = as_in_a_problem
+    rank: int = 0  # to which the roots are pruned first, if theirs is higher
     rescaling: float = 0.0  # the rate of `Ascent.rescale`, relative to the other
 
     def rate(self, step: int) -> float:
@@ -44,7 +38,7 @@ class Material(NamedTuple):
     # White noise that counts as part of the images. It bounds the precisions, and with them the
     # time that chains take.
     grain: float
-    crops: int = 3  # in a batch
+    crops: int = 4  # in a batch
     noise: float = 0.0  # that the images hold already
 
     def cut(self, count: int, side: int, generator: np.random.Generator) -> np.ndarray:
@@ -70,6 +64,9 @@ class Training:
 
     def step(self, material: Material, stage: Stage, rate: float) -> None:
         """Learn from one batch of crops."""
+        for ascent in self._ascents:
+            if 0 < stage.rank < ascent.factors.shape[-1]:
+                ascent.prune(stage.rank)
         generator, experts = np.random.default_rng([self._seed, self.steps]), self.experts()
         crops = given = material.cut(material.crops, SIDE, generator)
         if material.noise:
@@ -81,8 +78,8 @@ class Training:
         sigmas = least * (most / least) ** places[:, None, None]
         noisy = _with_noise(given, sigmas, generator)
         sigmas = np.hypot(sigmas, material.noise)
-        start = stage.start(crops, noisy, sigmas)
-        draws = CropChain(experts, noisy, sigmas).advance(start, stage.rounds, generator)
+        # A crop is a draw from its copy's posterior if the prior is right, so there is no burn-in.
+        draws = CropChain(experts, noisy, sigmas).advance(crops, stage.rounds, generator)
         self.steps += 1
         for ascent, expert in zip(self._ascents, experts, strict=True):
             seen, drawn = (

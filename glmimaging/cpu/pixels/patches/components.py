@@ -6,7 +6,7 @@ takes the opposite quantile. That is over-relaxation, and leaves the distributio
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32, int32
@@ -16,6 +16,7 @@ from glmimaging.cpu.jit import helper, inline, kernel
 from glmimaging.cpu.pixels.patches.vectors import (
     ROWS,
     TILE,
+    combine_tiles,
     exp2,
     is_below,
     load_tile,
@@ -23,27 +24,35 @@ from glmimaging.cpu.pixels.patches.vectors import (
     multiply_tiles,
     packed,
     store_tile,
+    store_tiles,
 )
 from glmimaging.cpu.pixels.random import BATCH, fill_uniform
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import LANES, WIDE_LANES, load_wide, splat_wide, store
 from glmimaging.factors.multivariate import Tables
 from glmimaging.operators.patches import Patches, cosine_basis, taps_of
-from glmimaging.system.patch_forms import FLIPS, is_mirrored, products_of
+from glmimaging.system.patch_forms import FLIPS, classes_of, is_mirrored, plane_blocks
+
+LOWEST = -3e38
+ROUNDING = 1e-12  # of a precision's eigenvalues, relative to the largest
 
 
 class Forms(NamedTuple):
-    """The components' log2 densities, as in `system.patch_forms`."""
+    """The components' log2 densities: a height, less the squared responses to a few filters, less a
+    floor times the patch's squared length.
 
-    basis: np.ndarray  # packed
-    first: np.ndarray  # where the tiles of each product's two coefficients begin
-    second: np.ndarray
-    starts: np.ndarray  # of the classes among the products; there is one class if not mirrored
-    exponents: np.ndarray  # for each class, packed
+    A filter's sums over the four classes of `system.patch_forms` give its mirror images too.
+    """
+
+    basis: np.ndarray  # packed, with the coefficients sorted by class
+    class_starts: np.ndarray  # among those, and the end of the last
+    filters: np.ndarray  # (blocks, coefficients, ROWS)
+    planes: np.ndarray  # that each block reads
+    block_starts: np.ndarray  # of each original, and the end of the last
+    floors: np.ndarray  # (originals, planes)
+    heights: np.ndarray  # (originals, FLIPS)
     ranked: np.ndarray  # the factor's components, from the stiffest
-    heights: np.ndarray  # in that order, as is the next
-    places: np.ndarray  # of each one's tile among the masses
-    in_turn: np.ndarray  # where tiles begin that follow each other
+    places: np.ndarray  # in that order, of each one's tile among the masses
 
 
 class Frame(NamedTuple):
@@ -61,36 +70,42 @@ class Work(NamedTuple):
     padded: np.ndarray  # a row for each joined plane
     uniforms: np.ndarray
     coefficients: np.ndarray  # all these hold tiles
-    products: np.ndarray
+    lengths: np.ndarray  # squared, of each plane's coefficients
+    responses: np.ndarray  # by class, to one block of filters
     masses: np.ndarray
     cumulative: np.ndarray  # by rank, after a tile of zeros
     top: np.ndarray  # the largest log2 mass, which is the unit of `cumulative`
 
 
 def forms_of(operator: Patches, mixture: Tables) -> Forms:
-    size, products = operator.size, products_of(operator.size, operator.depth)
-    mirrored = is_mirrored(mixture.precisions, size)
-    originals = len(mixture.precisions) // (FLIPS if mirrored else 1)
-    starts = products.starts if mirrored else products.starts[[0, -1]]
-    exponents = products.exponents(mixture.precisions[:originals]) / math.log(2)
-    # Mirror images take their original's determinant, so that rounding cannot reorder them.
-    stiffness = np.resize(
-        np.linalg.slogdet(mixture.precisions[:originals])[1], len(mixture.precisions)
-    )
-    ranked, longest = np.argsort(-stiffness, kind="stable"), np.diff(starts).max()
-    # Each plane's coefficients are filled up to whole blocks of rows.
-    rows = size**2 - 1
-    first, second = (TILE * (each + each // rows * (-rows % ROWS)) for each in products[:2])
+    classes, count = classes_of(operator.size), len(mixture.precisions)
+    order = np.argsort(classes, kind="stable")
+    originals = count // (FLIPS if is_mirrored(mixture.precisions, operator.size) else 1)
+    blocks = plane_blocks(mixture.precisions[:originals], operator.depth) / (2 * math.log(2))
+    values, axes = np.linalg.eigh(blocks[..., order[:, None], order])
+    excess = values - values[..., :1]
+    filters, planes, starts = [], [], [0]
+    for own in range(originals):
+        for plane in range(operator.depth):
+            is_kept = excess[own, plane] > ROUNDING * values[own, plane, -1]
+            columns = (axes[own, plane] * np.sqrt(excess[own, plane]))[:, is_kept]
+            filters.append(packed(columns.T))
+            planes += [plane] * len(filters[-1])
+        starts.append(len(planes))
+    heights = np.full((FLIPS, originals), LOWEST)
+    heights.flat[:count] = mixture.heights.value / math.log(2)
+    # The stiffer a component, the higher its peak.
+    ranked = np.argsort(-mixture.heights.value, kind="stable")
     return Forms(
-        packed(cosine_basis(size), size**2),
-        first,
-        second,
-        starts,
-        np.stack([packed(part, longest) for part in np.split(exponents, starts[1:-1], axis=1)]),
+        packed(cosine_basis(operator.size)[order]),
+        np.searchsorted(classes[order], range(FLIPS + 1)),
+        np.concatenate(filters),
+        np.array(planes, np.intp),
+        np.array(starts),
+        values[..., 0].astype(np.float32, order="C"),
+        heights.T.astype(np.float32, order="C"),
         ranked,
-        (mixture.heights.value[ranked] / math.log(2)).astype(np.float32),
-        TILE * (ranked + ranked // originals * (-originals % ROWS)),
-        TILE * np.arange(longest),
+        TILE * (FLIPS * (ranked % originals) + ranked // originals),
     )
 
 
@@ -107,9 +122,10 @@ def work_for(forms: Forms, frame: Frame, depth: int) -> Work:
         scratch("padded", (depth, len(frame.rows) * len(frame.columns) + TILE)),
         scratch("uniforms", (frame.width + TILE + BATCH,)),
         scratch("coefficients", (depth * len(forms.basis) * ROWS * TILE,)),
-        scratch("products", (len(forms.in_turn) * TILE,)),
-        scratch("masses", (math.prod(forms.exponents.shape[:2]) * ROWS * TILE,)),
-        scratch("cumulative", ((len(forms.heights) + 1) * TILE,)),
+        scratch("lengths", (depth * TILE,)),
+        scratch("responses", (np.diff(forms.block_starts).max(initial=1) * FLIPS * ROWS * TILE,)),
+        scratch("masses", (forms.heights.size * TILE,)),
+        scratch("cumulative", ((len(forms.ranked) + 1) * TILE,)),
         scratch("top", (TILE,)),
     )
 
@@ -123,49 +139,73 @@ def _pad(frame: Frame, plane: np.ndarray, gain: float, padded: np.ndarray) -> No
 
 
 @helper
-def _log_masses(forms: Forms, frame: Frame, at: int, work: Work) -> None:
-    """Of each component, for the tile of patches from `at` on, but for the heights."""
-    coefficients, products, masses = work.coefficients, work.products, work.masses
+def _transform(forms: Forms, frame: Frame, at: int, work: Work) -> None:
+    """Find the coefficients of the tile of patches from `at` on."""
+    size = len(forms.basis) * ROWS * TILE
     for plane in range(len(work.padded)):
-        out = coefficients[plane * len(forms.basis) * ROWS * TILE :]
+        out = work.coefficients[plane * size :]
         multiply_tiles(forms.basis, work.padded[plane, at:], frame.taps, out)
-    classes = len(forms.exponents)
-    step = len(masses) // classes
-    for kind in range(classes):
-        start, count = forms.starts[kind], forms.starts[kind + 1] - forms.starts[kind]
-        first, second = forms.first[start:], forms.second[start:]
-        for i in range(count):
-            a, b = load_tile(coefficients, first[i]), load_tile(coefficients, second[i])
-            store_tile(products, i * TILE, (a[0] * b[0], a[1] * b[1], a[2] * b[2]))
-        multiply_tiles(
-            forms.exponents[kind], products, forms.in_turn[:count], masses[kind * step :]
-        )
-    if classes == FLIPS:  # multiply by `CLASS_SIGNS`
-        for i in range(0, step, WIDE_LANES):
-            even, across = load_wide(masses, i), load_wide(masses, i + step)
-            down, both = load_wide(masses, i + 2 * step), load_wide(masses, i + 3 * step)
-            store(masses, i, (even + across) + (down + both))
-            store(masses, i + step, (even - across) + (down - both))
-            store(masses, i + 2 * step, (even + across) - (down + both))
-            store(masses, i + 3 * step, (even - across) - (down - both))
+        a = b = c = splat_wide(0)
+        for i in range(0, size, TILE):
+            tile = load_tile(out, i)
+            a, b, c = a + tile[0] * tile[0], b + tile[1] * tile[1], c + tile[2] * tile[2]
+        store_tile(work.lengths, plane * TILE, (a, b, c))
+
+
+@inline
+def _less_squares(masses: Any, responses: np.ndarray, at: int) -> Any:
+    """Take one filter's share from the masses of four mirror images, by `CLASS_SIGNS`."""
+    even, across = load_wide(responses, at), load_wide(responses, at + ROWS * TILE)
+    down = load_wide(responses, at + 2 * ROWS * TILE)
+    both = load_wide(responses, at + 3 * ROWS * TILE)
+    a, b = (even + across) + (down + both), (even - across) + (down - both)
+    c, d = (even + across) - (down + both), (even - across) - (down - both)
+    return masses[0] - a * a, masses[1] - b * b, masses[2] - c * c, masses[3] - d * d
+
+
+@helper
+def _log_masses(forms: Forms, work: Work) -> None:
+    """Of each component, and the largest."""
+    size, bounds = len(forms.basis) * ROWS * TILE, forms.class_starts
+    work.top[:] = LOWEST
+    for own in range(np.uintp(len(forms.heights))):
+        first, stop = forms.block_starts[own], forms.block_starts[own + np.uintp(1)]
+        heights = forms.heights[own]
+        for block in range(np.uintp(first), np.uintp(stop)):
+            for kind in range(FLIPS):
+                sums = combine_tiles(
+                    forms.filters[block],
+                    bounds[kind],
+                    bounds[kind + 1],
+                    work.coefficients,
+                    forms.planes[block] * size,
+                )
+                store_tiles(work.responses, (FLIPS * (np.intp(block) - first) + kind) * ROWS * TILE, sums)
+        for lane in range(0, TILE, WIDE_LANES):
+            floor = splat_wide(0)
+            for plane in range(len(work.padded)):
+                floor += forms.floors[own, plane] * load_wide(work.lengths, plane * TILE + lane)
+            masses = heights[0] - floor, heights[1] - floor, heights[2] - floor, heights[3] - floor
+            for block in range(stop - first):
+                for row in range(ROWS):
+                    at = (FLIPS * ROWS * block + row) * TILE + lane
+                    masses = _less_squares(masses, work.responses, at)
+            at = FLIPS * np.intp(own) * TILE + lane
+            store(work.masses, at, masses[0])
+            store(work.masses, at + TILE, masses[1])
+            store(work.masses, at + 2 * TILE, masses[2])
+            store(work.masses, at + 3 * TILE, masses[3])
+            top = maximum(maximum(masses[0], masses[1]), maximum(masses[2], masses[3]))
+            store(work.top, lane, maximum(top, load_wide(work.top, lane)))
 
 
 @helper
 def _accumulate(forms: Forms, work: Work) -> None:
-    masses, heights = work.masses, forms.heights
-    a = b = c = splat_wide(-3e38)
-    for k in range(len(heights)):
-        tile = load_tile(masses, forms.places[k])
-        a, b = maximum(a, tile[0] + heights[k]), maximum(b, tile[1] + heights[k])
-        c = maximum(c, tile[2] + heights[k])
-    top = a, b, c
-    store_tile(work.top, 0, top)
+    top = load_tile(work.top, 0)
     a = b = c = splat_wide(0)
-    for k in range(len(heights)):
-        tile = load_tile(masses, forms.places[k])
-        a += exp2(tile[0] + heights[k] - top[0])
-        b += exp2(tile[1] + heights[k] - top[1])
-        c += exp2(tile[2] + heights[k] - top[2])
+    for k in range(len(forms.places)):
+        tile = load_tile(work.masses, forms.places[k])
+        a, b, c = a + exp2(tile[0] - top[0]), b + exp2(tile[1] - top[1]), c + exp2(tile[2] - top[2])
         store_tile(work.cumulative, (k + 1) * TILE, (a, b, c))
 
 
@@ -218,7 +258,8 @@ def draw_components(
             fill_uniform(work.uniforms, frame.width, state)
             for column in range(0, frame.width, TILE):
                 at = row * len(frame.columns) + column
-                _log_masses(forms, frame, at, work)
+                _transform(forms, frame, at, work)
+                _log_masses(forms, work)
                 _accumulate(forms, work)
                 ranks = chosen[plane, frame.taps[-1] + at :][: min(TILE, frame.width - column)]
                 energy += _choose(work.uniforms[column:], reflects, work, ranks)

@@ -84,30 +84,51 @@ def _add_multiple(sums: Any, weight: float, tile: Any) -> Any:
 
 
 @inline
+def store_tiles(array: np.ndarray, at: int, tiles: Any) -> None:
+    store_tile(array, at, tiles[0])
+    store_tile(array, at + TILE, tiles[1])
+    store_tile(array, at + 2 * TILE, tiles[2])
+    store_tile(array, at + 3 * TILE, tiles[3])
+
+
+@inline
+def _no_sums() -> Any:
+    zeros = splat_wide(0), splat_wide(0), splat_wide(0)
+    return zeros, zeros, zeros, zeros
+
+
+@inline
+def _add_multiples(sums: Any, weights: np.ndarray, column: int, tile: Any) -> Any:
+    return (
+        _add_multiple(sums[0], weights[column, 0], tile),
+        _add_multiple(sums[1], weights[column, 1], tile),
+        _add_multiple(sums[2], weights[column, 2], tile),
+        _add_multiple(sums[3], weights[column, 3], tile),
+    )
+
+
+@inline
+def combine_tiles(weights: np.ndarray, first: int, stop: int, source: np.ndarray, at: int) -> Any:
+    """For each row of one packed block, its sum over a range of the tiles that follow `at`."""
+    sums = _no_sums()
+    for column in range(np.uintp(first), np.uintp(stop)):
+        sums = _add_multiples(sums, weights, column, load_tile(source, at + np.intp(column) * TILE))
+    return sums
+
+
+@inline
 def multiply_tiles(
     matrix: np.ndarray, source: np.ndarray, starts: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `out` with a tile for each row of a matrix: its sum of the tiles at `starts`.
-
-    `matrix` is as `packed` gives it, and may have further columns after those of `starts`.
-    """
+    """Fill `out` with a tile for each row of a packed matrix: its sum of the tiles at `starts`."""
     for block in range(len(matrix)):
-        weights = matrix[block]
-        a = b = c = d = (splat_wide(0), splat_wide(0), splat_wide(0))
+        weights, sums = matrix[block], _no_sums()
         for column in range(len(starts)):
-            tile = load_tile(source, starts[column])
-            a = _add_multiple(a, weights[column, 0], tile)
-            b = _add_multiple(b, weights[column, 1], tile)
-            c = _add_multiple(c, weights[column, 2], tile)
-            d = _add_multiple(d, weights[column, 3], tile)
-        at = block * ROWS * TILE
-        store_tile(out, at, a)
-        store_tile(out, at + TILE, b)
-        store_tile(out, at + 2 * TILE, c)
-        store_tile(out, at + 3 * TILE, d)
+            sums = _add_multiples(sums, weights, column, load_tile(source, starts[column]))
+        store_tiles(out, block * ROWS * TILE, sums)
 
 
-def packed(matrix: np.ndarray, columns: int) -> np.ndarray:
+def packed(matrix: np.ndarray) -> np.ndarray:
     """In the shape (blocks, columns, ROWS), filled up with zeros."""
-    padded = np.pad(matrix, [(0, -len(matrix) % ROWS), (0, columns - matrix.shape[1])])
-    return np.ascontiguousarray(padded.reshape(-1, ROWS, columns).mT, np.float32)
+    padded = np.pad(matrix, [(0, -len(matrix) % ROWS), (0, 0)])
+    return np.ascontiguousarray(padded.reshape(-1, ROWS, matrix.shape[1]).mT, np.float32)
