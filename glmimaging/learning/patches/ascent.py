@@ -10,6 +10,7 @@ FORGETTING = 0.02  # of the running second moments of the components
 STEP, STEPS_BETWEEN_UNITS = 0.15, 10
 HEIGHT_RATE = 2.0  # relative to that of the precisions
 SHRINKAGE = 1e-6  # in shares of all patches
+GROUP = 4  # columns that the kernels take at once
 
 
 class Ascent:
@@ -32,12 +33,16 @@ class Ascent:
         heights = self.log_heights - self.log_heights.max()
         return self._start._replace(log_heights=heights, roots=self.factors)
 
-    def prune(self, rank: int) -> None:
-        """Keep the combinations of columns that respond most to each component's own patches."""
-        typical = self._typical_moments()
-        energies, axes = np.linalg.eigh(self.factors.mT @ typical @ self.factors)
-        self.factors = self.factors @ axes[..., -rank:]
-        self.log_heights -= 0.5 * energies[..., :-rank].sum(axis=(1, 2))
+    def prune(self, least: float) -> None:
+        """Zero the groups of columns whose squared responses to their own patches are below `least`.
+
+        The columns are first turned so that the strongest come first. A zero column stays zero.
+        """
+        energies, axes = np.linalg.eigh(self.factors.mT @ self._typical_moments() @ self.factors)
+        groups = energies[..., ::-1].reshape(*energies.shape[:2], -1, GROUP).sum(axis=-1)
+        is_kept = (groups >= least) | (np.arange(groups.shape[-1]) == 0)
+        self.factors = self.factors @ axes[..., ::-1] * is_kept.repeat(GROUP, axis=-1)[:, :, None]
+        self.log_heights -= 0.5 * np.sum(groups * ~is_kept, axis=(1, 2))
         _, square = self._averages["factors"]
         self._averages["factors"] = 0 * self.factors, square.mean(axis=-1, keepdims=True)
 

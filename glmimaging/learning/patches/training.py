@@ -23,7 +23,6 @@ class Stage(NamedTuple):
     rounds: int  # of each chain
     first_rate: float
     last_rate: float
-    rank: int = 0  # to which the roots are pruned first, if theirs is higher
     rescaling: float = 0.0  # the rate of `Ascent.rescale`, relative to the other
 
     def rate(self, step: int) -> float:
@@ -62,11 +61,13 @@ class Training:
     def experts(self) -> list[PatchMixture]:
         return [ascent.expert() for ascent in self._ascents]
 
+    def prune(self, least: float) -> None:
+        """See `Ascent.prune`. Sampling takes time in proportion to the columns that are left."""
+        for ascent in self._ascents:
+            ascent.prune(least)
+
     def step(self, material: Material, stage: Stage, rate: float) -> None:
         """Learn from one batch of crops."""
-        for ascent in self._ascents:
-            if 0 < stage.rank < ascent.factors.shape[-1]:
-                ascent.prune(stage.rank)
         generator, experts = np.random.default_rng([self._seed, self.steps]), self.experts()
         crops = given = material.cut(material.crops, SIDE, generator)
         if material.noise:

@@ -45,8 +45,8 @@ class Forms(NamedTuple):
     """
 
     basis: np.ndarray  # packed, with the coefficients sorted by class
-    class_starts: np.ndarray  # among those, and the end of the last
-    filters: np.ndarray  # (blocks, coefficients, ROWS)
+    classes: Any  # a tuple of each one's coefficients, whose length is then known to the compiler
+    filters: np.ndarray  # a row for each packed block
     planes: np.ndarray  # that each block reads
     block_starts: np.ndarray  # of each original, and the end of the last
     floors: np.ndarray  # (originals, planes)
@@ -98,9 +98,9 @@ def forms_of(operator: Patches, mixture: Tables) -> Forms:
     ranked = np.argsort(-mixture.heights.value, kind="stable")
     return Forms(
         packed(cosine_basis(operator.size)[order]),
-        np.searchsorted(classes[order], range(FLIPS + 1)),
+        tuple(tuple(np.flatnonzero(classes == kind).tolist()) for kind in range(FLIPS)),
         np.concatenate(filters),
-        np.array(planes, np.intp),
+        np.array(planes, np.uintp),
         np.array(starts),
         values[..., 0].astype(np.float32, order="C"),
         heights.T.astype(np.float32, order="C"),
@@ -121,9 +121,9 @@ def work_for(forms: Forms, frame: Frame, depth: int) -> Work:
     return Work(
         scratch("padded", (depth, len(frame.rows) * len(frame.columns) + TILE)),
         scratch("uniforms", (frame.width + TILE + BATCH,)),
-        scratch("coefficients", (depth * len(forms.basis) * ROWS * TILE,)),
+        scratch("coefficients", (depth, len(forms.basis) * ROWS * TILE)),
         scratch("lengths", (depth * TILE,)),
-        scratch("responses", (np.diff(forms.block_starts).max(initial=1) * FLIPS * ROWS * TILE,)),
+        scratch("responses", (np.diff(forms.block_starts).max(initial=1), FLIPS * ROWS * TILE)),
         scratch("masses", (forms.heights.size * TILE,)),
         scratch("cumulative", ((len(forms.ranked) + 1) * TILE,)),
         scratch("top", (TILE,)),
@@ -141,12 +141,11 @@ def _pad(frame: Frame, plane: np.ndarray, gain: float, padded: np.ndarray) -> No
 @helper
 def _transform(forms: Forms, frame: Frame, at: int, work: Work) -> None:
     """Find the coefficients of the tile of patches from `at` on."""
-    size = len(forms.basis) * ROWS * TILE
     for plane in range(len(work.padded)):
-        out = work.coefficients[plane * size :]
+        out = work.coefficients[plane]
         multiply_tiles(forms.basis, work.padded[plane, at:], frame.taps, out)
         a = b = c = splat_wide(0)
-        for i in range(0, size, TILE):
+        for i in range(0, len(out), TILE):
             tile = load_tile(out, i)
             a, b, c = a + tile[0] * tile[0], b + tile[1] * tile[1], c + tile[2] * tile[2]
         store_tile(work.lengths, plane * TILE, (a, b, c))
@@ -163,40 +162,48 @@ def _less_squares(masses: Any, responses: np.ndarray, at: int) -> Any:
     return masses[0] - a * a, masses[1] - b * b, masses[2] - c * c, masses[3] - d * d
 
 
+@inline
+def _respond(classes: Any, filters: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
+    """One block's sums over each class."""
+    a = len(classes[0])
+    b = a + len(classes[1])
+    c = b + len(classes[2])
+    store_tiles(out, 0, combine_tiles(filters, coefficients, 0, a))
+    store_tiles(out, ROWS * TILE, combine_tiles(filters, coefficients, a, b))
+    store_tiles(out, 2 * ROWS * TILE, combine_tiles(filters, coefficients, b, c))
+    store_tiles(out, 3 * ROWS * TILE, combine_tiles(filters, coefficients, c, c + len(classes[3])))
+
+
+@inline
+def _store_masses(forms: Forms, work: Work, own: int, blocks: int, lane: int) -> Any:
+    """Of an original's mirror images, for one vector of the tile. Returns the largest."""
+    heights, floor = forms.heights[own], splat_wide(0)
+    for plane in range(len(work.padded)):
+        floor += forms.floors[own, plane] * load_wide(work.lengths, plane * TILE + lane)
+    masses = heights[0] - floor, heights[1] - floor, heights[2] - floor, heights[3] - floor
+    for block in range(blocks):
+        for row in range(ROWS):
+            at = (FLIPS * ROWS * block + row) * TILE + lane
+            masses = _less_squares(masses, work.responses, at)
+    for flip in range(FLIPS):
+        store(work.masses, (FLIPS * own + flip) * TILE + lane, masses[flip])
+    return maximum(maximum(masses[0], masses[1]), maximum(masses[2], masses[3]))
+
+
 @helper
 def _log_masses(forms: Forms, work: Work) -> None:
     """Of each component, and the largest."""
-    size, bounds = len(forms.basis) * ROWS * TILE, forms.class_starts
-    work.top[:] = LOWEST
-    for own in range(np.uintp(len(forms.heights))):
-        first, stop = forms.block_starts[own], forms.block_starts[own + np.uintp(1)]
-        heights = forms.heights[own]
-        for block in range(np.uintp(first), np.uintp(stop)):
-            for kind in range(FLIPS):
-                sums = combine_tiles(
-                    forms.filters[block],
-                    bounds[kind],
-                    bounds[kind + 1],
-                    work.coefficients,
-                    forms.planes[block] * size,
-                )
-                store_tiles(work.responses, (FLIPS * (np.intp(block) - first) + kind) * ROWS * TILE, sums)
-        for lane in range(0, TILE, WIDE_LANES):
-            floor = splat_wide(0)
-            for plane in range(len(work.padded)):
-                floor += forms.floors[own, plane] * load_wide(work.lengths, plane * TILE + lane)
-            masses = heights[0] - floor, heights[1] - floor, heights[2] - floor, heights[3] - floor
-            for block in range(stop - first):
-                for row in range(ROWS):
-                    at = (FLIPS * ROWS * block + row) * TILE + lane
-                    masses = _less_squares(masses, work.responses, at)
-            at = FLIPS * np.intp(own) * TILE + lane
-            store(work.masses, at, masses[0])
-            store(work.masses, at + TILE, masses[1])
-            store(work.masses, at + 2 * TILE, masses[2])
-            store(work.masses, at + 3 * TILE, masses[3])
-            top = maximum(maximum(masses[0], masses[1]), maximum(masses[2], masses[3]))
-            store(work.top, lane, maximum(top, load_wide(work.top, lane)))
+    a = b = c = splat_wide(LOWEST)
+    for own in range(len(forms.heights)):
+        first, blocks = forms.block_starts[own], forms.block_starts[own + 1] - forms.block_starts[own]
+        for block in range(blocks):
+            at = np.uintp(first + block)
+            coefficients, out = work.coefficients[forms.planes[at]], work.responses[block]
+            _respond(forms.classes, forms.filters[at], coefficients, out)
+        a = maximum(a, _store_masses(forms, work, own, blocks, 0))
+        b = maximum(b, _store_masses(forms, work, own, blocks, WIDE_LANES))
+        c = maximum(c, _store_masses(forms, work, own, blocks, 2 * WIDE_LANES))
+    store_tile(work.top, 0, (a, b, c))
 
 
 @helper

@@ -100,19 +100,19 @@ def _no_sums() -> Any:
 @inline
 def _add_multiples(sums: Any, weights: np.ndarray, column: int, tile: Any) -> Any:
     return (
-        _add_multiple(sums[0], weights[column, 0], tile),
-        _add_multiple(sums[1], weights[column, 1], tile),
-        _add_multiple(sums[2], weights[column, 2], tile),
-        _add_multiple(sums[3], weights[column, 3], tile),
+        _add_multiple(sums[0], weights[ROWS * column], tile),
+        _add_multiple(sums[1], weights[ROWS * column + 1], tile),
+        _add_multiple(sums[2], weights[ROWS * column + 2], tile),
+        _add_multiple(sums[3], weights[ROWS * column + 3], tile),
     )
 
 
 @inline
-def combine_tiles(weights: np.ndarray, first: int, stop: int, source: np.ndarray, at: int) -> Any:
-    """For each row of one packed block, its sum over a range of the tiles that follow `at`."""
+def combine_tiles(weights: np.ndarray, source: np.ndarray, first: int, stop: int) -> Any:
+    """For each row of one packed block, its sum over a range of the tiles of `source`."""
     sums = _no_sums()
-    for column in range(np.uintp(first), np.uintp(stop)):
-        sums = _add_multiples(sums, weights, column, load_tile(source, at + np.intp(column) * TILE))
+    for column in range(first, stop):
+        sums = _add_multiples(sums, weights, column, load_tile(source, column * TILE))
     return sums
 
 
@@ -129,6 +129,7 @@ def multiply_tiles(
 
 
 def packed(matrix: np.ndarray) -> np.ndarray:
-    """In the shape (blocks, columns, ROWS), filled up with zeros."""
+    """A row for each block of `ROWS` rows, which holds it column by column. Zeros fill the last."""
     padded = np.pad(matrix, [(0, -len(matrix) % ROWS), (0, 0)])
-    return np.ascontiguousarray(padded.reshape(-1, ROWS, matrix.shape[1]).mT, np.float32)
+    blocks = padded.reshape(-1, ROWS, matrix.shape[1]).mT
+    return blocks.reshape(-1, ROWS * matrix.shape[1]).astype(np.float32, order="C")
