@@ -22,33 +22,19 @@ from glmimaging.learning.patches.training import Material, Stage, Training
 from glmimaging.priors.patch_mixture import PatchMixture
 from glmimaging.problems.colour import OPPONENT_TO_RGB
 
-SIGMAS, GRAIN = (0.045, 0.22), 0.005
-# The size and dilation of each expert, its components without their mirror images, and the share of
-# the log-density with which it starts.
-EXPERTS = {"grey": [(5, 1, 16, 0.6)], "colour": [(5, 1, 12, 0.6)]}
-CROPS = {"grey": 3, "colour": 2}
-
-
-def at_crop(crops: np.ndarray, noisy: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    return crops
-
-
-# Very short chains from the crops themselves find the components' shapes. The later stages also
-# set the balance between flat and rough.
+SIGMAS = 0.04, 0.22
+GRAIN = {"grey": [0.013], "colour": [0.013, 0.007, 0.007]}  # of each opponent channel
+CROPS = {"grey": 4, "colour": 2}
+SIZE, COMPONENTS, RANK = 5, 32, 8  # the components are counted without their mirror images
+FIRST_SHARE = 0.6  # of the log-density of single patches
+LEAST_RESPONSE = 0.4  # of the filters that are kept after the first stage
+# Short chains find the components' shapes. Long ones set the balance between flat and rough.
 STAGES = {
-    "grey": [
-        Stage(200, 8, 0.03, 0.025, at_crop),
-        Stage(350, 20, 0.02, 0.01533),
-        Stage(750, 20, 0.01533, 0.0),
-    ],
-    "colour": [
-        Stage(150, 6, 0.03, 0.025, at_crop),
-        Stage(75, 18, 0.02, 0.0175),
-        Stage(350, 18, 0.0175, 0.0),
-    ],
+    "grey": [Stage(3000, 8, 0.04, 0.018), Stage(2200, 24, 0.018, 0.004), Stage(500, 80, 0.006, 0)],
+    "colour": [Stage(800, 8, 0.03, 0.015), Stage(700, 24, 0.015, 0.005), Stage(200, 80, 0.007, 0)],
 }
-STEPS_BETWEEN_SAVES = 25
-DIGITS = 5
+STEPS_BETWEEN_SAVES = 50
+DIGITS = 4
 
 
 def material_of(kind: str, arguments: argparse.Namespace) -> Material:
@@ -56,7 +42,18 @@ def material_of(kind: str, arguments: argparse.Namespace) -> Material:
     images = load_bsds500(arguments.bsds500, "train", grey=is_grey, download=arguments.download)
     turn = OPPONENT_TO_RGB.astype(np.float32)
     planes = [image[None] if is_grey else np.moveaxis(image @ turn, -1, 0) for image in images]
-    return Material(planes[: arguments.images], SIGMAS, GRAIN, CROPS[kind])
+    grain = np.reshape(GRAIN[kind], (-1, 1, 1, 1))
+    return Material(planes[: arguments.images], SIGMAS, grain, CROPS[kind])
+
+
+def start_of(kind: str, material: Material, folder: Path) -> PatchMixture:
+    """For colour, each channel starts with the shapes of the grey components."""
+    if kind == "grey":
+        generator = np.random.default_rng(0)
+        crops = material.cut(5 * len(material.images), 20, generator)
+        return first_expert(crops, SIZE, COMPONENTS, RANK, FIRST_SHARE, generator)
+    (grey,) = pickle.loads((folder / "patch-grey.pickle").read_bytes()).experts()
+    return grey._replace(roots=np.repeat(grey.roots / np.sqrt(3), 3, axis=1))
 
 
 def train(kind: str, arguments: argparse.Namespace) -> None:
@@ -64,12 +61,12 @@ def train(kind: str, arguments: argparse.Namespace) -> None:
     if file.exists():
         training = pickle.loads(file.read_bytes())
     else:
-        generator = np.random.default_rng(0)
-        crops = material.cut(5 * len(material.images), 20, generator)
-        training = Training([first_expert(crops, *each, generator) for each in EXPERTS[kind]], 0)
+        training = Training([start_of(kind, material, arguments.out)], 0)
     steps = [(stage, step) for stage in STAGES[kind] for step in range(stage.steps)]
     wanted = steps[: arguments.steps]
     for stage, step in wanted[training.steps :]:
+        if training.steps == STAGES[kind][0].steps:
+            training.prune(LEAST_RESPONSE)
         training.step(material, stage, stage.rate(step))
         if training.steps % STEPS_BETWEEN_SAVES == 0 or training.steps == len(wanted):
             file.with_suffix(".part").write_bytes(pickle.dumps(training))
@@ -85,7 +82,7 @@ def rounded(expert: PatchMixture) -> PatchMixture:
 
 def write(folder: Path) -> None:
     """The prior, from whichever kinds have been trained so far."""
-    files = {kind: folder / f"patch-{kind}.pickle" for kind in EXPERTS}
+    files = {kind: folder / f"patch-{kind}.pickle" for kind in STAGES}
     done = {kind: pickle.loads(file.read_bytes()) for kind, file in files.items() if file.exists()}
     experts = {kind: list(map(rounded, training.experts())) for kind, training in done.items()}
     gi.PatchMixturePrior(**experts).save(file := folder / "patch.json")
@@ -108,7 +105,7 @@ def main() -> None:
     folder = os.environ.get("GLMIMAGING_BSDS500", "data/bsds500")
     add("--bsds500", default=folder, help="folder of the images (default: %(default)s)")
     add("--download", action="store_true", help="fetch the images if they are not there")
-    add("--kinds", nargs="*", choices=EXPERTS, default=list(EXPERTS), help="which to train")
+    add("--kinds", nargs="*", choices=STAGES, default=list(STAGES), help="grey comes first")
     add("--images", type=int, help="use only the first so many")
     add("--steps", type=int, help="stop after so many, counted from the very first")
     add("--out", type=Path, default=Path("out", "priors"))

@@ -34,7 +34,7 @@ class Ascent:
         return self._start._replace(log_heights=heights, roots=self.factors)
 
     def prune(self, least: float) -> None:
-        """Zero the groups of columns whose squared responses to their own patches are below `least`.
+        """Zero each group of columns whose squared response to its own patches is below `least`.
 
         The columns are first turned so that the strongest come first. A zero column stays zero.
         """

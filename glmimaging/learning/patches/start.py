@@ -12,7 +12,6 @@ SHRINKAGE = 0.3  # in patches for each coefficient, towards the last covariance
 def first_expert(
     crops: np.ndarray,
     size: int,
-    dilation: int,
     components: int,
     rank: int,
     share: float,
@@ -23,9 +22,9 @@ def first_expert(
     Only the `rank` stiffest directions of each component are kept.
     `crops` have the shape (planes, crops, height, width), and no patch of them is exactly flat.
     """
-    expert = PatchMixture(size, dilation, np.zeros(components), np.empty(0))
+    expert = PatchMixture(size, 1, np.zeros(components), np.empty(0))
     # A patch that overhangs the border holds some pixels twice, so its covariance is singular.
-    inner = slice(size // 2 * dilation, -(size // 2 * dilation))
+    inner = slice(size // 2, -(size // 2))
     coefficients = coefficients_of(expert, crops).reshape(-1, *crops.shape[1:])[..., inner, inner]
     coefficients = coefficients.reshape(len(coefficients), -1).T.copy()
     # At first the components share out the patches by their contrast, in overlapping ranges.

@@ -36,7 +36,7 @@ class Material(NamedTuple):
     sigmas: tuple[float, float]  # the least and the most noise that is added
     # White noise that counts as part of the images. It bounds the precisions, and with them the
     # time that chains take.
-    grain: float
+    grain: float | np.ndarray
     crops: int = 4  # in a batch
     noise: float = 0.0  # that the images hold already
 
