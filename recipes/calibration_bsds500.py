@@ -5,11 +5,10 @@ scores are saved as they come, so an interrupted run goes on where it stopped.
 """
 
 import argparse
-import hashlib
-import json
 import os
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import dct_inpaint_bsds500
@@ -17,26 +16,18 @@ import denoise_bsds500
 import numpy as np
 from bsds500_experiment import SIGMA, as_text
 from matplotlib.figure import Figure
+from saved_scores import PRIORS, Scores, saved_scores
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
-PRIORS = {
-    "gaussian": gi.GaussianGradientPrior(),
-    "tv": gi.TVPrior(),
-    "student-t": gi.StudentTGradientPrior(),
-    "gmm": gi.GMMGradientPrior(),
-    "foe": gi.FieldOfExpertsPrior(),
-    "patch": gi.PatchMixturePrior(),
-}
 MEASURE = {"denoise": denoise_bsds500.measure, "dct-inpaint": dct_inpaint_bsds500.measure}
 LEVELS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
 WORST_SHARE = 0.05
 
-Scores = dict[str, np.ndarray]
 
-
-def score(prior: gi.Prior, problem_name: str, crop: np.ndarray, index: int) -> dict[str, object]:
+def score(problem_name: str, crops: list[np.ndarray], prior: gi.Prior, index: int) -> dict:
+    crop = crops[index]
     case = MEASURE[problem_name](crop, index)
     problem: gi.Problem = gi.DenoisingProblem(sigma=SIGMA, prior=prior)
     if "mask" in case:
@@ -50,22 +41,6 @@ def score(prior: gi.Prior, problem_name: str, crop: np.ndarray, index: int) -> d
         "coverage": gi.diagnostics.coverage(post.samples, crop, LEVELS).tolist(),
         "converged": post.diagnostics.converged,
     }
-
-
-def score_all(name: str, problem_name: str, crops: list[np.ndarray], out: Path) -> Scores:
-    prior = PRIORS[name] if name in PRIORS else gi.load(name)
-    # Scores are filed under the prior's parameters, so those of an older prior are never reused.
-    prior.save(file := out / f"{Path(name).stem}.partial")
-    parameters = json.dumps(json.loads(file.read_text())["parameters"])
-    log = out / f"{Path(name).stem}-{hashlib.sha256(parameters.encode()).hexdigest()[:8]}.json"
-    rows = json.loads(log.read_text()) if log.exists() else []
-    for index in range(len(rows), len(crops)):
-        rows.append(score(prior, problem_name, crops[index], index))
-        file.write_text(json.dumps(rows))
-        file.replace(log)
-        print(f"\r{name}: {index + 1} of {len(crops)}", end="", flush=True)
-    file.unlink(missing_ok=True)
-    return {key: np.array([row[key] for row in rows[: len(crops)]]) for key in rows[0]}
 
 
 def table(scores: dict[str, Scores]) -> str:
@@ -113,7 +88,8 @@ def main() -> None:
 
     crops = load_bsds500(arguments.bsds500, "crops", download=arguments.download)[: arguments.crops]
     out = arguments.out / arguments.problem
-    scores = {name: score_all(name, arguments.problem, crops, out) for name in arguments.priors}
+    score_crop = partial(score, arguments.problem, crops)
+    scores = {name: saved_scores(name, score_crop, len(crops), out) for name in arguments.priors}
     print(f"\n{len(crops)} crops, sigma = {SIGMA}\n\n{table(scores)}")
     (out / "table.md").write_text(table(scores), encoding="utf-8")
     calibration_curve(scores).savefig(out / "calibration.png", dpi=200)

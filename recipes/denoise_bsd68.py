@@ -1,22 +1,32 @@
-"""Mean PSNR on the 68 whole images of BSD68, as the denoising literature reports it."""
+"""Mean PSNR on the 68 whole images of BSD68, as the denoising literature reports it.
+
+Each image's score is saved as it comes, so an interrupted run goes on where it stopped.
+"""
 
 import argparse
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from saved_scores import PRIORS, saved_scores
 
 import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
-PRIORS = {
-    "tv": gi.TVPrior(),
-    "gmm": gi.GMMGradientPrior(),
-    "foe": gi.FieldOfExpertsPrior(),
-    "patch": gi.PatchMixturePrior(),
-}
+
+def score(
+    images: list[np.ndarray], sigma: float, options: dict, prior: gi.Prior, index: int
+) -> dict:
+    problem = gi.DenoisingProblem(sigma=sigma / 255, prior=prior)
+    noisy = problem.simulate(images[index], seed=index)
+    with warnings.catch_warnings(action="ignore", category=gi.ConvergenceWarning):
+        post = problem.posterior_samples(
+            noisy, seed=0, keep_samples=False, progress=False, **options
+        )
+    return {"psnr": post.psnr(images[index]), "converged": post.diagnostics.converged}
 
 
 def main() -> None:
@@ -32,6 +42,7 @@ def main() -> None:
     add("--samples", type=int, default=256, help="draws for each image")
     add("--chains", type=int, help="(default: 4)")
     add("--burn-in", type=int, help="(default: found from the chains)")
+    add("--out", type=Path, default=Path("out", "bsd68"))
     arguments = parser.parse_args()
 
     if arguments.grey:
@@ -43,20 +54,20 @@ def main() -> None:
     else:
         images = load_bsds500(arguments.bsds500, "bsd68", download=arguments.download)
     images = images[: arguments.images]
-    options = {"chains": arguments.chains, "burn_in": arguments.burn_in, "keep_samples": False}
-    print(f"{len(images)} images, {arguments.samples} draws\n")
-    print("| Prior | sigma | PSNR (dB) | Converged |\n|---|---|---|---|")
-    warnings.simplefilter("ignore", gi.ConvergenceWarning)  # counted in the table instead
+    options = {
+        "n_samples": arguments.samples,
+        "chains": arguments.chains,
+        "burn_in": arguments.burn_in,
+    }
+    lines = ["| Prior | sigma | PSNR (dB) | Converged |", "|---|---|---|---|"]
     for name in arguments.priors:
-        prior = PRIORS[name] if name in PRIORS else gi.load(name)
         for sigma in arguments.sigmas:
-            problem, scores = gi.DenoisingProblem(sigma=sigma / 255, prior=prior), []
-            for index, image in enumerate(images):
-                noisy = problem.simulate(image, seed=index)
-                post = problem.posterior_samples(noisy, arguments.samples, seed=0, **options)
-                scores.append((post.psnr(image), post.diagnostics.converged))
-            psnr, converged = np.mean(scores, axis=0)
-            print(f"| {name} | {sigma:g} | {psnr:.2f} | {converged:.0%} |", flush=True)
+            settings = ["literature" if arguments.grey else "bsds500", sigma, *options.values()]
+            folder = arguments.out / "-".join(map(str, settings))
+            of = saved_scores(name, partial(score, images, sigma, options), len(images), folder)
+            psnr, converged = of["psnr"].mean(), of["converged"].mean()
+            lines.append(f"| {name} | {sigma:g} | {psnr:.2f} | {converged:.0%} |")
+    print(f"\n{len(images)} images, {arguments.samples} draws\n", *lines, sep="\n")
 
 
 if __name__ == "__main__":

@@ -50,10 +50,10 @@ def test_calibration_reports_a_default_call_and_does_not_reuse_an_older_priors_s
     assert (tmp_path / "denoise" / "calibration.png").exists()
 
 
-def test_bsd68_takes_sigma_out_of_255(run):
+def test_bsd68_takes_sigma_out_of_255(run, tmp_path):
     problem = gi.DenoisingProblem(sigma=25 / 255, prior=gi.TVPrior())
     post = problem.posterior_samples(problem.simulate(IMAGE, seed=0), seed=0)
-    row = numbers(run("denoise_bsd68", "--priors=tv", "--sigmas=25"), "tv")
+    row = numbers(run("denoise_bsd68", "--priors=tv", "--sigmas=25", f"--out={tmp_path}"), "tv")
     assert row[1] == pytest.approx(post.psnr(IMAGE), abs=0.006)
 
 

@@ -195,10 +195,8 @@ def _log_masses(forms: Forms, work: Work) -> None:
     """Of each component, and the largest."""
     a = b = c = splat_wide(LOWEST)
     for own in range(len(forms.heights)):
-        first, blocks = (
-            forms.block_starts[own],
-            forms.block_starts[own + 1] - forms.block_starts[own],
-        )
+        first = forms.block_starts[own]
+        blocks = forms.block_starts[own + 1] - first
         for block in range(blocks):
             at = np.uintp(first + block)
             coefficients, out = work.coefficients[forms.planes[at]], work.responses[block]
