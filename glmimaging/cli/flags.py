@@ -158,7 +158,7 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--noise",
         choices=("auto", "gaussian", "photon", "correlated", "laplace", "student-t"),
-        help="student-t withstands outliers and hot pixels (default: auto, or with --sigma gaussian)",
+        help="student-t withstands outliers (default: auto, or with --sigma gaussian)",
     )
     add(
         "--grain",
