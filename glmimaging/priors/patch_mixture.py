@@ -88,7 +88,7 @@ class PatchMixturePrior(Prior):
     >>> import glmimaging as gi
     >>> x = np.tile(np.repeat([0.2, 0.8], 16), (32, 1))
     >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.PatchMixturePrior())
-    >>> problem.posterior_samples(problem.simulate(x, seed=0), seed=0).psnr(x) > 26
+    >>> problem.posterior_samples(problem.simulate(x, seed=0), seed=0).psnr(x) > 30
     True
     """
 

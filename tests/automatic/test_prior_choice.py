@@ -67,7 +67,30 @@ def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp
         saved.posterior_samples(y[1:])
 
 
-def test_a_photograph_gets_the_field_of_experts():
+def holed(side):
+    return np.pad(np.zeros((side, side), bool), 32 - side // 2, constant_values=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "sigma", "chosen"),
+    [
+        (gi.DenoisingProblem, (), 0.05, gi.PatchMixturePrior),
+        (gi.DenoisingProblem, (), 0.005, gi.FieldOfExpertsPrior),
+        (gi.DeblurringProblem, (gi.gaussian_kernel(1.0),), 0.005, gi.PatchMixturePrior),
+        (gi.SuperResolutionProblem, (2,), 0.01, gi.PatchMixturePrior),
+        (gi.InpaintingProblem, (holed(6),), 0.05, gi.PatchMixturePrior),
+        (gi.InpaintingProblem, (holed(20),), 0.05, gi.FieldOfExpertsPrior),
+        (gi.MRIProblem, (np.ones((64, 64), bool),), 0.05, gi.GMMGradientPrior),
+    ],
+)
+def test_a_photograph_gets_the_best_shipped_prior_that_suits(kind, arguments, sigma, chosen):
+    problem = kind(*arguments, sigma=sigma, prior="auto")
+    y = problem.simulate(photograph(64), seed=0)
+    assert type(with_choices_made(problem, y, None)[0].prior) is chosen
+
+
+def test_a_large_photograph_gets_a_quicker_prior(monkeypatch):
+    monkeypatch.setattr("glmimaging.problems.automatic.shipped.MOST_VALUES_FOR_PATCHES", 64 * 63)
     problem = gi.DenoisingProblem(sigma=0.05, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert isinstance(with_choices_made(problem, y, None)[0].prior, gi.FieldOfExpertsPrior)

@@ -33,7 +33,7 @@ SHORT = {"n_samples": 32, "chains": 2, "burn_in": 16, "seed": 0}
 def test_it_denoises_an_edge_under_every_noise(image, options):
     problem = gi.DenoisingProblem(prior=gi.PatchMixturePrior(), **options)
     y = problem.simulate(image, seed=0)
-    assert np.std(problem.posterior_samples(y, **SHORT).mean - image) < 0.45 * np.std(y - image)
+    assert np.std(problem.posterior_samples(y, **SHORT).mean - image) < 0.35 * np.std(y - image)
 
 
 def test_the_noise_and_the_strength_can_be_inferred():

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from glmimaging import priors
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
 from glmimaging.noise.correlated import grain_correlation
 from glmimaging.priors import AdaptedPrior, Prior
@@ -17,6 +16,7 @@ from glmimaging.problems.automatic.adaptation import (
     sky_prior,
     sparse_prior,
 )
+from glmimaging.problems.automatic.shipped import shipped_prior
 from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.automatic.trial import Trial, tiles_of, try_prior
 
@@ -34,7 +34,7 @@ WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
 def find_prior(survey: Survey) -> Prior:
-    shipped, noise = _shipped_prior(survey), noise_model(survey.problem.noise)
+    shipped, noise = shipped_prior(survey), noise_model(survey.problem.noise)
     if isinstance(noise, CorrelatedNoise) and survey.axes == 2:
         return replaced(shipped, strength=_strength_under_grain(noise))
     if not (_shows_its_spectrum(survey) and isinstance(noise, GaussianNoise | PhotonNoise)):
@@ -55,6 +55,7 @@ def find_prior(survey: Survey) -> Prior:
         return shipped
     if isinstance(noise, PhotonNoise) and np.median(noisy.variance / noisy.gain**2) < FEW_PHOTONS:
         return adapted_prior(survey, noisy)
+    shipped = shipped_prior(survey, float(np.sqrt(np.median(noisy.variance))))
     y, variance = _tiles(survey, noisy)
     stds, step = fitted_stds(y, variance, survey.axes)
     of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
@@ -69,15 +70,6 @@ def _calibrated_strength(trial: Trial) -> float:
     """Less than 1 if the error clearly exceeds the posterior's variance, as in dense texture."""
     ratio = (trial.error - DOUBT) / trial.variance
     return rounded(max(ratio**-CALIBRATION, WEAKEST), 2) if ratio > 1 else 1.0
-
-
-def _shipped_prior(survey: Survey) -> Prior:
-    """One that was learned from photographs, and that is quick enough for this problem."""
-    spacing = survey.problem._spacing  # noqa: SLF001
-    is_flat = len(survey.grid) == 2 and spacing is None and min(survey.grid) >= 8
-    if is_flat and (survey.is_direct or survey.kernel is not None):
-        return priors.FieldOfExpertsPrior()
-    return priors.GMMGradientPrior(spacing=spacing)
 
 
 def _strength_under_grain(noise: CorrelatedNoise) -> float:

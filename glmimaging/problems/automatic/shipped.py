@@ -1,0 +1,46 @@
+"""Which of the priors that were learned from photographs is the best that is quick enough."""
+
+# ruff: noqa: SLF001
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from glmimaging import priors
+from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
+from glmimaging.problems.automatic.survey import Survey
+
+SMALLEST_SIDE = 8
+MOST_VALUES_FOR_PATCHES = 2**19  # a default call then takes a few minutes of one core
+DEEPEST_HOLE_FOR_PATCHES = 4  # pixels from the nearest datum; patches cross wider ones slowly
+# Of the range. The patch prior counts about so much grain as part of every image, so it cannot
+# remove less.
+LEAST_NOISE_FOR_PATCHES = 0.015
+
+
+def shipped_prior(survey: Survey, noise: float = math.inf) -> priors.Prior:
+    """`noise` is the typical standard deviation in denoising, in the units of the data."""
+    spacing = survey.problem._spacing
+    if len(survey.grid) != 2 or spacing is not None or min(survey.grid) < SMALLEST_SIDE:
+        return priors.GMMGradientPrior(spacing=spacing)
+    if _suits_patches(survey) and noise >= LEAST_NOISE_FOR_PATCHES * survey.scale:
+        return priors.PatchMixturePrior()
+    if survey.is_direct or survey.kernel is not None:
+        return priors.FieldOfExpertsPrior()
+    return priors.GMMGradientPrior()
+
+
+def _suits_patches(survey: Survey) -> bool:
+    """Scans and users' own operators seldom show photographs, and may need slow linear solves."""
+    is_white = isinstance(noise_model(survey.problem.noise), GaussianNoise | PhotonNoise)
+    values = math.prod(survey.grid) * math.prod(survey.y.shape[:-2])
+    if not is_white or values > MOST_VALUES_FOR_PATCHES:
+        return False
+    if survey.problem._domain == "dct":
+        return True
+    return survey.is_picture and _deepest_hole(survey.observed) <= DEEPEST_HOLE_FOR_PATCHES
+
+
+def _deepest_hole(observed: np.ndarray) -> float:
+    planes = observed.reshape(-1, *observed.shape[-2:])
+    return max(float(ndimage.distance_transform_cdt(~plane).max()) for plane in planes)
