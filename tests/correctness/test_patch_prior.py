@@ -102,6 +102,21 @@ def test_the_kernel_draws_and_reflects_components_with_their_probabilities(plane
     assert np.corrcoef(stiffness[drawn])[0, 1] < -0.3
 
 
+def test_a_component_that_is_all_but_impossible_is_not_reflected_to_another_such():
+    """Chains that start far from the posterior hold such, and would heat up without end."""
+    stds, x = np.array([1e-3, 0.1, 1e3]), np.random.default_rng(0).normal(0, 0.1, (1, 12, 12))
+    term = gi.Term(
+        Patches(x.shape, 3),
+        from_precisions(-8 * np.log(stds), np.eye(8) / stds[:, None, None] ** 2),
+        grouped=True,
+    )
+    edges, states = PatchEdges(System([term]).terms), np.empty((1, STATE_WORDS), "u4")
+    seed(states, Stream(KEY, 0, 0))
+    edges.set_components(0, 0, np.full(x.size, 2))
+    edges.draw_term(0, 0, x.astype(np.float32), 1.0, states[0], True)
+    assert set(edges.components(0, 0)) == {1}
+
+
 def gaussian_prior(shape, boundary="free"):
     experts = [gaussian_expert(3, 1, 0.3), gaussian_expert(3, 2, 1.0)]
     mode = "reflect" if boundary == "free" else boundary

@@ -34,6 +34,7 @@ from glmimaging.operators.patches import Patches, cosine_basis, taps_of
 from glmimaging.system.patch_forms import FLIPS, classes_of, is_mirrored, plane_blocks
 
 LOWEST = -3e38
+LEAST_SHARE = 2.0**-24  # what single precision resolves of a total
 ROUNDING = 1e-12  # of a precision's eigenvalues, relative to the largest
 
 
@@ -228,6 +229,8 @@ def _choose(shares: np.ndarray, reflects: bool, work: Work, chosen: np.ndarray) 
             shares[i] = totals[i] - (below + shares[i] * (above - below))
         else:
             shares[i] *= totals[i]
+        # A reflection can round to zero, which would take the stiffest component however unlikely.
+        shares[i] = max(shares[i], float32(LEAST_SHARE) * totals[i])
         log_density += float32(math.log(2)) * work.top[i] + rough_log(totals[i])
     thresholds = load_tile(shares, 0)
     a = b = c = splat_wide(0)
