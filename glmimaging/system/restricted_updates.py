@@ -81,7 +81,10 @@ class RestrictedUpdates(PixelUpdates):
                 else:
                     quadratic = quadratic.reflected(chains.x)
                 own_stream = stream.part(first + turn * _USES + _PASS)
-                chains.move(quadratic, powers, 1 + relaxation, own_stream)
+                # The start lies far out in some conditionals. A reflection would put such pixels on
+                # a bound, where a count's latent grows so stiff that it stalls the whole chain.
+                fresh = 1 + relaxation if stream.iteration else 1.0
+                chains.move(quadratic, powers, fresh, own_stream)
         moments = chains.moments(plan.rounds * plan.passes) if averages else None
         return Swept(1 * chains.x, None, energies[0], moments)
 

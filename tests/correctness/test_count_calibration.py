@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import glmimaging as gi
 from tests.correctness.test_calibration import CHAINS, assert_uniform
-from tests.support.backends import CPU, skip_unless_slow_tests_run
+from tests.support.backends import CPU, TORCH32, skip_unless_slow_tests_run
 
 SIGNALS, LENGTH, SCALE, KERNEL = 1024, 8, 0.15, np.array([0.1, 0.6, 0.3])
 # The upper bound, and the problem's other arguments.
@@ -25,7 +25,7 @@ MODELS = {
 }
 
 
-def ranks(backend, name, is_blurred, stretch=1.0):
+def ranks(backend, name, is_blurred, stretch=1.0, seed=0):
     (top, options), generator = MODELS[name], np.random.default_rng(0)
     steps = generator.laplace(scale=SCALE, size=(8 * SIGNALS, LENGTH))
     steps[:, 0] = generator.random(len(steps))
@@ -46,7 +46,7 @@ def ranks(backend, name, is_blurred, stretch=1.0):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the checks mean little for one draw of each chain
         post = problem.posterior_samples(
-            backend.data(y), CHAINS, chains=CHAINS, burn_in=16, seed=0, backend=backend.name
+            backend.data(y), CHAINS, chains=CHAINS, burn_in=16, seed=seed, backend=backend.name
         )
 
     def statistics(x):
@@ -63,6 +63,12 @@ def test_ranks_are_uniform(backend, name, is_blurred):
     if backend.name != "cpu" and (name, is_blurred) != ("3 counts", True):
         skip_unless_slow_tests_run()
     assert_uniform(ranks(backend, name, is_blurred))
+
+
+@pytest.mark.parametrize("backend", [TORCH32])
+def test_no_chain_stalls_on_a_bound_in_its_first_sweep(backend):
+    """With this seed, reflecting the start would stall two of the three chains."""
+    assert_uniform(ranks(backend, "1000 counts", is_blurred=True, seed=1))
 
 
 @pytest.mark.parametrize("backend", [CPU])

@@ -110,10 +110,11 @@ _NEEDS_GPU = pytest.mark.skipif(not HAS_GPU, reason="there is no CUDA device")
 TRITON = BackendCase("triton", np.float32, "cuda" if HAS_GPU else "cpu")
 
 CPU = pytest.param(BackendCase("cpu", np.float32), id="cpu")
+TORCH32 = pytest.param(BackendCase("torch", np.float32, "cpu"), id="torch32")
 TORCH64 = pytest.param(BackendCase("torch", np.float64, "cpu"), id="torch64")
 BACKENDS = [
     CPU,
-    pytest.param(BackendCase("torch", np.float32, "cpu"), id="torch32"),
+    TORCH32,
     TORCH64,
     pytest.param(BackendCase("torch", np.float32, "cuda"), id="torch-cuda", marks=_NEEDS_GPU),
     pytest.param(TRITON, id="triton", marks=NEEDS_TRITON),
