@@ -26,6 +26,7 @@ from glmimaging.system.terms import Coupling, FrozenTerm
 # Passes in a sweep for each unit of slowness. The typical mode has then swung just past its centre,
 # so successive draws are slightly anticorrelated. Longer sweeps cost more and give no better mean.
 PASSES_IN_SWEEP, LEAST_PASSES_IN_SWEEP = 2.0, 3.0
+PASSES_WITH_FILTERS = 1.5  # their passes cost several times as much
 PASSES_IF_RESTRICTED = 3.0  # refused moves and fresh latents damp the swing
 # With patches the modes hardly swing, so a sweep must last until they forget.
 PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
@@ -73,7 +74,8 @@ def plan_sweeps(model: LocalModel, avoids_solves: bool = False) -> Plan | None:
         rounds = max(least, round(PASSES_IF_RESTRICTED * slowness / passes))
         return Plan(rounds, passes, _relaxation(DAMPING * passes / slowness))
 
-    wanted = max(LEAST_PASSES_IN_SWEEP, PASSES_IN_SWEEP * slowness)
+    in_sweep = PASSES_WITH_FILTERS if prior.coupling is Coupling.FILTERS else PASSES_IN_SWEEP
+    wanted = max(LEAST_PASSES_IN_SWEEP, in_sweep * slowness)
     rounds = max(ROUNDS_OF_MIXTURE[prior.coupling] if is_mixture else 1, int(wanted / passes))
     passes = max(passes, round(wanted / rounds))
     damping = DAMPING if is_pointwise else DAMPING_WITH_PULL
