@@ -139,7 +139,7 @@ def _less_noise_than_stated(evidence: Evidence) -> str | None:
                 f"correlated between pixels, {advice.of_correlation(evidence)}"
             )
         return f"{found}. {advice.new_level(evidence, level)}"
-    if evidence.misfit.most < least:
+    if evidence.misfit.most < least and not evidence.allows_for_kernel:
         return (
             f"The draws leave a residual of only {evidence.misfit.estimate:.2f} times the noise, "
             f"so {advice.level_name(evidence)} is too large and detail is smoothed away. "
@@ -285,6 +285,11 @@ def _notes(evidence: Evidence) -> list[str]:
     notes = []
     if evidence.sigma_is_on_bound:
         notes.append(f"The inferred sigma {SIGMA_ON_BOUND}, so its own interval is too narrow.")
+    if evidence.allows_for_kernel and evidence.misfit.most < LEAST_MISFIT:
+        notes.append(
+            "The residual is smaller than sigma, which was raised to allow for an inexact kernel, "
+            "so the intervals may be too wide."
+        )
     if (evidence.inferred_strength or 0) > STRONGEST_PRIOR:
         notes.append(
             "The inferred strength is near the greatest that is allowed, as for a blank image or "

@@ -60,6 +60,11 @@ class Evidence(NamedTuple):
         return is_large or self.error_ratio > limit
 
     @property
+    def allows_for_kernel(self) -> bool:
+        """Whether sigma may have been raised on purpose, to cover an error of the kernel."""
+        return self.noise_was_chosen and not (self.is_direct or self.gain)
+
+    @property
     def noise_is_confirmed(self) -> bool:
         """Whether the data itself shows that its noise is not much larger than was stated."""
         return self.data_noise is not None and self.data_noise.overall.most < CONFIRMED_NOISE

@@ -136,6 +136,17 @@ def test_only_an_inexact_kernel_raises_the_noise(rng):
     assert sigma(wrong, noise="gaussian", sigma="auto") == "auto"
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+def test_the_check_allows_for_what_an_inexact_kernel_added(rng, monkeypatch):
+    raising = "glmimaging.problems.automatic.noise.sigma_with_kernel_error"
+    monkeypatch.setattr(raising, lambda planes, kernel, sigma: 3 * sigma)
+    kernel = gi.gaussian_kernel(2.0)
+    y = rng.normal(signal.convolve(photograph(), kernel, "valid"), 0.01)
+    check = gi.DeblurringProblem(kernel, prior=gi.TVPrior()).posterior_samples(y, 32, seed=0).check
+    assert check.passed
+    assert "inexact kernel" in check.message
+
+
 @pytest.mark.parametrize("unit", [1e-8, 1, 3000])
 def test_the_span_ignores_a_pedestal_and_hot_pixels(rng, unit):
     y = unit * rng.normal(7 + cells(), 0.03)
