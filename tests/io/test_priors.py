@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import glmimaging as gi
@@ -35,6 +36,25 @@ def test_a_saved_prior_comes_back_exactly(prior, tmp_path):
 def test_version_1_as_editors_save_it(encoding, tmp_path):
     (file := tmp_path / "p.json").write_text(FIXTURE.read_text(), encoding, newline="\r\n")
     assert described(gi.load(file)) == described(STORED)
+
+
+def test_version_1_of_a_patch_mixture():
+    prior = gi.load(FIXTURE.with_stem("prior-v1-patch"))
+    (expert,) = prior.grey
+    assert (expert.size, expert.dilation, prior.colour, prior.strength) == (3, 1, (), 0.5)
+    np.testing.assert_array_equal(expert.log_heights, [0, -2])
+    np.testing.assert_array_equal(expert.roots, np.arange(1, 33).reshape(2, 1, 8, 2))
+
+
+def test_version_1_of_an_adapted_prior():
+    steps = 2.0 ** -np.arange(6).reshape(2, 3)
+    maps = {"peaks": np.eye(4, 6) / 2, "levels": steps / 4, "points": (0.01, 3, 1.5)}
+    stated = gi.AdaptedPrior((4, 6), [steps / 2**i for i in range(6)], step=2, **maps)
+    stored = gi.load(FIXTURE.with_stem("prior-v1-adapted"))
+    # Another build of zlib may pack the same maps differently, so their effects are compared.
+    weights = [prior.unit_terms((4, 6), 0)[0].weights for prior in (stored, stated)]
+    np.testing.assert_array_equal(*weights)
+    np.testing.assert_equal(stored._sky(), stated._sky())
 
 
 def test_provenance_survives_loading_and_saving(tmp_path):
