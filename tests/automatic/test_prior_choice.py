@@ -1,5 +1,7 @@
 """Each kind of scene gets its prior, and an adapted one is the density that it says."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -50,12 +52,13 @@ def test_the_posterior_is_the_dense_one():
 
 
 def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp_path):
-    x = 2 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(64, 64)), 3)
+    x = 2 * ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(64, 64)), 3)
     y = gi.DenoisingProblem(sigma=0.08).simulate(x, seed=0)
     post, default = (
         gi.DenoisingProblem(sigma=0.08, prior=prior).posterior_samples(y, 64, seed=0)
         for prior in ("auto", None)
     )
+    assert isinstance(post.prior, gi.AdaptedPrior)
     assert post.psnr(x) > default.psnr(x) + 1.5
     assert np.mean(np.abs(post.mean - x) < 1.645 * post.std) > 0.85
 
@@ -94,6 +97,39 @@ def test_a_large_photograph_gets_a_quicker_prior(monkeypatch):
     problem = gi.DenoisingProblem(sigma=0.05, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert isinstance(with_choices_made(problem, y, None)[0].prior, gi.FieldOfExpertsPrior)
+    monkeypatch.setattr("glmimaging.problems.automatic.shipped.MOST_VALUES_FOR_FILTERS", 64 * 63)
+    prior = with_choices_made(problem, y, None)[0].prior
+    assert isinstance(prior, gi.GMMGradientPrior | gi.AdaptedPrior)
+
+
+def test_texture_that_the_noise_hides_widens_the_intervals():
+    x = np.random.default_rng(1).normal(photograph(96), 0.04)
+    y = gi.DenoisingProblem(sigma=0.1).simulate(x, seed=0)
+    adapted, shipped = (
+        gi.DenoisingProblem(sigma=0.1, prior=prior).posterior_samples(y, 64, burn_in=16, seed=0)
+        for prior in ("auto", gi.PatchMixturePrior())
+    )
+    covers = [np.mean(np.abs(post.mean - x) < 1.645 * post.std) for post in (adapted, shipped)]
+    assert covers[1] < 0.85 < covers[0] < 0.95
+
+
+def test_faint_spots_that_the_noise_hides_are_not_taken_for_points():
+    spots = np.zeros((96, 96))
+    spots[*np.random.default_rng(0).integers(8, 88, (2, 20))] = 70
+    x = 5 + ndimage.gaussian_filter(spots, 2)
+    problem = gi.DenoisingProblem(sigma=1, prior="auto", data_range="auto")
+    post = problem.posterior_samples(problem.simulate(x, seed=0), 64, seed=0)
+    # A pixel that is left free keeps all of its noise.
+    assert post.std[4:-4, 4:-4].max() < 0.7
+
+
+def test_bright_fibres_among_faint_counts_are_not_flattened():
+    rows, columns = np.mgrid[:64, :64]
+    x = 0.2 + 20 * np.exp(-((np.hypot(rows - 30, columns - 30) - 20) ** 2))
+    problem = gi.DenoisingProblem(noise="photon", prior="auto")
+    y = problem.simulate(x, seed=0)
+    with warnings.catch_warnings(action="ignore", category=gi.ModelWarning):
+        assert np.std(problem.posterior_samples(y, 64, seed=0).mean - x) < np.std(y - x)
 
 
 def test_stars_keep_their_flux():

@@ -31,6 +31,7 @@ LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
 # need, take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
 DARK, SOME_DARK = 0.5, 0.2  # photons, and the share of the pixels that must have fewer
+MOST_LOST = 0.15  # of the noise's variance: the detail that levels may leave out
 SHARPEST = 4.0  # times its surroundings; levels cannot hold a pixel that stands out further
 # In units of a pixel's std given its neighbours: how far above zero its draws will lie.
 ROOM_ABOVE_ZERO, MOST_LIFT = 8.0, 0.5
@@ -131,7 +132,19 @@ def faint_prior(survey: Survey, noisy: Noisy) -> AdaptedPrior | None:
     if np.any(noisy.values > SHARPEST * (around + 2 * np.sqrt(noisy.variance) + noisy.gain)):
         return None
     fit, stds = fit_unblurred(survey), fitted_stds(*noisy[:2], 2, None, STIFFEST_IF_RESTRICTED)[0]
-    return _over_levels(survey, fit) if _lift(stds / survey.scale, fit) > MOST_LIFT else None
+    if _lift(stds / survey.scale, fit) <= MOST_LIFT:
+        return None
+    sky = (prior := _over_levels(survey, fit))._sky()  # noqa: SLF001
+    return None if sky and _loses_detail(noisy, survey.scale * sky.levels) else prior
+
+
+def _loses_detail(noisy: Noisy, levels: np.ndarray) -> bool:
+    """Levels are smooth, and the image keeps close to them, so fibres would be flattened."""
+    variance = noisy.floor + noisy.gain * noisy.values.clip(0)
+    excess = np.sum((noisy.values - levels) ** 2 - variance)
+    expected = noisy.floor + noisy.gain * levels
+    by_chance = np.sqrt(np.sum(2 * expected**2))
+    return bool(excess > MOST_LOST * variance.sum() + 4 * by_chance)
 
 
 def _over_levels(survey: Survey, fit: FirstFit) -> AdaptedPrior:

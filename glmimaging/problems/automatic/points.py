@@ -14,6 +14,7 @@ RING, FALL = 3.5, 0.4  # at so many widths from a point, its response is down to
 ROUNDS, ITERATIONS = 3, 15
 SEED = 0.05  # of a peak's height: where each of its neighbours starts
 BRIGHTEST = 6.0  # what one point at least must reach
+SHARP = 2.0  # by Stein's estimate, smoothing and doing nothing break even at about 1.7
 
 
 class Points(NamedTuple):
@@ -117,11 +118,20 @@ def find_points(detector: Detector, *, is_blurred: bool, share: float) -> Points
         scores = detector.scores(background + light)
     if not support.any() or _outstanding(scores) > unexplained:
         return None
+    if not is_blurred and not _are_sharp(detector, support):
+        return None
     # Where in its neighbourhood a point lies is for the sampler to find.
     heights = support * np.maximum(heights, 0.3 * maximum_filter(heights, 3)).clip(0)
     quiet, loud = detector.variance(background), detector.variance(background + light.clip(0))
     rest = background + (detector.values - background - light) * np.sqrt(quiet / loud)
     return Points(heights, rest, quiet)
+
+
+def _are_sharp(detector: Detector, support: np.ndarray) -> bool:
+    """Whether smoothing would cost these pixels more than the noise that they keep if left free."""
+    smoothed = detector.spread(detector.values)
+    lost = np.sum((detector.values - smoothed)[support] ** 2)
+    return bool(lost > SHARP * detector.variance(smoothed.clip(0))[support].sum())
 
 
 def _outstanding(scores: np.ndarray) -> float:

@@ -29,7 +29,8 @@ MARGIN = 1.08
 # its spikes for detail.
 FEW_PHOTONS = 20
 DOUBT = 0.015  # about the error of a trial's estimate, in units of the noise's variance
-CALIBRATION = 1.0  # the variance grows about as this power of the strength falls
+TRIED_STRENGTH = 0.5
+SUREST_VARIANCE = 0.95  # of the noise's; above it, a posterior says too little about its prior
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
@@ -43,8 +44,6 @@ def find_prior(survey: Survey) -> Prior:
     if over_levels := of_sky or sparse_prior(survey):
         return over_levels
     noisy = noisy_image(survey)
-    if survey.is_direct and (faint := faint_prior(survey, noisy)):
-        return faint
     # No trial sees through a blur. Counts and stacks mostly come from microscopes and telescopes.
     is_smooth = not survey.is_direct and (isinstance(noise, PhotonNoise) or survey.axes == 3)
     share = SOME_POINTS if is_smooth else MOSTLY_POINTS
@@ -53,6 +52,8 @@ def find_prior(survey: Survey) -> Prior:
         return adapted_prior(survey, noisy, points)
     if not survey.is_direct:
         return shipped
+    if faint := faint_prior(survey, noisy):
+        return faint
     if isinstance(noise, PhotonNoise) and np.median(noisy.variance / noisy.gain**2) < FEW_PHOTONS:
         return adapted_prior(survey, noisy)
     shipped = shipped_prior(survey, float(np.sqrt(np.median(noisy.variance))))
@@ -63,13 +64,26 @@ def find_prior(survey: Survey) -> Prior:
     handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
-    return replaced(shipped, strength=_calibrated_strength(of_shipped))
+    if of_shipped.error - DOUBT <= of_shipped.variance:
+        return shipped
+    of_weaker = try_prior(replaced(shipped, strength=TRIED_STRENGTH), y, variance)
+    return replaced(shipped, strength=_calibrated_strength(of_shipped, of_weaker))
 
 
-def _calibrated_strength(trial: Trial) -> float:
-    """Less than 1 if the error clearly exceeds the posterior's variance, as in dense texture."""
-    ratio = (trial.error - DOUBT) / trial.variance
-    return rounded(max(ratio**-CALIBRATION, WEAKEST), 2) if ratio > 1 else 1.0
+def _calibrated_strength(own: Trial, weaker: Trial) -> float:
+    """At which the posterior's variance rises to its estimated error, as dense texture needs.
+
+    A mixture answers a lower strength by taking narrower components, so only its narrowest detail
+    grows. That adds to the prior's variance in proportion to 1 / strength².
+    """
+    of_posterior = np.minimum([own.variance, weaker.variance, own.error - DOUBT], SUREST_VARIANCE)
+    at_one, at_weaker, wanted = of_posterior / (1 - of_posterior)
+    if wanted <= at_one:
+        return 1.0
+    if at_weaker <= at_one:
+        return WEAKEST
+    growth = (TRIED_STRENGTH**-2 - 1) * (wanted - at_one) / (at_weaker - at_one)
+    return rounded(max((1 + growth) ** -0.5, WEAKEST), 2)
 
 
 def _strength_under_grain(noise: CorrelatedNoise) -> float:

@@ -11,7 +11,8 @@ from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
 from glmimaging.problems.automatic.survey import Survey
 
 SMALLEST_SIDE = 8
-MOST_VALUES_FOR_PATCHES = 2**19  # a default call then takes a few minutes of one core
+# A default call then takes a few minutes of one core.
+MOST_VALUES_FOR_PATCHES, MOST_VALUES_FOR_FILTERS = 2**20, 2**21
 DEEPEST_HOLE_FOR_PATCHES = 4  # pixels from the nearest datum; patches cross wider ones slowly
 # Of the range. The patch prior counts about so much grain as part of every image, so it cannot
 # remove less.
@@ -25,7 +26,8 @@ def shipped_prior(survey: Survey, noise: float = math.inf) -> priors.Prior:
         return priors.GMMGradientPrior(spacing=spacing)
     if _suits_patches(survey) and noise >= LEAST_NOISE_FOR_PATCHES * survey.scale:
         return priors.PatchMixturePrior()
-    if survey.is_direct or survey.kernel is not None:
+    is_plain = survey.is_direct or survey.kernel is not None
+    if is_plain and _values(survey) <= MOST_VALUES_FOR_FILTERS:
         return priors.FieldOfExpertsPrior()
     return priors.GMMGradientPrior()
 
@@ -33,12 +35,15 @@ def shipped_prior(survey: Survey, noise: float = math.inf) -> priors.Prior:
 def _suits_patches(survey: Survey) -> bool:
     """Scans and users' own operators seldom show photographs, and may need slow linear solves."""
     is_white = isinstance(noise_model(survey.problem.noise), GaussianNoise | PhotonNoise)
-    values = math.prod(survey.grid) * math.prod(survey.y.shape[:-2])
-    if not is_white or values > MOST_VALUES_FOR_PATCHES:
+    if not is_white or _values(survey) > MOST_VALUES_FOR_PATCHES:
         return False
     if survey.problem._domain == "dct":
         return True
     return survey.is_picture and _deepest_hole(survey.observed) <= DEEPEST_HOLE_FOR_PATCHES
+
+
+def _values(survey: Survey) -> int:
+    return math.prod(survey.grid) * math.prod(survey.y.shape[:-2])
 
 
 def _deepest_hole(observed: np.ndarray) -> float:
