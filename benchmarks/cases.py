@@ -8,6 +8,8 @@ import glmimaging as gi
 from benchmarks.common import photograph
 
 PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
+# Release 1 has no patch prior, so its best one stands in.
+PRIORS["patch"] = getattr(gi, "PatchMixturePrior", gi.FieldOfExpertsPrior)
 
 
 def cases(size: int, prior: gi.Prior) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:

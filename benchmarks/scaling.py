@@ -19,7 +19,12 @@ from benchmarks import common, ours
 from benchmarks.record import peak_memory
 from benchmarks.worker import ROOT
 
-PRIORS = {"tv": "TVPrior", "mixture": "GMMGradientPrior", "experts": "FieldOfExpertsPrior"}
+PRIORS = {
+    "tv": "TVPrior",
+    "mixture": "GMMGradientPrior",
+    "experts": "FieldOfExpertsPrior",
+    "patch": "PatchMixturePrior",
+}
 SMALL = (96, 96)
 # Without kept draws memory does not grow with their number, so a few show the peak.
 FEW_DRAWS = {"n_samples": 16, "burn_in": 4}

@@ -42,6 +42,7 @@ def main() -> None:
     add("--samples", type=int, default=256, help="draws for each image")
     add("--chains", type=int, help="(default: 4)")
     add("--burn-in", type=int, help="(default: found from the chains)")
+    add("--rao-blackwell", action="store_true", help="less Monte Carlo error for short runs")
     add("--out", type=Path, default=Path("out", "bsd68"))
     arguments = parser.parse_args()
 
@@ -59,6 +60,8 @@ def main() -> None:
         "chains": arguments.chains,
         "burn_in": arguments.burn_in,
     }
+    if arguments.rao_blackwell:
+        options["moments"] = "rao-blackwell"
     lines = ["| Prior | sigma | PSNR (dB) | Converged |", "|---|---|---|---|"]
     for name in arguments.priors:
         for sigma in arguments.sigmas:

@@ -1,16 +1,18 @@
-"""Make the report figure of the README and the manual.
+"""Make the figure of the README and the manual: the report of a command with no flags.
 
 The photograph is scikit-image's "camera", which Lav Varshney released under CC0.
 """
 
 import argparse
+import contextlib
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 from skimage import data
 
-import glmimaging as gi
+from glmimaging import cli
 
 WIDTH = 1200  # pixels. With a palette, this keeps the file small.
 
@@ -34,17 +36,15 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=default)
     out = parser.parse_args().out
 
-    image = data.camera()[50:306, 130:386] / 255
-    problem = gi.DenoisingProblem(sigma=0.1)
-    post = problem.posterior_samples(problem.simulate(image, seed=0), seed=0)
-
-    with tempfile.TemporaryDirectory() as folder:
-        full_size = Path(folder, "report.png")
-        post.report(full_size, ground_truth=image, title="Denoising a photograph")
-        figure = Image.open(full_size).convert("RGB")
+    noisy = np.random.default_rng(0).normal(30 + 0.75 * data.camera()[50:306, 130:386], 16)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Image.fromarray(noisy.clip(0, 255).round().astype(np.uint8)).save("photo.png")
+        if status := cli.main(["denoise", "photo.png"]):
+            raise SystemExit(status)
+        figure = Image.open(Path("out", "report.png")).convert("RGB")
     figure.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
     with_palette(figure).save(out, optimize=True)
-    print(f"PSNR {post.psnr(image):.2f} dB. {post.diagnostics.message} Wrote {out}")
+    print(f"Wrote {out}")
 
 
 if __name__ == "__main__":
