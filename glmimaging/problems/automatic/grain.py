@@ -20,6 +20,7 @@ FLATTEST, ENOUGH_BLOCKS = 0.2, 40  # a share of the blocks, and a count
 TEXTURE_EXPONENT = 1.25  # a photograph's power falls as this power of the frequency
 LENS_CUT_OFF = 0.3  # or more gently at first, and then steeply from this frequency on
 DOMINANT = 0.7  # of the power at a frequency
+FAR_REACH = 0.6
 LEAST_REACH = 0.22  # a smooth image under white noise looks like grain that reaches less far
 
 
@@ -32,7 +33,9 @@ class Grain(NamedTuple):
 
     def is_clear(self, steepness: float) -> bool:
         """`steepness` is the flat blocks' power in the middle band over that in the high one."""
-        is_even = self.unevenness < (1.6 if steepness > 4 else 1.2)
+        # Texture under the grain makes the blocks uneven, but seldom has its shape so far out.
+        is_plain = steepness > 8 and self.reach > FAR_REACH
+        is_even = self.unevenness < (3.0 if is_plain else 1.6 if steepness > 4 else 1.2)
         return self.reach > LEAST_REACH and steepness > 1.25 and is_even
 
 
