@@ -27,6 +27,7 @@ class DoublePrecision(Solver):
     """Only the preconditioner is single precision, and that does not affect the solution."""
 
     dtype = np.float64
+    name = "conjugate gradients in double precision"
 
     def __init__(self, differences: Any) -> None:
         self._grid = GridSolver(differences, multigrid=False)

@@ -42,6 +42,8 @@ def as_in_release_1(options: argparse.Namespace) -> argparse.Namespace:
 
 def wanted_range(stored: ImageFile, options: argparse.Namespace) -> float | str | None:
     """None for the span of the data's type, which a picture keeps."""
+    if options.exposure is not None:  # the image is then in other units than the file
+        return options.data_range or "auto"
     stated = options.data_range or stored.data_range
     if stated or not options.sigma_omitted or options.problem in SCANNERS:
         return stated

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter
 
 from glmimaging.report.layout import MOST_POINTS
 from glmimaging.report.lines import Profile
@@ -97,6 +97,8 @@ def _finish(axes: Axes, positions: np.ndarray) -> None:
     axes.set_xlabel("Index")
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    # Each tick carries its whole value, since a common factor would stand where the title does.
+    axes.yaxis.set_major_formatter(lambda value, _: Formatter.fix_minus(f"{value:.8g}"))
     axes.grid(axis="y", color=RULE, linewidth=0.4)
     axes.set_axisbelow(True)
     axes.legend(

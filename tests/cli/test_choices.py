@@ -63,6 +63,15 @@ def test_photon_flags_reach_the_model(command):
     assert tifffile.imread("out/mean.tif").max() <= 30
 
 
+def test_an_exposure_overrules_the_range_of_the_file(command):
+    counts = np.random.default_rng(0).poisson(20 + 100 * cells(16))
+    tifffile.imwrite("counts.tif", counts.astype(np.uint8))
+    flags = "--gain 1 --offset 0 --read-std 0 --exposure 1e11 --prior tv"
+    assert command(f"denoise counts.tif {flags}", *SHORT).status == 0
+    assert 0.5e-9 < settings()["data_range"] < 2e-9
+    assert 1e11 * tifffile.imread("out/mean.tif").mean() == pytest.approx(counts.mean(), rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
