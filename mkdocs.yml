@@ -5,6 +5,7 @@ strict: true
 use_directory_urls: false  # so that the site can be read from the disk, with no server
 exclude_docs: tools/
 hooks: [docs/tools/outside_pages.py]
+extra_css: [tables.css]
 
 validation:
   omitted_files: warn
