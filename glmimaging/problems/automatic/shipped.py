@@ -4,7 +4,6 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from glmimaging import priors
 from glmimaging.noise import GaussianNoise, PhotonNoise, noise_model
@@ -47,5 +46,7 @@ def _values(survey: Survey) -> int:
 
 
 def _deepest_hole(observed: np.ndarray) -> float:
+    from scipy.ndimage import distance_transform_cdt
+
     planes = observed.reshape(-1, *observed.shape[-2:])
-    return max(float(ndimage.distance_transform_cdt(~plane).max()) for plane in planes)
+    return max(float(distance_transform_cdt(~plane).max()) for plane in planes)
