@@ -80,7 +80,8 @@ def _noise_flags(posterior: Samples, options: argparse.Namespace) -> list[str]:
     if kind == "correlated":
         parts = (settings[f"noise_{name}"] for name in ("width", "white", "levels"))
         flags.append("--grain " + ":".join(",".join(map(_number, np.ravel(p))) for p in parts))
-    if options.sigma == "auto":
+    # A sigma that is given counts as white noise alone, so a raised one is left to be found again.
+    if options.sigma == "auto" and not settings.get("sigma_allows_for_kernel"):
         is_inferred = "sigma" in posterior.hyperparameters
         flags.append("--sigma auto" if is_inferred else _flag("sigma", settings["sigma"]))
     return flags

@@ -54,6 +54,12 @@ def of_brightness(evidence: Evidence, grows: bool) -> str:
     return f"Pass {FIND_THE_NOISE}, or give {by_map}" if is_countable else f"Give {by_map}"
 
 
+def of_prior(evidence: Evidence) -> str:
+    if evidence.prior_was_chosen:
+        return "name another prior, and see how far the result moves"
+    return 'try prior="auto"'
+
+
 def geometry(evidence: Evidence) -> str:
     return _GEOMETRY.get(evidence.domain, "the operator and the mask")
 

@@ -191,7 +191,8 @@ def _prior_too_strong(evidence: Evidence) -> str | None:
     why = ", as one learned on photographs may be for a volume" * evidence.is_volume
     cause = f'The prior is probably too strong{why}: give it strength="auto".'
     if evidence.gain:  # where rough draws, which cannot fall below zero, are too bright
-        cause = 'The prior may be too strong, or too weak for faint counts: try prior="auto".'
+        remedy = advice.of_prior(evidence)
+        cause = f"The prior may be too strong, or too weak for faint counts: {remedy}."
     if evidence.inferred_strength is not None:
         cause = "The prior may not suit this image."
     if evidence.noise_is_confirmed and not evidence.gain:
@@ -221,11 +222,12 @@ def _wrong_total(evidence: Evidence) -> str | None:
         f"The draws predict {total.predicted:,.0f} photons in all, but {total.seen:,.0f} ± "
         f"{total.noise:,.0f} were seen, so fluxes are off by more than their error bars."
     )
+    remedy = advice.of_prior(evidence)
     if total.predicted < total.seen:
-        return f'{found} The prior may flatten bright places: try prior="auto". Check any bounds.'
+        return f"{found} The prior may flatten bright places: {remedy}. Check any bounds."
     return (
         f"{found} Either the background or the offset is too high, or the prior is too rough for "
-        'the faint parts, whose draws cannot fall below zero: try prior="auto".'
+        f"the faint parts, whose draws cannot fall below zero: {remedy}."
     )
 
 
@@ -269,7 +271,7 @@ def judge(evidence: Evidence, contradictions: Sequence[str], converged: bool) ->
         if evidence.is_untested:
             notes.append(
                 "So few photons cannot show whether the prior flattens the image, and its "
-                'intervals may be far too narrow: prefer prior="auto".'
+                f"intervals may be far too narrow: {advice.of_prior(evidence)}."
             )
         return Findings(True, " ".join([fits, *notes]), True)
     if not converged and evidence.is_unexplained:

@@ -29,6 +29,8 @@ class Evidence(NamedTuple):
     sigma_is_on_bound: bool
     gain: float | None  # of photon noise, and None for any other
     noise_was_chosen: bool  # from the data, before sampling
+    prior_was_chosen: bool
+    allows_for_kernel: bool  # whether sigma was raised on purpose, to cover an error of the kernel
     total: Total | None  # of photon counts
     shortfall: Shortfall | None
     is_untested: bool  # whether a prior from elsewhere met too few photons to be tested
@@ -58,11 +60,6 @@ class Evidence(NamedTuple):
         is_large = self.misfit.least > MOST_MISFIT and not self.has_heavy_tails
         limit = LARGEST_ERROR_RATIO if self.is_direct else LARGEST_INDIRECT_ERROR_RATIO
         return is_large or self.error_ratio > limit
-
-    @property
-    def allows_for_kernel(self) -> bool:
-        """Whether sigma may have been raised on purpose, to cover an error of the kernel."""
-        return self.noise_was_chosen and not (self.is_direct or self.gain)
 
     @property
     def noise_is_confirmed(self) -> bool:

@@ -171,6 +171,8 @@ class Posterior:
             clipping=self._clipping,
             is_saturated=self._is_saturated,
             noise_was_chosen="noise" in self._choices.get("chosen", ()),
+            prior_was_chosen="prior" in self._choices.get("chosen", ()),
+            allows_for_kernel="sigma_allows_for_kernel" in self._choices,
             camera=camera_of(self._noise, self._choices),
         )
 

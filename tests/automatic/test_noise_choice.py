@@ -147,6 +147,17 @@ def test_the_check_allows_for_what_an_inexact_kernel_added(rng, monkeypatch):
     assert "inexact kernel" in check.message
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+def test_a_sigma_that_was_only_found_too_large_fails_the_check(rng, monkeypatch):
+    monkeypatch.setattr("glmimaging.problems.automatic.noise.white_sigma", lambda survey: 0.03)
+    kernel = gi.gaussian_kernel(2.0)
+    y = rng.normal(signal.convolve(photograph(), kernel, "valid"), 0.01)
+    problem = gi.DeblurringProblem(kernel, noise="auto", prior=gi.TVPrior())
+    with pytest.warns(gi.ModelWarning, match="noise of only"):
+        post = problem.posterior_samples(y, 32, seed=0)
+    assert "inexact kernel" not in post.check.message
+
+
 @pytest.mark.parametrize("unit", [1e-8, 1, 3000])
 def test_the_span_ignores_a_pedestal_and_hot_pixels(rng, unit):
     y = unit * rng.normal(7 + cells(), 0.03)

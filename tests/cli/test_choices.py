@@ -40,6 +40,17 @@ def test_the_printed_flags_repeat_the_run(command, expected):
     np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
 
 
+def test_the_printed_flags_repeat_the_verdict_under_an_inexact_kernel(command, monkeypatch):
+    raising = "glmimaging.problems.automatic.noise.sigma_with_kernel_error"
+    monkeypatch.setattr(raising, lambda planes, kernel, sigma: 3 * sigma)
+    blurred = ndimage.gaussian_filter(photograph(64), 2)
+    np.save("y.npy", np.random.default_rng(0).normal(blurred, 0.01))
+    line = "deblur y.npy --kernel gaussian:2 --prior tv"
+    flags = command(line, *SHORT).out.partition(" chose ")[2].splitlines()[0]
+    assert "inexact kernel" in command(f"{line} {flags} --out again", *SHORT).err
+    np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
+
+
 def test_a_sigma_keeps_the_released_defaults():
     from glmimaging.cli.choices import settle_defaults
 

@@ -38,13 +38,13 @@ def with_choices_made(
         return problem, {}
     problem, chosen = copy.copy(problem), []
     survey = Survey(problem, data, missing)
+    record: dict[str, Any] = {"chosen": chosen}
     if _leaves_noise_open(problem):
-        _choose_noise(survey)
+        record |= _choose_noise(survey)
         chosen.append("noise")
     elif _doubts_its_kernel(problem) and (sigma := sigma_for_inexact_kernel(survey)):
-        problem.sigma = sigma
+        problem.sigma, record["sigma_allows_for_kernel"] = sigma, True
         chosen.append("noise")
-    record: dict[str, Any] = {"chosen": chosen}
     if "noise" in chosen and np.ndim(problem.sigma):
         record["sigma_varies"] = True
     if _leaves_range_open(problem):
@@ -77,15 +77,16 @@ def _leaves_range_open(problem: "Problem") -> bool:
     return is_auto(problem.data_range)
 
 
-def _choose_noise(survey: Survey) -> None:
-    problem = survey.problem
+def _choose_noise(survey: Survey) -> dict[str, Any]:
+    """Set the problem's noise, and give what the record should say of it."""
+    problem, allows_for_kernel = survey.problem, False
     if isinstance(problem.noise, PhotonNoise):
         found = completed_photon_noise(survey, problem.noise)
         problem.noise = type(problem.noise)(**vars(found))
     elif isinstance(problem.noise, CorrelatedNoise):
         problem.sigma = correlated_sigma(survey, problem.noise)
     elif is_auto(problem.sigma):
-        problem.noise, problem.sigma, saturation = find_noise(survey)
+        problem.noise, problem.sigma, saturation, allows_for_kernel = find_noise(survey)
         if isinstance(problem.noise, PhotonNoise) and has_gaussian_limit(survey, problem.noise):
             problem.noise = GaussianLimit(**problem.noise.parameters())
             is_rare = saturation is None or np.mean(survey.y >= saturation) < RARELY_SATURATED
@@ -95,6 +96,7 @@ def _choose_noise(survey: Survey) -> None:
         noise = find_noise(survey).noise
         is_served = isinstance(noise, CorrelatedNoise) and not np.ndim(problem.sigma)
         problem.noise = noise if is_served else "gaussian"
+    return {"sigma_allows_for_kernel": True} if allows_for_kernel else {}
 
 
 def _take_gaussian_limit(survey: Survey) -> dict[str, Any]:

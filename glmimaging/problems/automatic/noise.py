@@ -28,6 +28,7 @@ class Found(NamedTuple):
     noise: Any
     sigma: Any = "auto"
     saturation: float | None = None
+    allows_for_kernel: bool = False  # whether sigma was raised to cover an error of the kernel
 
 
 def find_noise(survey: Survey) -> Found:
@@ -49,8 +50,9 @@ def find_noise(survey: Survey) -> Found:
             return Found("gaussian", levels)
         noise = _photon_noise(survey, blocks, line, PhotonNoise("auto", "auto", "auto"))
         return Found(noise, saturation=_saturation(survey))
-    white = Found("gaussian", sigma_for_inexact_kernel(survey) or white_sigma(survey))
-    return _correlated_noise(survey, usable) or white
+    if raised := sigma_for_inexact_kernel(survey):
+        return Found("gaussian", raised, allows_for_kernel=True)
+    return _correlated_noise(survey, usable) or Found("gaussian", white_sigma(survey))
 
 
 def sigma_for_inexact_kernel(survey: Survey) -> float | None:

@@ -7,7 +7,6 @@ import numpy as np
 from glmimaging.chains.driver import Outcome
 from glmimaging.diagnostics.data_noise import DataNoise, noise_in_data
 from glmimaging.noise import CorrelatedNoise, PhotonNoise
-from glmimaging.operators import Identity
 from glmimaging.problems.check.statement import Statement
 
 # What a spectrum's gaps leave unknown spreads over the image, and passes for noise if it is larger.
@@ -23,8 +22,8 @@ def noise_shown(
         return None, None
     if isinstance(stated.noise, CorrelatedNoise):  # whitening would make texture pass for noise
         return None, None
-    if stated.noise_was_chosen and not (stated.camera or isinstance(stated.operator, Identity)):
-        return None, None  # sigma may allow for an inexact kernel, and so exceed the noise
+    if stated.allows_for_kernel:  # sigma then exceeds the noise on purpose
+        return None, None
     if stated.domain != "image":
         return _noise_in_spectrum(stated, outcome, live), None
     y, axes = stated.y, stated.data_axes

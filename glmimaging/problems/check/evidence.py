@@ -57,6 +57,8 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         sigma_is_on_bound=is_on_bound,
         gain=stated.camera.gain if stated.camera else None,
         noise_was_chosen=stated.noise_was_chosen,
+        prior_was_chosen=stated.prior_was_chosen,
+        allows_for_kernel=stated.allows_for_kernel,
         total=fit.total,
         shortfall=fit.shortfall,
         is_untested=_is_untested(outcome, fit, int(np.count_nonzero(live))),

@@ -38,6 +38,8 @@ class Statement(NamedTuple):
     clipping: Clipping | None  # that the model does not allow for
     is_saturated: np.ndarray  # as the model has it
     noise_was_chosen: bool  # from the data, before sampling
+    prior_was_chosen: bool
+    allows_for_kernel: bool  # whether sigma was raised on purpose, to cover an error of the kernel
     camera: PhotonNoise | None  # see `camera_of`
 
     def as_planes(self, recorded: np.ndarray) -> np.ndarray:
