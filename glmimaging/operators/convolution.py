@@ -161,6 +161,11 @@ def require_kernel_fits(kernel: np.ndarray, shape: Shape) -> None:
         )
 
 
+def kernel_area(kernel: np.ndarray) -> float:
+    """The pixels of a box that would average noise as much."""
+    return float(kernel.sum() ** 2 / np.sum(kernel**2))
+
+
 def kernel_margins(kernel: np.ndarray) -> Margins:
     """How far the outputs at the border reach beyond it."""
     return [((size - 1) // 2, size // 2) for size in kernel.shape]

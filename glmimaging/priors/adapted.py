@@ -105,8 +105,8 @@ class AdaptedPrior(Prior):
                 if taps.take(end, axis).any():  # the filter overhangs the border there
                     np.moveaxis(own, axis, 0)[end] = 0
         # A filter that is as loose as can be everywhere does nothing but cost time.
-        loosest = self._stds.reshape(len(filters), -1).min(axis=1)
-        is_kept = (loosest < len(STDS) - 1) | (np.arange(len(filters)) < self.axes)
+        tightest = self._stds.reshape(len(filters), -1).min(axis=1)
+        is_kept = (tightest < len(STDS) - 1) | (np.arange(len(filters)) < self.axes)
         bank = FilterBank(filters[is_kept], shape, boundary="reflect")
         return [Term(bank, factors.Normal(1.0), weights=weights[is_kept])]
 

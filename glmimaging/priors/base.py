@@ -16,6 +16,7 @@ from glmimaging.model import ProductOfExperts, Term, weighted
 from glmimaging.operators.differences import BOUNDARIES
 from glmimaging.results.result import Samples
 from glmimaging.sampling import sample
+from glmimaging.system.restriction import Sky
 
 
 class Prior(ABC):
@@ -62,6 +63,10 @@ class Prior(ABC):
         """As `unit_terms` on three opponent channels, if the prior has its own for them."""
         return None
 
+    def _sky(self) -> Sky | None:
+        """The levels and the points, if the terms act on a field that multiplies levels."""
+        return None
+
     def _first_image(self, planes: np.ndarray, noise: float) -> np.ndarray:
         """Where a problem's chains start, given an estimate that used no prior, and its noise."""
         return planes
@@ -84,6 +89,11 @@ class Prior(ABC):
         """
         if self.strength == "auto":
             raise ValueError("strength='auto' needs data; give a number to sample the prior")
+        if self._sky() is not None:
+            raise ValueError(
+                "the prior of a sky or a dark stack has no draws of its own, since only the data "
+                "says how bright the image is"
+            )
         shape = validation.shape_tuple("shape", shape, limits.OPERATOR_VALUES)
         require_memory(shape, checked_settings(1, keep_samples=False))
         model = ProductOfExperts(prior_terms(self, shape))

@@ -10,7 +10,7 @@ from glmimaging.factors import Factor
 from glmimaging.noise import GaussianNoise, Noise
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.structure import family_of
-from glmimaging.priors import AdaptedPrior, Prior
+from glmimaging.priors import Prior
 from glmimaging.results.draws import Units
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.restriction import Counts, Restriction, Sky
@@ -49,7 +49,7 @@ def checked_saturation(saturation: Any) -> float | None:
 
 
 def sky_of(prior: Prior, operator: Operator) -> Sky | None:
-    sky = prior._sky() if isinstance(prior, AdaptedPrior) else None  # noqa: SLF001
+    sky = prior._sky()  # noqa: SLF001
     if sky and sky.law and family_of(one_channel(operator)) is not Convolution:
         raise ValueError(NOT_A_SKY)
     return sky

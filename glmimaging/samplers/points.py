@@ -7,7 +7,7 @@ import numpy as np
 
 from glmimaging.cpu.points import BIRTH, Field, Moves, Optics, move_points
 from glmimaging.operators import Convolution, Operator
-from glmimaging.operators.convolution import Footprint
+from glmimaging.operators.convolution import Footprint, kernel_area
 from glmimaging.system.count_latents import counts_beyond
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.restriction import Counts, PointLaw
@@ -31,7 +31,7 @@ class PointDraws:
         self._operator, self._counts, self.law = operator, counts, law
         blur = cast(Convolution, one_channel(operator))
         self._optics, self._rows, self._canvas_size = _optics_of(blur, smooth.size)
-        self._area = blur.kernel.sum() ** 2 / np.sum(blur.kernel**2)
+        self._area = kernel_area(blur.kernel)
         self._strides = np.cumprod([1, *blur.in_shape[:0:-1]])
         self._exposure = operator.H(counts.rate).ravel()
         self._pedestal = counts.background / np.where(counts.rate > 0, counts.rate, np.inf)

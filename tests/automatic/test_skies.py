@@ -120,6 +120,31 @@ def test_a_sky_can_be_saved_resumed_and_averaged(tmp_path, monkeypatch):
     np.testing.assert_array_equal(again.samples, post.samples)
 
 
+def test_the_rao_blackwellised_variance_of_a_sky_is_that_of_its_draws():
+    levels, stds = np.full((64, 4), 30.0), np.broadcast_to([[[0.5]], [[1e9]]], (2, 64, 4))
+    prior = gi.AdaptedPrior((64, 4), stds, axes=1, levels=levels)
+    problem = gi.DenoisingProblem(noise=gi.PhotonNoise(), prior=prior, data_range=1, channel_axis=0)
+    y = np.random.default_rng(0).poisson(levels)
+    post = problem.posterior_samples(y, 256, seed=0, moments="rao-blackwell")
+    # Each row is a posterior of its own, so their scatter gives the Monte Carlo error.
+    ratios = np.mean(post.std**2, axis=1) / post.samples.var(axis=0, ddof=1).mean(axis=1)
+    assert abs(np.log(ratios).mean()) < 4 * np.log(ratios).std() / np.sqrt(len(ratios))
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+def test_a_single_count_gives_no_bright_sky():
+    y = np.zeros((SIDE, SIDE))
+    y[20, 30] = 1
+    post = telescope().posterior_samples(y, 16, burn_in=4, seed=0)
+    assert 0 < post.mean.sum() < 10
+
+
+def test_a_sky_has_no_draws_without_data():
+    prior = gi.AdaptedPrior((2, 2), np.ones((6, 2, 2)), levels=np.ones((2, 2)))
+    with pytest.raises(ValueError, match="no draws of its own"):
+        prior.sample((2, 2))
+
+
 def test_a_sky_is_refused_where_its_points_cannot_be_drawn():
     prior, y = chosen_for(stars(2, [500, 80])[0]), np.ones((SIDE, SIDE))
     for problem in (
@@ -137,7 +162,7 @@ def test_a_faulty_law_of_points_is_refused(points):
 
 
 @pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
-@pytest.mark.parametrize("fault", ["gap", "saturated", "camera", "dark channel", "one count"])
+@pytest.mark.parametrize("fault", ["gap", "saturated", "camera", "dark channel"])
 def test_awkward_skies_keep_their_brightest_star(fault):
     x, (rows, columns) = stars(1, [3000, 200])
     problem, offset = telescope(), 0
@@ -153,8 +178,6 @@ def test_awkward_skies_keep_their_brightest_star(fault):
         problem, y = telescope(saturation=150), y.clip(max=150)
     elif fault == "dark channel":
         problem, y = telescope(channel_axis=0), np.stack([y, 0 * y])
-    elif fault == "one count":
-        y, x = 1.0 * (x == x.max()), 0 * x
     mean = problem.posterior_samples(y, 16, burn_in=4, seed=0).mean - offset
     aperture = np.s_[..., rows[0] - 2 : rows[0] + 3, columns[0] - 2 : columns[0] + 3]
     assert mean[aperture].sum() == pytest.approx(x[aperture].sum(), abs=300)

@@ -126,7 +126,7 @@ def test_so_is_the_plain_code(backend, name, filters):
 def test_a_wrong_covariance_is_caught(backend, monkeypatch):
     diagonal = control._diagonal
     monkeypatch.setattr(control, "_diagonal", lambda operator: 1.06 * diagonal(operator))
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match="standard errors off"):
         check(repeated_moments("blur", backend), exact_moments("blur"))
 
 

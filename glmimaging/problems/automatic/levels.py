@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from glmimaging.operators import Operator
+from glmimaging.operators.convolution import kernel_area
 from glmimaging.system.restriction import Counts
 
 NARROWEST = 1.5  # widths of the blur: the finest detail of the levels
@@ -19,7 +20,7 @@ class SmoothLight:
     def __init__(self, operator: Operator, counts: Counts, kernel: np.ndarray) -> None:
         numbers, rate = (each * ~counts.is_saturated for each in counts[:2])
         self.operator, self.counts = operator, counts._replace(numbers=numbers, rate=rate)
-        self.area = float(kernel.sum() ** 2 / np.sum(kernel**2))
+        self.area = kernel_area(kernel)
         self.width = max(math.sqrt(self.area / (4 * math.pi)), 0.7)
         self._rate = rate * operator(np.ones(operator.in_shape))  # of an even sky
         self._excess = (numbers - counts.background) * (rate > 0)

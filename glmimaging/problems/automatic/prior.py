@@ -9,13 +9,11 @@ from glmimaging.priors.base import replaced
 from glmimaging.problems.automatic.adaptation import (
     Noisy,
     adapted_prior,
-    faint_prior,
     fitted_stds,
     noisy_image,
     sky_points,
-    sky_prior,
-    sparse_prior,
 )
+from glmimaging.problems.automatic.over_levels import faint_prior, sky_prior, sparse_prior
 from glmimaging.problems.automatic.shipped import shipped_prior
 from glmimaging.problems.automatic.survey import LEAST_OBSERVED, Survey, rounded
 from glmimaging.problems.automatic.trial import Trial, tiles_of, try_prior
