@@ -13,6 +13,7 @@ UNKNOWN_WIDTH = 1.5  # pixels; of a point, where no kernel says
 RING, FALL = 3.5, 0.4  # at so many widths from a point, its response is down to this share
 ROUNDS, ITERATIONS = 3, 15
 SEED = 0.05  # of a peak's height: where each of its neighbours starts
+MOST_MERGED = 2  # points, each as wide as can be, in one connected place
 BRIGHTEST = 6.0  # what one point at least must reach
 SHARP = 2.0  # by Stein's estimate, smoothing and doing nothing break even at about 1.7
 
@@ -31,6 +32,7 @@ class Detector:
     ) -> None:
         self.values, self._floor, self._gain = values, floor, gain
         self.kernel = gaussian_kernel(1.0, ndim=values.ndim) if kernel is None else kernel.clip(0)
+        self.counts_photons = bool(gain.any())
         self.power = float(np.sum(self.kernel**2))
         area = self.kernel.sum() ** 2 / self.power
         own = max(area ** (1 / values.ndim) / math.sqrt(4 * math.pi), 0.7)
@@ -118,7 +120,7 @@ def find_points(detector: Detector, *, is_blurred: bool, share: float) -> Points
         scores = detector.scores(background + light)
     if not support.any() or _outstanding(scores) > unexplained:
         return None
-    if not is_blurred and not _are_sharp(detector, support):
+    if not is_blurred and (not _are_sharp(detector, support) or _is_texture(detector, support)):
         return None
     # Where in its neighbourhood a point lies is for the sampler to find.
     heights = support * np.maximum(heights, 0.3 * maximum_filter(heights, 3)).clip(0)
@@ -132,6 +134,17 @@ def _are_sharp(detector: Detector, support: np.ndarray) -> bool:
     smoothed = detector.spread(detector.values)
     lost = np.sum((detector.values - smoothed)[support] ** 2)
     return bool(lost > SHARP * detector.variance(smoothed.clip(0))[support].sum())
+
+
+def _is_texture(detector: Detector, support: np.ndarray) -> bool:
+    """Whether the points mostly run together, as the highlights of a photograph do."""
+    from scipy.ndimage import label
+
+    if detector.counts_photons:  # which a crowded sky is likelier to give
+        return False
+    sizes = np.bincount(label(support)[0].ravel())[1:]
+    widest = (2 * RING * detector.width + 1) ** support.ndim
+    return bool(sizes[sizes > MOST_MERGED * widest].sum() > sizes.sum() / 2)
 
 
 def _outstanding(scores: np.ndarray) -> float:
