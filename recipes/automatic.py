@@ -135,7 +135,7 @@ def calibration(options: argparse.Namespace, side: int = 192) -> None:
         y = gi.DenoisingProblem(sigma=SIGMA).simulate(x, seed=seed)
         post = sample(options, y, sigma=SIGMA, prior="auto")
         rows.append([post.psnr(x), is_covered(post.mean, post.std, x).mean()])
-        show(f"  strength {post.prior.strength}", rows[-1:])
+        show(f"  {type(post.prior).__name__}", rows[-1:])
     show("dB, cover", rows)
     show("Cover of the worst twentieth", sorted([row[1]] for row in rows)[: -(-len(rows) // 20)])
 

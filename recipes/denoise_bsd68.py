@@ -18,7 +18,7 @@ from glmimaging.datasets import load_bsds500
 
 
 def score(
-    images: list[np.ndarray], sigma: float, options: dict, prior: gi.Prior, index: int
+    images: list[np.ndarray], sigma: float, options: dict, prior: gi.Prior | str, index: int
 ) -> dict:
     problem = gi.DenoisingProblem(sigma=sigma / 255, prior=prior)
     noisy = problem.simulate(images[index], seed=index)
@@ -36,7 +36,12 @@ def main() -> None:
     add("--bsds500", default=folder, help="folder of the images (default: %(default)s)")
     add("--download", action="store_true", help="fetch the images if they are not there")
     add("--grey", type=Path, help="a folder of the literature's grey PNGs, to use instead")
-    add("--priors", nargs="+", default=["gmm", "foe"], help=f"{', '.join(PRIORS)}, or prior files")
+    add(
+        "--priors",
+        nargs="+",
+        default=["gmm", "foe"],
+        help=f"{', '.join(PRIORS)}, auto, or prior files",
+    )
     add("--sigmas", nargs="+", type=float, default=[15, 25, 50], help="out of 255")
     add("--images", type=int, default=68, help="use only the first so many")
     add("--samples", type=int, default=256, help="draws for each image")
