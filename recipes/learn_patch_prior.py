@@ -34,7 +34,6 @@ STAGES = {
     "colour": [Stage(800, 8, 0.03, 0.015), Stage(700, 24, 0.015, 0.005), Stage(200, 80, 0.007, 0)],
 }
 STEPS_BETWEEN_SAVES = 50
-DIGITS = 4
 
 
 def material_of(kind: str, arguments: argparse.Namespace) -> Material:
@@ -75,16 +74,13 @@ def train(kind: str, arguments: argparse.Namespace) -> None:
             print(f"{kind}: step {training.steps} of {len(steps)}, {seconds:.0f} s", flush=True)
 
 
-def rounded(expert: PatchMixture) -> PatchMixture:
-    short = np.vectorize(lambda value: float(f"{value:.{DIGITS}g}"))
-    return expert._replace(log_heights=short(expert.log_heights), roots=short(expert.roots))
-
-
 def write(folder: Path) -> None:
     """The prior, from whichever kinds have been trained so far."""
     files = {kind: folder / f"patch-{kind}.pickle" for kind in STAGES}
     done = {kind: pickle.loads(file.read_bytes()) for kind, file in files.items() if file.exists()}
-    experts = {kind: list(map(rounded, training.experts())) for kind, training in done.items()}
+    experts = {
+        kind: [each.rounded() for each in training.experts()] for kind, training in done.items()
+    }
     gi.PatchMixturePrior(**experts).save(file := folder / "patch.json")
     record = json.loads(file.read_text())
     record["provenance"] = ORIGIN | {

@@ -72,6 +72,7 @@ class Checkpoint:
             "seed": run.seed,
             "sweeps": run.sweeps,
             "choices": self._sampler.choices(),
+            "chosen_prior": self._sampler.target.chosen_prior,
             "schedule": run.schedule,
             "first_chains": [group.first_chain for group in run.groups],
         }

@@ -18,6 +18,7 @@ from glmimaging.system.patch_forms import joined_blocks, with_mirror_images
 
 COLOUR_PLANES = 3
 RIDGE = 1e-7  # of a precision's trace; it makes a root of any rank a proper Gaussian
+DIGITS = 4
 DETAIL_WIDTH, REGION_WIDTH = 1.5, 3.0  # in pixels
 NOISE_MARGIN = 1.2  # noise alone seldom gives a region so many times its own power
 
@@ -46,6 +47,11 @@ class PatchMixture(NamedTuple):
         heights = np.resize(self.log_heights, len(precisions))
         factor = from_precisions(heights, precisions)
         return Term(operator, factor, grouped=True)
+
+    def rounded(self) -> "PatchMixture":
+        """With no more digits than learning can tell, which keeps its record short."""
+        short = np.vectorize(lambda value: float(f"{value:.{DIGITS}g}"))
+        return self._replace(log_heights=short(self.log_heights), roots=short(self.roots))
 
     def record(self) -> dict[str, Any]:
         return {
@@ -194,6 +200,19 @@ class PatchMixturePrior(Prior):
         return (
             f"<PatchMixturePrior: {sizes}, strength={self.strength!r}, boundary={self.boundary!r}>"
         )
+
+
+def adapted_to(prior: PatchMixturePrior, y: np.ndarray, sigmas: np.ndarray) -> PatchMixturePrior:
+    """The shipped `prior`, at any strength, after it has learned from a noisy image.
+
+    The arrays have the shape (planes, images, height, width). Three planes are opponent colours.
+    """
+    from glmimaging.learning import adapted_expert
+
+    (expert,) = prior.grey if len(y) == 1 else prior.colour
+    start = expert._replace(roots=float(prior.strength) * expert.roots)
+    experts = [adapted_expert(start, y, sigmas)]
+    return PatchMixturePrior(experts) if len(y) == 1 else PatchMixturePrior(colour=experts)
 
 
 def softened(planes: np.ndarray, noise: Any) -> np.ndarray:

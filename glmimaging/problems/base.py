@@ -12,6 +12,7 @@ from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, Shape, device_of, to_device
 from glmimaging._base.attributes import definer, is_ours
 from glmimaging._base.validation import is_auto
+from glmimaging.chains.checkpoint import stored_header
 from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.driver import run_chains
 from glmimaging.chains.memory import require_memory
@@ -322,7 +323,8 @@ class Problem(ABC):
         with errors.recorded_warnings() as given:
             data, missing = read_data(y, allow_complex=self._has_complex_data)
             require_memory(self._result_shape(data.shape), settings)
-            problem, choices = with_choices_made(self, data, missing)
+            stored = stored_header(settings.checkpoint).get("chosen_prior")
+            problem, choices = with_choices_made(self, data, missing, stored)
             posterior, device = Posterior(problem, data, missing, choices), device_of(y)
             contradictions = errors.texts_of(given, errors.ModelWarning)
             precision = np.dtype(posterior.units.dtype).type

@@ -116,7 +116,8 @@ class Posterior:
             readout=self._readout(),
             unknowns=self._unknowns(system.terms),
             relaxation=RELAXATION,
-            details=self._details(sigma),
+            details=(details := self._details(sigma)),
+            chosen_prior=details["prior"] if self._was_chosen("prior") else None,
         )
 
     def result(
@@ -151,6 +152,9 @@ class Posterior:
             self._y = self._y.astype(np.float32)
             self._naive = self._y if naive_is_data else self._naive
 
+    def _was_chosen(self, name: str) -> bool:
+        return name in self._choices.get("chosen", ())
+
     def _statement(self) -> Statement:
         problem = self._problem
         leading = self._data_layout.leading_shape(self._data_shape)
@@ -170,8 +174,8 @@ class Posterior:
             is_turned=self._is_colour and self._noise_is_alike_in_every_colour_basis(),
             clipping=self._clipping,
             is_saturated=self._is_saturated,
-            noise_was_chosen="noise" in self._choices.get("chosen", ()),
-            prior_was_chosen="prior" in self._choices.get("chosen", ()),
+            noise_was_chosen=self._was_chosen("noise"),
+            prior_was_chosen=self._was_chosen("prior"),
             allows_for_kernel="sigma_allows_for_kernel" in self._choices,
             camera=camera_of(self._noise, self._choices),
         )

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import glmimaging as gi
 from glmimaging.problems.automatic import with_choices_made
+from glmimaging.problems.automatic.points import Detector, find_points
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.scenes import photograph, sky
 
@@ -86,7 +87,8 @@ def holed(side):
         (gi.MRIProblem, (np.ones((64, 64), bool),), 0.05, gi.GMMGradientPrior),
     ],
 )
-def test_a_photograph_gets_the_best_shipped_prior_that_suits(kind, arguments, sigma, chosen):
+def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, chosen, monkeypatch):
+    monkeypatch.setattr("glmimaging.learning.patches.adapting.STEPS", 1)
     problem = kind(*arguments, sigma=sigma, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert type(with_choices_made(problem, y, None)[0].prior) is chosen
@@ -121,6 +123,19 @@ def test_faint_spots_that_the_noise_hides_are_not_taken_for_points():
     post = problem.posterior_samples(problem.simulate(x, seed=0), 64, seed=0)
     # A pixel that is left free keeps all of its noise.
     assert post.std[4:-4, 4:-4].max() < 0.7
+
+
+def test_highlights_that_run_together_are_not_taken_for_stars():
+    def are_points(x):
+        y, sigma = np.random.default_rng(0).normal(x, 0.05), np.full(x.shape, 0.05)
+        return find_points(Detector(y, sigma**2, 0 * y, None), is_blurred=False, share=0.6)
+
+    crowded, generator = np.zeros((96, 96)), np.random.default_rng(0)
+    crowded[*generator.integers(96, size=(2, 100))] = 3 + 3 * generator.pareto(1, 100)
+    assert are_points(ndimage.gaussian_filter(crowded, 0.8))
+    foliage = np.zeros((96, 96))
+    foliage[24:72, 24:72] = generator.exponential(0.3, (48, 48)) ** 2
+    assert not are_points(foliage)
 
 
 def test_bright_fibres_among_faint_counts_are_not_flattened():

@@ -30,13 +30,16 @@ RARELY_SATURATED = 0.01  # of the pixels; so few change the posterior too little
 
 
 def with_choices_made(
-    problem: "Problem", data: np.ndarray, missing: np.ndarray | None
+    problem: "Problem", data: np.ndarray, missing: np.ndarray | None, stored_prior: Any = None
 ) -> tuple["Problem", dict[str, Any]]:
-    """A problem that leaves nothing to choose, and what its result's settings should gain."""
+    """A problem that leaves nothing to choose, and what its result's settings should gain.
+
+    `stored_prior` describes the prior that was chosen when a checkpoint's run began.
+    """
     is_open = _leaves_noise_open(problem) or _leaves_range_open(problem) or is_auto(problem.prior)
     if not (is_open or isinstance(problem.noise, GaussianLimit) or _doubts_its_kernel(problem)):
         return problem, {}
-    problem, chosen = copy.copy(problem), []
+    problem, chosen = copy.copy(problem), list[str]()
     survey = Survey(problem, data, missing)
     record: dict[str, Any] = {"chosen": chosen}
     if _leaves_noise_open(problem):
@@ -51,7 +54,7 @@ def with_choices_made(
         problem.data_range = find_span(survey)
         chosen.append("data_range")
     if is_auto(problem.prior):
-        problem.prior = find_prior(survey)
+        problem.prior = find_prior(survey, stored_prior)
         chosen.append("prior")
     return problem, (record if chosen else {}) | _take_gaussian_limit(survey)
 

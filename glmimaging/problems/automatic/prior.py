@@ -1,11 +1,15 @@
 """Which prior suits the data: that of a sky, of a smooth image, or of a photograph."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, PhotonNoise, noise_model
 from glmimaging.noise.correlated import grain_correlation
-from glmimaging.priors import AdaptedPrior, Prior
+from glmimaging.priors import AdaptedPrior, PatchMixturePrior, Prior
 from glmimaging.priors.base import replaced
+from glmimaging.priors.patch_mixture import COLOUR_PLANES, adapted_to
 from glmimaging.problems.automatic.adaptation import (
     Noisy,
     adapted_prior,
@@ -32,7 +36,7 @@ SUREST_VARIANCE = 0.95  # of the noise's; above it, a posterior says too little 
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
-def find_prior(survey: Survey) -> Prior:
+def find_prior(survey: Survey, stored: Any = None) -> Prior:
     shipped, noise = shipped_prior(survey), noise_model(survey.problem.noise)
     if isinstance(noise, CorrelatedNoise) and survey.axes == 2:
         return replaced(shipped, strength=_strength_under_grain(noise))
@@ -62,10 +66,28 @@ def find_prior(survey: Survey) -> Prior:
     handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
-    if of_shipped.error - DOUBT <= of_shipped.variance:
-        return shipped
-    of_weaker = try_prior(replaced(shipped, strength=TRIED_STRENGTH), y, variance)
-    return replaced(shipped, strength=_calibrated_strength(of_shipped, of_weaker))
+    if of_shipped.error - DOUBT > of_shipped.variance:
+        of_weaker = try_prior(replaced(shipped, strength=TRIED_STRENGTH), y, variance)
+        shipped = replaced(shipped, strength=_calibrated_strength(of_shipped, of_weaker))
+    if isinstance(shipped, PatchMixturePrior):
+        return _resumed(stored, survey) or _learned(shipped, survey, noisy)
+    return shipped
+
+
+def _resumed(stored: Any, survey: Survey) -> Prior | None:
+    """Learning magnifies rounding, so another machine would not find a checkpoint's prior again."""
+    kind = "colour" if survey.is_colour else "grey"
+    with suppress(KeyError, TypeError, ValueError):  # resuming says what is wrong with the file
+        return stored[kind] and PatchMixturePrior(**{kind: stored[kind]})
+    return None
+
+
+def _learned(shipped: PatchMixturePrior, survey: Survey, noisy: Noisy) -> Prior:
+    shape = COLOUR_PLANES if survey.is_colour else 1, -1, *survey.grid
+    values, sigmas = (
+        each.reshape(shape) / survey.scale for each in (noisy.values, np.sqrt(noisy.variance))
+    )
+    return adapted_to(shipped, values, sigmas)
 
 
 def _calibrated_strength(own: Trial, weaker: Trial) -> float:
