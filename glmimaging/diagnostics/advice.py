@@ -72,6 +72,13 @@ def residual(evidence: Evidence) -> str:
     return f"{text}, with structure ({worst.power**0.5:.1f} times in blocks of {worst.side})"
 
 
+def too_narrow(evidence: Evidence) -> str:
+    """With how badly, so that a slight failure does not read like a gross one."""
+    ratio = evidence.error_ratio
+    how = f", by {ratio:.2g} times at some scale if the noise is right" * (1.25 < ratio < 99)
+    return f"{residual(evidence)}, so the error bars are too narrow{how}."
+
+
 def amount(evidence: Evidence, level: float) -> str:
     """A `level` of noise that is a multiple of the stated one."""
     if evidence.gain:

@@ -187,7 +187,13 @@ def _out_of_bounds(evidence: Evidence) -> str | None:
 def _prior_too_strong(evidence: Evidence) -> str | None:
     if not (evidence.is_unexplained and evidence.is_direct):
         return None
-    found = f"{advice.residual(evidence)}, so the error bars are too narrow."
+    found = advice.too_narrow(evidence)
+    if evidence.prior_was_chosen and evidence.noise_was_chosen and not evidence.gain:
+        return (
+            f"{found} Either fine texture was smoothed away with the noise, or the noise has a "
+            "pattern that the model lacks, as compression leaves. The mean may still be a good "
+            "picture. Raw data would serve better."
+        )
     why = ", as one learned on photographs may be for a volume" * evidence.is_volume
     cause = f'The prior is probably too strong{why}: give it strength="auto".'
     if evidence.gain:  # where rough draws, which cannot fall below zero, are too bright
@@ -204,14 +210,19 @@ def _wrong_measurement(evidence: Evidence) -> str | None:
     if not evidence.is_unexplained:
         return None
     suspects = [f"Check {advice.geometry(evidence)}."]
+    if evidence.domain == "sinogram":
+        suspects.append(
+            "If they are right, the scan may show rings, beam hardening or motion, which the "
+            "model lacks."
+        )
     if evidence.inferred_strength is None:
         suspects.append('The prior may be too strong: give it strength="auto".')
-    if not evidence.sigma_is_inferred:
+    if not evidence.sigma_is_inferred and evidence.misfit.estimate > 1:
         place = len(suspects) if evidence.is_structured else 0
         suspects.insert(
             place, f"The noise may be larger than stated. {advice.new_level(evidence, None)}"
         )
-    return f"{advice.residual(evidence)}, so the error bars are too narrow. {' '.join(suspects)}"
+    return " ".join([advice.too_narrow(evidence), *suspects])
 
 
 def _wrong_total(evidence: Evidence) -> str | None:

@@ -34,6 +34,7 @@ def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, A
         settings.get("spacing"),
         not settings.get("independent_channels"),
     )
+    layout.aim(to_numpy(result.mean))
     draws = _some_draws(result)
     profile = make_profile(result, truth, draws, layout)
     wording = make_wording(result, summary, layout)

@@ -13,6 +13,7 @@ MOST_PIXELS, MOST_COLOUR_PIXELS = 700**2, 512**2
 LONGEST_SIDE = 2000
 MOST_POINTS = 1500  # on one line
 MOST_STRETCH = 16
+LEAST_CONTRAST = 0.25  # of a volume's, for its middle slice to stand for it
 GAP = -1
 
 
@@ -53,6 +54,17 @@ class ImageView:
             self._arrange({axis: sizes.get(axis, 1.0) for axis in self.axes})
         else:
             self.axes = self.axes or list(range(len(shape)))[-1:]
+
+    def aim(self, image: np.ndarray) -> None:
+        """Cut a volume through its brightest voxel, if the middle slice holds little."""
+        if len(self.axes) < 3:
+            return
+        index = [slice(None) if a in self.axes else at for a, at in enumerate(self.centre)]
+        volume = magnitude(image[*index])
+        if np.ptp(volume[len(volume) // 2]) < LEAST_CONTRAST * np.ptp(volume):
+            brightest = np.unravel_index(volume.argmax(), volume.shape)
+            for axis, at in zip(self.axes, brightest, strict=True):
+                self.centre[axis] = int(at)
 
     def _arrange(self, spacing: dict[int, float]) -> None:
         finest = min(spacing.values())

@@ -49,7 +49,9 @@ def _noise_words(settings: dict[str, Any], inferred: dict[str, Any]) -> str:
     found = {
         key.removeprefix("noise_"): value
         for key, value in settings.items()
-        if key.startswith("noise_") and value != _PHOTON_DEFAULTS.get(key.removeprefix("noise_"))
+        if key.startswith("noise_")
+        and key not in ("noise_background", "noise_exposure")  # which only the user can give
+        and value != _PHOTON_DEFAULTS.get(key.removeprefix("noise_"))
     }
     if kind != "photon" and "sigma" not in inferred:
         found = {"σ": settings["sigma"], **found}

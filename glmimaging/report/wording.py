@@ -187,7 +187,8 @@ def _view(result: Samples, layout: ImageView) -> str:
     if layout.is_picture and data is not None and np.isnan(data).any():
         notes.append("Blue marks what was not observed.")
     if len(layout.axes) == 3:
-        notes.append("Pictures show three slices through the centre.")
+        voxel = [layout.centre[axis] for axis in layout.axes]
+        notes.append(f"Pictures show three slices through the voxel {voxel}.")
     for axis in hidden:
         if not (axis == layout.channel_axis and layout.is_colour and layout.is_picture):
             name = "channel" if axis == layout.channel_axis else f"axis {axis} at index"

@@ -131,6 +131,16 @@ def test_every_backend_is_checked(backend):
     assert_fails(post, "prior is probably too strong")
 
 
+def test_rings_are_named_when_a_scan_fails():
+    problem = gi.TomographyProblem(np.arange(0, 180, 2), circle=False, sigma=0.2)
+    y = problem.simulate(Y[:24, :24], seed=0)
+    axis = y.shape.index(90)
+    stripes = np.random.default_rng(0).normal(0, 0.4, np.delete(y.shape, axis))
+    post = sample(problem, y + np.expand_dims(stripes, axis), 16, burn_in=8)
+    assert_fails(post, "rings")
+    assert "times at some scale" in post.check.message
+
+
 def test_the_check_needs_no_kept_draws_and_survives_a_checkpoint(tmp_path):
     problem = gi.DenoisingProblem(sigma=0.1)
     first = sample(problem, Y, checkpoint=tmp_path / "run.npz")

@@ -90,6 +90,16 @@ def test_a_volume_is_three_slices_stretched_by_its_spacing():
     assert np.isnan(picture[10:, 12:]).all()
 
 
+def test_a_volume_whose_middle_is_empty_is_cut_where_it_is_brightest():
+    volume = np.random.default_rng(0).random((9, 10, 12, 2))
+    (view := ImageView(volume.shape, channel_axis=-1)).aim(volume)
+    assert view.centre == [4, 5, 6, 1]
+    volume[1, 7, 3, 1] = 50
+    view.aim(volume)
+    assert view.centre == [1, 7, 3, 1]
+    assert view.line(volume).max() == 50
+
+
 def test_a_large_image_is_thinned():
     image = np.arange(1500 * 1001.0).reshape(1500, 1001)
     picture = ImageView(image.shape).picture(image)
