@@ -67,6 +67,19 @@ def test_the_automatic_prior_is_adapted_and_can_be_saved(channel_axis, tmp_path,
     np.testing.assert_array_equal(run(saved).mean, post.mean)
 
 
+@pytest.mark.parametrize("height", [1e6, 1e12])
+def test_a_hot_pixel_leaves_the_prior_sound(height, monkeypatch):
+    monkeypatch.setattr(adapting, "STEPS", 12)
+    y, (shipped,) = (
+        np.random.default_rng(0).normal(photograph(32), 0.05),
+        gi.PatchMixturePrior().grey,
+    )
+    y[5, 7] = height
+    expert = adapting.adapted_expert(shipped, y[None, None], np.full((1, 1, 32, 32), 0.05))
+    assert np.linalg.norm(expert.roots - shipped.roots) < 0.2 * np.linalg.norm(shipped.roots)
+    assert np.abs(expert.log_heights - shipped.log_heights).max() < 1
+
+
 def test_a_checkpoint_resumes_where_learning_would_end_elsewhere(tmp_path, monkeypatch):
     def run(y):
         problem = gi.DenoisingProblem(sigma=0.06, prior="auto")

@@ -23,12 +23,16 @@ STEPS, RATE = 80, 0.007
 QUICK_NOISE = 0.1  # of the range; beyond it the lag grows with the noise's variance
 BURN_IN, ROUNDS = 14, 2  # rounds before the first draw, and before each other one
 WARM_UP_STEPS = 4
+WIDEST_SPAN = 2.0  # of the range; the brightness of three colours spans up to 1.7
 SIDE, MOST_TILES = 48, 12
 
 
 def adapted_expert(expert: PatchMixture, y: np.ndarray, sigmas: np.ndarray) -> PatchMixture:
     """`y` and `sigmas` have the shape (planes, images, height, width)."""
     y, sigmas = _tiles(y), _tiles(sigmas)
+    # One hot pixel would outweigh all other patches in the moments of its component.
+    middle, reach = np.median(y, axis=(2, 3), keepdims=True), WIDEST_SPAN + 5 * sigmas
+    y = y.clip(middle - reach, middle + reach)
     y = y - y.mean(axis=(2, 3), keepdims=True)
     ascent, first_rate = Ascent(expert), RATE * min(1, (QUICK_NOISE / np.median(sigmas)) ** 2)
     draws: list[np.ndarray] = []
