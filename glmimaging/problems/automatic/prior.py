@@ -32,6 +32,7 @@ MARGIN = 1.08
 FEW_PHOTONS = 20
 DOUBT = 0.015  # about the error of a trial's estimate, in units of the noise's variance
 TRIED_STRENGTH = 0.5
+MOST_NOISE_TO_LEARN = 0.15  # of the range; under more, chains lag and flat images come out rough
 SUREST_VARIANCE = 0.95  # of the noise's; above it, a posterior says too little about its prior
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
@@ -58,7 +59,8 @@ def find_prior(survey: Survey, stored: Any = None) -> Prior:
         return faint
     if isinstance(noise, PhotonNoise) and np.median(noisy.variance / noisy.gain**2) < FEW_PHOTONS:
         return adapted_prior(survey, noisy)
-    shipped = shipped_prior(survey, float(np.sqrt(np.median(noisy.variance))))
+    sigma = float(np.sqrt(np.median(noisy.variance)))
+    shipped = shipped_prior(survey, sigma)
     y, variance = _tiles(survey, noisy)
     stds, step = fitted_stds(y, variance, survey.axes)
     of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
@@ -69,7 +71,7 @@ def find_prior(survey: Survey, stored: Any = None) -> Prior:
     if of_shipped.error - DOUBT > of_shipped.variance:
         of_weaker = try_prior(replaced(shipped, strength=TRIED_STRENGTH), y, variance)
         shipped = replaced(shipped, strength=_calibrated_strength(of_shipped, of_weaker))
-    if isinstance(shipped, PatchMixturePrior):
+    if isinstance(shipped, PatchMixturePrior) and sigma <= MOST_NOISE_TO_LEARN * survey.scale:
         return _resumed(stored, survey) or _learned(shipped, survey, noisy)
     return shipped
 
