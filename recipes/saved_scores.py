@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +28,8 @@ def saved_scores(
 
     The name "auto" leaves the prior to each problem.
     """
-    prior = gi.PatchMixturePrior() if name == "auto" else PRIORS.get(name, partial(gi.load, name))()
+    source = "patch" if name == "auto" else name  # which "auto" mostly starts from
+    prior = PRIORS[source]() if source in PRIORS else gi.load(source)
     # Scores are filed under the prior's parameters, so those of an older prior are never reused.
     prior.save(file := folder / f"{Path(name).stem}.partial")
     parameters = json.dumps(json.loads(file.read_text())["parameters"])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging.operators.convolution import kernel_area
 from glmimaging.problems.kernels import gaussian_kernel
 
 THRESHOLD, FAINT = 4.0, 2.5  # in standard deviations of the matched filter's noise
@@ -34,8 +35,7 @@ class Detector:
         self.kernel = gaussian_kernel(1.0, ndim=values.ndim) if kernel is None else kernel.clip(0)
         self.counts_photons = bool(gain.any())
         self.power = float(np.sum(self.kernel**2))
-        area = self.kernel.sum() ** 2 / self.power
-        own = max(area ** (1 / values.ndim) / math.sqrt(4 * math.pi), 0.7)
+        own = max(kernel_area(self.kernel) ** (1 / values.ndim) / math.sqrt(4 * math.pi), 0.7)
         self.width = UNKNOWN_WIDTH if kernel is None else own
 
     def spread(self, image: np.ndarray) -> np.ndarray:
