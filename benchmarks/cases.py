@@ -8,11 +8,13 @@ import glmimaging as gi
 from benchmarks.common import photograph
 
 PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
-# Release 1 has no patch prior, so its best one stands in.
-PRIORS["patch"] = getattr(gi, "PatchMixturePrior", gi.FieldOfExpertsPrior)
+if hasattr(gi, "PatchMixturePrior"):
+    PRIORS |= {"patch": gi.PatchMixturePrior, "auto": lambda: "auto"}
+else:  # Release 1 has neither, so its best prior stands in.
+    PRIORS |= dict.fromkeys(["patch", "auto"], gi.FieldOfExpertsPrior)
 
 
-def cases(size: int, prior: gi.Prior) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:
+def cases(size: int, prior: gi.Prior | str) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:
     """Each problem with its data, denoising first."""
     x = photograph((size, size))
     precise = {"sigma": 0.01, "prior": prior}

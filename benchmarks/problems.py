@@ -113,7 +113,7 @@ def main() -> None:
     if flags.release_1:
         header += ["Release 1: seconds", "Its ESS", "Quicker", "Mean's lead", "Std map's lead"]
     for prior in flags.priors:
-        title = f"{PRIORS[prior].__name__}, {flags.size}×{flags.size}"
+        title = f"Prior {prior}, {flags.size}×{flags.size}"
         print_table(title, header, table_rows(flags, prior))
 
 

@@ -17,7 +17,8 @@ import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
 
-def posterior_mean(prior: gi.Prior, y: np.ndarray, sigma: float) -> np.ndarray:
+def posterior_mean(name: str, y: np.ndarray, sigma: float) -> np.ndarray:
+    prior = name if name == "auto" else PRIORS[name]()
     problem = gi.DenoisingProblem(
         sigma=sigma, prior=prior, channel_axis=-1 if y.ndim == 3 else None
     )
@@ -34,7 +35,7 @@ def main() -> None:
     add("--size", type=int, default=256, help="of the crop from the middle of each")
     add("--sigma", type=float, default=0.1)
     add("--colour", action="store_true")
-    add("--priors", nargs="+", choices=PRIORS, default=["foe", "patch"])
+    add("--priors", nargs="+", choices=[*PRIORS, "auto"], default=["foe", "patch"])
     flags = parser.parse_args()
     import bm3d
 
@@ -44,7 +45,7 @@ def main() -> None:
     noisy = [np.random.default_rng(i).normal(crop, flags.sigma) for i, crop in enumerate(crops)]
     methods: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
         "BM3D": bm3d.bm3d_rgb if flags.colour else bm3d.bm3d,
-        **{name: partial(posterior_mean, PRIORS[name]()) for name in flags.priors},
+        **{name: partial(posterior_mean, name) for name in flags.priors},
     }
     print("| Method | PSNR (dB) | CPU s for each |\n|---|--:|--:|")
     for name, method in methods.items():
