@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import glmimaging as gi
 from glmimaging.problems.automatic import with_choices_made
@@ -53,7 +54,7 @@ def test_the_posterior_is_the_dense_one():
 
 
 def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp_path):
-    x = 2 * ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(64, 64)), 3)
+    x = 8 * ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(64, 64)), 12)
     y = gi.DenoisingProblem(sigma=0.08).simulate(x, seed=0)
     post, default = (
         gi.DenoisingProblem(sigma=0.08, prior=prior).posterior_samples(y, 64, seed=0)
@@ -92,6 +93,16 @@ def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, cho
     problem = kind(*arguments, sigma=sigma, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert type(with_choices_made(problem, y, None)[0].prior) is chosen
+
+
+@pytest.mark.parametrize(
+    "noise", [{"sigma": 0.05}, {"noise": gi.PhotonNoise(gain=0.004)}], ids=["white", "photons"]
+)
+def test_a_photograph_that_is_mostly_sky_keeps_the_patch_prior(noise, monkeypatch):
+    monkeypatch.setattr("glmimaging.learning.patches.adapting.STEPS", 1)
+    problem = gi.DenoisingProblem(**noise, prior="auto", data_range=1)
+    y = problem.simulate(data.camera()[:96, 120:216] / 255, seed=0)
+    assert type(with_choices_made(problem, y, None)[0].prior) is gi.PatchMixturePrior
 
 
 def test_a_large_photograph_gets_a_quicker_prior(monkeypatch):

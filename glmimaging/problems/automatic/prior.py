@@ -27,6 +27,9 @@ SOME_POINTS, MOSTLY_POINTS = 0.1, 0.6  # shares of all that stands out from the 
 # A trial's score is rough, so it must be this much better to overturn what is likely beforehand:
 # that an image of photons comes from a microscope, and any other is a photograph.
 MARGIN = 1.08
+# The adapted prior is tried after it was fitted to the tiles, and the patch prior before it learns.
+# On training images the patch prior ends up the better one unless its score is about twice as bad.
+MARGIN_OVER_LEARNING = 2.0
 # In the typical pixel. Fewer make the noise so skewed that a trial would reward a prior for taking
 # its spikes for detail.
 FEW_PHOTONS = 20
@@ -59,19 +62,27 @@ def find_prior(survey: Survey, stored: Any = None) -> Prior:
         return faint
     if isinstance(noise, PhotonNoise) and np.median(noisy.variance / noisy.gain**2) < FEW_PHOTONS:
         return adapted_prior(survey, noisy)
+    return _best_in_trial(survey, noisy, stored)
+
+
+def _best_in_trial(survey: Survey, noisy: Noisy, stored: Any) -> Prior:
     sigma = float(np.sqrt(np.median(noisy.variance)))
-    shipped = shipped_prior(survey, sigma)
+    shipped, may_learn = shipped_prior(survey, sigma), sigma <= MOST_NOISE_TO_LEARN * survey.scale
+    if may_learn and isinstance(shipped, PatchMixturePrior):
+        handicap = MARGIN_OVER_LEARNING
+    else:
+        is_of_photons = isinstance(noise_model(survey.problem.noise), PhotonNoise)
+        handicap = 1 / MARGIN if is_of_photons else MARGIN
     y, variance = _tiles(survey, noisy)
     stds, step = fitted_stds(y, variance, survey.axes)
     of_adapted = try_prior(AdaptedPrior(y.shape, stds, survey.axes, step), y, variance)
     of_shipped = try_prior(shipped, y, variance)
-    handicap = 1 / MARGIN if isinstance(noise, PhotonNoise) else MARGIN
     if handicap * of_adapted.score < of_shipped.score:
         return adapted_prior(survey, noisy)
     if of_shipped.error - DOUBT > of_shipped.variance:
         of_weaker = try_prior(replaced(shipped, strength=TRIED_STRENGTH), y, variance)
         shipped = replaced(shipped, strength=_calibrated_strength(of_shipped, of_weaker))
-    if isinstance(shipped, PatchMixturePrior) and sigma <= MOST_NOISE_TO_LEARN * survey.scale:
+    if may_learn and isinstance(shipped, PatchMixturePrior):
         return _resumed(stored, survey) or _learned(shipped, survey, noisy)
     return shipped
 
