@@ -101,7 +101,7 @@ def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, cho
 def test_a_photograph_that_is_mostly_sky_keeps_the_patch_prior(noise, monkeypatch):
     monkeypatch.setattr("glmimaging.learning.patches.adapting.STEPS", 1)
     problem = gi.DenoisingProblem(**noise, prior="auto", data_range=1)
-    y = problem.simulate(data.camera()[:96, 120:216] / 255, seed=0)
+    y = problem.simulate(data.camera()[50:146, 380:476] / 255, seed=0)
     assert type(with_choices_made(problem, y, None)[0].prior) is gi.PatchMixturePrior
 
 
