@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import glmimaging as gi
+from glmimaging._base.products import one_blas_thread
 from glmimaging.learning.patches import adapting
 from glmimaging.learning.patches.statistics import tally
 from tests.support.patches import FLIPS, coefficients, patch_at, random_expert
@@ -92,3 +94,27 @@ def test_a_checkpoint_resumes_where_learning_would_end_elsewhere(tmp_path, monke
     np.testing.assert_array_equal(run(y).mean, first.mean)
     with pytest.raises(ValueError, match="belongs to another run"):
         run(y.T)
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_learning_holds_blas_to_one_thread_and_lets_go(monkeypatch):
+    seen = []
+    monkeypatch.setattr(adapting, "STEPS", 1)
+    monkeypatch.setattr(adapting, "tally", lambda *of: seen.append(blas_threads()) or tally(*of))
+    y = np.random.default_rng(0).normal(size=(1, 1, 24, 24))
+    with threadpool_limits(2, "blas"):
+        adapting.adapted_expert(gi.PatchMixturePrior().grey[0], y, np.ones_like(y))
+        assert (seen, blas_threads()) == ([{1}, {1}], {2})
+
+
+def test_the_last_of_overlapping_calls_gives_blas_its_threads_back():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert blas_threads() == {1}
+        assert blas_threads() == {2}

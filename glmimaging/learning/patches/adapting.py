@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmimaging._base.products import one_blas_thread
 from glmimaging.learning.patches.ascent import Ascent
 from glmimaging.learning.patches.chains import CropChain
 from glmimaging.learning.patches.statistics import Statistics, tally
@@ -27,6 +28,7 @@ WIDEST_SPAN = 2.0  # of the range; the brightness of three colours spans up to 1
 SIDE, MOST_TILES = 48, 12
 
 
+@one_blas_thread()
 def adapted_expert(expert: PatchMixture, y: np.ndarray, sigmas: np.ndarray) -> PatchMixture:
     """`y` and `sigmas` have the shape (planes, images, height, width)."""
     y, sigmas = _tiles(y), _tiles(sigmas)
