@@ -16,7 +16,8 @@ theme:
   name: material
   font: false  # the theme would fetch its fonts from the network
   palette: {primary: blue grey}
-  features: [content.code.copy, navigation.sections, navigation.footer]
+  # With the contents in the left column, a line of code has room for 100 characters.
+  features: [content.code.copy, navigation.sections, navigation.footer, toc.integrate]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -46,7 +47,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Overview: index.md
   - getting-started.md
   - gallery.md
   - I have:

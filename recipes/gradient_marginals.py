@@ -63,7 +63,7 @@ def main() -> None:
     axes.set_ylim(bottom=1e-3)
     axes.legend()
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(arguments.out, dpi=200)
+    figure.savefig(arguments.out, dpi=110)
     print(f"Wrote {arguments.out}")
 
 
