@@ -17,8 +17,7 @@ import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 
 
-def posterior_mean(name: str, y: np.ndarray, sigma: float) -> np.ndarray:
-    prior = name if name == "auto" else PRIORS[name]()
+def posterior_mean(prior: gi.Prior | str, y: np.ndarray, sigma: float) -> np.ndarray:
     problem = gi.DenoisingProblem(
         sigma=sigma, prior=prior, channel_axis=-1 if y.ndim == 3 else None
     )
@@ -43,9 +42,10 @@ def main() -> None:
     images = load_bsds500(flags.bsds500, flags.split, grey=not flags.colour)[: flags.images]
     crops = [centre(image, flags.size) for image in images]
     noisy = [np.random.default_rng(i).normal(crop, flags.sigma) for i, crop in enumerate(crops)]
+    priors = {name: name if name == "auto" else PRIORS[name]() for name in flags.priors}
     methods: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
         "BM3D": bm3d.bm3d_rgb if flags.colour else bm3d.bm3d,
-        **{name: partial(posterior_mean, name) for name in flags.priors},
+        **{name: partial(posterior_mean, prior) for name, prior in priors.items()},
     }
     print("| Method | PSNR (dB) | CPU s for each |\n|---|--:|--:|")
     for name, method in methods.items():
