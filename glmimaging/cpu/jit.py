@@ -2,10 +2,12 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 from glmimaging.version import __version__
 
@@ -42,6 +44,27 @@ def _edition() -> str:
 EDITION = _edition()
 
 
+class _DispensableCache(FunctionCache):
+    """The cache only saves time, so a damaged file or a full disk must not stop a run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            self._forget()  # the index is written first, and may now name a stale file
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     """Compiled, and cached on disk.
 
@@ -49,10 +72,10 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
     it upgrades. So the name under which Numba stores it holds a digest of all the kernels' sources.
     """
     function.__qualname__ += EDITION
-    try:
-        return numba.njit(function, cache=True, **OPTIONS, **options)
-    except RuntimeError:  # Numba found no folder that it may write to
-        return numba.njit(function, **OPTIONS, **options)
+    compiled = numba.njit(function, **OPTIONS, **options)
+    with suppress(RuntimeError):  # Numba found no folder that it may write to
+        compiled._cache = _DispensableCache(function)  # noqa: SLF001 (all that cache=True does)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,6 +1,7 @@
 """Kernels are compiled once, and still run where nothing can be cached."""
 
 import ast
+import errno
 import importlib.util
 import os
 import shutil
@@ -8,7 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from numba.core import caching
+import pytest
+from numba.core import caching, config
 
 from glmimaging.cpu import jit
 
@@ -19,6 +21,13 @@ from glmimaging.cpu.jit import kernel
 def double(x):
     return 2 * x
 """
+
+
+@pytest.fixture(autouse=True)
+def cache_beside_the_source(monkeypatch):
+    for setting in ("CACHE_DIR", "CACHE_LOCATOR_CLASSES"):
+        monkeypatch.delenv(f"NUMBA_{setting}", raising=False)
+        monkeypatch.setattr(config, setting, "", raising=False)
 
 
 def load(path, monkeypatch):
@@ -47,6 +56,31 @@ def test_a_read_only_install_with_no_writable_home_runs(tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("spoil", [lambda b: b"", lambda b: b[:-40], lambda b: bytes(len(b))])
+def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch, files, spoil):
+    (path := tmp_path / "doubling.py").write_text(SOURCE)
+    load(path, monkeypatch)(2.0)
+    (file,) = tmp_path.rglob(files)
+    file.write_bytes(spoil(file.read_bytes()))
+    second, third = load(path, monkeypatch), load(path, monkeypatch)
+    assert second(2.0) == third(2.0) == 4
+    assert sum(third.stats.cache_hits.values()) == 1
+
+
+def test_a_full_disk_stops_nothing_and_leaves_no_wrong_entry(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (path := tmp_path / "doubling.py").write_text(SOURCE)
+    load(path, monkeypatch)(2)
+    next(tmp_path.rglob("*.nbi")).unlink()  # so the file of the integers' kernel is next in line
+    with monkeypatch.context() as full:
+        full.setattr(caching.IndexDataCacheFile, "_save_data", refuse)
+        assert load(path, monkeypatch)(0.25) == 0.5
+    assert load(path, monkeypatch)(0.25) == 0.5
+
+
 # The kernel is in pixels/random.py, and the helper that it calls in random.py.
 PROBE = """
 import numpy as np
@@ -62,7 +96,7 @@ def test_an_upgrade_that_changes_only_a_helper_runs_the_new_kernels(tmp_path):
     shutil.copytree(jit.PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
 
     def value():
-        environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         command = [sys.executable, "-B", "-c", PROBE]
         return float(subprocess.check_output(command, cwd=tmp_path, env=environment))
 
