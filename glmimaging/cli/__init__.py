@@ -9,6 +9,7 @@ import importlib
 from collections.abc import Sequence
 from typing import Any, NoReturn, TypeAlias
 
+from glmimaging._base import voice
 from glmimaging.cli import messages
 from glmimaging.version import __version__
 
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. Faults of the input end in one line on stderr."""
     arguments = build_parser().parse_args(argv)
     try:
-        with messages.warnings_sent_to(messages.warn):
+        with voice.speaking_to("command"), messages.warnings_sent_to(messages.warn):
             return arguments.run(arguments) or 0
     except KeyboardInterrupt:
         resumes = getattr(arguments, "checkpoint", None)
