@@ -6,8 +6,8 @@ from . import operators as operators
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import ModelWarning as ModelWarning
 from ._base.errors import UnitsWarning as UnitsWarning
+from .image import Image as Image
 from .io.load import load as load
-from .io.read import ImageData as ImageData
 from .io.read import read as read
 from .model import ProductOfExperts as ProductOfExperts
 from .model import Term as Term

@@ -29,7 +29,7 @@ ARGUMENTS = {
     gi.CorrelatedNoise: [1],
     gi.DCTInpaintingProblem: [ONES],
     gi.DeblurringProblem: [ONES],
-    gi.ImageData: [ONES],
+    gi.Image: [ONES],
     gi.InpaintingProblem: [ONES],
     gi.InverseProblem: [ONES],
     gi.MRIProblem: [ONES],

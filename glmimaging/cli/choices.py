@@ -6,7 +6,7 @@ import numpy as np
 
 from glmimaging.cli.flags import PHOTON_FLAGS, UnstatedWord
 from glmimaging.cli.measurements import prepares_psf
-from glmimaging.io.record import ImageFile
+from glmimaging.image import Image
 from glmimaging.results.result import Samples
 
 SCANNERS = ("mri", "tomography")  # whose commands find the noise and the range in their own way
@@ -40,7 +40,7 @@ def as_in_release_1(options: argparse.Namespace) -> argparse.Namespace:
     return argparse.Namespace(**vars(options) | changes | {"sigma_omitted": False})
 
 
-def wanted_range(stored: ImageFile, options: argparse.Namespace) -> float | str | None:
+def wanted_range(stored: Image, options: argparse.Namespace) -> float | str | None:
     """None for the span of the data's type, which a picture keeps."""
     if options.exposure is not None:  # the image is then in other units than the file
         return options.data_range or "auto"

@@ -11,7 +11,7 @@ from glmimaging.cli import Commands, flags, messages
 if TYPE_CHECKING:
     import numpy as np
 
-    from glmimaging.io.record import ImageFile
+    from glmimaging.image import Image
     from glmimaging.priors import Prior
 
 
@@ -97,9 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _patch_options(
-    start: "Prior", first: "ImageFile", arguments: argparse.Namespace
-) -> dict[str, Any]:
+def _patch_options(start: "Prior", first: "Image", arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `fit` that only a prior on patches has a use for."""
     from glmimaging.priors import PatchMixturePrior
 

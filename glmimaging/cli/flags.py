@@ -109,7 +109,7 @@ def _grain(text: str) -> list[Any]:
 
 
 def _axes(text: str) -> str:
-    from glmimaging.io import folding
+    from glmimaging.image import folding
 
     letters = text.upper()
     if not (set(letters) <= set(folding.LETTERS) and set(letters) & set(folding.SPACE)):

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from glmimaging._base.arrays import to_numpy
-from glmimaging.io.record import ImageFile
+from glmimaging.image import Image
 from glmimaging.io.writing import write_native, write_png, write_tiff
 from glmimaging.results.result import Samples
 
 
-def write_maps(folder: Path, posterior: Samples, layout: ImageFile) -> None:
+def write_maps(folder: Path, posterior: Samples, layout: Image) -> None:
     maps = {"mean": to_numpy(posterior.mean), "std": to_numpy(posterior.std)}
     if np.iscomplexobj(maps["mean"]):
         maps |= {"mean": np.abs(maps["mean"]), "phase": np.angle(maps["mean"])}

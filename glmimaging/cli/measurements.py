@@ -12,9 +12,9 @@ import numpy as np
 import glmimaging as gi
 from glmimaging.cli.reading import aligned
 from glmimaging.cli.scanners import stated_angles
+from glmimaging.image import Geometry, Image
 from glmimaging.io.arrays import read_kernel, read_mask
 from glmimaging.io.images import read_image
-from glmimaging.io.record import Geometry, ImageFile
 from glmimaging.problems import Problem
 from glmimaging.problems.contradictions.kernel import misplaced_by
 
@@ -29,7 +29,7 @@ class Measurement(NamedTuple):
     geometry: Geometry | None  # of the results
 
 
-def simulates(image: ImageFile, options: argparse.Namespace) -> bool:
+def simulates(image: Image, options: argparse.Namespace) -> bool:
     """Whether the input is a clean image from which the data is to be made."""
     cannot_be_coefficients = options.problem == "dct-inpaint" and image.data.dtype.kind == "u"
     if cannot_be_coefficients and not options.simulate:
@@ -39,7 +39,7 @@ def simulates(image: ImageFile, options: argparse.Namespace) -> bool:
     return options.simulate
 
 
-def _observed(image: ImageFile, *, zero_is_missing: bool = False) -> np.ndarray:
+def _observed(image: Image, *, zero_is_missing: bool = False) -> np.ndarray:
     """The mask that the data itself marks."""
     missing = np.isnan(image.data) | (zero_is_missing & (image.data == 0))
     if not (missing.any() or zero_is_missing):
@@ -50,7 +50,7 @@ def _observed(image: ImageFile, *, zero_is_missing: bool = False) -> np.ndarray:
     return ~missing
 
 
-def _kernel(image: ImageFile, options: argparse.Namespace) -> np.ndarray | None:
+def _kernel(image: Image, options: argparse.Namespace) -> np.ndarray | None:
     if options.kernel is None:
         return None
     if isinstance(options.kernel, Path):
@@ -76,11 +76,11 @@ def _prepared_psf(psf: np.ndarray, options: argparse.Namespace) -> np.ndarray:
     return gi.instruments.prepare_psf(psf)
 
 
-def _denoise(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _denoise(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     return Measurement(gi.DenoisingProblem, image.geometry)
 
 
-def _inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _inpaint(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if options.mask or options.holes:
         mask = read_mask(options.mask or options.holes, marks_holes=bool(options.holes))
         mask = aligned(mask, image, options)
@@ -91,12 +91,12 @@ def _inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> M
     return Measurement(partial(gi.InpaintingProblem, mask=mask), image.geometry)
 
 
-def _deblur(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _deblur(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     blur: dict = {"kernel": _kernel(image, options), "boundary": str(options.boundary)}
     return Measurement(partial(gi.DeblurringProblem, **blur), image.geometry)
 
 
-def _super_resolve(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _super_resolve(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     kernel, geometry = _kernel(image, options), image.geometry
     if geometry is not None and not is_clean:
         centres = [(options.factor - 1) / 2] * len(geometry.spacing)
@@ -107,7 +107,7 @@ def _super_resolve(image: ImageFile, options: argparse.Namespace, is_clean: bool
     return Measurement(partial(gi.SuperResolutionProblem, factor=options.factor, **blur), geometry)
 
 
-def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _mri(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if not (is_clean or np.iscomplexobj(image.data)):
         raise ValueError("k-space is complex and the input is not; for an image pass --simulate")
     coil_maps = read_image(options.coil_maps).data if options.coil_maps else None
@@ -122,7 +122,7 @@ def _mri(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measu
     return Measurement(problem, image.geometry if is_clean else None)
 
 
-def _tomography(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _tomography(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     problem = partial(
         gi.TomographyProblem,
         angles=stated_angles(options, _SIMULATED_ANGLES if is_clean else image.spatial_shape[-1]),
@@ -134,7 +134,7 @@ def _tomography(image: ImageFile, options: argparse.Namespace, is_clean: bool) -
     return Measurement(problem, image.geometry if is_clean else None)
 
 
-def _dct_inpaint(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> Measurement:
+def _dct_inpaint(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if options.mask:
         mask = aligned(read_mask(options.mask), image, options)
     elif is_clean:

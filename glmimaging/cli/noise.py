@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from glmimaging.cli.reading import aligned
+from glmimaging.image import Image
 from glmimaging.io.arrays import read_noise_map
-from glmimaging.io.record import ImageFile
 from glmimaging.noise import CorrelatedNoise, PhotonNoise
 from glmimaging.problems.automatic.shot_noise import GaussianLimit
 
 
-def noise_arguments(
-    image: ImageFile, options: argparse.Namespace, is_clean: bool
-) -> dict[str, Any]:
+def noise_arguments(image: Image, options: argparse.Namespace, is_clean: bool) -> dict[str, Any]:
     """A problem's `sigma`, `noise`, `bounds` and `saturation`."""
     noise = options.noise
     if noise == "photon":
@@ -31,7 +29,7 @@ def stated_limits(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _photon_noise(image: ImageFile, options: argparse.Namespace, is_clean: bool) -> PhotonNoise:
+def _photon_noise(image: Image, options: argparse.Namespace, is_clean: bool) -> PhotonNoise:
     """What no flag gives is found from the data, or is that of plain counts in a simulation."""
     found = {} if is_clean else dict.fromkeys(("gain", "offset", "read_std"), "auto")
     names = "gain", "offset", "read_std", "background", "exposure"
@@ -40,7 +38,7 @@ def _photon_noise(image: ImageFile, options: argparse.Namespace, is_clean: bool)
     return (GaussianLimit if options.gaussian_limit else PhotonNoise)(**arguments)
 
 
-def _values(value: Any, image: ImageFile, options: argparse.Namespace) -> Any:
+def _values(value: Any, image: Image, options: argparse.Namespace) -> Any:
     """A flag's value, or the map in the file that it names."""
     if not isinstance(value, Path):
         return value

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import glmimaging as gi
 from glmimaging.cli import flags
+from glmimaging.image import Geometry
 from glmimaging.io.priors import read_prior
-from glmimaging.io.record import Geometry
 from glmimaging.priors import Prior
 from glmimaging.priors.base import replaced
 from glmimaging.priors.gradient import GradientPrior

@@ -5,18 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging.io.folding import Folding
+from glmimaging.image import Folding, Image
 from glmimaging.io.images import read_image
-from glmimaging.io.record import ImageFile
 from glmimaging.problems.units import warn_of_mix_up
 
 
-def aligned(array: np.ndarray, image: ImageFile, options: argparse.Namespace) -> np.ndarray:
+def aligned(array: np.ndarray, image: Image, options: argparse.Namespace) -> np.ndarray:
     """A mask, a kernel or a noise map, with the axes that ``image`` has once it is read."""
     # Text always gives a table, where a signal needs a list.
     if len(image.spatial_shape) == 1 and array.size == max(array.shape):
         return array.ravel()
-    if image.folding is not None or image.letters.endswith("C") or options.axes:
+    if image.folding is not None or image.axes.endswith("C") or options.axes:
         return _like_a_stack(array, image, options)
     axis = options.channel_axis
     if axis is None or image.channel_axis is None or not -array.ndim <= axis < array.ndim:
@@ -28,11 +27,11 @@ def aligned(array: np.ndarray, image: ImageFile, options: argparse.Namespace) ->
     return moved if fits else array
 
 
-def _like_a_stack(array: np.ndarray, image: ImageFile, options: argparse.Namespace) -> np.ndarray:
+def _like_a_stack(array: np.ndarray, image: Image, options: argparse.Namespace) -> np.ndarray:
     """An array that has only the axes of space holds for every frame and channel."""
     if array.ndim <= len(image.spatial_shape) or image.channel_axis is None:
         return array
-    folding = image.folding or Folding(image.letters, image.data.shape)
+    folding = image.folding or Folding(image.axes, image.data.shape)
     candidates = [array, array[..., None]]
     if folding.axes[-1] in "CS":  # an array may have its channels where the input's file has them
         told = options.axes.find(folding.axes[-1]) if options.axes else options.channel_axis
@@ -44,12 +43,12 @@ def _like_a_stack(array: np.ndarray, image: ImageFile, options: argparse.Namespa
     return next(alike, folded[0] if folded else array)
 
 
-def read_input(source: Path, options: argparse.Namespace, **limits: float) -> ImageFile:
+def read_input(source: Path, options: argparse.Namespace, **limits: float) -> Image:
     """An input of a command, with the axes that the file or the flags give it."""
     return read_image(source, channel_axis=options.channel_axis, axes=options.axes, **limits)
 
 
-def warn_of_integer_units(stored: ImageFile, data_range: float | None, sigma: object) -> None:
+def warn_of_integer_units(stored: Image, data_range: float | None, sigma: object) -> None:
     """The library's check of units, for integers that will reach it as floats."""
     if stored.data.dtype.kind in "iu":
         warn_of_mix_up(

@@ -10,13 +10,13 @@ import numpy as np
 
 import glmimaging as gi
 from glmimaging.cli.reading import read_input
+from glmimaging.image import Geometry, Image
 from glmimaging.instruments import layouts
 from glmimaging.instruments.mri import find_coil_axis
 from glmimaging.instruments.ray_noise import with_median
 from glmimaging.instruments.tomography import binning_and_size
 from glmimaging.io.arrays import read_angles, read_mask, read_noise_map
 from glmimaging.io.images import read_image
-from glmimaging.io.record import Geometry, ImageFile
 from glmimaging.io.scans import Scan, read_scan
 from glmimaging.problems import Problem
 
@@ -27,7 +27,7 @@ class Prepared(NamedTuple):
     problem: type[Problem]
     data: np.ndarray
     arguments: dict[str, Any]
-    layout: ImageFile  # of the results; only the shape of its data counts
+    layout: Image  # of the results; only the shape of its data counts
     flags: list[str]  # that repeat the run, but for --sigma and --data-range
 
 
@@ -75,20 +75,20 @@ def _mri(source: Path, options: argparse.Namespace, bytes_per_value: float) -> P
         arguments["sigma"] = options.sigma
     flags = [f"--coil-axis {'none' if axis is None else axis}"]
     flags += ["--complex"] * arguments["complex_image"]
-    return Prepared(gi.MRIProblem, y, arguments, ImageFile(arguments["mask"]), flags)
+    return Prepared(gi.MRIProblem, y, arguments, Image(arguments["mask"]), flags)
 
 
-def _coil_axis(image: ImageFile, options: argparse.Namespace, *, has_maps: bool) -> int | None:
+def _coil_axis(image: Image, options: argparse.Namespace, *, has_maps: bool) -> int | None:
     if not np.iscomplexobj(image.data):
         raise ValueError("k-space is complex and the input is not; for an image pass --simulate")
-    if image.channel_axis is not None or set(image.letters) & set("TEP"):
+    if image.channel_axis is not None or set(image.axes) & set("TEP"):
         raise ValueError(
-            f"its axes are {image.letters}, but only coils and slices can be prepared; save one "
+            f"its axes are {image.axes}, but only coils and slices can be prepared; save one "
             "frame, echo or channel, or give --sigma to take the data as it is"
         )
     stated = {None: "auto", "none": None}.get(options.coil_axis, options.coil_axis)
-    if stated == "auto" and "K" in image.letters:
-        return image.letters.index("K")
+    if stated == "auto" and "K" in image.axes:
+        return image.axes.index("K")
     return find_coil_axis(image.data, stated, has_maps=has_maps)
 
 
@@ -140,10 +140,10 @@ def _tomography(
     flags += [f"--source-distance {distance!r}"] * (distance is not None)
     flags += [f"--bin {binning}", f"--size {size}"]
     geometry = scan.pixel_size and Geometry.stated([scan.pixel_size * binning] * 2, scan.unit)
-    result = ImageFile(np.broadcast_to(0.0, (size, size)), geometry=geometry or None)
+    result = Image(np.broadcast_to(0.0, (size, size)), geometry=geometry or None)
     if y.ndim == 3:  # results have their slices last until they are written
         stack = np.broadcast_to(np.uint8(0), (len(y), size, size))
-        result, y = ImageFile(stack, axes="LYX").folded(), np.moveaxis(y, 0, -1)
+        result, y = Image(stack, axes="LYX").folded(), np.moveaxis(y, 0, -1)
         if isinstance(arguments["sigma"], np.ndarray):
             arguments["sigma"] = np.moveaxis(arguments["sigma"], 0, -1)
         arguments["slice_axis"] = -1
@@ -158,7 +158,7 @@ def stated_angles(options: argparse.Namespace, default_count: int = 0) -> np.nda
     return np.linspace(0, span, options.angles or default_count, endpoint=False)
 
 
-def _plain_scan(image: ImageFile, options: argparse.Namespace) -> Scan:
+def _plain_scan(image: Image, options: argparse.Namespace) -> Scan:
     if np.iscomplexobj(image.data):
         raise ValueError("a sinogram must be real, but the input is complex")
     return Scan((image.grey() if options.grey else image).data)

@@ -16,10 +16,10 @@ from glmimaging.cli.noise import noise_arguments, stated_limits
 from glmimaging.cli.prior import chosen_prior, voxel_shape
 from glmimaging.cli.reading import aligned, read_input, warn_of_integer_units
 from glmimaging.cli.scanners import Prepared, blamed_on, prepared
+from glmimaging.image import Geometry, Image
 from glmimaging.instruments.layouts import as_slices
 from glmimaging.io import sources
 from glmimaging.io.images import read_image
-from glmimaging.io.record import Geometry, ImageFile
 from glmimaging.priors import Prior
 from glmimaging.problems import Problem
 from glmimaging.problems.base import with_independent_channels, with_spacing
@@ -32,8 +32,8 @@ class Setup:
     problem: Problem
     data: np.ndarray
     image_shape: tuple[int, ...]
-    layout: ImageFile  # the channel axis, span and geometry of the results
-    truth: ImageFile | None
+    layout: Image  # the channel axis, span and geometry of the results
+    truth: Image | None
 
     def truth_in_units_of(self, estimate: np.ndarray) -> np.ndarray | None:
         """The ground truth, which may have been saved at another depth than the data.
@@ -131,16 +131,16 @@ def _tell_choices(source: Path, flags: list[str], sigma: str, data_range: float 
     messages.tell(f"{sources.title(source)}: chose {' '.join(flags)}")
 
 
-def _as_sinograms(source: Path, image: ImageFile, options: argparse.Namespace) -> ImageFile:
+def _as_sinograms(source: Path, image: Image, options: argparse.Namespace) -> Image:
     """With the axes that --layout names in the problem's order, and any slices as channels."""
     with blamed_on(source):
         stack = as_slices(image.data, options.layout)
     if image.data.ndim == 2:
-        return ImageFile(stack[0], data_range=image.data_range)
-    return ImageFile(stack, data_range=image.data_range, axes="LYX").folded()
+        return Image(stack[0], data_range=image.data_range)
+    return Image(stack, data_range=image.data_range, axes="LYX").folded()
 
 
-def _folded(source: Path, image: ImageFile) -> ImageFile:
+def _folded(source: Path, image: Image) -> Image:
     """With time and the like as channels, across which no prior smooths."""
     image = image.folded()
     if len(image.spatial_shape) > 3:
@@ -152,7 +152,7 @@ def _folded(source: Path, image: ImageFile) -> ImageFile:
     return image
 
 
-def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: ImageFile) -> ImageFile:
+def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: Image) -> Image:
     path = options.ground_truth
     truth = read_image(path, channel_axis=options.channel_axis)
     if options.axes and len(options.axes) == truth.data.ndim:
@@ -160,7 +160,7 @@ def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: Imag
     truth = truth.grey() if options.grey else truth
     data = truth.data
     validation.require_finite(str(path), data)
-    if image.folding is not None and truth.letters == image.folding.axes:
+    if image.folding is not None and truth.axes == image.folding.axes:
         data = truth.folded().data
     elif truth.channel_axis is None and image.channel_axis is not None and not image.is_colour:
         data = aligned(data, image, options)
@@ -171,4 +171,4 @@ def _read_truth(options: argparse.Namespace, shape: tuple[int, ...], image: Imag
         raise ValueError(
             f"{path}: the ground truth has shape {data.shape}, but the result will have {shape}"
         )
-    return replace(truth, data=data.reshape(shape))
+    return Image(data.reshape(shape), data_range=truth.data_range)

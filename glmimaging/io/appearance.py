@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging.io.record import ImageFile
+from glmimaging.image import Image
 
 # For each EXIF or TIFF orientation: swap rows and columns, then flip rows, then flip columns.
 _ORIENTATIONS = {
@@ -26,7 +26,7 @@ def white_level(samples: np.ndarray) -> float:
     return np.iinfo(samples.dtype).max if samples.dtype.kind in "iu" else 1.0
 
 
-def upright(image: ImageFile, orientation: int | None) -> ImageFile:
+def upright(image: Image, orientation: int | None) -> Image:
     """Apply an EXIF or TIFF orientation to the last two spatial axes."""
     if orientation not in _ORIENTATIONS:
         return image
@@ -39,7 +39,7 @@ def upright(image: ImageFile, orientation: int | None) -> ImageFile:
             *depth, height, width = geometry.spacing
             geometry = replace(geometry, spacing=(*depth, width, height))
     data = np.flip(data, (rows,) * flip_rows + (columns,) * flip_columns)
-    return replace(image, data=data, geometry=geometry)
+    return replace(image, values=data, geometry=geometry)
 
 
 def over_white(samples: np.ndarray, path: Path, *, premultiplied: bool = False) -> np.ndarray:
@@ -59,9 +59,10 @@ def over_white(samples: np.ndarray, path: Path, *, premultiplied: bool = False) 
 def from_cmyk(inks: np.ndarray, profile: bytes | None) -> np.ndarray:
     """RGB of CMYK samples, through the file's colour profile where it has one."""
     if profile and inks.dtype == np.uint8:
-        from PIL import Image, ImageCms
+        import PIL.Image
+        from PIL import ImageCms
 
-        strip = Image.frombytes("CMYK", (inks.shape[-2], inks[..., 0, 0].size), inks.tobytes())
+        strip = PIL.Image.frombytes("CMYK", (inks.shape[-2], inks[..., 0, 0].size), inks.tobytes())
         shown = ImageCms.profileToProfile(
             strip, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB"
         )
@@ -71,7 +72,7 @@ def from_cmyk(inks: np.ndarray, profile: bytes | None) -> np.ndarray:
     return (np.rint(rgb) if inks.dtype.kind in "iu" else rgb).astype(inks.dtype)
 
 
-def grey_if_neutral(image: ImageFile) -> ImageFile:
+def grey_if_neutral(image: Image) -> Image:
     """One channel for a grey picture stored as colour, whose copies are no further evidence."""
     if image.channel_axis is None:
         return image

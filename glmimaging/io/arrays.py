@@ -6,29 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import sources
 from glmimaging.io.formats import format_of
 from glmimaging.io.images import read_image
-from glmimaging.io.record import ImageFile
 from glmimaging.io.text import read_numbers
 
 # A mask that was compressed or drawn with a soft brush is still nearly all black or white.
 _MOST_GREY_IN_A_MASK = 0.1
 
 
-def _read(path: Path, *, expect_list: bool = False) -> ImageFile:
+def _read(path: Path, *, expect_list: bool = False) -> Image:
     if format_of(path) is None:
         file, name = sources.split(path)
         if name is not None:
             raise ValueError(f"{file}: it has no named arrays, so leave out ':{name}'")
-        return ImageFile(read_numbers(path, expect_list=expect_list))
+        return Image(read_numbers(path, expect_list=expect_list))
     image = read_image(path)
     if np.iscomplexobj(image.data):
         raise ValueError(f"{path}: its values must be real, but they are complex")
     return image
 
 
-def _finite(path: str | os.PathLike[str], image: ImageFile) -> np.ndarray:
+def _finite(path: str | os.PathLike[str], image: Image) -> np.ndarray:
     if not np.isfinite(image.data).all():
         raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
     return image.data.astype(np.float64)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import sources
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 from glmimaging.io.text import read_text
 
 # BART gives each position a meaning. The first three are space; of the others, these have a letter.
@@ -15,7 +16,7 @@ _LETTERS = {3: "K", 5: "E", 10: "T", 13: "L"}
 _VALUE = np.dtype("<c8")
 
 
-def read_cfl(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_cfl(path: Path, check_size: SizeCheck) -> Image:
     """Read the array without its axes of length 1, with space last and coils just before it."""
     values, header = sources.bart_pair(path)
     for needed in (values, header):
@@ -37,7 +38,7 @@ def read_cfl(path: Path, check_size: SizeCheck) -> ImageFile:
     data = data.transpose([kept.index(axis) for axis in others + space])
     axes = "".join(_LETTERS.get(axis, "P") for axis in others) + "ZYX"[-len(space) :]
     # The format has no real type, so pictures, masks and kernels are stored as complex too.
-    return ImageFile(data if data.imag.any() else data.real, axes=axes)
+    return Image(data if data.imag.any() else data.real, axes=axes)
 
 
 def _sizes(header: Path) -> list[int]:

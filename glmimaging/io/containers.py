@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import SPACE, Image, letters_for
 from glmimaging.io import limits
-from glmimaging.io.folding import SPACE, letters_for
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 _MOST_LISTED = 20
 
@@ -23,7 +23,7 @@ class Entry:
     load: Callable[[], Any]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     # Adds what the format says about the values, such as their axes and blanks.
-    interpret: Callable[[Any], ImageFile] = ImageFile
+    interpret: Callable[[Any], Image] = Image
 
     @property
     def is_array(self) -> bool:
@@ -72,7 +72,7 @@ class Container(Mapping[str, Entry]):
         values = np.asarray(self[name].load())
         return plain(values) if values.size == 1 else default
 
-    def image(self, name: str | None, check_size: SizeCheck) -> ImageFile:
+    def image(self, name: str | None, check_size: SizeCheck) -> Image:
         """The named array, or the only one."""
         entry = self._chosen(name)
         check_size(entry.shape)
@@ -109,12 +109,12 @@ class Container(Mapping[str, Entry]):
         raise Refusal(f"{cause}; choose one as FILE:NAME from {', '.join(listed)}{more}")
 
 
-def named_axes(names: Sequence[object] | None, stored: np.ndarray) -> ImageFile:
+def named_axes(names: Sequence[object] | None, stored: np.ndarray) -> Image:
     """An array whose axes may have names, such as "time", of which some are not space."""
     axes = letters_for(names or ())
     if len(axes) != stored.ndim or set(axes) <= set(SPACE) or not set(axes) & set(SPACE):
-        return ImageFile(stored)
-    return ImageFile(stored, axes=axes).with_channels_last()
+        return Image(stored)
+    return Image(stored, axes=axes).with_channels_last()
 
 
 def plain(value: Any) -> Any:

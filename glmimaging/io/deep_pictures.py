@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import appearance
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 _JPEG_2000_START = b"\xff\x4f\xff\x51"  # a codestream opens with its sizes
 _END = b"\xff\xd9"
@@ -15,7 +16,7 @@ _FRAME_MARKERS = (0xC0, 0xC1, 0xC2, 0xC3, 0xF7)
 _JPEG_LS = 0xF7
 
 
-def read_jpeg_2000(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_jpeg_2000(path: Path, check_size: SizeCheck) -> Image:
     content = path.read_bytes()
     start = content.index(_JPEG_2000_START) + 8
     right, bottom, left, top, components, depth = struct.unpack_from(">4I16xHB", content, start)
@@ -35,7 +36,7 @@ def _jpeg_frame(content: bytes) -> tuple[int, int, tuple[int, ...]]:
     return content[position + 1], bits, tuple(shape)
 
 
-def read_deep_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_deep_jpeg(path: Path, check_size: SizeCheck) -> Image:
     """Read JPEG-LS, or a JPEG of more than 8 bits."""
     content = path.read_bytes()
     marker, bits, shape = _jpeg_frame(content)
@@ -45,7 +46,7 @@ def read_deep_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
     return _decoded("jpegls" if marker == _JPEG_LS else "jpeg8", content, path, bits)
 
 
-def read_jpeg_xr(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_jpeg_xr(path: Path, check_size: SizeCheck) -> Image:
     """The container lists its tags as TIFF does. The decoder would make up what is missing."""
     content = path.read_bytes()
     (start,) = struct.unpack_from("<I", content, 4)
@@ -58,7 +59,7 @@ def read_jpeg_xr(path: Path, check_size: SizeCheck) -> ImageFile:
     return _decoded("jpegxr", content, path)
 
 
-def read_radiance(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_radiance(path: Path, check_size: SizeCheck) -> Image:
     content = path.read_bytes()
     sizes = re.search(rb"\n-Y (\d+) \+X (\d+)\n", content)
     if sizes is None:
@@ -67,14 +68,14 @@ def read_radiance(path: Path, check_size: SizeCheck) -> ImageFile:
     return _decoded("rgbe", content, path)
 
 
-def read_jpeg_xl(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_jpeg_xl(path: Path, check_size: SizeCheck) -> Image:
     """The decoder does not tell the size beforehand."""
     image = _decoded("jpegxl", path.read_bytes(), path)
     check_size(image.data.shape)
     return image
 
 
-def _decoded(codec: str, content: bytes, path: Path, bits: int | None = None) -> ImageFile:
+def _decoded(codec: str, content: bytes, path: Path, bits: int | None = None) -> Image:
     import imagecodecs
 
     samples = getattr(imagecodecs, f"{codec}_decode")(content)
@@ -85,4 +86,4 @@ def _decoded(codec: str, content: bytes, path: Path, bits: int | None = None) ->
         samples = appearance.over_white(samples, path)
     axes = "TYX"[1 - samples.ndim :] + ("S" if samples.shape[-1] == 3 else "C")
     data_range = 2.0**bits - 1 if bits and is_packed else None
-    return ImageFile(np.asarray(samples), -1, data_range, axes=axes)
+    return Image(np.asarray(samples), axes, data_range=data_range)

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import Geometry, Image
 from glmimaging.io import extras
-from glmimaging.io.record import Geometry, ImageFile, Refusal, SizeCheck, occupied_span, rescaled
+from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.stored import occupied_span, rescaled
 
 _SAME_PLACE = 1e-3  # millimetres
+_GE_COMPONENT = (0x0043, 0x102F)  # 0 for magnitude, then phase, real and imaginary
 
 
-def read_dicom(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_dicom(path: Path, check_size: SizeCheck) -> Image:
     """Read the frames of one file, in the modality's units."""
     dataset = read_header(path)
     frames = frame_count(dataset)
@@ -22,7 +25,7 @@ def read_dicom(path: Path, check_size: SizeCheck) -> ImageFile:
         return image.rearranged(range(1, image.data.ndim))
     if dataset.get("FrameTime") or dataset.get("FrameTimeVector"):
         seconds = float(dataset.get("FrameTime") or 0) / 1000 or None
-        return replace(image.labelled("T" + image.letters[1:]), frame_seconds=seconds)
+        return replace(image.labelled("T" + image.axes[1:]), frame_seconds=seconds)
     depths = [depth(dataset, frame) for frame in range(frames)]
     return image if None in depths else in_time_and_depth(image, np.array(depths))
 
@@ -41,20 +44,35 @@ def frame_count(dataset: Any) -> int:
     return int(dataset.get("NumberOfFrames") or 1)
 
 
-def decoded(dataset: Any) -> ImageFile:
+def decoded(dataset: Any) -> Image:
     """The frames along a first axis, even if there is one."""
     from pydicom import pixels
 
     stored = dataset.pixel_array
     stored, geometry = stored[None] if frame_count(dataset) == 1 else stored, _geometry(dataset)
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
-        return ImageFile(pixels.apply_color_lut(stored, dataset), -1, None, geometry, "ZYXS")
+        return Image(pixels.apply_color_lut(stored, dataset), "ZYXS", geometry=geometry)
     if dataset.SamplesPerPixel > 1:
-        return ImageFile(stored, -1, None, geometry, "ZYXS")
+        return Image(stored, "ZYXS", geometry=geometry)
     padding = _padding(dataset, stored)
     data, span = (stored, None) if stored.dtype.kind == "f" else _measured(dataset, stored, padding)
     unit = dataset.get("DoseUnits") or dataset.get("RescaleType")
-    return ImageFile(data, None, span, geometry, "ZYX", unit).with_blanks(padding)
+    image = Image(data, "ZYX", data_range=span, unit=unit, geometry=geometry)
+    return replace(image, is_magnitude=_is_mr_magnitude(dataset)).with_blanks(padding)
+
+
+def _is_mr_magnitude(dataset: Any) -> bool:
+    """C.8.13.3.1.5 says so for enhanced files. For others, each maker has a habit of its own."""
+    if dataset.get("Modality") != "MR":
+        return False
+    kinds = [str(kind).upper() for kind in np.ravel(dataset.get("ImageType") or [])]
+    if kinds[:1] == ["DERIVED"]:  # such as a map of diffusion, or a difference
+        return False
+    if component := dataset.get("ComplexImageComponent"):
+        return component == "MAGNITUDE"
+    if _GE_COMPONENT in dataset and str(dataset.get("Manufacturer")).startswith("GE"):
+        return dataset[_GE_COMPONENT].value in (0, b"\0\0")
+    return bool({"M", "MAGNITUDE"} & set(kinds[2:]))
 
 
 def depth(dataset: Any, frame: int) -> float | None:
@@ -74,7 +92,7 @@ def places(depths: np.ndarray) -> np.ndarray:
     return ranks[np.argsort(order)]
 
 
-def in_time_and_depth(image: ImageFile, depths: np.ndarray) -> ImageFile:
+def in_time_and_depth(image: Image, depths: np.ndarray) -> Image:
     """Frames that return to a place are a series in time. Otherwise their order stays."""
     ranks = places(depths)
     visits = np.bincount(ranks)
@@ -86,7 +104,7 @@ def in_time_and_depth(image: ImageFile, depths: np.ndarray) -> ImageFile:
             "form neither a volume nor a series of them"
         )
     order = np.argsort(ranks, kind="stable").reshape(len(visits), -1).T
-    return replace(image, data=image.data[order], axes="T" + image.letters).squeezed()
+    return replace(image, values=image.data[order], axes="T" + image.axes).squeezed()
 
 
 def _padding(dataset: Any, stored: np.ndarray) -> np.ndarray:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import dicom
 from glmimaging.io.containers import Container, Entry
-from glmimaging.io.record import ImageFile, Refusal
+from glmimaging.io.refusal import Refusal
 
 SUFFIXES = ".dcm .dicom .ima"
 _UNEVEN = 0.1  # of the usual step
@@ -63,7 +64,7 @@ def _blaming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path.name}: {error}") from error
 
 
-def _volume(headers: list[Any]) -> ImageFile:
+def _volume(headers: list[Any]) -> Image:
     if any(dicom.frame_count(header) > 1 for header in headers):
         raise Refusal("its files have many frames each, so give them one by one")
     if len({(header.Rows, header.Columns, _plane(header)) for header in headers}) > 1:
@@ -94,11 +95,11 @@ def _plane(header: Any) -> tuple[float, ...]:
     return tuple(round(float(cosine), 2) for cosine in header.get("ImageOrientationPatient") or ())
 
 
-def _stacked(headers: list[Any]) -> ImageFile:
+def _stacked(headers: list[Any]) -> Image:
     slices = []
     for header in headers:
         with _blaming(Path(header.filename)):
             slices.append(dicom.decoded(header))
     span = max(image.data_range or 0 for image in slices) or None
     data = np.concatenate([image.data for image in slices])
-    return replace(slices[0], data=data, data_range=span)
+    return replace(slices[0], values=data, data_range=span)

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from glmimaging.io.record import Refusal
+from glmimaging.io.refusal import Refusal
 
 
 def require(package: str, extra: str) -> ModuleType:

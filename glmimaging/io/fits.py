@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.atomic import atomic_write
+from glmimaging.image import SPACE, Geometry, Image, Native
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
-from glmimaging.io.folding import SPACE
-from glmimaging.io.record import Geometry, ImageFile, Native, occupied_span, rescaled
+from glmimaging.io.stored import occupied_span, rescaled
 
 _SKY = re.compile(r"RA--|DEC-|.L(ON|AT)|..L[NT]-")
 _NOT_SPACE = {
@@ -60,7 +61,7 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-def _image(header: Any, stored: np.ndarray) -> ImageFile:
+def _image(header: Any, stored: np.ndarray) -> Image:
     """The value is BZERO + BSCALE * stored, and BLANK is compared with what is stored."""
     scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
     blank, span = np.zeros(stored.shape, bool), None
@@ -76,8 +77,22 @@ def _image(header: Any, stored: np.ndarray) -> ImageFile:
     native = Native.of("FITS", header, stored.ndim)
     geometry = Geometry.stated([1.0 for letter in axes if letter in SPACE], None, native=native)
     unit = str(header.get("BUNIT") or "") or None
-    image = ImageFile(rescaled(stored, scale, zero), None, span, geometry, axes, unit)
-    return image.with_blanks(blank).squeezed()
+    image = Image(
+        rescaled(stored, scale, zero), axes, data_range=span, unit=unit, geometry=geometry
+    )
+    return replace(image, bayer=_bayer(header, stored.shape)).with_blanks(blank).squeezed()
+
+
+def _bayer(header: Any, shape: tuple[int, ...]) -> str | None:
+    """Cameras state the pattern of the sensor's top left corner, and how far it is shifted."""
+    pattern = str(header.get("BAYERPAT", "")).strip().upper()
+    is_developed = len(shape) == 3 and shape[0] == 3  # programs leave the card in place
+    if sorted(pattern) != sorted("RGGB") or len(shape) < 2 or is_developed:
+        return None
+    down, across = (int(float(header.get(f"{axis}BAYROFF") or 0)) for axis in "YX")
+    if str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP":
+        down += shape[-2] - 1
+    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), (down, across), (0, 1)).flat)
 
 
 def _axes(header: Any, ndim: int) -> str:
@@ -94,7 +109,7 @@ def _axes(header: Any, ndim: int) -> str:
     return (letters if is_whole_plane else "XY".ljust(ndim, "P")[:ndim])[::-1]
 
 
-def write_fits(path: Path, image: ImageFile, native: Native) -> None:
+def write_fits(path: Path, image: Image, native: Native) -> None:
     """Write float32 values under the input's header, and so with its WCS and its unit."""
     from astropy.io import fits
 
@@ -105,7 +120,7 @@ def write_fits(path: Path, image: ImageFile, native: Native) -> None:
         if image.unit:
             header["BUNIT"] = image.unit
         if native.factor != 1:
-            pairs = zip(native.stored_axes, image.letters, strict=True)
+            pairs = zip(native.stored_axes, image.axes, strict=True)
             numbers = [native.stored_ndim - axis for axis, letter in pairs if letter in SPACE]
             _refine(header, native.factor, dict(zip(numbers, native.centres, strict=True)))
         content = io.BytesIO()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from glmimaging.image import Image
 from glmimaging.io import (
     bart,
     deep_pictures,
@@ -26,9 +27,9 @@ from glmimaging.io import (
     tiff,
 )
 from glmimaging.io.containers import Container
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
-Reader = Callable[[Path, SizeCheck], ImageFile]
+Reader = Callable[[Path, SizeCheck], Image]
 
 _HEADER_BYTES = 2056
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry, named_axes, plain
-from glmimaging.io.record import ImageFile, occupied_span, rescaled
+from glmimaging.io.stored import occupied_span, rescaled
 
 _COMPLEX_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i")}
 
@@ -60,7 +61,7 @@ def _entry(dataset: Any) -> Entry:
     return Entry(dataset.shape, is_numeric(dataset), load, attributes, interpret)
 
 
-def _image(attributes: dict[str, Any], stored: np.ndarray) -> ImageFile:
+def _image(attributes: dict[str, Any], stored: np.ndarray) -> Image:
     """With the axes of HDF5, NeXus or Data Exchange, and the packing and blanks of netCDF."""
     names = attributes.get("DIMENSION_LABELS", attributes.get("axes", ()))
     names = re.split("[:,]", names) if isinstance(names, str) else map(plain, np.ravel(names))
@@ -74,6 +75,6 @@ def _image(attributes: dict[str, Any], stored: np.ndarray) -> ImageFile:
     if (scale, offset) != (1, 0):
         is_packed = stored.dtype.kind in "iu"
         span = occupied_span(image.data[~blank]) * abs(scale) if is_packed else None
-        image = replace(image, data=rescaled(image.data, scale, offset), data_range=span)
+        image = replace(image, values=rescaled(image.data, scale, offset), data_range=span)
     unit = attributes.get("units")
     return replace(image, unit=unit if isinstance(unit, str) else None).with_blanks(blank)

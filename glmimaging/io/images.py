@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io import appearance, limits, sources
 from glmimaging.io.formats import SUPPORTED, Format, explained, format_of
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 
 def read_image(
@@ -18,7 +19,7 @@ def read_image(
     channel_axis: int | None = None,
     axes: str | None = None,
     bytes_per_value: float = limits.DECODING_BYTES_PER_VALUE,
-) -> ImageFile:
+) -> Image:
     """Read an image, a stack or an array at full depth, as a viewer shows it.
 
     Parameters
@@ -48,10 +49,11 @@ def read_image(
         )
         image = _as_told(image, kind, channel_axis, axes)
     data = image.data * np.uint8(255) if image.data.dtype == bool else image.data
-    return replace(image, data=np.ascontiguousarray(data, data.dtype.newbyteorder("=")))
+    data = np.ascontiguousarray(data, data.dtype.newbyteorder("="))
+    return replace(image, values=data, name=sources.title(Path(path)))
 
 
-def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck) -> ImageFile:
+def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck) -> Image:
     if kind.open is not None:
         with kind.open(file) as container:
             return container.image(name, check_size)
@@ -60,18 +62,19 @@ def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck) -
     return kind.read(file, check_size)
 
 
-def _as_told(
-    image: ImageFile, kind: Format, channel_axis: int | None, axes: str | None
-) -> ImageFile:
+def _as_told(image: Image, kind: Format, channel_axis: int | None, axes: str | None) -> Image:
     if axes is not None:
         image = appearance.grey_if_neutral(image)
         if len(axes) != image.data.ndim:
             raise Refusal(
                 f"--axes {axes} names {len(axes)} axes, but it is read with the shape "
-                f"{image.data.shape} and the axes {image.letters}"
+                f"{image.data.shape} and the axes {image.axes}"
             )
         return image.labelled(axes).with_channels_last()
     is_unlabelled = image.channel_axis is None and (not kind.is_picture or image.data.ndim > 2)
     if channel_axis is not None and is_unlabelled:
-        return image.with_channels_on(channel_axis)
+        try:
+            return image.with_channels_on(channel_axis)
+        except ValueError as error:
+            raise Refusal(error) from None
     return appearance.grey_if_neutral(image)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from glmimaging._base.limits import IMAGE_VALUES
 from glmimaging.chains.memory import memory_limit
-from glmimaging.io.record import Refusal
+from glmimaging.io.refusal import Refusal
 
 DECODING_BYTES_PER_VALUE = 24
 """Enough for a decoder's buffer and two copies in double precision."""

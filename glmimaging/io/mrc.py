@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import SPACE, Geometry, Image, Native
 from glmimaging.io import extras
-from glmimaging.io.folding import SPACE
-from glmimaging.io.record import Geometry, ImageFile, Native, Refusal, SizeCheck, occupied_span
+from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.stored import occupied_span
 
 # IMOD writes its stamp and its flags at this offset. The lowest flag says that bytes are signed.
 _IMOD_OFFSET, _IMOD_STAMP = 152, 1146047817
 
 
-def read_mrc(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_mrc(path: Path, check_size: SizeCheck) -> Image:
     """Read sections, rows and columns as they are stored, whichever of X, Y and Z they are."""
     mrcfile = extras.require("mrcfile", extra="mrc")
     with warnings.catch_warnings(record=True) as complaints:
@@ -35,7 +36,7 @@ def read_mrc(path: Path, check_size: SizeCheck) -> ImageFile:
     spacing = sizes[-sum(letter in SPACE for letter in axes) :]
     geometry = Geometry.stated(spacing, "Å", native=Native.of("MRC", header, stored.ndim))
     span = occupied_span(stored) if stored.dtype.kind in "iu" else None
-    return ImageFile(stored, None, span, geometry, axes).squeezed()
+    return Image(stored, axes, data_range=span, geometry=geometry).squeezed()
 
 
 def _cell_axes(header: Any) -> list[str]:
@@ -50,7 +51,7 @@ def _voxel_size(header: Any, name: str) -> float:
     return float(header.cella[name]) / (int(header[f"m{name}"]) or np.inf)
 
 
-def write_mrc(path: Path, image: ImageFile, native: Native) -> None:
+def write_mrc(path: Path, image: Image, native: Native) -> None:
     """Write float32 values with the input's cell, origin and order of axes."""
     import mrcfile
 

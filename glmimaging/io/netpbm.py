@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.image import Image
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
 SIGNATURE = rb"P([1-6fF])" + _GAP + rb"(\d+)" + _GAP + rb"(\d+)"
 _LONGEST_HEADER = 2**16
 
 
-def read_netpbm(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_netpbm(path: Path, check_size: SizeCheck) -> Image:
     """Read the stored values, whose span is the maximum that the header states."""
     with path.open("rb") as file:
         start = file.read(_LONGEST_HEADER)
@@ -27,12 +28,12 @@ def read_netpbm(path: Path, check_size: SizeCheck) -> ImageFile:
         check_size(shape)
         file.seek(header.end())
         body = file.read()
-    channel_axis, count = (-1 if len(shape) == 3 else None), math.prod(shape)
+    axes, count = "YXS"[: len(shape)], math.prod(shape)
     if is_bitmap:
-        return ImageFile(_bits(body, kind, height, width) == 0)  # 1 is black
+        return Image(_bits(body, kind, height, width) == 0)  # 1 is black
     if kind in "fF":  # the sign gives the byte order, and the rows run upwards
         floats = np.frombuffer(body, "<f4" if float(header[4]) < 0 else ">f4", count)
-        return ImageFile(floats.reshape(shape)[::-1], channel_axis)
+        return Image(floats.reshape(shape)[::-1], axes)
     maximum = int(header[4])
     dtype = np.dtype(">u2" if maximum > 255 else "u1")
     if kind in "56":
@@ -42,7 +43,7 @@ def read_netpbm(path: Path, check_size: SizeCheck) -> ImageFile:
     if not values.max() <= maximum < 2**16 or maximum < 1:
         raise Refusal(f"its values reach {values.max()}, but its header says at most {maximum}")
     data_range = None if maximum in (255, 65535) else float(maximum)
-    return ImageFile(values.astype(dtype).reshape(shape), channel_axis, data_range)
+    return Image(values.astype(dtype).reshape(shape), axes, data_range=data_range)
 
 
 def _bits(body: bytes, kind: str, height: int, width: int) -> np.ndarray:

@@ -8,21 +8,16 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from glmimaging._base.atomic import atomic_write
+from glmimaging.image import Geometry, Image, Native
+from glmimaging.image.geometry import subdivision
 from glmimaging.io import extras
-from glmimaging.io.record import (
-    Geometry,
-    ImageFile,
-    Native,
-    SizeCheck,
-    occupied_span,
-    rescaled,
-    subdivision,
-)
+from glmimaging.io.refusal import SizeCheck
+from glmimaging.io.stored import occupied_span, rescaled
 
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 
 
-def read_nifti(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_nifti(path: Path, check_size: SizeCheck) -> Image:
     """Read a volume, in the file's own order of axes and with its scaling applied."""
     volume = extras.require("nibabel", extra="nifti").load(path, mmap=False)
     check_size(volume.shape)
@@ -37,15 +32,15 @@ def read_nifti(path: Path, check_size: SizeCheck) -> ImageFile:
     geometry = Geometry.stated(spacing, unit, volume.affine, native)
     if is_colour:
         colours = structured_to_unstructured(stored)[..., :3]
-        return ImageFile(colours, -1, None, geometry, axes + "S")
+        return Image(colours, axes + "S", geometry=geometry)
     slope, intercept = float(volume.dataobj.slope), float(volume.dataobj.inter)
     data_range = occupied_span(stored) * abs(slope) if stored.dtype.kind in "iu" else None
     step = float(header["pixdim"][4]) * _SECONDS.get(time, 0) if "T" in axes else 0
     data = rescaled(stored, slope, intercept)
-    return ImageFile(data, None, data_range, geometry, axes, frame_seconds=step or None)
+    return Image(data, axes, data_range=data_range, geometry=geometry, frame_seconds=step or None)
 
 
-def write_nifti(path: Path, image: ImageFile, native: Native) -> None:
+def write_nifti(path: Path, image: Image, native: Native) -> None:
     """Write a compressed float32 volume under the input's header, which it overlays."""
     import nibabel
 

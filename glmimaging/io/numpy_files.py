@@ -9,17 +9,18 @@ from typing import IO
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.io.containers import Container, Entry
-from glmimaging.io.record import ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 
-def read_npy(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_npy(path: Path, check_size: SizeCheck) -> Image:
     with path.open("rb") as file:
         shape, dtype = _header(file)
     if dtype.kind not in "biufc" or not shape:
         raise Refusal(f"it holds no array of numbers, but {dtype} of shape {shape}")
     check_size(shape)
-    return ImageFile(np.load(path, allow_pickle=False))
+    return Image(np.load(path, allow_pickle=False))
 
 
 @contextmanager

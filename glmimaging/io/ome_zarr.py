@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native, letters_for
+from glmimaging.image.geometry import standard_unit
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry, named_axes
-from glmimaging.io.folding import SPACE, letters_for
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Native, standard_unit
 
 _SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
 _TRANSFORMS = "coordinateTransformations"
@@ -68,7 +68,7 @@ def _letter(axis: dict[str, str]) -> str:
     return {"time": "T", "channel": "C"}.get(kind or "", by_name.replace("Q", "P"))
 
 
-def _image(ome: dict[str, Any], stored: np.ndarray) -> ImageFile:
+def _image(ome: dict[str, Any], stored: np.ndarray) -> Image:
     (pyramid,) = ome["multiscales"]
     axes, scale = _axes(pyramid), np.ones(stored.ndim)
     for transform in pyramid["datasets"][0].get(_TRANSFORMS, []) + pyramid.get(_TRANSFORMS, []):
@@ -82,11 +82,11 @@ def _image(ome: dict[str, Any], stored: np.ndarray) -> ImageFile:
     geometry = Geometry.stated(spacing.tolist(), units[-1] or None, native=native)
     time = letters.find("T")
     seconds = float(scale[time]) * _SECONDS.get(axes[time].get("unit", ""), 0) if time >= 0 else 0
-    image = ImageFile(stored, None, None, geometry, letters, frame_seconds=seconds or None)
+    image = Image(stored, letters, geometry=geometry, frame_seconds=seconds or None)
     return image.squeezed().with_channels_last()
 
 
-def write_zarr(path: Path, image: ImageFile, native: Native) -> None:
+def write_zarr(path: Path, image: Image, native: Native) -> None:
     """Write one level of float32 values, in the input's version and with its axes."""
     import zarr
 
@@ -95,10 +95,10 @@ def write_zarr(path: Path, image: ImageFile, native: Native) -> None:
     (level,) = pyramid["datasets"]
     level["path"] = "0"
     data = native.as_stored(np.asarray(image.data, np.float32))
-    if "C" not in image.letters:  # which leaves no channels for these settings to describe
+    if "C" not in image.axes:  # which leaves no channels for these settings to describe
         ome.pop("omero", None)
     if native.factor != 1 and _TRANSFORMS in level:
-        pairs = zip(native.stored_axes, image.letters, strict=True)
+        pairs = zip(native.stored_axes, image.axes, strict=True)
         space = [axis for axis, letter in pairs if letter in SPACE]
         level[_TRANSFORMS] = _refined(level[_TRANSFORMS], space, native)
     options: dict[str, Any] = {}

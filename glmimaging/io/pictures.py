@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageSequence, JpegImagePlugin, PngImagePlugin
+import PIL.Image
+from PIL import ExifTags, ImageSequence, JpegImagePlugin, PngImagePlugin
 
+from glmimaging.image import MILLIMETRES, Geometry, Image
 from glmimaging.io import appearance, deep_pictures
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 _PNG_BIT_DEPTH_OFFSET = 24
 _ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")  # the further frames of others are layers or sizes
 _DEEP_MODES = ("I", "I;16", "I;16B", "F")
 
 
-def read_png(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_png(path: Path, check_size: SizeCheck) -> Image:
     """Read a PNG of any depth and colour type."""
     with PngImagePlugin.PngImageFile(path) as picture:
         check_size(_shape(picture))
@@ -35,7 +37,7 @@ def read_png(path: Path, check_size: SizeCheck) -> ImageFile:
         return _as_shown(picture, np.atleast_3d(imagecodecs.png_decode(content)), path)
 
 
-def read_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_jpeg(path: Path, check_size: SizeCheck) -> Image:
     """Read a grey, colour or CMYK JPEG."""
     try:
         picture = JpegImagePlugin.JpegImageFile(path)
@@ -45,16 +47,16 @@ def read_jpeg(path: Path, check_size: SizeCheck) -> ImageFile:
         return _frames(picture, path, check_size)
 
 
-def read_with(plugin: str, path: Path, check_size: SizeCheck) -> ImageFile:
+def read_with(plugin: str, path: Path, check_size: SizeCheck) -> Image:
     """Read a file with the plugin of Pillow that has this name."""
-    Image.init()
-    if plugin not in Image.OPEN:
+    PIL.Image.init()
+    if plugin not in PIL.Image.OPEN:
         raise Refusal(f"reading {plugin} needs a newer Pillow: pip install --upgrade pillow")
     with path.open("rb") as file:
-        return _frames(Image.OPEN[plugin][0](file, str(path)), path, check_size)
+        return _frames(PIL.Image.OPEN[plugin][0](file, str(path)), path, check_size)
 
 
-def _frames(picture: Any, path: Path, check_size: SizeCheck) -> ImageFile:
+def _frames(picture: Any, path: Path, check_size: SizeCheck) -> Image:
     """The picture, or the frames of an animation along a first axis."""
     check_size(_shape(picture))
     count = getattr(picture, "n_frames", 1) if picture.format in _ANIMATED else 1
@@ -67,15 +69,15 @@ def _frames(picture: Any, path: Path, check_size: SizeCheck) -> ImageFile:
     return replace(_as_shown(picture, np.stack(frames), path), axes="TYXS")
 
 
-def _is_grey(picture: Image.Image) -> bool:
+def _is_grey(picture: PIL.Image.Image) -> bool:
     return picture.mode in ("1", "L", "LA", *_DEEP_MODES)
 
 
-def _shape(picture: Image.Image) -> tuple[int, ...]:
+def _shape(picture: PIL.Image.Image) -> tuple[int, ...]:
     return (picture.height, picture.width) + (() if _is_grey(picture) else (3,))
 
 
-def _samples(picture: Image.Image) -> np.ndarray:
+def _samples(picture: PIL.Image.Image) -> np.ndarray:
     """Grey or RGB along a last axis, followed by the opacity if there is one."""
     if picture.mode == "CMYK":
         return appearance.from_cmyk(np.asarray(picture), picture.info.get("icc_profile"))
@@ -85,14 +87,14 @@ def _samples(picture: Image.Image) -> np.ndarray:
     return np.atleast_3d(np.asarray(picture.convert(mode)))
 
 
-def _as_shown(picture: Image.Image, samples: np.ndarray, path: Path) -> ImageFile:
+def _as_shown(picture: PIL.Image.Image, samples: np.ndarray, path: Path) -> Image:
     if samples.shape[-1] in (2, 4):
         samples = appearance.over_white(samples, path)
-    image = ImageFile(samples, channel_axis=-1, geometry=_geometry(picture))
+    image = Image.of_channels(samples, geometry=_geometry(picture))
     return appearance.upright(image, picture.getexif().get(ExifTags.Base.Orientation))
 
 
-def _geometry(picture: Image.Image) -> Geometry | None:
+def _geometry(picture: PIL.Image.Image) -> Geometry | None:
     across, down = (float(dots) for dots in picture.info.get("dpi", (0, 0)))
     if not (across > 0 and down > 0):
         return None

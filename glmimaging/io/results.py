@@ -19,7 +19,7 @@ from glmimaging.chains.memory import memory_limit
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
 from glmimaging.io.plain import strict_json
-from glmimaging.io.record import Refusal
+from glmimaging.io.refusal import Refusal
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
 from glmimaging.results.result import Samples, record_of

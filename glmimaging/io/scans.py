@@ -9,7 +9,7 @@ import numpy as np
 from glmimaging.io import sources
 from glmimaging.io.containers import Container, plain
 from glmimaging.io.formats import open_container
-from glmimaging.io.record import Refusal
+from glmimaging.io.refusal import Refusal
 
 _EXCHANGE_AXES = {"theta": "angles", "y": "slices", "x": "detectors"}
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging.io.record import Refusal
+from glmimaging.io.refusal import Refusal
 
 MAX_TEXT_BYTES = 2**26
 

@@ -15,9 +15,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
+from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native
 from glmimaging.io import appearance
-from glmimaging.io.folding import SPACE
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Native, Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal, SizeCheck
 
 _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "inch",
@@ -33,7 +33,7 @@ _SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 36
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
-def read_tiff(path: Path, check_size: SizeCheck) -> ImageFile:
+def read_tiff(path: Path, check_size: SizeCheck) -> Image:
     """Read a page, a stack or a hyperstack."""
     with _unlogged(), tifffile.TiffFile(path) as file:
         parts = _parts(file, path)
@@ -57,8 +57,7 @@ def read_tiff(path: Path, check_size: SizeCheck) -> ImageFile:
             data.dtype.kind == "u" and 1 < bits < 8 * data.itemsize and page.colormap is None
         )
         data_range = 2.0**bits - 1 if is_packed else None
-        channel_axis = -1 if axes[-1] in "CS" else None
-        image = ImageFile(data, channel_axis, data_range, geometry, axes)
+        image = Image(data, axes, data_range=data_range, geometry=geometry)
         image = replace(image, frame_seconds=_frame_seconds(file) if "T" in axes else None)
         with suppress(TypeError, ValueError):  # GDAL's tag holds any text
             image = image.with_blanks(data == float(page.tags.valueof("GDAL_NODATA")))

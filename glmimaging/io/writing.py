@@ -9,22 +9,22 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import PIL.Image
 import tifffile
-from PIL import Image, PngImagePlugin
+from PIL import PngImagePlugin
 
 from glmimaging._base.atomic import atomic_write
+from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native
 from glmimaging.io import fits, mrc, nifti, ome_zarr
-from glmimaging.io.folding import SPACE
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile, Native
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_DOTS = 2**32 - 1  # a resolution is a ratio of two 32-bit integers
 
 
-def write_tiff(path: Path, image: ImageFile) -> None:
+def write_tiff(path: Path, image: Image) -> None:
     """Write float32 values, labelled so that no reader takes a stack for colour or for time."""
     data, geometry = np.asarray(image.data, np.float32), _in_a_fitting_unit(image.geometry)
-    letters, axes = image.letters, _hyperstack_axes(image)
+    letters, axes = image.axes, _hyperstack_axes(image)
     options: dict[str, Any] = {"photometric": "minisblack"} if data.ndim > 1 else {}
     is_only_space = set(letters) <= set(SPACE)
     if image.is_colour and data.ndim == 3 and set(letters[:2]) <= set(SPACE):
@@ -42,9 +42,9 @@ def _save_tiff(path: Path, data: np.ndarray, options: dict[str, Any]) -> None:
         tifffile.imwrite(tifffile.FileHandle(file, "wb", name=path.name), data, **options)
 
 
-def _hyperstack_axes(image: ImageFile) -> str | None:
+def _hyperstack_axes(image: Image) -> str | None:
     """ImageJ's names for the axes, with channels before the rows, or None if it has none."""
-    letters = re.sub(f"[{SPACE}]", "Q", image.letters[: image.channel_axis])
+    letters = re.sub(f"[{SPACE}]", "Q", image.axes[: image.channel_axis])
     known = {"QQ": "YX", "QQQ": "ZYX", "TQQ": "TYX", "TQQQ": "TZYX", "QQQQ": "TZYX"}
     if image.channel_axis is None:
         return (known | {"CQQ": "CYX"}).get(letters)
@@ -91,9 +91,9 @@ def _imagej_options(axes: str, geometry: Geometry | None, seconds: float | None)
     return {"imagej": True, "metadata": metadata, "resolution": (1 / width, 1 / height)}
 
 
-def write_ome_tiff(path: Path, image: ImageFile, native: Native) -> None:
+def write_ome_tiff(path: Path, image: Image, native: Native) -> None:
     """Write float32 values with the input's axes, voxel size, time step and names of channels."""
-    data, axes, geometry = np.asarray(image.data, np.float32), image.letters, image.geometry
+    data, axes, geometry = np.asarray(image.data, np.float32), image.axes, image.geometry
     pixels = ElementTree.fromstring(native.header).find(".//{*}Pixels")
     assert pixels is not None
     assert geometry is not None
@@ -125,12 +125,12 @@ _NATIVE_WRITERS = {
 }
 
 
-def write_native(stem: Path, image: ImageFile) -> None:
+def write_native(stem: Path, image: Image) -> None:
     """Write `image` in the format of the file whose geometry it has, if that has a writer."""
     native = image.geometry.native if image.geometry else None
     if native is None:
         return
-    has_ome_axes = re.fullmatch(r"(?!.*(.).*\1)[TZC]*YX[CS]?", image.letters)  # each at most once
+    has_ome_axes = re.fullmatch(r"(?!.*(.).*\1)[TZC]*YX[CS]?", image.axes)  # each at most once
     if native.format == "OME-TIFF" and not has_ome_axes:
         return  # the plain TIFF keeps what the flags have made of them
     suffix, write = _NATIVE_WRITERS[native.format]
@@ -143,7 +143,7 @@ def write_png(path: Path, colours: np.ndarray, white: float) -> None:
     notes = PngImagePlugin.PngInfo()
     notes.add_text("Description", f"Black is 0 and white is {white:.6g}.")
     with atomic_write(path) as file:
-        Image.fromarray(levels).save(file, "PNG", pnginfo=notes)
+        PIL.Image.fromarray(levels).save(file, "PNG", pnginfo=notes)
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:

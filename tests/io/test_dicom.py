@@ -101,3 +101,20 @@ def test_two_series_a_gap_and_a_damaged_slice_are_named(tmp_path):
     (tmp_path / "IM29").write_bytes((tmp_path / "IM29").read_bytes()[:-5])
     with pytest.raises(ValueError, match=r"truncated.*IM29"):
         gi.read(f"{tmp_path}:2")
+
+
+@pytest.mark.parametrize(
+    ("attributes", "is_magnitude"),
+    [
+        ({"Modality": "MR", "ImageType": ["ORIGINAL", "PRIMARY", "M", "ND"]}, True),
+        ({"Modality": "MR", "ImageType": ["ORIGINAL", "PRIMARY", "M_FFE", "M", "FFE"]}, True),
+        ({"Modality": "MR", "ComplexImageComponent": "MAGNITUDE"}, True),
+        ({"Modality": "MR", "ComplexImageComponent": "PHASE"}, False),
+        ({"Modality": "MR", "ImageType": ["ORIGINAL", "PRIMARY", "P", "ND"]}, False),
+        ({"Modality": "MR", "ImageType": ["DERIVED", "PRIMARY", "M", "SUB"]}, False),
+        ({"Modality": "MR"}, False),
+        ({"Modality": "CT", "ImageType": ["ORIGINAL", "PRIMARY", "M"]}, False),
+    ],
+)
+def test_an_mr_magnitude_is_told_where_the_file_says_so(read, attributes, is_magnitude):
+    assert read(FRAMES[0], **attributes).is_magnitude == is_magnitude

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import tifffile
 
+from glmimaging.image import MILLIMETRES, Geometry, Image
 from glmimaging.io.images import read_image
-from glmimaging.io.record import MILLIMETRES, Geometry, ImageFile
 from glmimaging.io.writing import write_csv, write_tiff
 
 
@@ -27,7 +27,8 @@ def test_a_stack_stays_a_stack_and_colour_stays_colour(tmp_path, shape, channel_
     data = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     spacing = (0.25, 2.0, 0.5, 0.25)[-(len(shape) - bool(channel_axis)) :]
     geometry = Geometry(spacing, "um") if has_geometry else None
-    write_tiff(tmp_path / "a.tif", ImageFile(data, channel_axis, geometry=geometry))
+    make = Image.of_channels if channel_axis else Image
+    write_tiff(tmp_path / "a.tif", make(data, geometry=geometry))
     image = read_image(tmp_path / "a.tif")
     np.testing.assert_array_equal(image.data, data, strict=True)
     assert image.channel_axis == channel_axis
@@ -44,13 +45,13 @@ def test_a_stack_stays_a_stack_and_colour_stays_colour(tmp_path, shape, channel_
     [(Geometry((2e-10, 1e-10), "m"), ((0.2, 0.1), "nm")), (Geometry((2, 1), "Å"), ((2, 1), "Å"))],
 )
 def test_an_electron_microscopes_pixel_size_is_kept(tmp_path, stated, read):
-    write_tiff(tmp_path / "a.tif", ImageFile(np.ones((5, 6)), geometry=stated))
+    write_tiff(tmp_path / "a.tif", Image(np.ones((5, 6)), geometry=stated))
     geometry = read_image(tmp_path / "a.tif").geometry
     assert (geometry.spacing, geometry.unit) == (pytest.approx(read[0]), read[1])
 
 
 def test_a_signal_stays_a_signal(tmp_path):
-    write_tiff(tmp_path / "a.tif", ImageFile(np.arange(5.0)))
+    write_tiff(tmp_path / "a.tif", Image(np.arange(5.0)))
     np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, np.arange(5))
 
 
