@@ -171,3 +171,19 @@ def test_a_second_run_on_one_path_is_refused_until_the_first_has_died(tmp_path):
 def test_so_is_one_in_the_same_process(tmp_path):
     with exclusive(tmp_path / "run.npz"), pytest.raises(ValueError, match="in use"):
         resume(tmp_path / "run.npz")
+
+
+FORKING_HOLDER = HOLDER.replace("    print(", "    if os.fork() == 0:\n        print(").replace(
+    "sys, ", "os, sys, "
+)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_worker_that_outlives_its_run_holds_no_lock(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    command = [sys.executable, "-c", FORKING_HOLDER, tmp_path / "run.npz"]
+    with subprocess.Popen(command, **pipes) as holder:
+        holder.stdout.readline()
+        holder.kill()
+        holder.wait()
+        resume(tmp_path / "run.npz")
