@@ -1,10 +1,8 @@
 """What other systems and devices do differently, shown with stand-ins for them."""
 
-import ctypes
 import tracemalloc
 from contextlib import nullcontext
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -53,23 +51,23 @@ def test_a_blocked_rename_is_tried_again_for_a_while(tmp_path, monkeypatch, bloc
     assert path.read_bytes() == (b"new" if blocks == 2 else b"old")
 
 
-def test_windows_has_a_memory_limit(monkeypatch):
-    class Status(ctypes.Structure):  # as Microsoft documents MEMORYSTATUSEX
-        _fields_ = (
-            ("dwLength", ctypes.c_uint32),
-            ("dwMemoryLoad", ctypes.c_uint32),
-            ("ullTotalPhys", ctypes.c_uint64),
-            ("others", ctypes.c_uint64 * 6),
-        )
-
-    def fill(buffer):
-        status = Status.from_buffer(buffer)
-        assert status.dwLength == ctypes.sizeof(Status)
-        status.ullTotalPhys = 2**20
-
-    kernel32 = SimpleNamespace(GlobalMemoryStatusEx=fill)
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
-    monkeypatch.setattr(memory, "os", SimpleNamespace(name="nt", access=lambda *_: False, R_OK=4))
+@pytest.mark.skipif(not memory.psutil.LINUX, reason="only Linux has control groups")
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/", "memory.max"),  # a container
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("9:memory:/docker/abc", "memory/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_is_that_of_the_container_or_job(tmp_path, monkeypatch, line, file):
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "membership")
+    memory.MEMBERSHIP.write_text(f"3:cpu:/other\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).write_text("max\n")
+    assert memory.memory_limit() > 2**28
+    (tmp_path / file).write_text(f"{2**20}\n")
     assert memory.memory_limit() == 2**20
 
 

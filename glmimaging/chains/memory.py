@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from glmimaging._base.arrays import Shape
 from glmimaging.chains.settings import Settings
-from glmimaging.chains.workers import thread_count
+from glmimaging.chains.threads import thread_count
 from glmimaging.samplers.sampler import Sampler
 
 # Bytes for each value of the image.
@@ -18,6 +19,7 @@ CHAIN_BYTES = 60
 LEAST_THREAD_BYTES = 56
 
 TRIFLING_BYTES = 2**28  # so few are not worth looking up the limit
+CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 class NotEnoughMemory(ValueError, MemoryError):
@@ -25,43 +27,25 @@ class NotEnoughMemory(ValueError, MemoryError):
 
 
 def memory_limit() -> float:
-    """Bytes of physical memory, or less under a container's or a shell's limit."""
-    limits = [math.inf]
-    if os.name == "posix":
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(address_space)
-    elif physical := _windows_memory():
-        limits.append(physical)
-    for file in _cgroup_limit_files():
-        if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdecimal():
-            limits.append(int(text))
-    return min(limits)
+    """Bytes of physical memory, or less under a container's, a job's or a shell's limit."""
+    limits = [psutil.virtual_memory().total]
+    if psutil.LINUX:
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+        files = (file for file in _cgroup_limit_files() if os.access(file, os.R_OK))
+        limits += [int(text) for file in files if (text := file.read_text().strip()).isdecimal()]
+    return min(limit for limit in limits if limit > 0)
 
 
 def _cgroup_limit_files() -> list[Path]:
-    """Of this process's control group and those above it; SLURM and Docker both use them."""
-    root, membership = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+    """Of this process's control group and those above it, where SLURM and Docker set theirs."""
     files = []
-    for line in membership.read_text().splitlines() if membership.exists() else []:
+    for line in MEMBERSHIP.read_text().splitlines() if MEMBERSHIP.exists() else []:
         _, controllers, group = line.split(":", 2)
         if controllers in ("", "memory"):
             name = "memory.limit_in_bytes" if controllers else "memory.max"
             own = Path(group.lstrip("/"))
-            files += [root / controllers / folder / name for folder in (own, *own.parents)]
+            files += [CGROUPS / controllers / folder / name for folder in (own, *own.parents)]
     return files
-
-
-def _windows_memory() -> int:
-    """The physical memory that GlobalMemoryStatusEx reports."""
-    import ctypes
-
-    # MEMORYSTATUSEX is its own length and the load, in 32 bits each, then seven 64-bit sizes.
-    status = (ctypes.c_uint64 * 8)(64)
-    ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
-    return status[1]
 
 
 class Footprint(NamedTuple):

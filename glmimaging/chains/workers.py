@@ -2,29 +2,23 @@
 
 import copy
 import math
-import os
 import threading
+import uuid
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from glmimaging.chains.group import Group, Job, Leg, advance
 from glmimaging.chains.schedule import Schedule
+from glmimaging.chains.threads import thread_count
 
 TURNS = 16  # of each group in a round
 
-
-def thread_count() -> int:
-    """The cores that this process may use, or the limit that the user's environment sets."""
-    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        limit = os.environ.get(variable, "").strip()
-        if limit.isdecimal() and int(limit) > 0:
-            return int(limit)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+# The latest job that this process has worked on for an executor, by its run's name.
+_HELD: dict[str, Job] = {}
 
 
 class LocalWorkers:
@@ -91,21 +85,30 @@ class LocalWorkers:
 
 
 class ExecutorWorkers:
+    """The model goes out in the first round, and later only to a worker that lacks it."""
+
     round_seconds = 5.0  # each round sends every group's state there and back
 
     def __init__(self, job: Job, executor: Any) -> None:
         # A Dask client would hash each task's arguments and look inside them for futures.
         is_dask = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask else executor
-        self._job = job
-        self._futures: list[Future[Leg]] = []
+        self._job, self._name = job, uuid.uuid4().hex
+        self._futures: list[Future[Leg | None]] = []
 
     def advance(
         self, groups: list[Group], schedule: Schedule | None, sweeps: range, out: np.ndarray | None
     ) -> list[Leg]:
-        tasks = [_Task(self._job, group, schedule, sweeps) for group in groups]
-        self._futures = [self._executor.submit(task.run) for task in tasks]
-        legs = [future.result() for future in self._futures]
+        def submit(group: Group, job: Job | None) -> Future[Leg | None]:
+            return self._executor.submit(_Task(self._name, job, group, schedule, sweeps).run)
+
+        job = None if self._futures else self._job
+        self._futures = [submit(group, job) for group in groups]
+        numbers = {future: number for number, future in enumerate(self._futures)}
+        for future in as_completed(numbers):
+            if future.result() is None:
+                self._futures[numbers[future]] = submit(groups[numbers[future]], self._job)
+        legs = [leg for future in self._futures if (leg := future.result())]
         if out is not None:
             for leg in legs:
                 out[leg.group.chains] = leg.draws
@@ -116,15 +119,26 @@ class ExecutorWorkers:
         """The workers' memory is not ours to free."""
 
     def close(self) -> None:
+        _HELD.pop(self._name, None)
         for future in self._futures:
             if not future.done():
                 future.cancel()
 
 
+@dataclass(eq=False, repr=False)
 class _Task:
-    def __init__(self, job: Job, group: Group, schedule: Schedule | None, sweeps: range) -> None:
-        self.job, self.group, self.schedule, self.sweeps = job, group, schedule, sweeps
+    name: str
+    job: Job | None
+    group: Group
+    schedule: Schedule | None
+    sweeps: range
 
-    def run(self) -> Leg:
+    def run(self) -> Leg | None:
+        """None if the job was left out, and this process does not hold it."""
+        if (job := _HELD.get(self.name)) is None:
+            if (job := self.job) is None:
+                return None
+            _HELD.clear()
+            _HELD[self.name] = job
         # A scheduler may run a task twice, and may hand it read-only arrays.
-        return advance(self.job, copy.deepcopy(self.group), self.schedule, self.sweeps)
+        return advance(job, copy.deepcopy(self.group), self.schedule, self.sweeps)
