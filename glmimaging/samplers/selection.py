@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import errors, validation
 from glmimaging.system.backend import Backend
 from glmimaging.system.system import System
 
 BACKENDS = ("auto", "cpu", "triton", "torch")
-OLDEST_TRITON = (3, 8)  # the kernels are tested with no earlier one
+OLDEST_TRITON = (3, 3)  # the first with tuples in its language
 OLDEST_NVIDIA_GPU = (8, 0)  # nor compiled for an earlier compute capability
 
 
@@ -37,8 +37,13 @@ def make_backend(
 def automatic_backend(device: str) -> str:
     if device == "cpu":
         return "cpu"
-    if device.startswith("cuda") and not triton_obstacle(device) and not _is_interpreting():
+    if not device.startswith("cuda"):
+        return "torch"
+    obstacle = triton_obstacle(device) or (_is_interpreting() and "TRITON_INTERPRET is set")
+    if not obstacle:
         return "triton"
+    message = f"sampling in plain PyTorch, since the Triton kernels cannot run: {obstacle}"
+    errors.warn(message, RuntimeWarning)
     return "torch"
 
 

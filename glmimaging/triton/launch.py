@@ -16,7 +16,6 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-IS_INTERPRETED = bool(triton.knobs.runtime.interpret)
 _INTERPRETER_LOCK = threading.Lock()  # the interpreter keeps its state in globals
 
 
@@ -99,3 +98,6 @@ def add_parts(
     part, count = tl.arange(0, PARTS)[None, :], tl.num_programs(1)
     values = tl.load(parts + chain * count + part, mask & (part < count), 0.0)
     return tl.sum(values, axis=1)[:, None]
+
+
+IS_INTERPRETED = not isinstance(my_share, triton.JITFunction)  # as TRITON_INTERPRET=1 asks

@@ -24,3 +24,12 @@ def hasten_interpreter():
         return function.rewrite()(*arguments, **options)
 
     interpreter.InterpretedFunction.__call__ = call_without_swapping
+
+    # Older interpreters take int() of an array with one entry, which NumPy 2.4 refuses.
+    patch = interpreter._patch_lang_tensor
+
+    def patch_with_index(tensor, *scope):
+        patch(tensor, *scope)
+        tensor.__index__ = lambda self: int(self.handle.data.item())
+
+    interpreter._patch_lang_tensor = patch_with_index

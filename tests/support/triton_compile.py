@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
@@ -22,6 +23,7 @@ from glmimaging.system.system import System
 from glmimaging.triton import TritonBackend, solver
 from tests.support.triton_models import every_path, sweep, sweep_pixels
 
+CUOBJDUMP = Path(triton.__file__).parent / "backends/nvidia/bin/cuobjdump"
 # Ones, multiples of 16 and numbers past 32 bits are what Triton would specialise on.
 RUNS = [
     ((5, 7), 3, Stream((1, 2, 3, 4), 3, 7)),
@@ -34,7 +36,7 @@ def resources(cubin):
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(cubin)
         file.flush()
-        command = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", file.name]
+        command = [CUOBJDUMP, "--dump-resource-usage", file.name]
         text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return {name: int(re.search(rf"{name}:(\d+)", text)[1]) for name in ("REG", "STACK")}
 

@@ -35,7 +35,7 @@ def no_compiler():
 
 FAULTS = {
     "not installed": lambda m: m.setitem(sys.modules, "triton", None),
-    "3.1.0 is older than 3.8": lambda m: m.setattr(sys.modules["triton"], "__version__", "3.1.0"),
+    "3.2.0 is older than 3.3": lambda m: m.setattr(sys.modules["triton"], "__version__", "3.2.0"),
     "no CUDA device": lambda m: m.setattr(torch.cuda, "is_available", lambda: False),
     "capability 7.5": lambda m: m.setattr(torch.cuda, "get_device_capability", lambda _: (7, 5)),
     "C compiler": lambda m: m.setattr(
@@ -54,21 +54,24 @@ FAULTS = {
         ("xpu:0", "torch"),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_auto_follows_the_device(machine, device, expected):
     assert selection.automatic_backend(device) == expected
 
 
 @pytest.mark.parametrize("cause", FAULTS)
-def test_auto_falls_back_and_a_request_names_the_cause(machine, cause):
+def test_a_fallback_and_a_refusal_name_the_cause(machine, cause):
     FAULTS[cause](machine)
-    assert selection.automatic_backend("cuda:0") == "torch"
+    with pytest.warns(RuntimeWarning, match=f"plain PyTorch.*{cause}"):
+        assert selection.automatic_backend("cuda:0") == "torch"
     with pytest.raises(ValueError, match=f"backend='triton' cannot run: .*{cause}"):
         selection.make_backend("triton", [], "cuda:0", np.float32)
 
 
 def test_auto_never_takes_the_interpreter(machine):
     machine.setattr(selection, "_is_interpreting", lambda: True)
-    assert selection.automatic_backend("cuda") == "torch"
+    with pytest.warns(RuntimeWarning, match="TRITON_INTERPRET"):
+        assert selection.automatic_backend("cuda") == "torch"
 
 
 def test_data_on_the_host_is_named_as_the_cause(machine):
