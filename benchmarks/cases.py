@@ -1,4 +1,4 @@
-"""Every kind of problem on one photograph, through the interface that all releases have."""
+"""Every kind of problem on one photograph, through the public interface alone."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,13 @@ import numpy as np
 import glmimaging as gi
 from benchmarks.common import photograph
 
-PRIORS = {"tv": gi.TVPrior, "gmm": gi.GMMGradientPrior, "foe": gi.FieldOfExpertsPrior}
-if hasattr(gi, "PatchMixturePrior"):
-    PRIORS |= {"patch": gi.PatchMixturePrior, "auto": lambda: "auto"}
-else:  # Release 1 has neither, so its best prior stands in.
-    PRIORS |= dict.fromkeys(["patch", "auto"], gi.FieldOfExpertsPrior)
+PRIORS = {
+    "tv": gi.TVPrior,
+    "gmm": gi.GMMGradientPrior,
+    "foe": gi.FieldOfExpertsPrior,
+    "patch": gi.PatchMixturePrior,
+    "auto": lambda: "auto",
+}
 
 
 def cases(size: int, prior: gi.Prior | str) -> Iterator[tuple[str, gi.Problem, np.ndarray]]:

@@ -17,9 +17,7 @@ TEXTBOOK_BURN_IN = {"tv": 12, "mixture": 36, "dct": 12}  # what the driver finds
 
 
 def line_up(case: str, arguments: argparse.Namespace) -> list[Contender]:
-    chosen = [contenders.AVERAGED, contenders.DEFAULT_CALL]
-    if arguments.release_1:
-        chosen.append(contenders.release_1(arguments.release_1))
+    chosen = [contenders.AVERAGED, contenders.PLAIN_DRAWS]
     if case in TEXTBOOK_BURN_IN and (arguments.all_samplers or arguments.baseline_only):
         chosen.append(contenders.textbook(TEXTBOOK_BURN_IN[case]))
     if case in contenders.BEST_PEERS and not arguments.baseline_only:
@@ -70,11 +68,11 @@ def compare(case: str, image: np.ndarray, arguments: argparse.Namespace) -> None
     default = scored[contenders.AVERAGED.name]
     rows = (table_row(name, records[name], scored[name], default) for name in records)
     common.print_table(common.CASES[case], HEADER, rows)
-    calls = records[contenders.DEFAULT_CALL.name]
+    calls = records[contenders.PLAIN_DRAWS.name]
     figure = arguments.out / f"error_against_time_{case}.png"
     plot_errors(records, mean, std, figure)
     print(
-        f"\nA default call takes {1e3 * calls.seconds / len(calls.means):.0f} ms. The exact run "
+        f"\nA call takes {1e3 * calls.seconds / len(calls.means):.0f} ms. The exact run "
         f"has {arguments.exact_draws:,} draws, a mean std of {std.mean():.4f} and a std error of "
         f"{own_error:.1%} of its own. Figure: {figure}",
         flush=True,
@@ -89,7 +87,6 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--all-samplers", action="store_true", help="also the slower ones")
     parser.add_argument("--baseline-only", action="store_true", help="run no other sampler")
-    parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
     parser.add_argument("--bsds500", type=Path, help="use the first crop from this folder")
     parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
     arguments = parser.parse_args(argv)

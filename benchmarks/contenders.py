@@ -59,12 +59,8 @@ def textbook(burn_in: int) -> Contender:
     return Contender("Textbook baseline", "textbook", {"burn_in": burn_in})
 
 
-def release_1(checkout: Path) -> Contender:
-    return Contender("glmimaging, release 1", "glmimaging", {"checkout": str(checkout.absolute())})
-
-
 AVERAGED = Contender("glmimaging, Rao-Blackwellised", "glmimaging", {"moments": "rao-blackwell"})
-DEFAULT_CALL = Contender("glmimaging, default call", "glmimaging", {})
+PLAIN_DRAWS = Contender("glmimaging, plain draws", "glmimaging", {"moments": "samples"})
 TORCH_BACKEND = Contender("glmimaging, PyTorch backend", "glmimaging", {"backend": "torch"})
 # For each case, the setting with the best std map within the bias allowed. Where `tune_peers` found
 # one step within it and one beyond, the step here lies between them.

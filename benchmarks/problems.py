@@ -1,6 +1,6 @@
-"""Each default call: its processor time and its Monte Carlo error, beside release 1's.
+"""Each default call's processor time and Monte Carlo error, alone or beside another checkout's.
 
-python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--release-1 FOLDER]
+python -m benchmarks.problems [--size 256] [--priors tv gmm foe] [--against FOLDER]
 """
 
 import argparse
@@ -37,55 +37,46 @@ def effective_draws(means: np.ndarray, variances: np.ndarray) -> list[float]:
 def timed(problem: gi.Problem, y: np.ndarray, **options: Any) -> tuple[float, gi.Samples]:
     """Processor seconds, which other work on the machine changes little."""
     started = time.process_time()
-    post = problem.posterior_samples(y, progress=False, **options)
+    post = problem.posterior_samples(y, progress=False, moments="rao-blackwell", **options)
     return time.process_time() - started, post
 
 
-def measure(flags: argparse.Namespace, prior: str, is_current: bool) -> Iterator[dict[str, Any]]:
-    options: dict[str, Any] = {"moments": "rao-blackwell"} if is_current else {}
+def measure(flags: argparse.Namespace, prior: str) -> Iterator[dict[str, Any]]:
+    length = {"n_samples": DRAWS_IN_CHAIN * flags.chains, "chains": flags.chains}
     for name, problem, y in cases(flags.size, PRIORS[prior]()):
         if flags.only and not any(text in name for text in flags.only):
             continue
-        timed(problem, y, n_samples=1, burn_in=0, **options)  # compiles or loads the kernels
-        # Rao-Blackwellising only adds to a call, and leaves its draws as they are.
-        length = {"n_samples": DRAWS_IN_CHAIN * flags.chains, "chains": flags.chains}
-        runs = [timed(problem, y, seed=seed, **length, **options) for seed in range(1 + is_current)]
-        seconds, post = runs[0]
-        chains = post.samples.reshape(post.diagnostics.chains, -1, *post.mean.shape)
-        row = {"name": name, "seconds": seconds, "converged": post.diagnostics.converged}
-        row["draws"] = effective_draws(chains.mean(1, np.float64), chains.var(1, np.float64))
-        if is_current:
-            means, stds = (np.array([getattr(p, key) for _, p in runs]) for key in ("mean", "std"))
-            row["seconds"] = float(np.mean([duration for duration, _ in runs]))
-            row["averaged"] = [total / len(runs) for total in effective_draws(means, stds**2)]
-        yield row
+        timed(problem, y, n_samples=1, burn_in=0)  # compiles or loads the kernels
+        runs = [timed(problem, y, seed=seed, **length) for seed in range(flags.runs)]
+        seconds, posts = zip(*runs, strict=True)
+        means, stds = (np.array([getattr(post, key) for post in posts]) for key in ("mean", "std"))
+        yield {
+            "name": name,
+            "seconds": np.mean(seconds),
+            "converged": all(post.diagnostics.converged for post in posts),
+            "draws": [total / flags.runs for total in effective_draws(means, stds**2)],
+        }
 
 
-def measure_release_1(flags: argparse.Namespace, prior: str, name: str) -> dict[str, Any]:
-    kept = flags.keep and flags.keep / f"{name}, {prior}, {flags.size}, {flags.chains}.json"
-    if kept and kept.exists():
-        return json.loads(kept.read_bytes())
-    own = ["--size", str(flags.size), "--priors", prior, "--only", name]
-    own += ["--chains", str(flags.chains), "--as-json"]
-    command = [sys.executable, "-c", IN_CHECKOUT, flags.release_1.absolute(), *own]
-    figures = subprocess.check_output(command, cwd=ROOT)
-    if kept:
-        flags.keep.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(figures)
-    return json.loads(figures)
+def measure_other(flags: argparse.Namespace, prior: str, name: str) -> dict[str, Any]:
+    own = [f"--{key}={getattr(flags, key)}" for key in ("size", "chains", "runs")]
+    own += ["--priors", prior, "--only", name, "--as-json"]
+    command = [sys.executable, "-c", IN_CHECKOUT, flags.against.absolute(), *own]
+    return json.loads(subprocess.check_output(command, cwd=ROOT))
+
+
+def cells(figures: dict[str, Any]) -> list[str]:
+    seconds = f"{figures['seconds']:.2f}" + " (not converged)" * (not figures["converged"])
+    return [seconds, "{:.0f}, {:.0f}".format(*figures["draws"])]
 
 
 def table_rows(flags: argparse.Namespace, prior: str) -> Iterator[list[object]]:
-    for new in measure(flags, prior, is_current=True):
-        row = [new["name"] + " (not converged)" * (not new["converged"]), f"{new['seconds']:.2f}"]
-        row += ["{:.0f}, {:.0f}".format(*new[key]) for key in ("draws", "averaged")]
-        if flags.release_1:
-            old = measure_release_1(flags, prior, new["name"])
-            quicker = old["seconds"] / new["seconds"]
-            leads = quicker * np.divide(new["averaged"], old["draws"])
-            row += [f"{old['seconds']:.2f}" + " (not converged)" * (not old["converged"])]
-            row += ["{:.0f}, {:.0f}".format(*old["draws"])]
-            row += [f"{ratio:.1f}×" for ratio in (quicker, *leads)]
+    for own in measure(flags, prior):
+        row = [own["name"], *cells(own)]
+        if flags.against:
+            other = measure_other(flags, prior, own["name"])
+            leads = other["seconds"] / own["seconds"] * np.divide(own["draws"], other["draws"])
+            row += [*cells(other), *(f"{lead:.2f}×" for lead in leads)]
         yield row
 
 
@@ -97,21 +88,21 @@ def main() -> None:
     parser.add_argument(
         "--chains", type=int, default=4, help="fewer save time, and each is as long as by default"
     )
-    parser.add_argument("--release-1", type=Path, help="a checkout of release 1 to compare with")
-    parser.add_argument(
-        "--keep", type=Path, help="a folder that keeps release 1's slow runs for the next command"
-    )
+    parser.add_argument("--runs", type=int, default=2, help="of each call, with their own seeds")
+    parser.add_argument("--against", type=Path, help="another checkout to run side by side")
     parser.add_argument("--as-json", action="store_true", help="internal: what that checkout runs")
     flags = parser.parse_args()
+    if flags.runs < 2:
+        parser.error("--runs must be at least 2, since the ESS comes from their distance")
     warnings.simplefilter("ignore")  # the table says what has not converged
     if flags.as_json:
-        print(json.dumps(next(measure(flags, flags.priors[0], is_current=False))))
+        print(json.dumps(next(measure(flags, flags.priors[0]))))
         return
 
     print(hardware("cpu"))
-    header = ["Problem", "CPU seconds", "ESS of mean, std", "Rao-Blackwellised"]
-    if flags.release_1:
-        header += ["Release 1: seconds", "Its ESS", "Quicker", "Mean's lead", "Std map's lead"]
+    header = ["Problem", "CPU seconds", "ESS of mean, std"]
+    if flags.against:
+        header += ["The other's seconds", "Its ESS", "Mean's lead", "Std map's lead"]
     for prior in flags.priors:
         title = f"Prior {prior}, {flags.size}×{flags.size}"
         print_table(title, header, table_rows(flags, prior))

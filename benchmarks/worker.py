@@ -32,8 +32,6 @@ def run_apart(python: str | Path, posterior: Posterior, **arguments: Any) -> Rec
 
 def run(posterior: Posterior, sampler: str, seconds: float, device: str, settings: dict) -> Record:
     if sampler == "glmimaging":
-        if "checkout" in settings:
-            sys.path.insert(0, settings.pop("checkout"))
         from benchmarks.ours import repeat_calls
 
         return repeat_calls(posterior, seconds, device, **settings)

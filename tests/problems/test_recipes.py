@@ -48,8 +48,8 @@ def test_benchmark(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["problems", *flags])
     runpy.run_module("benchmarks.problems", run_name="__main__")
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[-8:]]
-    assert not any("not converged" in name for name, *_ in rows)
-    assert all(float(of_draws.split(",")[0]) > 100 for _, _, of_draws, _ in rows)
+    assert not any("not converged" in seconds for _, seconds, _ in rows)
+    assert all(float(draws.split(",")[0]) > 100 for _, _, draws in rows)
 
 
 @pytest.mark.parametrize("name", CASES)
