@@ -1,10 +1,10 @@
-# Each target first makes the virtual environment that it needs.
+# Each target but gpu-check first makes the virtual environment that it needs.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest lint docs gpu-check
 
 demo: $(VENV)/.installed
 	$(BIN)/glmimaging demo --out out/demo --force
@@ -30,6 +30,10 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# It installs nothing, so that it runs with the machine's own PyTorch and with no network.
+gpu-check:
+	$(or $(wildcard $(BIN)/python),$(PYTHON)) -m benchmarks.gpu_check $(FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -3,7 +3,7 @@
 import argparse
 import os
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -98,8 +98,16 @@ def memory_text(peak_bytes: int, peak_gpu_bytes: int) -> str:
     return f"{peak_bytes / 2**20:,.0f}{on_gpu}"
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """As Markdown, each row as soon as it is known."""
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}")
+def table_lines(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> Iterator[str]:
+    """As Markdown."""
+    yield f"\n### {title}\n\n| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}"
     for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+        yield f"| {' | '.join(map(str, row))} |"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Each row as soon as it is known."""
+    for line in table_lines(title, header, rows):
+        print(line, flush=True)

@@ -14,14 +14,20 @@ _PACKAGES = ("numpy", "scipy", "numba", "torch", "triton")
 def add_parser(commands: Commands) -> None:
     purpose = "print versions, and check each backend against known answers"
     parser = commands.add_parser("doctor", help=purpose, description=f"doctor: {purpose}.")
+    parser.add_argument("--only", metavar="TEXT", help="run the checks whose names hold this text")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from glmimaging.cli.self_check import CHECKS
+
     messages.tell(f"glmimaging {__version__}")
     messages.tell(f"Python {platform.python_version()} on {platform.platform()}")
     messages.tell(", ".join(f"{name} {_version(name)}" for name in _PACKAGES))
-    failed = [label for label, name, device in _backends() if not _passes(label, name, device)]
+    names = [name for name in CHECKS if (arguments.only or "") in name]
+    if not names:
+        raise ValueError(f"--only must be part of one of these names: {', '.join(CHECKS)}")
+    failed = [each[0] for each in _backends() if not _passes(*each, names)]
     messages.tell("")
     if failed:
         messages.tell(f"FAILED: {', '.join(failed)}. Please report this output.")
@@ -65,16 +71,16 @@ def _backends() -> list[tuple[str, str, str | None]]:
     return [*found, (f"triton {place}", "triton", device)]
 
 
-def _passes(label: str, backend: str, device: str | None) -> bool:
+def _passes(label: str, backend: str, device: str | None, names: list[str]) -> bool:
     from glmimaging.cli.self_check import CHECKS, FALSE_ALARM
 
     messages.tell("")
     messages.tell(f"Backend {label}")
     outcomes = []
-    for name, check in CHECKS.items():
+    for name in names:
         started = time.perf_counter()
         try:
-            p = check(backend, device)
+            p = CHECKS[name](backend, device)
             passed, detail = p > FALSE_ALARM, f"p = {p:.2g}, {time.perf_counter() - started:.1f} s"
         except Exception as error:  # a backend that breaks must not hide the others
             passed, detail = False, f"{type(error).__name__}: {messages.one_line(error)}"

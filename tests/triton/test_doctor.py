@@ -62,3 +62,10 @@ def test_a_failure_is_shown_and_sets_the_status(
     assert shown in out
     assert "FAILED: cpu." in out
     assert " ok " in out
+
+
+def test_only_some_checks_run_but_never_none(without_triton, monkeypatch, capsys):
+    monkeypatch.setattr(self_check, "CHECKS", {"good": lambda *_: 0.5, "bad": lambda *_: 0.0})
+    assert main(["doctor", "--only", "goo"]) == 0
+    assert main(["doctor", "--only", "neither"]) == 1
+    assert "good, bad" in capsys.readouterr().err
