@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging.instruments.kspace import central_block, to_images
 
 WIDEST_CALIBRATION = 32  # entries of k-space along each axis
@@ -134,7 +134,8 @@ def _espirit(kspace: np.ndarray) -> np.ndarray:
     if min(sides) < NARROWEST_CALIBRATION:
         raise ValueError(
             f"coil maps need a fully sampled centre of k-space of at least {NARROWEST_CALIBRATION} "
-            f"by {NARROWEST_CALIBRATION}, but it is {sides[0]} by {sides[1]}; pass coil_maps"
+            f"by {NARROWEST_CALIBRATION}, but it is {sides[0]} by {sides[1]}; pass "
+            + voice.option("coil_maps")
         )
     calibration = central_block(kspace, sides)
     tapered = np.zeros_like(kspace)

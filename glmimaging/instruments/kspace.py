@@ -30,6 +30,26 @@ def peak_position(kspace: np.ndarray, axis: int) -> str | None:
     return None
 
 
+def axis_of_parts(values: np.ndarray) -> int | None:
+    """The axis along which a real array holds the real and the imaginary part of k-space.
+
+    Two frames of a picture have that shape too, but they keep one sign and have no sharp peak.
+    """
+    pairs = [axis for axis, size in enumerate(values.shape) if size == 2 and values.ndim > 2]
+    measured = values[np.nan_to_num(values) != 0]
+    if not pairs or not measured.size or not 0.25 < np.mean(measured < 0) < 0.75:
+        return None
+    # PyTorch puts the parts last, and deepinv puts them first but for a batch.
+    axis = pairs[-1] if pairs[-1] == values.ndim - 1 else pairs[0]
+    kspace = np.nan_to_num(from_parts(values, axis))
+    return axis if any(peak_position(kspace, each) for each in range(kspace.ndim)) else None
+
+
+def from_parts(values: np.ndarray, axis: int) -> np.ndarray:
+    """Without the axes of length 1, such as that of a batch of one."""
+    return np.squeeze(values.take(0, axis) + 1j * values.take(1, axis))
+
+
 def has_real_image(kspace: np.ndarray) -> bool:
     """Whether opposite frequencies are conjugate, as nearly at the centre as far from it."""
     rows, columns = ((size - 1) // 2 for size in kspace.shape[-2:])

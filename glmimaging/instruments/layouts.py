@@ -3,6 +3,7 @@
 import numpy as np
 
 from glmimaging.instruments.sinograms import without_gaps
+from glmimaging.instruments.summaries import level_and_noise
 
 NAMES = ("slices", "detectors", "angles")  # in the order that problems take
 
@@ -64,11 +65,13 @@ def open_beam(values: np.ndarray, layout: str) -> np.ndarray | None:
     """The level of the air, if `values` are intensities, which are brightest around the object."""
     stack = as_slices(values, layout)
     ends = stack[:, [0, -1]]
-    if not (np.isfinite(ends).all() and np.nanmin(stack) >= 0):
+    if np.isfinite(ends).mean() < 0.9:
         return None
-    level = float(np.median(ends))
-    is_air = np.quantile(ends, 0.05) > 0.8 * level and level > 0.9 * np.nanquantile(stack, 0.95)
-    has_shadow = np.nanquantile(stack, 0.05) < level - 5 * ends.std()
+    # Dead pixels, and the noise of a dark frame that was taken off, leave a few values below zero.
+    level, noise = level_and_noise(ends[np.isfinite(ends)])
+    least, dark, bright = np.nanquantile(stack, [0.01, 0.05, 0.95])
+    is_air = np.nanquantile(ends, 0.05) > 0.8 * level and level > 0.9 * bright
+    has_shadow = -0.1 * level < least and dark < level - 5 * noise
     return np.asarray(level) if is_air and has_shadow else None
 
 

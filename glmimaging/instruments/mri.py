@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import errors, validation, voice
 from glmimaging.instruments import coils
+from glmimaging.instruments.ghost import Ghost, find_ghost, without_ghost
 from glmimaging.instruments.kspace import (
     first_axis_looks_like_coils,
     has_real_image,
@@ -30,7 +31,7 @@ def prepare_mri(
     ----------
     kspace : array
         Of a slice or of a stack of slices, from one coil or many. If zero frequency is at index 0,
-        it is moved to the centre.
+        it is moved to the centre. The ghost of fully sampled echo-planar data is removed.
     mask : array of bool, optional
         True where k-space was observed, without the coil axis. By default, where it is neither
         zero nor NaN.
@@ -61,14 +62,34 @@ def prepare_mri(
     """
     given = coils.checked_kspace(kspace, has_coils=False)
     axis = find_coil_axis(given, coil_axis, has_maps=coil_maps is not None)
+    y, _ = centred_kspace(given, mask, axis)
+    return whitened_kspace(y, coil_maps, axis)
+
+
+def centred_kspace(kspace: Any, mask: Any, axis: int | None) -> tuple[np.ndarray, Ghost | None]:
+    """With the coils, which lie along `axis`, first; and the ghost that was taken out of it."""
+    given = coils.checked_kspace(kspace, has_coils=False)
     y = given[None] if axis is None else np.moveaxis(given, axis, 0)
     if y.ndim > 4:
         raise ValueError(
             f"kspace has shape {given.shape}, but may have only coils, slices, rows and columns"
         )
     y = _centred_slices(y * _observed(y, mask))
-    observed = np.asarray(y.any(axis=0))
+    if (ghost := find_ghost(y)) is None:
+        return y, None
+    errors.warn(
+        "Alternate lines of k-space differ in phase, which casts a ghost as in echo-planar "
+        "imaging. That phase was taken out.",
+        UserWarning,
+    )
+    return without_ghost(y, ghost), ghost
 
+
+def whitened_kspace(
+    y: np.ndarray, coil_maps: Any, axis: int | None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """What `prepare_mri` gives, from centred k-space. Maps may have their coils along `axis`."""
+    observed = np.asarray(y.any(axis=0))
     covariance = coils.estimate_coil_noise(y)
     sigma = math.sqrt(np.trace(covariance).real / len(y))
     if len(y) == 1 and coil_maps is None:
@@ -102,7 +123,8 @@ def find_coil_axis(kspace: np.ndarray, stated: int | str | None, *, has_maps: bo
     """The axis along which the power has no peak, unless it counts the slices of one coil."""
     if stated != "auto":
         if stated is not None and stated not in range(-kspace.ndim, kspace.ndim):
-            raise ValueError(f"coil_axis={stated!r} is no axis of kspace, of shape {kspace.shape}")
+            named = voice.option("coil_axis", stated)
+            raise ValueError(f"{named} is no axis of kspace, of shape {kspace.shape}")
         if stated is not None and kspace.ndim == 2:
             raise ValueError(f"kspace has shape {kspace.shape}, which leaves no axis for coils")
         return None if stated is None else int(stated) % kspace.ndim
@@ -152,5 +174,6 @@ def _coils_first(coil_maps: Any, shape: tuple[int, ...], axis: int | None) -> np
         maps = np.moveaxis(maps, axis, 0)
     maps = checked_coil_maps(maps[None] if maps.ndim < len(shape) else maps, shape[1:])
     if len(maps) != shape[0]:
-        raise ValueError(f"kspace has {shape[0]} coils, but coil_maps has {len(maps)}")
+        named = voice.option("coil_maps")
+        raise ValueError(f"kspace has {shape[0]} coils, but {named} has {len(maps)}")
     return maps

@@ -1,5 +1,7 @@
 """Point spread functions as they are measured: on an offset, off centre and in counts."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,24 @@ def prepare_psf(psf: Any, *, centre: bool = True) -> np.ndarray:
     if not kernel.sum() > 1e-6 * np.abs(kernel).sum():
         raise ValueError(f"psf must have a positive sum, got {kernel.sum():.3g}")
     kernel = _cropped(_centred(kernel) if centre else kernel)
+    return kernel / kernel.sum()
+
+
+def resampled(kernel: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
+    """On pixels `ratios` times as wide along each axis. Each gets the light that falls on it."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, ratio in enumerate(ratios):
+        size = kernel.shape[axis]
+        if size == 1 or ratio == 1:
+            continue
+        edges = np.arange(size + 1) - size // 2 - 0.5
+        light = np.insert(np.cumsum(kernel, axis), 0, 0, axis)
+        reach = math.ceil(-edges[0] / ratio - 0.5)
+        new_edges = ratio * (np.arange(2 * reach + 2) - reach - 0.5)
+        within = PchipInterpolator(edges, light, axis)(new_edges.clip(edges[0], edges[-1]))
+        kernel = np.diff(within, axis=axis)
+    kernel = _cropped(kernel)
     return kernel / kernel.sum()
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import errors, limits, validation
+from glmimaging._base import errors, limits, validation, voice
 from glmimaging.instruments import sinograms
 from glmimaging.instruments.back_projection import filtered_back_projection
+from glmimaging.instruments.field_of_view import reach_of_overhang, reach_of_shadow
 from glmimaging.instruments.layouts import as_slices, find_layout
 from glmimaging.instruments.ray_noise import ray_noise
 from glmimaging.instruments.rotation_axis import find_rotation_axis
@@ -18,6 +19,7 @@ from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 LEAST_VIEW = 0.9  # the share of the detector's width that an image of a given size must span
 NARROWEST_WEDGE = 45.0  # degrees with no view, from which whole edges go unseen
 MOST_WITH_AIR = 256  # pixels along the side of an image that shows the whole field of view
+OVERHANG_MARGIN = 1.08  # on the radius of an object that is wider than the detector
 
 
 def prepare_tomography(
@@ -56,6 +58,7 @@ def prepare_tomography(
     size : int, optional
         The image's side. By default it is the number of binned detectors. If they are over 256, the
         air around the object is left out, since the time grows faster than the number of pixels.
+        For an object that is wider than the detector, it is up to twice as large.
 
     Returns
     -------
@@ -102,8 +105,7 @@ def prepare_tomography(
         sigma = np.sqrt(_binned(variances, binning) / binning)
     y = _binned(y, binning)
     axis = (rotation_axis - (binning - 1) / 2) / binning
-    if size > MOST_WITH_AIR and not is_sized:
-        size = min(size, _side_around_object(y, axis))
+    size = size if is_sized else _side_around_object(y, axis)
     detector: dict[str, Any] = {"detectors": y.shape[1], "rotation_axis": axis}
     distance = None if source_distance is None else source_distance / binning
     operator: Operator = (
@@ -165,7 +167,7 @@ def _found_axis(sinogram: np.ndarray, angles: np.ndarray, source_distance: float
     middle = (len(sinogram) - 1) / 2
     errors.warn(
         "These views cannot tell where the axis of rotation is, so it is taken to be at the middle "
-        f"of the detector, {middle:g}. If it is not, pass rotation_axis.",
+        f"of the detector, {middle:g}. If it is not, pass {voice.option('rotation_axis')}.",
         UserWarning,
     )
     return middle
@@ -189,9 +191,15 @@ def _for_missing_wedge(y: np.ndarray, sigma: np.ndarray, gap: float) -> dict[str
 
 
 def _side_around_object(y: np.ndarray, axis: float) -> int:
-    """Of a square about the axis that holds the object in every slice, in steps of 16."""
-    shadow = np.flatnonzero(~sinograms.air(sinograms.without_gaps(y).max(axis=0)))
-    return max(MOST_WITH_AIR, 16 * math.ceil(np.abs(shadow - axis).max() / 8))
+    """Of a square about the axis that holds the object in every slice."""
+    detectors, filled = y.shape[1], sinograms.without_gaps(y)
+    if overhangs := [reach for each in filled if (reach := reach_of_overhang(each, axis))]:
+        # What the image leaves out would be heaped on its rim, and would lift its middle.
+        return 2 * math.ceil(min(OVERHANG_MARGIN * max(overhangs), detectors))
+    if detectors <= MOST_WITH_AIR:
+        return detectors
+    reach = max(reach_of_shadow(each, axis) for each in filled if each.any())
+    return min(detectors, max(MOST_WITH_AIR, 16 * math.ceil(reach / 8)))
 
 
 def _span(

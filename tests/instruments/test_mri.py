@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+import skimage.data
 from numpy.testing import assert_allclose
 
 import glmimaging as gi
 from glmimaging.instruments import estimate_coil_maps, estimate_coil_noise, prepare_mri
+from glmimaging.instruments.ghost import find_ghost
+from glmimaging.instruments.mri import centred_kspace
 from tests.support.instruments import centred_fft, coil_kspace, coil_maps, complex_noise, head
 
 SIDE = 64
@@ -118,3 +121,23 @@ def test_many_coils_are_mixed_into_few_that_give_the_same_image():
     image = np.sum(maps.conj() * images, axis=0) / np.sum(np.abs(maps) ** 2, axis=0)
     errors = (np.abs(image) - np.abs(head(48)))[np.abs(head(48)) > 30]
     assert np.sqrt(np.mean(errors**2)) < 1.3 * 2
+
+
+@pytest.mark.parametrize("axis", [-2, -1])
+@pytest.mark.parametrize("phase", [(0.3, 0.7), (-0.8, 1.9)])
+def test_the_ghost_of_alternate_lines_is_taken_out(axis, phase):
+    seen, position = head(48) * coil_maps(4, (48, 48)), np.arange(-24, 24) / 24
+    turned = centred_fft(seen * np.exp(1j * (phase[0] + phase[1] * position)))
+    clean = centred_fft(seen)
+    ghosted = np.where(np.arange(48)[:, None] % 2, turned, clean) + complex_noise(seen.shape, 1)
+    clean, ghosted = (np.moveaxis(each, -2, axis) for each in (clean, ghosted))
+    with pytest.warns(UserWarning, match="ghost"):
+        y, _ = centred_kspace(ghosted, None, 0)
+    assert np.linalg.norm(y - clean) < 1.15 * np.sqrt(2 * y.size)
+    assert np.linalg.norm(ghosted - clean) > 2.5 * np.sqrt(2 * y.size)
+
+
+@pytest.mark.parametrize("name", ["camera", "brick", "checkerboard", "moon"])
+def test_an_image_that_fills_the_view_is_not_taken_for_its_own_ghost(name):
+    image = getattr(skimage.data, name)()[100:164, 100:164] * np.exp(0.06j * np.arange(64))
+    assert find_ghost((centred_fft(image) + complex_noise(image.shape, 3))[None]) is None

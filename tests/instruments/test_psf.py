@@ -6,6 +6,7 @@ from scipy import signal
 
 import glmimaging as gi
 from glmimaging.instruments import prepare_psf
+from glmimaging.instruments.psf import resampled
 
 
 def spot(shape, centre, std):
@@ -65,3 +66,13 @@ def test_a_clean_kernel_keeps_its_blur_and_its_place(kernel):
 def test_refusals(psf):
     with pytest.raises(ValueError, match="psf must"):
         prepare_psf(psf)
+
+
+@pytest.mark.parametrize("ratios", [(2, 2), (0.5, 0.5), (3, 1), (1.3, 0.8)])
+def test_a_psf_keeps_its_width_on_pixels_of_another_size(ratios):
+    kernel = resampled(gi.gaussian_kernel(3.0), ratios)
+    for axis, ratio in enumerate(ratios):
+        profile, size = kernel.sum(1 - axis), kernel.shape[axis]
+        places = ratio * (np.arange(size) - size // 2)
+        assert profile @ places == pytest.approx(0, abs=1e-9)
+        assert np.sqrt(profile @ places**2) == pytest.approx(3, rel=0.05)
