@@ -13,8 +13,7 @@ import glmimaging as gi
 from glmimaging.cli.reading import aligned
 from glmimaging.cli.scanners import stated_angles
 from glmimaging.image import Geometry, Image
-from glmimaging.io.arrays import read_kernel, read_mask
-from glmimaging.io.images import read_image
+from glmimaging.io.arrays import read_coil_maps, read_kernel, read_mask
 from glmimaging.problems import Problem
 from glmimaging.problems.contradictions.kernel import misplaced_by
 
@@ -110,7 +109,7 @@ def _super_resolve(image: Image, options: argparse.Namespace, is_clean: bool) ->
 def _mri(image: Image, options: argparse.Namespace, is_clean: bool) -> Measurement:
     if not (is_clean or np.iscomplexobj(image.data)):
         raise ValueError("k-space is complex and the input is not; for an image pass --simulate")
-    coil_maps = read_image(options.coil_maps).data if options.coil_maps else None
+    coil_maps = read_coil_maps(options.coil_maps) if options.coil_maps else None
     if options.mask:
         mask = read_mask(options.mask)
     elif is_clean:

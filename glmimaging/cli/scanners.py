@@ -15,7 +15,7 @@ from glmimaging.instruments import layouts
 from glmimaging.instruments.mri import find_coil_axis
 from glmimaging.instruments.ray_noise import with_median
 from glmimaging.instruments.tomography import binning_and_size
-from glmimaging.io.arrays import read_angles, read_mask, read_noise_map
+from glmimaging.io.arrays import read_angles, read_coil_maps, read_mask, read_noise_map
 from glmimaging.io.images import read_image
 from glmimaging.io.scans import Scan, read_scan
 from glmimaging.problems import Problem
@@ -62,7 +62,7 @@ def _mri(source: Path, options: argparse.Namespace, bytes_per_value: float) -> P
         return None
     image = read_input(source, options, bytes_per_value=bytes_per_value)
     mask = read_mask(options.mask) if options.mask else None
-    maps = read_image(options.coil_maps).data if options.coil_maps else None
+    maps = read_coil_maps(options.coil_maps) if options.coil_maps else None
     with blamed_on(source):
         axis = _coil_axis(image, options, has_maps=maps is not None)
         y, arguments = gi.instruments.prepare_mri(

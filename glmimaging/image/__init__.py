@@ -1,8 +1,10 @@
 """An array together with what its axes mean and where its pixels lie."""
 
 from glmimaging.image.folding import LETTERS, SPACE, Folding, letters_for
-from glmimaging.image.geometry import MILLIMETRES, Geometry, Native
+from glmimaging.image.geometry import Geometry, Native
 from glmimaging.image.image import Image
+from glmimaging.image.named import as_image
+from glmimaging.image.units import MILLIMETRES
 
 __all__ = [
     "LETTERS",
@@ -12,5 +14,6 @@ __all__ = [
     "Geometry",
     "Image",
     "Native",
+    "as_image",
     "letters_for",
 ]

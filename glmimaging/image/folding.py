@@ -15,7 +15,11 @@ LETTERS = SPACE + "SCTEKLP"
 
 _NAMES = {
     **{letter.lower(): letter for letter in "ZYXTC"},
-    **dict.fromkeys(("time", "frame", "frames"), "T"),
+    **dict.fromkeys(("depth", "plane", "pln", "slice", "slices"), "Z"),
+    **dict.fromkeys(("row", "rows", "height", "lat", "latitude"), "Y"),
+    **dict.fromkeys(("col", "column", "columns", "width", "lon", "longitude"), "X"),
+    **dict.fromkeys(("batch", "position", "scene", "well", "member", "repeat"), "P"),
+    **dict.fromkeys(("time", "times", "timepoint", "frame", "frames"), "T"),
     **dict.fromkeys(("ch", "channel", "channels", "band", "bands"), "C"),
     **dict.fromkeys(("energy", "wavelength", "echo"), "E"),
     **dict.fromkeys(("coil", "coils"), "K"),

@@ -6,11 +6,7 @@ from typing import Any
 
 import numpy as np
 
-MILLIMETRES = {"Å": 1e-7, "nm": 1e-6, "um": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}
-_UNIT_SPELLINGS = {
-    **dict.fromkeys(("micron", "microns", "µm", "μm", "micrometer"), "um"),
-    **{"angstrom": "Å", "nanometer": "nm", "millimeter": "mm", "centimeter": "cm", "meter": "m"},
-}
+from glmimaging.image.units import standard_unit
 
 
 @dataclass(frozen=True)
@@ -23,6 +19,7 @@ class Native:
     stored_ndim: int
     factor: int = 1  # the result's pixels are this many times as fine,
     centres: tuple[float, ...] = ()  # and the first old one lies here along each axis of space
+    tables: tuple[Any, ...] = ()  # that the header refers to
 
     @classmethod
     def of(cls, format: str, header: Any, ndim: int) -> "Native":
@@ -62,10 +59,6 @@ class Geometry:
         affine = None if self.affine is None else self.affine @ subdivision(factor, centres)
         native = self.native and replace(self.native, factor=factor, centres=tuple(centres))
         return Geometry(tuple(size / factor for size in self.spacing), self.unit, affine, native)
-
-
-def standard_unit(unit: str | None) -> str | None:
-    return _UNIT_SPELLINGS.get(unit or "", unit)
 
 
 def subdivision(factor: int, centres: Sequence[float]) -> np.ndarray:

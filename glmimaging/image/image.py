@@ -40,8 +40,12 @@ class Image:
         row 1, such as ``"RGGB"``.
     is_magnitude : bool
         Whether the file says that this is the magnitude of an MR image.
+    is_srgb : bool
+        Whether the file says that its values follow the curve of sRGB, or one close to it.
+    profile : bytes or None
+        The ICC profile of its colours.
     stored_dtype : dtype or None
-        The type that the values had before blanks or mixing made floats of them.
+        The type that the values had before blanks, scaling or mixing made floats of them.
     """
 
     values: Any = field(repr=False)
@@ -54,6 +58,8 @@ class Image:
     channel_names: tuple[str, ...] | None = None
     bayer: str | None = None
     is_magnitude: bool = False
+    is_srgb: bool = False
+    profile: bytes | None = field(default=None, repr=False)
     stored_dtype: np.dtype | None = None
     geometry: Geometry | None = field(default=None, repr=False)
     # How to get back the axes that `folded` has made into channels.

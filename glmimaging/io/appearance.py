@@ -1,13 +1,11 @@
 """Turning stored samples into what a viewer shows."""
 
-import io
-import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from glmimaging.image import Image
+from glmimaging.io import profiles
 
 # For each EXIF or TIFF orientation: swap rows and columns, then flip rows, then flip columns.
 _ORIENTATIONS = {
@@ -42,31 +40,27 @@ def upright(image: Image, orientation: int | None) -> Image:
     return replace(image, values=data, geometry=geometry)
 
 
-def over_white(samples: np.ndarray, path: Path, *, premultiplied: bool = False) -> np.ndarray:
-    """Remove the last sample, the opacity, by laying the picture on a white page."""
-    colour, alpha = samples[..., :-1], samples[..., -1:]
-    white = white_level(samples)
-    if (alpha == white).all():
-        return colour
-    warnings.warn(f"{path} has transparent pixels; they are read as on a white page", stacklevel=2)
-    opacity = alpha / np.float32(white)
-    blend = (colour if premultiplied else colour * opacity) + white * (1 - opacity)
-    if samples.dtype.kind in "iu":
-        blend = np.minimum(np.rint(blend), white)
-    return blend.astype(samples.dtype)
+def without_opacity(image: Image, *, premultiplied: bool = False) -> Image:
+    """Remove the last sample, the opacity. What is wholly transparent was not observed."""
+    colour, alpha = image.values[..., :-1], image.values[..., -1:]
+    white = white_level(colour)
+    if premultiplied:
+        plain = colour * (np.float64(white) / np.where(alpha, alpha, white))
+        is_whole = colour.dtype.kind in "iu"
+        colour = (np.minimum(np.rint(plain), white) if is_whole else plain).astype(colour.dtype)
+    last = "S" if colour.shape[-1] == 3 else "C"
+    image = replace(image, values=colour, axes=image.axes[:-1] + last)
+    # Programs that have no use for the sample leave it 0 throughout.
+    return image.with_blanks(alpha == 0) if alpha.any() else image
 
 
 def from_cmyk(inks: np.ndarray, profile: bytes | None) -> np.ndarray:
     """RGB of CMYK samples, through the file's colour profile where it has one."""
     if profile and inks.dtype == np.uint8:
         import PIL.Image
-        from PIL import ImageCms
 
         strip = PIL.Image.frombytes("CMYK", (inks.shape[-2], inks[..., 0, 0].size), inks.tobytes())
-        shown = ImageCms.profileToProfile(
-            strip, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB"
-        )
-        return np.asarray(shown).reshape(*inks.shape[:-1], 3)
+        return profiles.to_srgb(strip, profile).reshape(*inks.shape[:-1], 3)
     white = white_level(inks)
     rgb = (white - inks[..., :3]) * (1 - inks[..., 3:] / white)
     return (np.rint(rgb) if inks.dtype.kind in "iu" else rgb).astype(inks.dtype)

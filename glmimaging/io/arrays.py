@@ -1,14 +1,15 @@
 """Masks, kernels, angles and noise maps, from an image file or from text."""
 
 import os
-import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from glmimaging._base.errors import warn
 from glmimaging.image import Image
-from glmimaging.io import sources
-from glmimaging.io.formats import format_of
+from glmimaging.io import bart, sources
+from glmimaging.io.formats import BART, format_of
 from glmimaging.io.images import read_image
 from glmimaging.io.text import read_numbers
 
@@ -28,6 +29,12 @@ def _read(path: Path, *, expect_list: bool = False) -> Image:
     return image
 
 
+def _has_transparency(path: Path, image: Image) -> bool:
+    """In a picture of integers, nothing else makes blanks."""
+    kind, stored = format_of(path), image.stored_dtype or image.dtype
+    return bool(kind and kind.is_picture and stored.kind == "u" and image.unobserved.any())
+
+
 def _finite(path: str | os.PathLike[str], image: Image) -> np.ndarray:
     if not np.isfinite(image.data).all():
         raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
@@ -38,10 +45,26 @@ def read_array(path: str | os.PathLike[str], *, expect_list: bool = False) -> np
     """Finite real values in double precision, of one channel."""
     image = _read(Path(path), expect_list=expect_list)
     if image.channel_axis is not None and not image.is_colour:
-        warnings.warn(
-            f"{path} has {image.data.shape[-1]} channels; their mean is used", stacklevel=2
+        warn(f"{image.name} has {image.shape[-1]} channels; their mean is used", UserWarning)
+    image = image.grey()
+    if _has_transparency(Path(path), image):
+        image = replace(image, values=np.nan_to_num(image.data))
+    return _finite(path, image)
+
+
+def read_coil_maps(path: str | os.PathLike[str]) -> np.ndarray:
+    """With the coils first. BART's ecalib writes two sets, of which the first is the usual one."""
+    image = read_image(path)
+    if format_of(Path(path)) is not BART:
+        return image.data
+    first, *others = bart.sets_of_maps(Path(path), image.data)
+    if share := np.mean(np.any(others, axis=(0, 1))) if others else 0:
+        warn(
+            f"only the first set of maps in {image.name} is used, though the others are not 0 in "
+            f"{share:.0%} of the image; if the object folds over there, the result is wrong there",
+            UserWarning,
         )
-    return _finite(path, image.grey())
+    return first
 
 
 def read_noise_map(path: str | os.PathLike[str]) -> np.ndarray:
@@ -52,7 +75,13 @@ def read_noise_map(path: str | os.PathLike[str]) -> np.ndarray:
 def read_mask(path: str | os.PathLike[str], *, marks_holes: bool = False) -> np.ndarray:
     """True where observed: where the file is white, 1, 255 or true, unless it ``marks_holes``."""
     image = _read(Path(path))
-    values = _finite(path, image.grey() if image.is_colour else image)
+    image = image.grey() if image.is_colour else image
+    if _has_transparency(Path(path), image):  # the ground is what the paint stands out from
+        ground = 0 if np.nanmin(image.data) > image.span / 2 else image.span
+        image = replace(image, values=np.nan_to_num(image.data, nan=ground))
+    values = _finite(path, image)
+    if marks_holes and _may_be_flags(Path(path), image):
+        values = (values != 0).astype(np.float64)
     levels = values / (np.abs(values).max() or 1)
     if levels.min() < 0 or np.mean(np.abs(levels - 0.5) < 0.25) > _MOST_GREY_IN_A_MASK:
         raise ValueError(
@@ -60,11 +89,20 @@ def read_mask(path: str | os.PathLike[str], *, marks_holes: bool = False) -> np.
             f"this has {len(np.unique(values))} from {values.min():g} to {values.max():g}"
         )
     if not np.isin(levels, (0, 1)).all():
-        warnings.warn(f"{path} has grey values; those above half count as white", stacklevel=2)
+        name = sources.title(Path(path))
+        warn(f"{name} has grey values; those above half count as white", UserWarning)
     observed = (levels > 0.5) != marks_holes
     if not observed.any():
         raise ValueError(f"{path}: the mask marks everything as missing")
     return observed
+
+
+def _may_be_flags(path: Path, image: Image) -> bool:
+    """Instruments give each kind of bad pixel a bit. Compression and brushes make greys instead."""
+    kind = format_of(path)
+    is_drawn = kind is not None and kind.is_picture and kind.name not in ("TIFF", "NIfTI")
+    is_white = image.data.max() == image.span and image.dtype.kind == "u"
+    return not (is_drawn or is_white) and not np.mod(image.data, 1).any()
 
 
 def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:

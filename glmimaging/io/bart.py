@@ -13,6 +13,7 @@ from glmimaging.io.text import read_text
 
 # BART gives each position a meaning. The first three are space; of the others, these have a letter.
 _LETTERS = {3: "K", 5: "E", 10: "T", 13: "L"}
+_MAPS = 4
 _VALUE = np.dtype("<c8")
 
 
@@ -39,6 +40,14 @@ def read_cfl(path: Path, check_size: SizeCheck) -> Image:
     axes = "".join(_LETTERS.get(axis, "P") for axis in others) + "ZYX"[-len(space) :]
     # The format has no real type, so pictures, masks and kernels are stored as complex too.
     return Image(data if data.imag.any() else data.real, axes=axes)
+
+
+def sets_of_maps(path: Path, maps: np.ndarray) -> np.ndarray:
+    """What `read_cfl` gave, with BART's axis for sets of coil maps first, even if there is one."""
+    sizes = _sizes(sources.bart_pair(path)[1])
+    if len(sizes) <= _MAPS or sizes[_MAPS] == 1:
+        return maps[None]
+    return np.moveaxis(maps, sum(size != 1 for size in sizes[_MAPS + 1 :]), 0)
 
 
 def _sizes(header: Path) -> list[int]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.image import SPACE, Image, letters_for
+from glmimaging.image import Image
 from glmimaging.io import limits
 from glmimaging.io.refusal import Refusal, SizeCheck
 
@@ -46,6 +46,22 @@ class Container(Mapping[str, Entry]):
         """`images` are the arrays to choose from when none is named, if the format says so."""
         self._entries, self._images, self._aliases = entries, list(images), aliases or {}
 
+    @classmethod
+    def of_scenes(cls, scenes: Sequence[tuple[str | None, Entry]]) -> "Container":
+        """Each is picked by its number from 0, or by its name if no other has that."""
+        given = [(name or "").strip("/") for name, _ in scenes]
+        names = [
+            name if name and given.count(name) == 1 and not name.isdigit() else str(number)
+            for number, name in enumerate(given)
+        ]
+        entries = {name: entry for name, (_, entry) in zip(names, scenes, strict=True)}
+        return cls(entries, images=names, aliases={str(n): name for n, name in enumerate(names)})
+
+    @property
+    def images(self) -> list[str]:
+        """The names of the arrays to choose from when none is named."""
+        return self._images or [name for name, entry in self._entries.items() if entry.is_array]
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
 
@@ -53,7 +69,7 @@ class Container(Mapping[str, Entry]):
         return len(self._entries)
 
     def __getitem__(self, name: str) -> Entry:
-        matches = self._matches(name)
+        matches = self.matches(name)
         if len(matches) != 1:
             raise KeyError(name)
         return self._entries[matches[0]]
@@ -78,7 +94,8 @@ class Container(Mapping[str, Entry]):
         check_size(entry.shape)
         return entry.interpret(entry.load())
 
-    def _matches(self, name: str) -> list[str]:
+    def matches(self, name: str) -> list[str]:
+        """The full names that `name` may stand for."""
         name = name.strip("/")
         if name in self._entries:
             return [name]
@@ -92,7 +109,7 @@ class Container(Mapping[str, Entry]):
 
     def _chosen(self, name: str | None) -> Entry:
         arrays = [full for full, entry in self._entries.items() if entry.is_array]
-        matches = (self._images or arrays) if name is None else self._matches(name)
+        matches = self.images if name is None else self.matches(name)
         if len(matches) == 1 and self._entries[matches[0]].is_numeric:
             return self._entries[matches[0]]
         if not arrays:
@@ -107,14 +124,6 @@ class Container(Mapping[str, Entry]):
         ]
         more = f" and {len(matches) - _MOST_LISTED} more" * (len(matches) > _MOST_LISTED)
         raise Refusal(f"{cause}; choose one as FILE:NAME from {', '.join(listed)}{more}")
-
-
-def named_axes(names: Sequence[object] | None, stored: np.ndarray) -> Image:
-    """An array whose axes may have names, such as "time", of which some are not space."""
-    axes = letters_for(names or ())
-    if len(axes) != stored.ndim or set(axes) <= set(SPACE) or not set(axes) & set(SPACE):
-        return Image(stored)
-    return Image(stored, axes=axes).with_channels_last()
 
 
 def plain(value: Any) -> Any:

@@ -23,7 +23,7 @@ def read_jpeg_2000(path: Path, check_size: SizeCheck) -> Image:
     check_size((bottom - top, right - left, components))
     if _END not in content[start + 40 :]:  # the decoder would give a coarser picture
         raise Refusal("the JPEG 2000 file is truncated")
-    return _decoded("jpeg2k", content, path, bits=(depth & 0x7F) + 1)
+    return _decoded("jpeg2k", content, bits=(depth & 0x7F) + 1)
 
 
 def _jpeg_frame(content: bytes) -> tuple[int, int, tuple[int, ...]]:
@@ -43,7 +43,7 @@ def read_deep_jpeg(path: Path, check_size: SizeCheck) -> Image:
     check_size(shape)
     if not content.rstrip(b"\0").endswith(_END):
         raise Refusal("the JPEG file is truncated")
-    return _decoded("jpegls" if marker == _JPEG_LS else "jpeg8", content, path, bits)
+    return _decoded("jpegls" if marker == _JPEG_LS else "jpeg8", content, bits)
 
 
 def read_jpeg_xr(path: Path, check_size: SizeCheck) -> Image:
@@ -56,7 +56,7 @@ def read_jpeg_xr(path: Path, check_size: SizeCheck) -> Image:
     check_size((height, width))
     if offset + length > len(content):
         raise Refusal("the JPEG XR file is truncated")
-    return _decoded("jpegxr", content, path)
+    return _decoded("jpegxr", content)
 
 
 def read_radiance(path: Path, check_size: SizeCheck) -> Image:
@@ -65,25 +65,25 @@ def read_radiance(path: Path, check_size: SizeCheck) -> Image:
     if sizes is None:
         raise Refusal("the Radiance file is truncated, or its rows are not in the usual order")
     check_size((int(sizes[1]), int(sizes[2]), 3))
-    return _decoded("rgbe", content, path)
+    return _decoded("rgbe", content)
 
 
 def read_jpeg_xl(path: Path, check_size: SizeCheck) -> Image:
     """The decoder does not tell the size beforehand."""
-    image = _decoded("jpegxl", path.read_bytes(), path)
+    image = _decoded("jpegxl", path.read_bytes())
     check_size(image.data.shape)
     return image
 
 
-def _decoded(codec: str, content: bytes, path: Path, bits: int | None = None) -> Image:
+def _decoded(codec: str, content: bytes, bits: int | None = None) -> Image:
     import imagecodecs
 
     samples = getattr(imagecodecs, f"{codec}_decode")(content)
     if samples.ndim == 2 or (samples.shape[-1] > 4 and codec == "jpegxl"):  # a grey animation
         samples = samples[..., None]
     is_packed = bits is not None and bits < 8 * samples.itemsize
-    if samples.shape[-1] in (2, 4) and not is_packed:
-        samples = appearance.over_white(samples, path)
     axes = "TYX"[1 - samples.ndim :] + ("S" if samples.shape[-1] == 3 else "C")
     data_range = 2.0**bits - 1 if bits and is_packed else None
-    return Image(np.asarray(samples), axes, data_range=data_range)
+    image = Image(np.asarray(samples), axes, data_range=data_range)
+    has_opacity = samples.shape[-1] in (2, 4) and not is_packed
+    return appearance.without_opacity(image) if has_opacity else image

@@ -1,17 +1,21 @@
 """One DICOM file, with all its frames. The sections that are cited are those of PS3.3."""
 
+import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from glmimaging._base.errors import warn
 from glmimaging.image import Geometry, Image
 from glmimaging.io import extras
 from glmimaging.io.refusal import Refusal, SizeCheck
 from glmimaging.io.stored import occupied_span, rescaled
 
 _SAME_PLACE = 1e-3  # millimetres
+_UNEVEN = 0.1  # of the usual step
 _GE_COMPONENT = (0x0043, 0x102F)  # 0 for magnitude, then phase, real and imaginary
 
 
@@ -27,7 +31,24 @@ def read_dicom(path: Path, check_size: SizeCheck) -> Image:
         seconds = float(dataset.get("FrameTime") or 0) / 1000 or None
         return replace(image.labelled("T" + image.axes[1:]), frame_seconds=seconds)
     depths = [depth(dataset, frame) for frame in range(frames)]
-    return image if None in depths else in_time_and_depth(image, np.array(depths))
+    if None in depths:
+        return image
+    if len({plane(dataset, frame) for frame in range(frames)}) > 1:  # such as a localiser
+        return image.labelled("P" + image.axes[1:])
+    order = sorted(range(frames), key=partial(_indices, dataset))
+    return in_time_and_depth(replace(image, values=image.data[order]), np.array(depths)[order])
+
+
+def is_other_object(path: Path) -> bool:
+    """Whether it is a report, a plan or the like. What cannot be read may be a damaged image."""
+    try:
+        dataset = extras.require("pydicom", extra="dicom").dcmread(path, defer_size="4 KB")
+    except Exception:
+        return False
+    kind = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
+    # A file that is cut short may end within its class, so it must reach its series too.
+    is_whole = "SeriesInstanceUID" in dataset and "BitsAllocated" not in dataset
+    return bool(kind and is_whole and not re.search("Image|RT Dose", kind.name))
 
 
 def read_header(path: Path) -> Any:
@@ -55,10 +76,10 @@ def decoded(dataset: Any) -> Image:
     if dataset.SamplesPerPixel > 1:
         return Image(stored, "ZYXS", geometry=geometry)
     padding = _padding(dataset, stored)
-    data, span = (stored, None) if stored.dtype.kind == "f" else _measured(dataset, stored, padding)
+    image = Image(stored, "ZYX", geometry=geometry, is_magnitude=_is_mr_magnitude(dataset))
+    image = image if stored.dtype.kind == "f" else _measured(dataset, image, padding)
     unit = dataset.get("DoseUnits") or dataset.get("RescaleType")
-    image = Image(data, "ZYX", data_range=span, unit=unit, geometry=geometry)
-    return replace(image, is_magnitude=_is_mr_magnitude(dataset)).with_blanks(padding)
+    return replace(image, unit=unit).with_blanks(padding)
 
 
 def _is_mr_magnitude(dataset: Any) -> bool:
@@ -78,31 +99,49 @@ def _is_mr_magnitude(dataset: Any) -> bool:
 def depth(dataset: Any, frame: int) -> float | None:
     """How far along the normal of its plane a frame lies, in millimetres."""
     position = _attributes(dataset, frame, "PlanePositionSequence").get("ImagePositionPatient")
-    plane = _attributes(dataset, frame, "PlaneOrientationSequence").get("ImageOrientationPatient")
+    axes = _attributes(dataset, frame, "PlaneOrientationSequence").get("ImageOrientationPatient")
     has_own_place = frame_count(dataset) == 1 or "PerFrameFunctionalGroupsSequence" in dataset
-    if not (position and plane and has_own_place):
+    if not (position and axes and has_own_place):
         return None
-    return float(np.cross(np.float64(plane[:3]), np.float64(plane[3:])) @ np.float64(position))
+    return float(np.cross(np.float64(axes[:3]), np.float64(axes[3:])) @ np.float64(position))
 
 
-def places(depths: np.ndarray) -> np.ndarray:
-    """For each frame, the rank of its depth among those that differ."""
-    order = np.argsort(depths, kind="stable")
-    ranks = np.cumsum(np.diff(depths[order], prepend=depths.min()) > _SAME_PLACE)
-    return ranks[np.argsort(order)]
+def plane(dataset: Any, frame: int) -> tuple[float, ...]:
+    """The directions of its rows and columns, rounded."""
+    cosines = _attributes(dataset, frame, "PlaneOrientationSequence").get("ImageOrientationPatient")
+    return tuple(round(float(cosine), 2) for cosine in cosines or ())
+
+
+def _indices(dataset: Any, frame: int) -> list[int]:
+    """C.7.6.17: these order the frames, which may be stored in any order."""
+    content = _attributes(dataset, frame, "FrameContentSequence")
+    return [
+        content.get("TemporalPositionIndex") or 0,
+        *np.ravel(content.get("DimensionIndexValues") or []),
+    ]
 
 
 def in_time_and_depth(image: Image, depths: np.ndarray) -> Image:
-    """Frames that return to a place are a series in time. Otherwise their order stays."""
-    ranks = places(depths)
-    visits = np.bincount(ranks)
-    if visits.max() == 1:
-        return image
+    """Order and space the frames by their depths. Those that return to a place are a series."""
+    order = np.argsort(depths, kind="stable")
+    steps = np.diff(depths[order])
+    ranks = np.cumsum(np.r_[0, steps > _SAME_PLACE])[np.argsort(order)]
+    visits, steps = np.bincount(ranks), steps[steps > _SAME_PLACE]
     if visits.min() != visits.max():
         raise Refusal(
             f"some places were imaged {visits.max()} times and some {visits.min()}, so the frames "
             "form neither a volume nor a series of them"
         )
+    if len(steps) and image.geometry is not None:
+        step = float(np.median(steps))
+        if np.ptp(steps) > _UNEVEN * step:
+            warn(
+                f"the DICOM slices lie {steps.min():.3g} to {steps.max():.3g} mm apart, so some "
+                f"may be missing; they are taken to be {step:.3g} mm apart",
+                UserWarning,
+            )
+        spacing = (step, *image.geometry.spacing[1:])
+        image = replace(image, geometry=replace(image.geometry, spacing=spacing))
     order = np.argsort(ranks, kind="stable").reshape(len(visits), -1).T
     return replace(image, values=image.data[order], axes="T" + image.axes).squeezed()
 
@@ -124,22 +163,23 @@ def _as_stored(value: float | bytes, stored: np.ndarray) -> float:
     return value - 2**16 if stored.dtype.kind == "i" and value >= 2**15 else value
 
 
-def _measured(dataset: Any, stored: np.ndarray, padding: np.ndarray) -> tuple[np.ndarray, float]:
+def _measured(dataset: Any, image: Image, padding: np.ndarray) -> Image:
     """Integers in the modality's units, and their span."""
     from pydicom import pixels
 
     # C.7.6.3.1.2: the lowest value shows as white, after the modality's transformation.
     is_inverted = dataset.PhotometricInterpretation == "MONOCHROME1"
+    stored = image.data
     if table := dataset.get("ModalityLUTSequence"):
         values = pixels.apply_modality_lut(stored, dataset)
         span = occupied_span(values[~padding])
-        return (2 ** table[0].LUTDescriptor[2] - 1 - values if is_inverted else values), span
+        values = 2 ** table[0].LUTDescriptor[2] - 1 - values if is_inverted else values
+        return replace(image, values=values, data_range=span)
     is_stated = 8 <= dataset.BitsStored < dataset.BitsAllocated
     if is_inverted:  # turning the range over commutes with a linear transformation
         stored = ~stored if stored.dtype.kind == "i" else 2**dataset.BitsStored - 1 - stored
     span = 2.0**dataset.BitsStored - 1 if is_stated else occupied_span(stored[~padding])
-    slope, intercept = _rescaling(dataset)
-    return rescaled(stored, slope, intercept), span * float(np.abs(slope).max())
+    return rescaled(replace(image, values=stored, data_range=span), *_rescaling(dataset))
 
 
 def _attributes(dataset: Any, frame: int, group: str) -> Any:

@@ -1,6 +1,5 @@
 """A folder of DICOM slices, as one volume for each series in it."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +16,6 @@ from glmimaging.io.containers import Container, Entry
 from glmimaging.io.refusal import Refusal
 
 SUFFIXES = ".dcm .dicom .ima"
-_UNEVEN = 0.1  # of the usual step
 
 
 def slices_in(folder: Path) -> list[Path]:
@@ -42,8 +40,13 @@ def open_series(folder: Path) -> Iterator[Container]:
     """A series is named by its number, or by its identifier where numbers do not tell."""
     series = defaultdict(list)
     for path in slices_in(folder):
-        with _blaming(path):
-            header = dicom.read_header(path)
+        try:
+            with _blaming(path):
+                header = dicom.read_header(path)
+        except Refusal:
+            if dicom.is_other_object(path):
+                continue
+            raise
         series[str(header.get("SeriesInstanceUID"))].append(header)
     numbers = [headers[0].get("SeriesNumber") for headers in series.values()]
     entries = {}
@@ -67,32 +70,15 @@ def _blaming(path: Path) -> Iterator[None]:
 def _volume(headers: list[Any]) -> Image:
     if any(dicom.frame_count(header) > 1 for header in headers):
         raise Refusal("its files have many frames each, so give them one by one")
-    if len({(header.Rows, header.Columns, _plane(header)) for header in headers}) > 1:
+    if len({(header.Rows, header.Columns, dicom.plane(header, 0)) for header in headers}) > 1:
         raise Refusal("the slices of the series differ in size or in orientation")
     headers.sort(key=lambda header: int(header.get("InstanceNumber") or 0))
     if any(dicom.depth(header, 0) is None for header in headers):
         if len({header.get("InstanceNumber") for header in headers}) < len(headers):
             raise Refusal("the slices state neither their positions nor their numbers")
         return _stacked(headers)
-    ranks = dicom.places(np.array([dicom.depth(header, 0) for header in headers]))
-    headers = [headers[index] for index in np.argsort(ranks, kind="stable")]
     depths = np.array([dicom.depth(header, 0) for header in headers])
-    image, steps = _stacked(headers), np.diff(depths)[np.diff(np.sort(ranks)) > 0]
-    if len(steps) and image.geometry is not None:
-        step = float(np.median(steps))
-        if np.ptp(steps) > _UNEVEN * step:
-            warnings.warn(
-                f"the DICOM slices lie {steps.min():.3g} to {steps.max():.3g} mm apart, so some "
-                f"may be missing; they are taken to be {step:.3g} mm apart",
-                stacklevel=2,
-            )
-        spacing = (step, *image.geometry.spacing[1:])
-        image = replace(image, geometry=replace(image.geometry, spacing=spacing))
-    return dicom.in_time_and_depth(image, depths)
-
-
-def _plane(header: Any) -> tuple[float, ...]:
-    return tuple(round(float(cosine), 2) for cosine in header.get("ImageOrientationPatient") or ())
+    return dicom.in_time_and_depth(_stacked(headers), depths)
 
 
 def _stacked(headers: list[Any]) -> Image:
@@ -102,4 +88,8 @@ def _stacked(headers: list[Any]) -> Image:
             slices.append(dicom.decoded(header))
     span = max(image.data_range or 0 for image in slices) or None
     data = np.concatenate([image.data for image in slices])
-    return replace(slices[0], values=data, data_range=span)
+    dtype = np.result_type(*(image.stored_dtype or image.dtype for image in slices))
+    is_magnitude = all(image.is_magnitude for image in slices)
+    return replace(
+        slices[0], values=data, data_range=span, stored_dtype=dtype, is_magnitude=is_magnitude
+    )

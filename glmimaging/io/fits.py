@@ -18,7 +18,7 @@ import numpy as np
 
 from glmimaging._base.atomic import atomic_write
 from glmimaging.image import SPACE, Geometry, Image, Native
-from glmimaging.io import extras
+from glmimaging.io import extras, fits_header
 from glmimaging.io.containers import Container, Entry
 from glmimaging.io.stored import occupied_span, rescaled
 
@@ -28,8 +28,6 @@ _NOT_SPACE = {
     "T": re.compile(r"TIME|MJD|UTC|UT1|TAI|TT$|TDB|TCG|TCB|GPS|LOCAL"),
     "P": re.compile(r"STOKES|COMPLEX|PHASE"),
 }
-# These describe how the input's values were stored, or what they were.
-_OF_THE_INPUT = ("BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "INHERIT")
 
 
 @contextmanager
@@ -48,9 +46,10 @@ def open_fits(path: Path) -> Iterator[Container]:
             if number and header.get("INHERIT"):
                 header.extend(units[0].header, unique=True)
             load = partial(getattr, unit, "data")
-            entries[name] = Entry(unit.shape, True, load, header, partial(_image, header))
+            entries[name] = Entry(unit.shape, True, load, header, partial(_image, header, units))
             numbers[str(number)] = name
-        yield Container(entries, aliases=numbers)
+        images = [name for name in entries if not name.startswith(("WCSDVARR", "D2IMARR"))]
+        yield Container(entries, images=images, aliases=numbers)
 
 
 @contextmanager
@@ -61,7 +60,7 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-def _image(header: Any, stored: np.ndarray) -> Image:
+def _image(header: Any, units: Any, stored: np.ndarray) -> Image:
     """The value is BZERO + BSCALE * stored, and BLANK is compared with what is stored."""
     scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
     blank, span = np.zeros(stored.shape, bool), None
@@ -71,16 +70,22 @@ def _image(header: Any, stored: np.ndarray) -> Image:
         half = 2 ** (8 * stored.itemsize - 1)
         if stored.dtype.kind == "i" and (scale, zero) == (1, half):  # how unsigned types are kept
             stored, zero = stored.astype(f"u{stored.itemsize}") ^ half, 0
+        elif stored.dtype == np.uint8 and (scale, zero) == (1, -half):  # and signed bytes
+            stored, zero = (stored ^ half).astype(np.int8), 0
         is_full = stored.dtype.kind == "u" and stored.itemsize <= 2 and (scale, zero) == (1, 0)
-        span = None if is_full else occupied_span(stored[~blank]) * abs(scale)
+        span = None if is_full else occupied_span(stored[~blank])
     axes = _axes(header, stored.ndim)
     native = Native.of("FITS", header, stored.ndim)
-    geometry = Geometry.stated([1.0 for letter in axes if letter in SPACE], None, native=native)
-    unit = str(header.get("BUNIT") or "") or None
+    native = replace(native, tables=fits_header.tables_of(header, units))
     image = Image(
-        rescaled(stored, scale, zero), axes, data_range=span, unit=unit, geometry=geometry
+        stored,
+        axes,
+        data_range=span,
+        unit=str(header.get("BUNIT") or "") or None,
+        bayer=_bayer(header, stored.shape),
+        geometry=Geometry.stated([1.0 for letter in axes if letter in SPACE], None, native=native),
     )
-    return replace(image, bayer=_bayer(header, stored.shape)).with_blanks(blank).squeezed()
+    return rescaled(image, scale, zero).with_blanks(blank).squeezed()
 
 
 def _bayer(header: Any, shape: tuple[int, ...]) -> str | None:
@@ -110,39 +115,24 @@ def _axes(header: Any, ndim: int) -> str:
 
 
 def write_fits(path: Path, image: Image, native: Native) -> None:
-    """Write float32 values under the input's header, and so with its WCS and its unit."""
+    """Write the values with the input's coordinates, their tables, and its unit."""
     from astropy.io import fits
 
+    values, tables = image.data, [table.copy() for table in native.tables]
     with _quiet():
-        header = native.header.copy(strip=True)
-        for key in (*_OF_THE_INPUT, "BSCALE", "BZERO"):
-            header.remove(key, ignore_missing=True, remove_all=True)
+        header = fits_header.kept(native.header)
         if image.unit:
             header["BUNIT"] = image.unit
         if native.factor != 1:
             pairs = zip(native.stored_axes, image.axes, strict=True)
             numbers = [native.stored_ndim - axis for axis, letter in pairs if letter in SPACE]
-            _refine(header, native.factor, dict(zip(numbers, native.centres, strict=True)))
+            centres = dict(zip(numbers, native.centres, strict=True))
+            fits_header.refine(header, tables, native.factor, centres)
+            if fits_header.is_amount_in_a_pixel(image.unit):
+                values = values / np.float32(parts := native.factor ** len(centres))
+                header["COMMENT"] = f"The flux of each input pixel is shared among {parts} pixels."
         content = io.BytesIO()
-        unit = fits.PrimaryHDU(native.as_stored(np.asarray(image.data, np.float32)), header)
-        unit.writeto(content, output_verify="silentfix+ignore")
+        units = fits.HDUList([fits.PrimaryHDU(native.as_stored(values), header), *tables])
+        units.writeto(content, output_verify="silentfix+ignore")
     with atomic_write(path) as file:
         file.write(content.getbuffer())
-
-
-def _refine(header: Any, factor: int, centres: dict[int, float]) -> None:
-    """Give finer pixels the same places, in every system of coordinates that the header has."""
-    found = (re.fullmatch(r"(?:CRPIX|CDELT|CTYPE|CD\d_)\d([A-Z]?)", key) for key in header)
-    for system in {match[1] for match in found if match}:
-        matrix = [key for key in header if re.fullmatch(rf"CD\d_\d{system}", key)]
-        for number, centre in centres.items():
-            reference, step = f"CRPIX{number}{system}", f"CDELT{number}{system}"
-            header[reference] = (header.get(reference, 0.0) - 1) * factor + centre + 1
-            if step in header or not matrix:
-                header[step] = header.get(step, 1.0) / factor
-        for key in matrix:
-            if int(key[4]) in centres:
-                header[key] /= factor
-    for key in list(header):  # the polynomials of the SIP convention for distortion
-        if powers := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", key):
-            header[key] *= float(factor) ** (1 - int(powers[1]) - int(powers[2]))

@@ -3,10 +3,11 @@
 import os
 import warnings
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
-from glmimaging.io import dicom_series, ome_zarr, sources
-from glmimaging.io.formats import FORMATS
+from glmimaging.io import dicom, dicom_series, ome_zarr, sources
+from glmimaging.io.formats import FORMATS, format_of, open_container
 
 _MOST_NAMED = 10
 _OF_THE_SYSTEM = ("thumbs.db", "desktop.ini", "dicomdir")
@@ -23,8 +24,9 @@ def find_images(
 ) -> list[Path]:
     """The named files, and the images directly inside the named folders in order of name.
 
-    ``FOLDER:NAME`` stands for that array of each file. A warning names what else a folder holds,
-    unless it is among the resolved paths ``leaving_out``.
+    ``FOLDER:NAME`` stands for that array of each file. Otherwise each scene of a file in a folder
+    is an image. A warning names what else a folder holds, unless it is among the resolved paths
+    ``leaving_out``.
     """
     found: list[Path] = []
     for source in map(Path, paths):
@@ -37,7 +39,8 @@ def find_images(
         if not images:
             raise ValueError(f"{folder}: the folder holds no image in a supported format")
         _warn_of_skipped(folder, sorted(set(inside) - set(images)))
-        found += [Path(f"{path}:{name}") if name else path for path in images]
+        for path in images:
+            found += [Path(f"{path}:{name}")] if name else _scenes(path)
     return list(dict.fromkeys(found))
 
 
@@ -51,11 +54,24 @@ def visible_in(folder: Path) -> list[Path]:
     ]
 
 
+def _scenes(path: Path) -> list[Path]:
+    """The file, or each of its scenes if it has several."""
+    with suppress(ValueError):  # reading it will say what is wrong
+        kind = format_of(path)
+        if kind is not None and kind.has_scenes:
+            with open_container(path) as container:
+                names = container.images if container else []
+            if len(names) > 1:
+                return [Path(f"{path}:{name}") for name in names]
+    return [path]
+
+
 def _looks_like_image(path: Path) -> bool:
     if path.is_dir():
         return ome_zarr.is_zarr(path)
-    is_named_so = any(kind.names(path) for kind in FORMATS)
-    return (is_named_so and path.is_file()) or dicom_series.is_slice(path)
+    if dicom_series.is_slice(path):
+        return not dicom.is_other_object(path)
+    return path.is_file() and any(kind.names(path) for kind in FORMATS)
 
 
 def _warn_of_skipped(folder: Path, skipped: list[Path]) -> None:

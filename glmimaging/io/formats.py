@@ -27,11 +27,12 @@ from glmimaging.io import (
     tiff,
 )
 from glmimaging.io.containers import Container
+from glmimaging.io.microscopes import leica, nikon, zeiss
 from glmimaging.io.refusal import Refusal, SizeCheck
 
 Reader = Callable[[Path, SizeCheck], Image]
 
-_HEADER_BYTES = 2056
+_HEADER_BYTES = 2048
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Format:
     open: Callable[[Path], AbstractContextManager[Container]] | None = None
     needs_signature: bool = True  # or else the suffix is enough
     is_picture: bool = False  # whose two axes are known not to be channels
+    has_scenes: bool = False  # its arrays are images in their own right, as in a folder
 
     def names(self, path: Path) -> bool:
         return path.name.lower().endswith(tuple(self.suffixes.split()))
@@ -75,24 +77,34 @@ MRC = Format(
     mrc.read_mrc,
     needs_signature=False,
 )
+ND2 = Format("ND2", ".nd2", rb"\xda\xce\xbe\x0a", open=nikon.open_nd2, has_scenes=True)
+HDF5 = Format(
+    "HDF5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nc", rb"\x89HDF\r\n\x1a\n", open=hdf5.open_hdf5
+)
+TIFF = Format(
+    "TIFF",
+    ".tif .tiff .btf .lsm .stk",
+    rb"II[*+]\0|MM\0[*+]",
+    open=tiff.open_tiff,
+    is_picture=True,
+    has_scenes=True,
+)
 FORMATS = (
     # DICOM is first, since its preamble may be a TIFF header.
     Format("DICOM", dicom_series.SUFFIXES, rb".{128}DICM", dicom.read_dicom, None, False, True),
     _picture("PNG", ".png .apng", rb"\x89PNG", pictures.read_png),
     _picture("JPEG", ".jpg .jpeg .jfif .jls", rb"\xff\xd8\xff", pictures.read_jpeg),
     _picture("BMP", ".bmp", rb"BM.{4}\0\0\0\0"),
-    _picture("TIFF", ".tif .tiff .btf .lsm .stk", rb"II[*+]\0|MM\0[*+]", tiff.read_tiff),
+    TIFF,
     Format("NumPy", ".npy", rb"\x93NUMPY", numpy_files.read_npy),
     Format("npz", ".npz", rb"PK\x03\x04.{26}[^\0]{1,255}?\.npy", None, numpy_files.open_npz, False),
     _picture("NIfTI", ".nii .nii.gz", None, nifti.read_nifti),
     FITS,
     Format("MATLAB", ".mat", rb"MATLAB \d.{118}(IM|MI)", None, matlab.open_matlab, False),
-    Format(
-        "HDF5",
-        ".h5 .hdf5 .hdf .he5 .nxs .nc",
-        rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n",
-        open=hdf5.open_hdf5,
-    ),
+    HDF5,
+    ND2,
+    Format("CZI", ".czi", rb"ZISRAWFILE", open=zeiss.open_czi, has_scenes=True),
+    Format("LIF", ".lif .lof", rb"\x70\0\0\0.{4}\x2a", open=leica.open_lif, has_scenes=True),
     MRC,
     ZARR,
     BART,
@@ -120,7 +132,8 @@ FORMATS = (
     _picture("SPIDER", ".spi", None),
 )
 SUPPORTED = (
-    "PNG, JPEG, TIFF and other pictures, NumPy, NIfTI, DICOM, FITS, HDF5, MATLAB, MRC, Zarr, BART"
+    "PNG, JPEG, TIFF and other pictures, NumPy, ND2, CZI, LIF, NIfTI, DICOM, FITS, HDF5, MATLAB, "
+    "MRC, Zarr, BART"
 )
 
 
@@ -134,6 +147,8 @@ def format_of(source: Path) -> Format | None:
     header = _first_bytes(path)
     if path.suffix.lower() in (".cfl", ".hdr") and sources.bart_pair(path)[0].exists():
         return BART  # whose bare values may start with anything
+    if path.suffix.lower() == ".nd2" and header.startswith(b"\0\0\0\x0cjP  "):
+        return ND2  # whose first version is a kind of JPEG 2000
     candidates: tuple[Format, ...] = FORMATS
     if header.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
@@ -141,6 +156,8 @@ def format_of(source: Path) -> Format | None:
     for kind in candidates:
         if kind.signature and re.match(kind.signature, header, re.DOTALL):
             return kind
+    if hdf5.has_signature(path):
+        return HDF5
     return next((kind for kind in FORMATS if kind.names(path) and not kind.needs_signature), None)
 
 

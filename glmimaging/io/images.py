@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging._base.errors import warn
 from glmimaging.image import Image
 from glmimaging.io import appearance, limits, sources
 from glmimaging.io.formats import SUPPORTED, Format, explained, format_of
@@ -56,7 +57,14 @@ def read_image(
 def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck) -> Image:
     if kind.open is not None:
         with kind.open(file) as container:
-            return container.image(name, check_size)
+            image = container.image(name, check_size)
+            if kind.has_scenes and name is None and len(container) > 1:
+                last = f"{file.name}:{len(container) - 1}"
+                warn(
+                    f"the first image of {file.name} is read, and not those up to {last}",
+                    UserWarning,
+                )
+            return image
     if kind.read is None or name is not None:
         raise Refusal(f"a {kind.name} file has no named arrays, so leave out ':{name}'")
     return kind.read(file, check_size)

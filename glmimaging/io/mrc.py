@@ -30,13 +30,29 @@ def read_mrc(path: Path, check_size: SizeCheck) -> Image:
     stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, _IMOD_OFFSET)
     if stored.dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1:
         stored = stored.view(np.uint8)
-    # Space group 0 is a stack of images, and those from 401 are stacks of volumes.
-    axes = "PYX" if header.ispg == 0 and stored.ndim == 3 else "PZYX"[-stored.ndim :]
+    is_stack = stored.ndim == 3 and _is_stack(path, header, is_from_imod=stamp == _IMOD_STAMP)
+    axes = "PYX" if is_stack else "PZYX"[-stored.ndim :]
     sizes = [_voxel_size(header, name) for name in _cell_axes(header)]
     spacing = sizes[-sum(letter in SPACE for letter in axes) :]
     geometry = Geometry.stated(spacing, "Å", native=Native.of("MRC", header, stored.ndim))
     span = occupied_span(stored) if stored.dtype.kind in "iu" else None
     return Image(stored, axes, data_range=span, geometry=geometry).squeezed()
+
+
+def _is_stack(path: Path, header: Any, *, is_from_imod: bool) -> bool:
+    """Space group 0 says so, but RELION and older programs give that to volumes too.
+
+    A stack should have MZ = 1. IMOD and the software of microscopes write MZ = NZ for both, and
+    those are told by their stamp, and by the extended header that lists the exposures.
+    """
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".mrcs":
+        return True
+    if header.ispg != 0 or suffix in (".map", ".rec"):
+        return False
+    return bool(
+        suffix in (".st", ".ali") or header.mz != header.nz or is_from_imod or header.nsymbt
+    )
 
 
 def _cell_axes(header: Any) -> list[str]:
@@ -52,19 +68,37 @@ def _voxel_size(header: Any, name: str) -> float:
 
 
 def write_mrc(path: Path, image: Image, native: Native) -> None:
-    """Write float32 values with the input's cell, origin and order of axes."""
+    """Write the values with the input's cell, origin and order of axes."""
     import mrcfile
 
-    old = native.header
-    with mrcfile.new(path, native.as_stored(np.asarray(image.data, np.float32))) as file:
+    old, values = native.header, native.as_stored(image.data)
+    has_a_mode = values.dtype in (np.int8, np.uint8, np.int16, np.uint16)
+    with mrcfile.new(path, values if has_a_mode else values.astype(np.float32)) as file:
         new = file.header
+        new.nlabl, new.label = 0, b""  # the time of writing, so that a run repeats to the byte
         for field in ("ispg", "mx", "my", "mz", "mapc", "mapr", "maps"):
             new[field] = old[field]
         for field in ("nxstart", "nystart", "nzstart", "cella", "cellb", "origin"):
             new[field] = old[field]
-        # Both lists end with the columns.
-        refined = zip(_cell_axes(old)[::-1], "xyz", native.centres[::-1], strict=False)
-        for name, stored_name, centre in refined:
-            new[f"m{name}"] *= native.factor
-            new[f"n{stored_name}start"] *= native.factor
-            new.origin[name] -= centre * _voxel_size(new, name)
+        if native.factor != 1:
+            _refine(new, native)
+
+
+def _refine(header: Any, native: Native) -> None:
+    """Viewers place a map by its origin, or by its first indices if that is 0. Both must hold."""
+    has_origin, firsts = any(header.origin.item()), {}
+    centres = [*native.centres[::-1], None, None]  # from the columns, like the lists below
+    for name, stored_name, centre in zip(_cell_axes(header)[::-1], "xyz", centres, strict=False):
+        start = f"n{stored_name}start"
+        firsts[name] = float(header[start])
+        if centre is not None:
+            header[f"m{name}"] *= native.factor
+            firsts[name] = firsts[name] * native.factor - centre
+            header[start] = np.ceil(firsts[name])
+            if has_origin:
+                header.origin[name] -= centre * _voxel_size(header, name)
+    # Indices cannot say half a voxel. An origin can, but only along axes at right angles.
+    is_square = set(header.cellb.item()) <= {0, 90}
+    if not has_origin and is_square and any(first % 1 for first in firsts.values()):
+        for name, first in firsts.items():
+            header.origin[name] = first * _voxel_size(header, name)

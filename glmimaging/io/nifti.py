@@ -10,11 +10,16 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from glmimaging._base.atomic import atomic_write
 from glmimaging.image import Geometry, Image, Native
 from glmimaging.image.geometry import subdivision
+from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.refusal import SizeCheck
 from glmimaging.io.stored import occupied_span, rescaled
 
-_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+# Where and when the voxels lie. The other fields hold text, or say what the input's values were.
+_KEPT = (
+    "pixdim xyzt_units toffset dim_info slice_start slice_end slice_code slice_duration qform_code "
+    "quatern_b quatern_c quatern_d qoffset_x qoffset_y qoffset_z sform_code srow_x srow_y srow_z"
+)
 
 
 def read_nifti(path: Path, check_size: SizeCheck) -> Image:
@@ -33,29 +38,27 @@ def read_nifti(path: Path, check_size: SizeCheck) -> Image:
     if is_colour:
         colours = structured_to_unstructured(stored)[..., :3]
         return Image(colours, axes + "S", geometry=geometry)
-    slope, intercept = float(volume.dataobj.slope), float(volume.dataobj.inter)
-    data_range = occupied_span(stored) * abs(slope) if stored.dtype.kind in "iu" else None
-    step = float(header["pixdim"][4]) * _SECONDS.get(time, 0) if "T" in axes else 0
-    data = rescaled(stored, slope, intercept)
-    return Image(data, axes, data_range=data_range, geometry=geometry, frame_seconds=step or None)
+    image = Image(
+        stored,
+        axes,
+        data_range=occupied_span(stored) if stored.dtype.kind in "iu" else None,
+        frame_seconds=seconds(header["pixdim"][4], time) if "T" in axes else None,
+        geometry=geometry,
+    )
+    return rescaled(image, float(volume.dataobj.slope), float(volume.dataobj.inter))
 
 
 def write_nifti(path: Path, image: Image, native: Native) -> None:
-    """Write a compressed float32 volume under the input's header, which it overlays."""
+    """Write a compressed volume that overlays the input."""
     import nibabel
 
-    data, header = native.as_stored(np.asarray(image.data, np.float32)), native.header.copy()
-    # Setting the shape resets the sizes of axes beyond it, such as a lone slice's thickness.
-    sizes = header["pixdim"].copy()
-    header.set_data_shape(data.shape)
-    header["pixdim"] = sizes
-    header.set_data_dtype(np.float32)
-    header["cal_min"] = header["cal_max"] = 0  # the window that suited the input
+    is_second = isinstance(native.header, nibabel.Nifti2Header)
+    kind = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+    volume = kind(native.as_stored(image.data), None, dtype=image.dtype)
+    for field in _KEPT.split():
+        volume.header[field] = native.header[field]
     if native.factor != 1:
-        _refine(header, native)
-    is_second = isinstance(header, nibabel.Nifti2Header)
-    volume = (nibabel.Nifti2Image if is_second else nibabel.Nifti1Image)(data, None, header)
-    volume.header["pixdim"] = header["pixdim"]
+        _refine(volume.header, native)
     with atomic_write(path) as file:
         file.write(gzip.compress(volume.to_bytes(), compresslevel=1, mtime=0))
 

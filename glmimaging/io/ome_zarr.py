@@ -1,6 +1,8 @@
 """Zarr folders, with the axes and the pixel sizes of OME-Zarr where they have them."""
 
 import copy
+import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native, letters_for
-from glmimaging.image.geometry import standard_unit
+from glmimaging.image import SPACE, Geometry, Image, Native, letters_for
+from glmimaging.image.named import Axis, with_named_axes
+from glmimaging.image.units import in_one_unit, seconds
 from glmimaging.io import extras
-from glmimaging.io.containers import Container, Entry, named_axes
+from glmimaging.io.containers import Container, Entry
+from glmimaging.io.refusal import Refusal
 
-_SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
+_NEWEST = (0, 6)
 _TRANSFORMS = "coordinateTransformations"
 
 
@@ -37,6 +41,7 @@ def open_zarr(path: Path) -> Iterator[Container]:
         attributes = node.attrs.asdict()
         ome = attributes.get("ome", attributes)
         for pyramid in ome.get("multiscales", []):
+            _check_version(str(ome.get("version", "")))
             names = [f"{prefix}/{level['path']}".strip("/") for level in pyramid["datasets"]]
             for name, level in zip(names, pyramid["datasets"], strict=True):
                 header = {key: ome[key] for key in ("version", "omero") if key in ome}
@@ -47,18 +52,45 @@ def open_zarr(path: Path) -> Iterator[Container]:
     yield Container(entries, images=finest)
 
 
+def _check_version(version: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) > _NEWEST:
+        newest = ".".join(map(str, _NEWEST))
+        raise Refusal(
+            f"it is of version {version:.20} of OME-Zarr, and the newest known is {newest}"
+        )
+
+
 def _entry(array: Any, ome: dict[str, Any] | None = None) -> Entry:
     attributes = array.attrs.asdict()
     names = attributes.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
-    interpret = partial(named_axes, names) if ome is None else partial(_image, ome)
+    axes = [Axis(str(name)) for name in names or ()]
+    interpret = partial(with_named_axes, axes=axes) if ome is None else partial(_image, ome)
     return Entry(
         array.shape, array.dtype.kind in "biufc", lambda: array[...], attributes, interpret
     )
 
 
 def _axes(pyramid: dict[str, Any]) -> list[dict[str, str]]:
-    """Before version 0.4 an axis was only a name, and before 0.3 there were always five."""
+    """From version 0.6 they belong to the system of coordinates that the levels map to.
+
+    Before 0.4 an axis was only a name, and before 0.3 there were always five.
+    """
+    if systems := pyramid.get("coordinateSystems"):
+        output = pyramid["datasets"][0][_TRANSFORMS][0].get("output")
+        name = output.get("name") if isinstance(output, dict) else output
+        return next((system for system in systems if system["name"] == name), systems[0])["axes"]
     return [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
+
+
+def _scale_and_shift(steps: list[Any], ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """What a list of transformations comes to."""
+    scale, shift = np.ones(ndim), np.zeros(ndim)
+    for step in steps:
+        factor, offset = step.get("scale", 1), step.get("translation", 0)
+        if step["type"] == "sequence":
+            factor, offset = _scale_and_shift(step["transformations"], ndim)
+        scale, shift = scale * factor, shift * factor + offset
+    return scale, shift
 
 
 def _letter(axis: dict[str, str]) -> str:
@@ -70,40 +102,33 @@ def _letter(axis: dict[str, str]) -> str:
 
 def _image(ome: dict[str, Any], stored: np.ndarray) -> Image:
     (pyramid,) = ome["multiscales"]
-    axes, scale = _axes(pyramid), np.ones(stored.ndim)
-    for transform in pyramid["datasets"][0].get(_TRANSFORMS, []) + pyramid.get(_TRANSFORMS, []):
-        scale *= transform.get("scale", 1)
-    letters = "".join(map(_letter, axes))
+    axes, steps = _axes(pyramid), pyramid["datasets"][0].get(_TRANSFORMS, [])
+    if "coordinateSystems" not in pyramid:  # where these lead on to other systems
+        steps = steps + pyramid.get(_TRANSFORMS, [])
+    scale = np.abs(_scale_and_shift(steps, stored.ndim)[0]).tolist()
+    letters, units = "".join(map(_letter, axes)), [axis.get("unit") for axis in axes]
     space = [index for index, letter in enumerate(letters) if letter in SPACE]
-    spacing, units = scale[space], [standard_unit(axes[i].get("unit")) or "" for i in space]
-    if set(units) <= MILLIMETRES.keys():
-        spacing *= [MILLIMETRES[unit] / MILLIMETRES[units[-1]] for unit in units]
-    native = Native.of("OME-Zarr", ome, stored.ndim)
-    geometry = Geometry.stated(spacing.tolist(), units[-1] or None, native=native)
+    spacing, unit = in_one_unit([scale[i] for i in space], [units[i] for i in space])
     time = letters.find("T")
-    seconds = float(scale[time]) * _SECONDS.get(axes[time].get("unit", ""), 0) if time >= 0 else 0
-    image = Image(stored, letters, geometry=geometry, frame_seconds=seconds or None)
+    names = tuple(each.get("label") for each in ome.get("omero", {}).get("channels", []))
+    image = Image(
+        stored,
+        letters,
+        frame_seconds=seconds(scale[time], units[time]) if time >= 0 else None,
+        channel_names=names if names and all(names) else None,
+        geometry=Geometry.stated(spacing, unit, native=Native.of("OME-Zarr", ome, stored.ndim)),
+    )
     return image.squeezed().with_channels_last()
 
 
 def write_zarr(path: Path, image: Image, native: Native) -> None:
-    """Write one level of float32 values, in the input's version and with its axes."""
+    """Write one level, in the input's version and with its axes and coordinates."""
     import zarr
 
-    ome = copy.deepcopy(native.header)
-    (pyramid,) = ome["multiscales"]
-    (level,) = pyramid["datasets"]
-    level["path"] = "0"
-    data = native.as_stored(np.asarray(image.data, np.float32))
-    if "C" not in image.axes:  # which leaves no channels for these settings to describe
-        ome.pop("omero", None)
-    if native.factor != 1 and _TRANSFORMS in level:
-        pairs = zip(native.stored_axes, image.axes, strict=True)
-        space = [axis for axis, letter in pairs if letter in SPACE]
-        level[_TRANSFORMS] = _refined(level[_TRANSFORMS], space, native)
+    ome, data = _metadata(image, native), native.as_stored(image.data)
     options: dict[str, Any] = {}
     if is_nested := "version" in ome:  # from 0.5, which is built on version 3 of Zarr
-        options["dimension_names"] = [axis["name"] for axis in _axes(pyramid)]
+        options["dimension_names"] = [axis["name"] for axis in _axes(ome["multiscales"][0])]
     else:
         options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
     group = zarr.create_group(
@@ -114,13 +139,41 @@ def write_zarr(path: Path, image: Image, native: Native) -> None:
     group.create_array("0", shape=data.shape, dtype=data.dtype, **options)[...] = data
 
 
-def _refined(transforms: list[Any], space: list[int], native: Native) -> list[Any]:
-    given = {step["type"]: np.array(step[step["type"]], float) for step in transforms}
-    scale = given["scale"]
-    shift = given.get("translation", np.zeros_like(scale))
-    scale[space] /= native.factor
-    shift[space] -= scale[space] * native.centres
-    return [
-        {"type": "scale", "scale": scale.tolist()},
-        {"type": "translation", "translation": shift.tolist()},
-    ]
+def _metadata(image: Image, native: Native) -> dict[str, Any]:
+    """That of the input, without its names and its notes."""
+    old = copy.deepcopy(native.header)
+    (pyramid,) = old["multiscales"]
+    level: dict[str, Any] = {"path": "0", **_only(pyramid["datasets"][0], _TRANSFORMS)}
+    pyramid = _only(pyramid, "version", "axes", "coordinateSystems", _TRANSFORMS)
+    if _TRANSFORMS in level:
+        level[_TRANSFORMS] = _of_the_result(level[_TRANSFORMS], image, native)
+    if _TRANSFORMS in pyramid:  # but not those that other arrays of the input hold
+        pyramid[_TRANSFORMS] = [s for s in pyramid[_TRANSFORMS] if '"path"' not in json.dumps(s)]
+    pyramid = {key: value for key, value in pyramid.items() if value} | {"datasets": [level]}
+    ome = _only(old, "version") | {"multiscales": [pyramid]}
+    channels = old.get("omero", {}).get("channels", [])
+    if len(channels) == (image.shape[image.axes.index("C")] if "C" in image.axes else 1):
+        ome["omero"] = {
+            "channels": [_only(c, "label", "color", "window", "active") for c in channels]
+        }
+    return ome
+
+
+def _only(record: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: record[key] for key in keys if key in record}
+
+
+def _of_the_result(steps: list[Any], image: Image, native: Native) -> list[Any]:
+    scale, shift = _scale_and_shift(steps, native.stored_ndim)
+    if native.factor != 1:
+        pairs = zip(native.stored_axes, image.axes, strict=True)
+        space = [axis for axis, letter in pairs if letter in SPACE]
+        scale[space] /= native.factor
+        shift[space] -= scale[space] * native.centres
+    new = [{"type": "scale", "scale": scale.tolist()}]
+    new += [{"type": "translation", "translation": shift.tolist()}] * bool(shift.any())
+    if "output" not in steps[0]:
+        return new
+    start = {"path": "0"} if isinstance(steps[0]["output"], dict) else "0"
+    whole = new[0] if len(new) == 1 else {"type": "sequence", "transformations": new}
+    return [whole | {"input": start, "output": steps[0]["output"]}]

@@ -13,7 +13,7 @@ import PIL.Image
 from PIL import ExifTags, ImageSequence, JpegImagePlugin, PngImagePlugin
 
 from glmimaging.image import MILLIMETRES, Geometry, Image
-from glmimaging.io import appearance, deep_pictures
+from glmimaging.io import appearance, deep_pictures, profiles
 from glmimaging.io.refusal import Refusal, SizeCheck
 
 _PNG_BIT_DEPTH_OFFSET = 24
@@ -34,7 +34,7 @@ def read_png(path: Path, check_size: SizeCheck) -> Image:
             raise Refusal("it is an animation of 16 bits; save the frames as a TIFF stack")
         import imagecodecs  # Pillow keeps only 8 bits of 16-bit colour
 
-        return _as_shown(picture, np.atleast_3d(imagecodecs.png_decode(content)), path)
+        return _as_shown(picture, np.atleast_3d(imagecodecs.png_decode(content)))
 
 
 def read_jpeg(path: Path, check_size: SizeCheck) -> Image:
@@ -63,10 +63,10 @@ def _frames(picture: Any, path: Path, check_size: SizeCheck) -> Image:
     if picture.format == "GIF" and not path.read_bytes().rstrip(b"\0\r\n").endswith(b"\0;"):
         raise Refusal("the GIF file is truncated")  # nothing else tells that frames are lost
     if count == 1:
-        return _as_shown(picture, _samples(picture), path)
+        return _as_shown(picture, _samples(picture))
     check_size((count, *_shape(picture)))
     frames = [np.asarray(frame.convert("RGBA")) for frame in ImageSequence.Iterator(picture)]
-    return replace(_as_shown(picture, np.stack(frames), path), axes="TYXS")
+    return _as_shown(picture, np.stack(frames))
 
 
 def _is_grey(picture: PIL.Image.Image) -> bool:
@@ -87,10 +87,12 @@ def _samples(picture: PIL.Image.Image) -> np.ndarray:
     return np.atleast_3d(np.asarray(picture.convert(mode)))
 
 
-def _as_shown(picture: PIL.Image.Image, samples: np.ndarray, path: Path) -> Image:
+def _as_shown(picture: PIL.Image.Image, samples: np.ndarray) -> Image:
+    image = Image.of_channels(samples, geometry=_geometry(picture), **profiles.of_picture(picture))
+    if samples.ndim == 4:
+        image = replace(image, axes="T" + image.axes[1:])
     if samples.shape[-1] in (2, 4):
-        samples = appearance.over_white(samples, path)
-    image = Image.of_channels(samples, geometry=_geometry(picture))
+        image = appearance.without_opacity(image)
     return appearance.upright(image, picture.getexif().get(ExifTags.Base.Orientation))
 
 

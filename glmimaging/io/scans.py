@@ -1,4 +1,4 @@
-"""Tomography files that hold their own geometry: Data Exchange, and the Helsinki data sets."""
+"""Tomography files that hold their own geometry: Data Exchange, NXtomo, and Helsinki's."""
 
 import math
 from pathlib import Path
@@ -40,6 +40,8 @@ def read_scan(source: Path) -> Scan | None:
             "exchange/data",
         ):
             return _data_exchange(container)
+        if group := _nxtomo_group(container, name):
+            return _nxtomo(container, group)
         structs = [
             full.removesuffix("sinogram")
             for full in container
@@ -60,7 +62,7 @@ def _data_exchange(container: Container) -> Scan:
         raise Refusal(f"exchange/data has shape {values.shape} and axes {':'.join(names)}")
     flats, darks = (_frames(container, name) for name in ("data_white", "data_dark"))
     layout = ",".join(_EXCHANGE_AXES[name] for name in names)
-    return Scan(values, layout, _theta(container), flats, darks)
+    return Scan(values, layout, _degrees(container, "exchange/theta"), flats, darks)
 
 
 def _axis_names(container: Container, name: str) -> list[str]:
@@ -77,13 +79,52 @@ def _frames(container: Container, name: str) -> np.ndarray | None:
     return frames
 
 
-def _theta(container: Container) -> np.ndarray | None:
-    if "exchange/theta" not in container:
+def _degrees(container: Container, name: str) -> np.ndarray | None:
+    if name not in container:
         return None
-    theta = container.array("exchange/theta").astype(np.float64).ravel()
-    unit = str(plain(container["exchange/theta"].attributes.get("units", ""))).lower()
+    theta = container.array(name).astype(np.float64).ravel()
+    unit = str(plain(container[name].attributes.get("units", ""))).lower()
     is_radians = unit.startswith("rad") if unit else np.ptp(theta) <= 2 * math.pi + 1e-3
     return np.rad2deg(theta) if is_radians else theta
+
+
+def _nxtomo_group(container: Container, name: str | None) -> str | None:
+    """The detector whose frames are meant. An entry's NXdata group has links to the same."""
+    frames = [full for full in container if f"/{full}".endswith("/data")]
+    keyed = {
+        full.partition("/")[0]: full.removesuffix("data")
+        for full in sorted(frames, key=lambda full: "detector" in full)
+        if f"{full.removesuffix('data')}image_key" in list(container)
+    }
+    meant = frames if name is None else container.matches(name)
+    groups = {keyed.get(full.partition("/")[0]) for full in meant if full in frames} - {None}
+    if len(groups) > 1:
+        listed = ", ".join(sorted(f"{group}data" for group in groups))
+        raise Refusal(f"it holds {len(groups)} scans; choose one as FILE:NAME from {listed}")
+    return groups.pop() if groups else None
+
+
+def _nxtomo(container: Container, group: str) -> Scan:
+    """One stack holds projections, flats, darks and invalid frames, under the keys 0 to 3."""
+    frames, keys = container.array(f"{group}data"), container.array(f"{group}image_key").ravel()
+    if f"{group}image_key_control" in container:  # which marks views for alignment with -1
+        keys = container.array(f"{group}image_key_control").ravel()
+    entry = group.partition("/")[0]
+    angles = _degrees(container, f"{entry}/sample/rotation_angle")
+    angles = _degrees(container, f"{entry}/data/rotation_angle") if angles is None else angles
+    if frames.ndim not in (2, 3) or len(keys) != len(frames) or not (keys == 0).any():
+        raise Refusal(
+            f"{group}image_key must have a key for each frame of the shape {frames.shape}, and 0 "
+            f"for the projections; it has {len(keys)}, of which {np.sum(keys == 0)} are 0"
+        )
+    if angles is not None and len(angles) == len(keys):
+        angles = angles[keys == 0]
+    flats, darks = (frames[keys == key] if key in keys else None for key in (1, 2))
+    layout = "angles,slices,detectors" if frames.ndim == 3 else "angles,detectors"
+    size, unit = container.scalar(pitch := f"{group}x_pixel_size"), None
+    if size is not None:
+        unit = container[pitch].attributes.get("units")
+    return Scan(frames[keys == 0], layout, angles, flats, darks, None, size, unit)
 
 
 def _helsinki(container: Container, struct: str) -> Scan:

@@ -1,8 +1,11 @@
 """From the numbers that a file stores to the values that they stand for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+
+from glmimaging.image import Image
 
 
 def occupied_span(stored: np.ndarray) -> float:
@@ -11,7 +14,19 @@ def occupied_span(stored: np.ndarray) -> float:
     return 2.0 ** max(8, extent.bit_length()) - 1
 
 
-def rescaled(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
+def rescaled(stored: Image, slope: Any, intercept: Any) -> Image:
+    """With the values that a linear scaling gives, and a type that a result can be rounded to."""
     if np.all(slope == 1) and np.all(intercept == 0):
         return stored
-    return stored * np.float64(slope) + intercept
+    values = stored.values * np.float64(slope) + intercept
+    dtype = stored.stored_dtype or stored.dtype
+    if dtype.kind in "iu":
+        is_whole = not np.any(np.mod(slope, 1)) and not np.any(np.mod(intercept, 1))
+        kinds: list[Any] = [dtype, np.int16, np.int32] if is_whole else []
+        low, high = values.min(), values.max()
+        fitting = (
+            kind for kind in kinds if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max
+        )
+        dtype = np.dtype(next(fitting, np.float32))
+    span = stored.data_range and stored.data_range * float(np.abs(slope).max())
+    return replace(stored, values=values, data_range=span, stored_dtype=dtype)

@@ -1,29 +1,26 @@
 """Numbers in a text file, as a spreadsheet, a program or a person saves them."""
 
-import codecs
 import csv
+import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain, repeat, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging._base.errors import warn
 from glmimaging.io.refusal import Refusal
 
 MAX_TEXT_BYTES = 2**26
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Typographic minus signs, and marks that carry no value: degrees, brackets, invisible ones.
-_PLAIN = str.maketrans("−–", "--", "°º[]\ufeff\u200b\x1a")
+# Typographic minus signs and blanks, and marks that carry no value: degrees, brackets, invisible
+# ones. Code pages agree on digits, so their other bytes stay undecoded, as \udc80 to \udcff.
+_PLAIN = str.maketrans("−–\udc96\udca0", "--- ", "°º\udcb0\udcba[]\ufeff\u200b\x1a")
+_LETTER = re.compile(r"[^\W\d]|[\udc80-\udcff]")
 _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/(0*[1-9]\d*))?")
 _NOT_A_WORD = re.compile(r"[-+.,]?\d|#|[-+]?(nan?|n/a|null|none|inf|infinity)$", re.IGNORECASE)
@@ -51,35 +48,23 @@ def read_numbers(path: Path, *, expect_list: bool = False) -> np.ndarray:
         body = _body(_without_empty_columns(rows))
         _refuse_possible_labels(body, expect_list)
         values = _values(body)
-    except (Refusal, csv.Error, UnicodeError) as error:
+    except (Refusal, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
     if gap := _empty_line(lines, rows, body) or _empty_column(rows, body, expect_list):
         height, width = values.shape
-        message = f"{path}: {gap} is empty and is left out, which leaves {height} x {width} values"
-        warnings.warn(message, stacklevel=2)
+        left = f"which leaves {height} x {width} values"
+        warn(f"{path.name}: {gap} is empty and is left out, {left}", UserWarning)
     return values
 
 
 def _decode(content: bytes) -> str:
-    text = _in_any_encoding(content)
-    if len(_NOT_TEXT.findall(text[:4096].rstrip("\0"))) > 1:
-        raise Refusal("it is not text, and not an image or an array in a supported format")
-    return text
-
-
-def _in_any_encoding(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Refusal("it is a workbook or an archive; save the sheet as CSV")
-    if b"\0" in content[:64]:
-        is_little_endian = content[1::2].count(0) > content[::2].count(0)
-        return content.decode("utf-16-le" if is_little_endian else "utf-16-be", errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:  # code pages agree on digits, and labels are not used
-        return content.decode("cp1252", errors="replace")
+    with suppress(UnicodeError):
+        text = content.decode(json.detect_encoding(content), errors="surrogateescape")
+        if len(_NOT_TEXT.findall(text[:4096].rstrip("\0"))) <= 1:
+            return text
+    raise Refusal("it is not text, and not an image or an array in a supported format")
 
 
 def read_text(path: Path) -> str:
@@ -153,7 +138,7 @@ def _only_columns(rows: list[_Row], kept: set[int]) -> list[_Row]:
 
 def _is_word(cell: str) -> bool:
     """Whether a cell is text, and not a number that is mistyped or missing."""
-    return bool(re.search(r"[^\W\d]", cell)) and not _NOT_A_WORD.match(cell)
+    return bool(_LETTER.search(cell)) and not _NOT_A_WORD.match(cell)
 
 
 def _body(rows: list[_Row]) -> list[_Row]:

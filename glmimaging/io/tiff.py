@@ -1,23 +1,23 @@
 """TIFF, with ImageJ's and OME's conventions for axes and pixel size."""
 
-import logging
 import math
 import re
 import struct
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import Any
 
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native
-from glmimaging.io import appearance
-from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.image import SPACE, Geometry, Image, Native
+from glmimaging.image.units import in_one_unit, seconds
+from glmimaging.io import appearance, extras, geotiff, ome_xml, profiles
+from glmimaging.io.containers import Container, Entry
+from glmimaging.io.refusal import Refusal
 
 _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "inch",
@@ -25,71 +25,80 @@ _RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.MILLIMETER: "mm",
     RESUNIT.MICROMETER: "um",
 }
-_MOST_LIKELY_CHANNELS = 4
+_MOST_LIKELY_CHANNELS, _MOST_IN_A_COMPOSITE = 4, 7
 _TAGS_OF_PIXELS = (258, 320, 338, 339)  # bits, palette, extra samples and type of number
 # tifffile's letters for axes that are not space, and ours.
 _NOT_SPACE = {letter: letter for letter in "SCTEKLP"} | dict.fromkeys("ARHVM", "P")
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0}
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
-def read_tiff(path: Path, check_size: SizeCheck) -> Image:
-    """Read a page, a stack or a hyperstack."""
-    with _unlogged(), tifffile.TiffFile(path) as file:
-        parts = _parts(file, path)
-        first, page = parts[0], parts[0].keyframe
-        stack = (len(parts),) if len(parts) > 1 else ()
-        check_size(stack + first.shape)
-        _check_whole(file, parts)
-        data = np.stack([part.asarray() for part in parts]) if stack else first.asarray()
-        axes = "I" * len(stack) + first.axes
-
-        if _is_mislabelled_stack(file, data, axes):
-            axes = "ZYX"
-        elif _may_be_planes(file, axes):
-            axes = "CYX" if len(data) <= _MOST_LIKELY_CHANNELS else "ZYX"
-        else:
-            data, axes = _as_shown(file, page, data, axes, path)
-        axes = _letters(axes)
-        geometry = _geometry(file, page, axes)
-        bits = int(_ome_pixels(file).get("SignificantBits", np.max(page.bitspersample)))
-        is_packed = (
-            data.dtype.kind == "u" and 1 < bits < 8 * data.itemsize and page.colormap is None
-        )
-        data_range = 2.0**bits - 1 if is_packed else None
-        image = Image(data, axes, data_range=data_range, geometry=geometry)
-        image = replace(image, frame_seconds=_frame_seconds(file) if "T" in axes else None)
-        with suppress(TypeError, ValueError):  # GDAL's tag holds any text
-            image = image.with_blanks(data == float(page.tags.valueof("GDAL_NODATA")))
-        return appearance.upright(image, page.tags.valueof("Orientation"))
-
-
 @contextmanager
-def _unlogged() -> Iterator[None]:
-    """tifffile logs damage and carries on, where we look for it and refuse."""
-    logger, handler = logging.getLogger("tifffile"), logging.NullHandler()
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
+def open_tiff(path: Path) -> Iterator[Container]:
+    """Each image is a page, a stack or a hyperstack."""
+    with extras.unlogged("tifffile"), tifffile.TiffFile(path) as file:
+        if not file.series:
+            raise Refusal("the TIFF file is truncated or damaged: it has no page")
+        series = [part for part in file.series if not part.keyframe.is_reduced] or file.series
+        is_stack = len({(part.shape, part.dtype) for part in series}) == 1 and not file.is_ome
+        images = [series] if is_stack else [[part] for part in series]  # saved page by page
+        _check_pages(file, series)
+        scenes = [(parts[0].name if file.is_ome else None, _entry(file, parts)) for parts in images]
+        container = Container.of_scenes(scenes)
+        # Outside OME, what is smaller than the first image is a preview or a label.
+        others = (math.prod(entry.shape) for _, entry in scenes[1:])
+        if not file.is_ome and max(others, default=0) < math.prod(scenes[0][1].shape):
+            container = Container(container, images=["0"])
+        yield container
 
 
-def _parts(file: tifffile.TiffFile, path: Path) -> list[tifffile.TiffPageSeries]:
-    """The series that make up the image: several for a stack that was saved page by page."""
-    if not file.series:
-        raise Refusal("the TIFF file is truncated or damaged: it has no page")
-    series = [part for part in file.series if not part.keyframe.is_reduced] or file.series
-    alike = len({(part.shape, part.dtype) for part in series}) == 1
-    if alike and not file.is_ome:
-        return series
-    if len(series) > 1:
-        warnings.warn(f"{path} holds {len(series)} images; the first is read", stacklevel=2)
-    return series[:1]
+def _entry(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> Entry:
+    stack = (len(parts),) if len(parts) > 1 else ()
+
+    def load() -> np.ndarray:
+        _check_whole(file, parts)
+        return np.stack([part.asarray() for part in parts]) if stack else parts[0].asarray()
+
+    interpret = partial(_image, file, parts[0], "I" * len(stack) + parts[0].axes)
+    return Entry(stack + parts[0].shape, True, load, interpret=interpret)
 
 
-def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> None:
-    """Refuse a file that has lost pages, which tifffile would leave out or fill with zeros."""
+def _image(
+    file: tifffile.TiffFile, series: tifffile.TiffPageSeries, axes: str, data: np.ndarray
+) -> Image:
+    page, opacity = series.keyframe, None
+    if _is_mislabelled_stack(file, data, axes):
+        axes = "ZYX"
+    elif letter := _letter_of_planes(file, axes, len(data)):
+        axes = letter + "YX"
+    else:
+        data, axes, opacity = _as_shown(file, page, data, axes)
+    axes, imagej = _letters(axes), file.imagej_metadata or {}
+    xml = file.ome_metadata and ome_xml.of_image(file.ome_metadata, file.series.index(series))
+    ome, place = ome_xml.pixels(xml), geotiff.tags_in(page)
+    bits = int(ome.get("SignificantBits", np.max(page.bitspersample)))
+    is_packed = data.dtype.kind == "u" and 1 < bits < 8 * data.itemsize and page.colormap is None
+    step = ome_xml.frame_seconds(ome) or seconds(
+        imagej.get("finterval", 0), imagej.get("tunit", "s")
+    )
+    image = Image(
+        data,
+        axes,
+        data_range=2.0**bits - 1 if is_packed else None,
+        frame_seconds=step if "T" in axes else None,
+        channel_names=ome_xml.channel_names(ome),
+        geometry=_geometry(page, axes, imagej, xml, place),
+        **profiles.embedded(page.tags.valueof("InterColorProfile")),
+    )
+    if opacity is not None:
+        image = appearance.without_opacity(image, premultiplied=opacity == EXTRASAMPLE.ASSOCALPHA)
+    with suppress(TypeError, ValueError):  # GDAL's tag holds any text
+        image = image.with_blanks(image.values == float(page.tags.valueof("GDAL_NODATA")))
+    # A map's own tags say where each stored pixel lies.
+    return image if place else appearance.upright(image, page.tags.valueof("Orientation"))
+
+
+def _check_pages(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> None:
+    """Refuse a file that has lost pages, which tifffile would leave out."""
     handle, layout = file.filehandle, file.tiff
     handle.seek(file.pages.next_page_offset or 0)
     (next_page,) = struct.unpack(layout.offsetformat, handle.read(layout.offsetsize))
@@ -98,6 +107,10 @@ def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) 
         "images", 0
     ):
         raise Refusal("the TIFF file is truncated: pages are missing")
+
+
+def _check_whole(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> None:
+    """Refuse an image that has lost parts, which tifffile would fill with zeros."""
     if _has_lost_tags(file, parts[0].keyframe):
         raise Refusal("the TIFF file is truncated: what describes its pixels is missing")
     for part in parts:
@@ -129,11 +142,25 @@ def _is_mislabelled_stack(file: tifffile.TiffFile, data: np.ndarray, axes: str) 
     return is_rgb and bool((data[3] != appearance.white_level(data)).any())
 
 
-def _may_be_planes(file: tifffile.TiffFile, axes: str) -> bool:
-    """Unless told otherwise, tifffile calls any number of planes ImageJ channels."""
+def _letter_of_planes(file: tifffile.TiffFile, axes: str, count: int) -> str | None:
+    """Unless told otherwise, tifffile calls any number of planes ImageJ channels.
+
+    It used to leave them grey. Now it makes them a composite, as is done for real channels.
+    """
     imagej = file.imagej_metadata or {}
-    is_tifffiles = imagej.get("ImageJ") == "1.11a"
-    return axes == "CYX" and is_tifffiles and imagej.get("mode") == "grayscale"
+    is_default = imagej.get("ImageJ") == "1.11a" and imagej.get("mode") in (
+        "grayscale",
+        "composite",
+    )
+    if axes != "CYX" or not is_default:
+        return None
+    if "spacing" in imagej and "LUTs" not in imagej:
+        return "Z"
+    if imagej["mode"] == "grayscale":
+        return "C" if count <= _MOST_LIKELY_CHANNELS else "Z"
+    if count <= _MOST_LIKELY_CHANNELS or "LUTs" in imagej:
+        return None
+    return "Q" if count <= _MOST_IN_A_COMPOSITE else "Z"
 
 
 def _letters(axes: str) -> str:
@@ -144,35 +171,39 @@ def _letters(axes: str) -> str:
 
 
 def _as_shown(
-    file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndarray, axes: str, path: Path
-) -> tuple[np.ndarray, str]:
-    """The intensities and their axes, which end with S for colour and C for other channels."""
+    file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndarray, axes: str
+) -> tuple[np.ndarray, str, int | None]:
+    """The intensities, their axes, and the kind of opacity if the last sample is one.
+
+    The axes end with S for colour and with C for other channels.
+    """
     if axes.endswith("C") and "S" not in axes:  # how a program names the samples of a pixel
         axes = axes[:-1] + "S"
     if "S" in axes:
         data, axes = np.moveaxis(data, axes.index("S"), -1), axes.replace("S", "") + "S"
-    data = _intensities(file, page, data)
+    data, opacity = _intensities(file, page, data), None
     if data.ndim > len(axes):
         axes += "S"
     if page.extrasamples or page.photometric == PHOTOMETRIC.RGB:
-        data = _bands(page, data, path)
+        data, opacity = _bands(page, data)
     if "C" in axes:
+        if opacity is not None:  # each channel has its own
+            data, opacity = appearance.without_opacity(Image.of_channels(data)).values, None
         data = np.moveaxis(data, axes.index("C"), -1)
         axes = axes.replace("C", "").rstrip("S") + "C"
         data = data.reshape(*data.shape[: len(axes) - 1], -1)
-    return data, axes if data.shape[-1] == 3 else axes.replace("S", "C")
+    return data, axes if data.shape[-1] == 3 else axes.replace("S", "C"), opacity
 
 
-def _bands(page: tifffile.TiffPage, samples: np.ndarray, path: Path) -> np.ndarray:
-    """Without the opacity, and without a constant fourth sample that only pads a pixel."""
+def _bands(page: tifffile.TiffPage, samples: np.ndarray) -> tuple[np.ndarray, int | None]:
+    """With any opacity last, and without a constant fourth sample that only pads a pixel."""
     kinds = dict(enumerate(page.extrasamples, samples.shape[-1] - len(page.extrasamples)))
     alpha = next((index for index, kind in kinds.items() if kind in _ALPHA), None)
     if alpha is not None:
         order = sorted(range(samples.shape[-1]), key=lambda index: index == alpha)
-        premultiplied = kinds[alpha] == EXTRASAMPLE.ASSOCALPHA
-        return appearance.over_white(samples[..., order], path, premultiplied=premultiplied)
+        return samples[..., order], kinds[alpha]
     is_padded = page.photometric == PHOTOMETRIC.RGB and samples.shape[-1] == 4
-    return samples[..., :3] if is_padded and not np.ptp(samples[..., 3]) else samples
+    return samples[..., :3] if is_padded and not np.ptp(samples[..., 3]) else samples, None
 
 
 def _intensities(file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndarray) -> np.ndarray:
@@ -192,7 +223,7 @@ def _intensities(file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndar
             return data  # false colour laid over measured intensities
         return _narrowed(palette)[data.astype(np.uint16)]
     if kind == PHOTOMETRIC.SEPARATED and page.samplesperpixel == 4:
-        return appearance.from_cmyk(data, page.iccprofile)
+        return appearance.from_cmyk(data, page.tags.valueof("InterColorProfile"))
     name = getattr(kind, "name", kind)
     raise Refusal(f"TIFF with the colour model {name} is not supported; save it as grey or RGB")
 
@@ -205,53 +236,40 @@ def _narrowed(palette: np.ndarray) -> np.ndarray:
     return palette
 
 
-def _ome_pixels(file: tifffile.TiffFile) -> dict[str, str]:
-    if not file.ome_metadata:
-        return {}
-    pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-    return {} if pixels is None else pixels.attrib
-
-
-def _frame_seconds(file: tifffile.TiffFile) -> float | None:
-    ome, imagej = _ome_pixels(file), file.imagej_metadata or {}
-    step = float(ome.get("TimeIncrement") or imagej.get("finterval") or 0)
-    return step * _SECONDS.get(ome.get("TimeIncrementUnit") or imagej.get("tunit", "s"), 0) or None
-
-
-def _geometry(file: tifffile.TiffFile, page: tifffile.TiffPage, axes: str) -> Geometry | None:
+def _geometry(
+    page: tifffile.TiffPage,
+    axes: str,
+    imagej: dict[str, Any],
+    xml: str | None,
+    place: dict[int, Any],
+) -> Geometry | None:
     """The pixel size. Where a stack does not state its depth, that is taken to be the width."""
-    ome, imagej = _ome_pixels(file), file.imagej_metadata or {}
-    unit = _imagej_unit(imagej) or _RESOLUTION_UNITS.get(page.resolutionunit)
-    if "PhysicalSizeX" in ome:
-        sizes, unit = _ome_sizes(ome)
+    ome, native = ome_xml.pixels(xml), Native.of("OME-TIFF", xml, len(axes)) if xml else None
+    unit = _unescaped(imagej.get("unit")) or _RESOLUTION_UNITS.get(page.resolutionunit)
+    if place:
+        (sizes, unit), native = (
+            geotiff.pixel_size(place),
+            Native.of(geotiff.FORMAT, place, len(axes)),
+        )
+    elif ome.get("PhysicalSizeX"):
+        sizes, unit = ome_xml.sizes(ome)
     elif "XResolution" in page.tags and (unit or "spacing" in imagej):
         across, down = (1 / dots if dots else math.inf for dots in page.resolution)
-        sizes = {"X": across, "Y": down}
-        if "Z" in axes and imagej:
-            sizes["Z"] = imagej.get("spacing", 1.0)
-    elif ome:
+        lengths, unit = in_one_unit(
+            [abs(imagej.get("spacing", 1.0)), down, across],
+            [_unescaped(imagej.get("zunit")), _unescaped(imagej.get("yunit")), unit],
+        )
+        sizes = dict(zip("ZYX", lengths, strict=True))
+        if "spacing" not in imagej and not ("Z" in axes and imagej):
+            del sizes["Z"]
+    elif xml:
         sizes, unit = {"X": 1.0}, None
     else:
         return None
-    native = Native.of("OME-TIFF", file.ome_metadata, len(axes)) if ome else None
     spacing = [sizes.get(axis, sizes["X"]) for axis in axes if axis in SPACE]
     return Geometry.stated(spacing, unit, native=native)
 
 
-def _imagej_unit(imagej: dict[str, object]) -> str:
-    """ImageJ writes what is beyond ASCII as Java's escapes."""
-    escaped = str(imagej.get("unit", ""))
-    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), escaped)
-
-
-def _ome_sizes(pixels: dict[str, str]) -> tuple[dict[str, float], str | None]:
-    units = {
-        axis: pixels.get(f"PhysicalSize{axis}Unit", "um").replace("µ", "u")
-        for axis in "XYZ"
-        if f"PhysicalSize{axis}" in pixels
-    }
-    sizes = {axis: float(pixels[f"PhysicalSize{axis}"]) for axis in units}
-    if set(units.values()) <= MILLIMETRES.keys():
-        for axis, unit in units.items():
-            sizes[axis] *= MILLIMETRES[unit] / MILLIMETRES[units["X"]]
-    return sizes, units["X"]
+def _unescaped(text: object) -> str:
+    """ImageJ writes what is beyond ASCII as Java's escapes, which only a new tifffile undoes."""
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text or ""))

@@ -167,7 +167,6 @@ def test_nifti_keeps_its_header(run, kind, has_orientation):
         volume.set_qform(np.diag([-2, 2, 3, 1]), 1)
     volume.header.set_zooms((2, 2, 3, 2.5))
     volume.header.set_xyzt_units("mm", "sec")
-    volume.header["descrip"] = b"resting"
     nibabel.save(volume, "y.nii")
     run(f"denoise y.nii {LINEAR}")
     result = nibabel.load("out/mean.nii.gz")
@@ -219,12 +218,12 @@ def test_a_batch_names_what_it_skips(run, folder):
     for name in ("c.webp", "d.pgm"):
         Image.fromarray(picture()).save(folder / name)
     by_hand.cfl(folder / "e.cfl", picture())
-    (folder / "f.czi").write_bytes(b"ZISRAWFILE")
+    (folder / "f.oir").write_bytes(b"OLYMPUSRAWFORMAT")
     (folder / "more").mkdir()
     _, out, err = run("denoise scans --sigma 20")
     assert "6 done" in out
     assert "skipped 2 of its entries" in err
-    assert "f.czi, more/" in err
+    assert "f.oir, more/" in err
 
 
 def test_a_batch_tells_the_arrays_of_a_file_apart(command):

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+import tifffile
+from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from PIL import Image
 
-from glmimaging.io.arrays import read_angles, read_array, read_kernel, read_mask
+from glmimaging.io.arrays import read_angles, read_array, read_coil_maps, read_kernel, read_mask
+from tests.support import by_hand
 
 TABLE = [[0.5, -1.25, 3], [4, 0.005, 6]]
 MASK = np.add.outer(np.arange(32), np.arange(40)) > 25
@@ -157,3 +160,59 @@ def test_a_compressed_mask_is_read_and_a_photograph_is_not(tmp_path):
     Image.linear_gradient("L").save(tmp_path / "m.png")
     with pytest.raises(ValueError, match="a mask has two values"):
         read_mask(tmp_path / "m.png")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Größe (°)\n–1,5°\n\xa02\n", "cp1252"),
+        ("Угол\n-1,5\n2\n", "cp1251"),
+        ("角度\n-1.5\n2\n", "shift_jis"),
+        ("Größe\r-1.5\r2\r", "mac_roman"),
+        ("Угол\n−1,5\n2\n", "utf-8"),
+        ("-1,5\n2\n", "utf-32-be"),
+    ],
+)
+def test_labels_and_signs_in_any_encoding(saved, text, encoding):
+    np.testing.assert_array_equal(read_angles(saved(text, encoding)), [-1.5, 2])
+
+
+def test_a_warning_names_the_file_and_not_its_folder(saved):
+    with pytest.warns(UserWarning, match=r"^numbers\.csv: line 2"):
+        read_array(saved("1,2\n,\n3,4\n"))
+
+
+@pytest.mark.parametrize(("paint", "marks_holes"), [(0, False), (255, True)])
+def test_holes_painted_on_a_transparent_layer(tmp_path, paint, marks_holes):
+    layer = np.dstack([np.full(MASK.shape, paint), ~MASK * 255]).astype("u1")
+    Image.fromarray(layer).save(tmp_path / "m.png")
+    np.testing.assert_array_equal(read_mask(tmp_path / "m.png", marks_holes=marks_holes), MASK)
+
+
+def test_a_kernel_is_zero_where_it_is_transparent(tmp_path):
+    Image.fromarray(np.array([[[9, 0], [9, 255]]], "u1")).save(tmp_path / "k.png")
+    assert read_kernel(tmp_path / "k.png").tolist() == [[0, 1]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["dq.fits", "dq.tif", "dq.npy"])
+def test_any_flag_of_quality_is_a_hole(tmp_path, name):
+    flags = np.zeros((8, 8), "i2")
+    flags[3, :5], flags[5, 5], flags[6, 6], flags[7, 7] = 4, 16, 4096, -32768
+    {"dq.fits": fits.writeto, "dq.tif": tifffile.imwrite, "dq.npy": np.save}[name](
+        tmp_path / name, flags
+    )
+    np.testing.assert_array_equal(read_mask(tmp_path / name, marks_holes=True), flags == 0)
+
+
+def test_of_barts_two_sets_of_coil_maps_the_first_is_taken(tmp_path):
+    maps = np.zeros((6, 5, 1, 4, 2), complex)
+    maps[..., 0] = 1j + np.arange(120).reshape(6, 5, 1, 4)
+    expected = maps[:, :, 0, :, 0].transpose(2, 0, 1)
+    for stored in (maps, maps[..., 0]):
+        by_hand.cfl(tmp_path / "sens.cfl", stored)
+        np.testing.assert_array_equal(read_coil_maps(tmp_path / "sens.cfl"), expected)
+    maps[:3, ..., 1] = 1
+    by_hand.cfl(tmp_path / "sens.cfl", maps)
+    with pytest.warns(UserWarning, match="not 0 in 50%"):
+        read_coil_maps(tmp_path / "sens.cfl")

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from pydicom import Dataset, dcmread
+from pydicom import Dataset, dcmread, uid
 
 import glmimaging as gi
+from glmimaging.io.folders import find_images
 from tests.support.files import save_dicom
 
 STORED = np.arange(12, dtype="i2").reshape(3, 4) * 100
@@ -118,3 +119,41 @@ def test_two_series_a_gap_and_a_damaged_slice_are_named(tmp_path):
 )
 def test_an_mr_magnitude_is_told_where_the_file_says_so(read, attributes, is_magnitude):
     assert read(FRAMES[0], **attributes).is_magnitude == is_magnitude
+
+
+def enhanced(depths, times=None):
+    groups = [Dataset() for _ in depths]
+    for number, (group, depth) in enumerate(zip(groups, depths, strict=True)):
+        group.PlanePositionSequence, group.FrameContentSequence = [Dataset()], [Dataset()]
+        group.PlanePositionSequence[0].ImagePositionPatient = [0, 0, depth]
+        if times:
+            group.FrameContentSequence[0].DimensionIndexValues = [1, depth + 1, times[number]]
+    return {
+        "PerFrameFunctionalGroupsSequence": groups,
+        "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+        "PixelSpacing": [0.5, 0.25],
+        "SliceThickness": 1,
+    }
+
+
+def test_enhanced_frames_are_ordered_and_spaced_by_their_positions_and_indices(read):
+    image = read(FRAMES, **enhanced([0, 6, 12, 3, 9, 15]))
+    assert_array_equal(image.data, FRAMES[[0, 3, 1, 4, 2, 5]])
+    assert (image.axes, image.spacing) == ("ZYX", (3, 0.5, 0.25))
+    image = read(FRAMES, **enhanced([2, 0, 0, 2, 2, 0], times=[3, 2, 1, 1, 2, 3]))
+    assert_array_equal(image.data, FRAMES[[[2, 3], [1, 4], [5, 0]]])
+    assert (image.axes, image.spacing) == ("TZYX", (2, 0.5, 0.25))
+
+
+def test_a_report_among_the_slices_is_passed_over_but_not_a_slice_without_its_pixels(tmp_path):
+    values, report = save_series(tmp_path, [0, 2, 4]), dcmread(tmp_path / "IM19")
+    del report[0x00280000:]
+    report.SOPClassUID = uid.XRayRadiationDoseSRStorage
+    report.save_as(tmp_path / "report.dcm", enforce_file_format=True)
+    assert_array_equal(gi.read(tmp_path).data, values[:3])
+    with pytest.warns(UserWarning, match=r"skipped 1 .*report\.dcm"):
+        assert len(find_images([tmp_path])) == 3
+    report.SOPClassUID = uid.CTImageStorage
+    report.save_as(tmp_path / "report.dcm", enforce_file_format=True)
+    with pytest.raises(ValueError, match=r"report\.dcm: .*truncated"):
+        gi.read(tmp_path)

@@ -82,13 +82,25 @@ def test_other_colour_models_give_rgb(tmp_path, name, mode):
     np.testing.assert_allclose(read_image(tmp_path / name).data, orange, atol=2)
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.tif"])
-def test_transparency_shows_a_white_page(tmp_path, name):
-    rgba = Image.fromarray(np.dstack([COLOUR, COLOUR[..., 0]]))
-    rgba.save(tmp_path / name)
-    shown = Image.alpha_composite(Image.new("RGBA", rgba.size, "white"), rgba).convert("RGB")
-    with pytest.warns(UserWarning, match="transparent"):
-        np.testing.assert_allclose(read_image(tmp_path / name).data, shown, atol=1)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.png", "a.tif", "a.webp", "a.tga", "a.jp2"])
+def test_what_is_transparent_is_unobserved_and_the_rest_keeps_its_colour(tmp_path, name):
+    alpha = COLOUR[..., :1] * (COLOUR[..., :1] > 60)
+    Image.fromarray(np.dstack([COLOUR, alpha])).save(tmp_path / name, lossless=True)
+    image = read_image(tmp_path / name)
+    np.testing.assert_array_equal(image.data, np.where(alpha, COLOUR, np.nan))
+    np.testing.assert_array_equal(image.unobserved[..., :1], alpha == 0)
+    assert (image.axes, image.span, image.stored_dtype) == ("YXS", 255, np.uint8)
+
+
+def test_other_ways_to_store_opacity(tmp_path):
+    Image.fromarray(picture()).save(tmp_path / "keyed.png", transparency=255)
+    np.testing.assert_array_equal(read_image(tmp_path / "keyed.png").unobserved, picture() == 255)
+    Image.fromarray(np.dstack([picture(), 0 * picture()])).save(tmp_path / "unused.png")
+    np.testing.assert_array_equal(read_image(tmp_path / "unused.png").data, picture(), strict=True)
+    faded = np.dstack([COLOUR / 4, np.full(COLOUR.shape[:2], 0.25)]).astype("f4")
+    tifffile.imwrite(tmp_path / "a.tif", faded, photometric="rgb", extrasamples=["assocalpha"])
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, COLOUR)
 
 
 def test_four_planes_that_tifffile_labelled_as_colour_are_a_stack(tmp_path):
@@ -157,6 +169,9 @@ def test_enhanced_dicom_is_rescaled_frame_by_frame(tmp_path):
         ("73.mat", "h5py", "hdf5"),
         ("16.mrc", "mrcfile", "mrc"),
         ("picture.zarr", "zarr", "zarr"),
+        ("picture.nd2", "nd2", "nd2"),
+        ("picture.czi", "pylibCZIrw.czi", "czi"),
+        ("picture.lif", "liffile", "lif"),
     ],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, package, extra):

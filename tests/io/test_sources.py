@@ -64,7 +64,7 @@ def test_the_digest_covers_the_name_the_header_and_every_file_of_a_folder(archiv
         np.random.default_rng(0).bytes(3000),
         np.random.default_rng(0).random(9).tobytes(),
         np.eye(3, dtype="f4").tobytes(),
-        b"ZISRAWFILE" + bytes(200) + b"1,2\n3,4\n",
+        b"OLYMPUSRAWFORMAT" + bytes(200) + b"1,2\n3,4\n",
     ],
     ids=["random", "doubles", "floats", "microscope"],
 )
@@ -84,7 +84,7 @@ def test_every_measured_file_opens():
         with open_container(path) as container:
             names = [f":{name}" for name, entry in (container or {}).items() if entry.is_array]
         for name in names or [""]:
-            assert np.isfinite(gi.read(f"{path}{name}").data).all()
+            assert np.isfinite(gi.read(f"{path}{name}").data).all(), path
             opened += 1
     assert opened
 

@@ -10,7 +10,7 @@ import scipy.io
 import tifffile
 from PIL import Image
 
-from tests.support import by_hand
+from tests.support import by_hand, microscopes
 
 
 def picture(height=18, width=23):
@@ -167,6 +167,9 @@ SAVERS = {
     ),
     "16.mrc": _bytes(lambda p: by_hand.mrc(wide(p)[None], order=">")),
     "imod.map.gz": _bytes(lambda p: gzip.compress(by_hand.mrc(p[None], imod=0))),
+    "picture.nd2": lambda path, p: microscopes.nd2(path, wide(p)[None, None, :, :, None]),
+    "picture.czi": lambda path, p: microscopes.czi(path, [(p, {})]),
+    "picture.lif": lambda path, p: microscopes.lif(path, {"picture": (p, "YX")}),
     "picture.cfl": lambda path, p: by_hand.cfl(path, p / 255),
     "picture.zarr": lambda path, p: by_hand.ome_zarr(path, p, PLANE, [1, 1]),
     "new.ome.zarr": lambda path, p: by_hand.ome_zarr(path, wide(p), PLANE, [1, 1], "0.5"),

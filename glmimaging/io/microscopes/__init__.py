@@ -1,0 +1,1 @@
+"""The files that Nikon's, Zeiss's and Leica's microscopes write."""

@@ -1,0 +1,139 @@
+"""Writing TIFF, labelled for ImageJ, for OME's readers or for a GIS."""
+
+import hashlib
+import re
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from glmimaging._base.atomic import atomic_write
+from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native
+from glmimaging.io import geotiff, ome_xml, profiles
+
+_MOST_DOTS = 2**32 - 1  # a resolution is a ratio of two 32-bit integers
+_TYPES_OF_IMAGEJ = (np.uint8, np.uint16, np.int16, np.float32)
+_MOST_COMPOSITE_CHANNELS = 4  # with more, that mode is what tifffile writes for any stack
+_PROFILE_TAG = 34675
+
+
+def write_tiff(path: Path, image: Image) -> None:
+    """Write the values, labelled so that no reader takes a stack for colour or for time."""
+    data, geometry = image.data, _in_a_fitting_unit(image.geometry)
+    native, axes = image.geometry and image.geometry.native, _hyperstack_axes(image)
+    is_plane = len(image.spatial_shape) == 2 and set(image.axes[:2]) <= set(SPACE)
+    tags = geotiff.tags_of(native) if native and native.format == geotiff.FORMAT else []
+    options: dict[str, Any] = {"photometric": "minisblack"} if data.ndim > 1 else {}
+    if is_plane and image.is_colour:
+        options = {"photometric": "rgb", "planarconfig": "contig", **_plain_resolution(geometry)}
+    elif is_plane and image.channel_axis and tags:  # a GIS takes only one page for its bands
+        options["planarconfig"] = "contig"
+    elif axes is not None and (geometry is not None or not set(image.axes) <= set(SPACE)):
+        data = data if image.channel_axis is None else np.moveaxis(data, -1, -3)
+        if data.dtype in _TYPES_OF_IMAGEJ:
+            options |= _imagej_options(axes, geometry, image)
+        else:
+            sizes = dict(zip("XYZ", geometry.spacing[::-1], strict=False)) if geometry else {}
+            options |= _ome_options(axes, data, sizes, geometry.unit if geometry else None, image)
+    elif not set(image.axes[: image.channel_axis]) <= set(SPACE):
+        options["metadata"] = {"axes": image.axes}
+    if profile := profiles.for_samples(image.profile, 3 if image.is_colour else 1):
+        tags.append((_PROFILE_TAG, "B", len(profile), profile, True))
+    _save(path, data, options | {"extratags": tags})
+
+
+def has_ome_axes(image: Image) -> bool:
+    return set(image.axes) <= set("TCZYXS") and len(set(image.axes)) == image.ndim
+
+
+def write_ome_tiff(path: Path, image: Image, native: Native) -> None:
+    """Write the values with the input's axes, voxel size, time step and names of channels."""
+    stated = ome_xml.pixels(native.header)
+    order = (stated.get("DimensionOrder") or "XYZCT")[::-1] + "S"
+    axes = "".join(letter for letter in order if letter in image.axes + "YX")
+    data = image.data.transpose([image.axes.index(a) for a in axes if a in image.axes])
+    data = np.expand_dims(data, [axes.index(a) for a in "YX" if a not in image.axes])
+    space = [letter for letter in image.axes if letter in SPACE]
+    sizes = dict(zip(space, image.spacing or (), strict=False))
+    if native.header:
+        sizes = {a: size for a, size in sizes.items() if stated.get(f"PhysicalSize{a}")}
+    options = _ome_options(axes, data, sizes, image.spacing_unit, image)
+    _save(path, data, options | {"photometric": "rgb" if "S" in axes else "minisblack"})
+
+
+def _save(path: Path, data: np.ndarray, options: dict[str, Any]) -> None:
+    with atomic_write(path) as file:
+        tifffile.imwrite(tifffile.FileHandle(file, "wb", name=path.name), data, **options)
+
+
+def _hyperstack_axes(image: Image) -> str | None:
+    """ImageJ's names for the axes, with channels before the rows, or None if it has none."""
+    letters = re.sub(f"[{SPACE}]", "Q", image.axes[: image.channel_axis])
+    known = {"QQ": "YX", "QQQ": "ZYX", "TQQ": "TYX", "TQQQ": "TZYX", "QQQQ": "TZYX"}
+    if image.channel_axis is None:
+        return (known | {"CQQ": "CYX"}).get(letters)
+    return known[letters].replace("Y", "CY") if letters in known else None
+
+
+def _is_storable(sizes: Iterable[float]) -> bool:
+    return all(1 / _MOST_DOTS < size < _MOST_DOTS for size in sizes)
+
+
+def _in_a_fitting_unit(geometry: Geometry | None) -> Geometry | None:
+    """An electron microscope's pixels, stated in metres, are too small for a TIFF tag."""
+    if geometry is None or _is_storable(geometry.spacing):
+        return geometry
+    if geometry.unit not in MILLIMETRES:
+        return None
+    factor = MILLIMETRES[geometry.unit] / MILLIMETRES["nm"]
+    spacing = tuple(size * factor for size in geometry.spacing)
+    return Geometry(spacing, "nm") if _is_storable(spacing) else None
+
+
+def _plain_resolution(geometry: Geometry | None) -> dict[str, Any]:
+    if geometry is None or geometry.unit not in MILLIMETRES:
+        return {}
+    height, width = (size * MILLIMETRES[geometry.unit] / 10 for size in geometry.spacing)
+    if not _is_storable((height, width)):
+        return {}
+    return {"resolution": (1 / width, 1 / height), "resolutionunit": "centimeter"}
+
+
+def _imagej_options(axes: str, geometry: Geometry | None, image: Image) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"axes": axes}
+    if "T" in axes and image.frame_seconds:
+        metadata["finterval"] = image.frame_seconds
+    if "C" in axes:
+        count = image.shape[image.channel_axis or 0]
+        metadata["mode"] = "composite" if count <= _MOST_COMPOSITE_CHANNELS else "color"
+    if geometry is None:
+        return {"imagej": True, "metadata": metadata}
+    *depth, height, width = geometry.spacing
+    if depth:
+        metadata["spacing"] = depth[-1]
+    # Only some versions of tifffile escape what is beyond ASCII, so none is written.
+    unit = (geometry.unit or "pixel").replace("Å", "angstrom")
+    metadata["unit"] = re.sub(r"[^\w /.^-]", "?", unit, flags=re.ASCII)
+    return {"imagej": True, "metadata": metadata, "resolution": (1 / width, 1 / height)}
+
+
+def _ome_options(
+    axes: str, data: np.ndarray, sizes: dict[str, float], unit: str | None, image: Image
+) -> dict[str, Any]:
+    # tifffile's own identifier would hold the time and this computer's network address.
+    digest = hashlib.sha256(np.ascontiguousarray(data).data).digest()
+    metadata: dict[str, Any] = {"axes": axes, "UUID": uuid.UUID(bytes=digest[:16], version=4).urn}
+    if "T" in axes and image.frame_seconds:
+        metadata |= {"TimeIncrement": image.frame_seconds, "TimeIncrementUnit": "s"}
+    unit = "pixel" if unit is None and set(sizes.values()) != {1} else unit or ""
+    if unit in (*MILLIMETRES, "pixel"):
+        for letter, size in sizes.items():
+            metadata[f"PhysicalSize{letter}"] = size
+            metadata[f"PhysicalSize{letter}Unit"] = {"um": "µm", "inch": "in"}.get(unit, unit)
+    count = data.shape[axes.index("C")] if "C" in axes else 1
+    if image.channel_names and len(image.channel_names) == count:
+        metadata["Channel"] = {"Name": list(image.channel_names)}
+    return {"ome": True, "metadata": metadata}
