@@ -13,7 +13,7 @@ import skimage.data
 
 from benchmarks.solver_tolerance import cases
 from glmimaging._base.arrays import to_numpy
-from glmimaging.problems.posterior import Posterior
+from glmimaging.problems.planning import target_of
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
@@ -45,7 +45,7 @@ def main() -> None:
 
     print("| Case | Iterations | With Jacobi | Error |\n|---|---|---|---|")
     for name, problem in cases(image.shape).items():
-        target = Posterior(problem, problem.simulate(image, seed=0)).target
+        target = target_of(problem, problem.simulate(image, seed=0))
         latents, right_side = typical_system(target)
         kernels = make_backend("triton", target.system, device, np.float32)
         reference = make_backend("torch", target.system, device, np.float64)

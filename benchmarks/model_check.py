@@ -11,7 +11,7 @@ import numpy as np
 from skimage import data
 
 import glmimaging as gi
-from glmimaging.problems import posterior
+from glmimaging.posterior import gibbs
 
 SHAPE = (96, 96)
 CASES = {  # the problem, and the side of its image
@@ -38,10 +38,10 @@ def timed(function: Callable[..., Any], seconds: list[float]) -> Callable[..., A
 def seconds_of(problem: gi.Problem, y: np.ndarray) -> tuple[float, float]:
     """Of the checks before and after sampling, and of the whole call."""
     parts = [
-        (type(problem), "_warn_of_contradictions"),
-        (posterior.Posterior, "_find_clipping"),
-        (posterior, "warn_of_mix_up"),
-        (posterior, "check_model"),
+        (type(problem), "_mistakes"),
+        (gibbs, "unmodelled_clipping"),
+        (gibbs, "warn_of_mix_up"),
+        (gibbs, "check_model"),
     ]
     seconds: list[float] = []
     with ExitStack() as stack:

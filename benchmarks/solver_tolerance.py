@@ -16,7 +16,7 @@ from glmimaging.chains.settings import checked_settings
 from glmimaging.cpu import CpuBackend
 from glmimaging.cpu.grid import GridSolver
 from glmimaging.cpu.solver import Solver
-from glmimaging.problems.posterior import Posterior
+from glmimaging.problems.planning import target_of
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution, conjugate_gradient
@@ -82,7 +82,7 @@ def main() -> None:
     for name, problem in cases(image.shape).items():
         if options.only not in name:
             continue
-        target = Posterior(problem, problem.simulate(image, seed=0)).target
+        target = target_of(problem, problem.simulate(image, seed=0))
         default = Gibbs(target, CpuBackend(target.system))
         solver = DoublePrecision(target.system.terms[1].operator)
         exact = Gibbs(target, CpuBackend(target.system, solver), Stopping(1e-6))

@@ -6,6 +6,7 @@ from . import operators as operators
 from ._base.errors import ConvergenceWarning as ConvergenceWarning
 from ._base.errors import ModelWarning as ModelWarning
 from ._base.errors import UnitsWarning as UnitsWarning
+from .check.mistakes import Mistake as Mistake
 from .image import Image as Image
 from .io.load import load as load
 from .io.read import read as read
@@ -14,8 +15,11 @@ from .model import Term as Term
 from .noise import CorrelatedNoise as CorrelatedNoise
 from .noise import GaussianNoise as GaussianNoise
 from .noise import LaplaceNoise as LaplaceNoise
+from .noise import Noise as Noise
 from .noise import PhotonNoise as PhotonNoise
 from .noise import StudentTNoise as StudentTNoise
+from .plan import Choice as Choice
+from .plan import Plan as Plan
 from .priors import AdaptedPrior as AdaptedPrior
 from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior

@@ -19,8 +19,8 @@ import glmimaging as gi
 from glmimaging.datasets import load_bsds500
 from glmimaging.learning.patches.start import first_expert
 from glmimaging.learning.patches.training import Material, Stage, Training
+from glmimaging.observation.colour import OPPONENT_TO_RGB
 from glmimaging.priors.patch_mixture import PatchMixture
-from glmimaging.problems.colour import OPPONENT_TO_RGB
 
 SIGMAS = 0.04, 0.22
 GRAIN = {"grey": [0.013], "colour": [0.013, 0.007, 0.007]}  # of each opponent channel

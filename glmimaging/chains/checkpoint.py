@@ -1,17 +1,19 @@
 """Saving a run as it goes, and resuming it.
 
 A checkpoint is an uncompressed .npz file without pickles. Its entry "header" is JSON. Version 1
-knew the model by a digest in the header, and version 2 knows it by the entry "fingerprint".
+knew the model by a digest in the header, and later ones know it by the entry "fingerprint".
+Version 3 adds a problem's plan.
 """
 
 import hashlib
+import itertools
 import json
 import time
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -27,8 +29,9 @@ from glmimaging.chains.settings import Settings
 from glmimaging.factors import SymmetricGamma
 from glmimaging.samplers.sampler import Sampler, State
 from glmimaging.system.fingerprint import fingerprint, is_same_model, version_1_digest
+from glmimaging.system.system import System
 
-FORMAT, VERSION = "glmimaging-checkpoint", 2
+FORMAT, VERSION = "glmimaging-checkpoint", 3
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 SHARE_OF_TIME_SAVING = 0.02
 NEGLIGIBLE_SECONDS = 0.25
@@ -36,7 +39,27 @@ NEGLIGIBLE_SECONDS = 0.25
 LARGE_FILE_BYTES = 2**25
 ASSUMED_BYTES_PER_SECOND = 3e8
 _OPTIONAL = "batches", "auxiliary", "controls", "covariance"
+_OF_THE_RUN = "n_samples", "chains", "burn_in", "keep_samples"
 _DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError)
+
+
+_Identity = TypedDict(
+    "_Identity",
+    {
+        "inferred parameters": list[str],
+        "n_samples": int,
+        "chains": int,
+        "burn_in": int | None,
+        "keep_samples": bool,
+    },
+)
+
+
+class _Header(TypedDict):
+    version: int
+    identity: _Identity
+    seed: int
+    first_chains: list[int]
 
 
 class Checkpoint:
@@ -72,12 +95,12 @@ class Checkpoint:
             "seed": run.seed,
             "sweeps": run.sweeps,
             "choices": self._sampler.choices(),
-            "chosen_prior": self._sampler.target.chosen_prior,
             "schedule": run.schedule,
             "first_chains": [group.first_chain for group in run.groups],
         }
         arrays: dict[str, Any] = {name: to_numpy(value) for name, value in _arrays_of(run).items()}
         arrays |= {"header": json.dumps(header), "fingerprint": self._fingerprint}
+        arrays |= self._settings.plan_entries
         try:
             with atomic_write(self._path) as file:
                 np.savez(file, **arrays)
@@ -180,10 +203,7 @@ def _identity(sampler: Sampler, settings: Settings) -> dict[str, Any]:
         "inferred parameters": list(sampler.parameter_names),
         "method": sampler.name,
         "backend": [sampler.backend.name, np.dtype(sampler.backend.dtype).name],
-        "n_samples": settings.n_samples,
-        "chains": settings.chains,
-        "burn_in": settings.burn_in,
-        "keep_samples": settings.keep_samples,
+        **{name: getattr(settings, name) for name in _OF_THE_RUN},
         **{name: _summary(value) for name, value in settings.method_options.items()},
     }
 
@@ -204,12 +224,68 @@ def stored_header(path: Path | None) -> dict[str, Any]:
     return header if isinstance(header, dict) else {}
 
 
+class StoredRun(NamedTuple):
+    """What a checkpoint says of its run, for choosing the plan under which it can go on."""
+
+    path: Path
+    header: dict[str, Any]
+    plan: str | None  # its entry; None before version 3
+
+    def read(self, name: str) -> np.ndarray:
+        with np.load(self.path) as stored:
+            return np.asarray(stored[name])
+
+    def chains(self) -> np.ndarray:
+        return np.concatenate([self.read(f"x_{first}") for first in self.header["first_chains"]])
+
+    def is_of(self, system: System) -> bool:
+        if self.header["version"] == 1:
+            return bool(version_1_digest(system) == self.header["identity"]["data or model"])
+        return is_same_model(fingerprint(system), self.read("fingerprint"))
+
+    def agrees_with(self, settings: Settings) -> bool:
+        identity = self.header["identity"]
+        is_same = all(identity[name] == getattr(settings, name) for name in _OF_THE_RUN)
+        return is_same and settings.seed in (None, self.header["seed"])
+
+    def set_aside(self) -> Path:
+        """Rename the file, over no other, and give its new path."""
+        path, version = self.path, self.header["version"]
+        tails = (f".v{version}" + f"-{count}" * (count > 1) for count in itertools.count(1))
+        names = (path.with_name(path.stem + tail + path.suffix) for tail in tails)
+        with _own(path):
+            return path.rename(next(name for name in names if not name.exists()))
+
+
+def stored_run(path: Path | None) -> StoredRun | None:
+    """None if there is no readable checkpoint. Resuming then says what is wrong with the file."""
+    header = stored_header(path)
+    if path is None or header.get("format") != FORMAT:
+        return None
+    with suppress(*_DAMAGE):
+        import msgspec
+
+        run = StoredRun(path, {"chosen_prior": None} | header, None)
+        msgspec.convert(header, _Header)
+        if header["version"] < 3:
+            run.chains()
+            return run
+        return run._replace(plan=str(run.read("plan"))) if header["version"] == VERSION else None
+    return None
+
+
 @contextmanager
 def open_checkpoint(sampler: Sampler, settings: Settings) -> Iterator[Checkpoint | None]:
     """The run's checkpoint, if it has one, for its use alone."""
     if (path := settings.checkpoint) is None:
         yield None
         return
+    with _own(path):
+        yield Checkpoint(path, sampler, settings)
+
+
+@contextmanager
+def _own(path: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             stack.enter_context(exclusive(path))
@@ -219,7 +295,7 @@ def open_checkpoint(sampler: Sampler, settings: Settings) -> Iterator[Checkpoint
             ) from None
         except OSError as error:
             raise _unwritable(error, path) from error
-        yield Checkpoint(path, sampler, settings)
+        yield
 
 
 def _unwritable(error: OSError, path: Path) -> OSError:

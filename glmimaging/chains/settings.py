@@ -25,6 +25,8 @@ class Settings:
     moments: str = "samples"
     # What else the user chose, and a checkpoint must agree with: `sample`'s start, tolerance, ...
     method_options: dict[str, Any] = field(default_factory=dict)
+    # A problem's plan, as the entries that a checkpoint holds.
+    plan_entries: dict[str, Any] = field(default_factory=dict)
 
     @property
     def rao_blackwell(self) -> bool:

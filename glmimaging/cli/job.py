@@ -22,6 +22,7 @@ from glmimaging.cli.large import shortened
 from glmimaging.cli.maps import write_maps
 from glmimaging.cli.results import ResultFolder, run_fingerprint
 from glmimaging.cli.setup import Setup, set_up
+from glmimaging.image import Geometry, Image
 from glmimaging.io import sources
 from glmimaging.results.result import Samples
 
@@ -80,7 +81,7 @@ class Job:
         needed = memory.bytes_needed(size, options.samples, chains)
         try:
             return setup.problem.posterior_samples(
-                _on_device(setup.data, options.device),
+                _with_axes(_on_device(setup.data, options.device), setup, options),
                 int(options.samples),
                 chains=options.chains,
                 burn_in=options.burn_in,
@@ -129,6 +130,13 @@ def describe(summary: dict[str, Any]) -> str:
     parts.append("converged" if summary["converged"] else "NOT converged")
     parts.append("model fits" if summary["model_fits"] else "model does NOT fit")
     return f"{', '.join(parts)}, {summary['seconds']:.1f} s"
+
+
+def _with_axes(data: Any, setup: Setup, options: argparse.Namespace) -> Any:
+    if options.problem in ("mri", "tomography"):
+        return data
+    geometry = Geometry(options.spacing, None) if options.spacing else setup.layout.geometry
+    return Image(data, setup.layout.axes, geometry=geometry)
 
 
 def _on_device(data: np.ndarray, device: str) -> Any:

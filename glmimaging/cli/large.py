@@ -8,17 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from glmimaging._base.validation import is_auto
 from glmimaging.cli import messages
 from glmimaging.cli.flags import is_unstated
 from glmimaging.cli.prior import chosen_prior
 from glmimaging.cli.setup import Setup
 from glmimaging.io import sources
-from glmimaging.noise import PhotonNoise
+from glmimaging.priors import TVPrior
 from glmimaging.problems import DeblurringProblem, TomographyProblem
-from glmimaging.problems.automatic.noise import completed_photon_noise, find_noise
-from glmimaging.problems.automatic.survey import Survey
-from glmimaging.problems.missing import read_data
 
 # Pixels times views. Bounds make a draw many times as dear.
 LARGEST_SCAN, LARGEST_BOUNDED_SCAN = 100_000_000, 1_000_000
@@ -65,17 +61,12 @@ def _quick_flags(setup: Setup, options: argparse.Namespace) -> dict[str, object]
 
 def _counts_light_from_within(setup: Setup) -> bool:
     """Whether a stack holds photons, and so few at its sides that nothing bright lies beyond."""
-    survey, noise = (
-        Survey(setup.problem, *read_data(setup.data, allow_complex=False)),
-        setup.problem.noise,
-    )
-    if is_auto(noise):
-        noise = find_noise(survey).noise
-    elif isinstance(noise, PhotonNoise) and is_auto(noise.offset):
-        noise = completed_photon_noise(survey, noise)
-    if not isinstance(noise, PhotonNoise):
+    problem = copy.copy(setup.problem)
+    problem.prior = TVPrior()
+    noise = problem.plan(setup.data, keep_samples=False).noise
+    if noise.floor is None:
         return False
-    light = survey.filled(survey.y) - noise.offset - np.mean(noise.background)
+    light = np.nan_to_num(setup.data - noise.floor) - np.mean(noise.parameters()["background"])
     sides = max(light.take(end, axis).mean() for end in (0, -1) for axis in (-2, -1))
     return bool(sides < DARK_SIDES * light.mean())
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 import glmimaging as gi
+from glmimaging.check.mistakes.kernel import misplaced_by
 from glmimaging.cli.reading import aligned
 from glmimaging.cli.scanners import stated_angles
 from glmimaging.image import Geometry, Image
 from glmimaging.io.arrays import read_coil_maps, read_kernel, read_mask
 from glmimaging.problems import Problem
-from glmimaging.problems.contradictions.kernel import misplaced_by
 
 # What --simulate measures where no flag says.
 _SIMULATED_SHARE = 0.3

@@ -10,7 +10,6 @@ from glmimaging.cli.reading import aligned
 from glmimaging.image import Image
 from glmimaging.io.arrays import read_noise_map
 from glmimaging.noise import CorrelatedNoise, PhotonNoise
-from glmimaging.problems.automatic.shot_noise import GaussianLimit
 
 
 def noise_arguments(image: Image, options: argparse.Namespace, is_clean: bool) -> dict[str, Any]:
@@ -35,7 +34,7 @@ def _photon_noise(image: Image, options: argparse.Namespace, is_clean: bool) -> 
     names = "gain", "offset", "read_std", "background", "exposure"
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     arguments = found | {name: _values(value, image, options) for name, value in given.items()}
-    return (GaussianLimit if options.gaussian_limit else PhotonNoise)(**arguments)
+    return PhotonNoise(**arguments, gaussian_limit=options.gaussian_limit)
 
 
 def _values(value: Any, image: Image, options: argparse.Namespace) -> Any:

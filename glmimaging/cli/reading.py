@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging.check.units import warn_of_mix_up
 from glmimaging.image import Folding, Image
 from glmimaging.io.images import read_image
-from glmimaging.problems.units import warn_of_mix_up
 
 
 def aligned(array: np.ndarray, image: Image, options: argparse.Namespace) -> np.ndarray:

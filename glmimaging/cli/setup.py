@@ -13,7 +13,7 @@ from glmimaging.cli import messages
 from glmimaging.cli.choices import SCANNERS, wanted_range
 from glmimaging.cli.measurements import MEASUREMENTS, simulates
 from glmimaging.cli.noise import noise_arguments, stated_limits
-from glmimaging.cli.prior import chosen_prior, voxel_shape
+from glmimaging.cli.prior import chosen_prior
 from glmimaging.cli.reading import aligned, read_input, warn_of_integer_units
 from glmimaging.cli.scanners import Prepared, blamed_on, prepared
 from glmimaging.image import Geometry, Image
@@ -22,7 +22,6 @@ from glmimaging.io import sources
 from glmimaging.io.images import read_image
 from glmimaging.priors import Prior
 from glmimaging.problems import Problem
-from glmimaging.problems.base import with_independent_channels, with_spacing
 
 
 @dataclass(frozen=True)
@@ -83,12 +82,8 @@ def set_up(source: Path, options: argparse.Namespace, bytes_per_value: float) ->
     }
     with blamed_on(source):
         problem = measurement.problem(**shared)
-        if options.prior == "auto":
-            problem = with_spacing(problem, options.spacing or voxel_shape(measurement.geometry))
-        if image.channel_axis is not None and not image.is_colour:
-            problem = with_independent_channels(problem)
         data = problem.simulate(image.data, seed=options.seed) if is_clean else image.data
-        image_shape = problem._result_shape(data.shape)  # noqa: SLF001
+        image_shape = problem.result_shape(data)
 
     truth = image if is_clean else None
     if options.ground_truth:
@@ -107,7 +102,7 @@ def _of_scanner(source: Path, options: argparse.Namespace, found: Prepared) -> S
     }
     with blamed_on(source):
         problem = found.problem(**arguments)
-        shape = problem._result_shape(found.data.shape)  # noqa: SLF001
+        shape = problem.result_shape(found.data)
     if options.sigma_omitted:
         sigma = f"{np.median(problem.sigma):.3g}"
         _tell_choices(source, ["--prepare", *found.flags], sigma, data_range)

@@ -1,36 +1,39 @@
-"""Priors as JSON files.
-
-A file is one object: "format" is "glmimaging-prior", "version" is 1, "type" names the class,
-"parameters" holds its constructor's arguments, and "provenance" is a free record of its origin.
-"""
+"""Priors as JSON files. docs/priors.md lists their fields."""
 
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import msgspec
 
 from glmimaging import priors
 from glmimaging._base.atomic import atomic_write
-from glmimaging.priors.base import described
+from glmimaging.priors.base import FittedRange, described
+from glmimaging.priors.kinds import KINDS, REQUIRED
 from glmimaging.version import __version__
 
 FORMAT = "glmimaging-prior"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**24
-# The arguments that a file must state. Left out, they would silently become the shipped ones.
-_REQUIRED: dict[type[priors.Prior], tuple[str, ...]] = {
-    priors.AdaptedPrior: ("shape", "stds"),
-    priors.GaussianGradientPrior: ("scale",),
-    priors.TVPrior: ("scale",),
-    priors.StudentTGradientPrior: ("df", "scale"),
-    priors.GMMGradientPrior: ("weights", "stds"),
-    priors.FieldOfExpertsPrior: ("filters", "weights", "stds"),
-    priors.PatchMixturePrior: (),
-}
+
+_Positive = Annotated[float, msgspec.Meta(gt=0, lt=1e300)]
+
+
+class _Range(msgspec.Struct):
+    data_range: _Positive | None
+    fill: _Positive
+
+
+class _File(msgspec.Struct):
+    type: str
+    parameters: dict[str, Any]
+    provenance: Any = None
+    fitted_range: _Range | None = None
 
 
 def write_prior(prior: priors.Prior, path: str | os.PathLike[str]) -> None:
-    if type(prior) not in _REQUIRED:
+    if type(prior) not in REQUIRED:
         raise ValueError(f"only glmimaging's own priors can be saved, not {type(prior).__name__}")
     parameters = described(prior, in_full=True)
     record = {
@@ -39,7 +42,8 @@ def write_prior(prior: priors.Prior, path: str | os.PathLike[str]) -> None:
         "written_by": f"glmimaging {__version__}",
         "type": parameters.pop("type"),
         "parameters": parameters,
-        "provenance": prior._provenance,  # noqa: SLF001
+        "fitted_range": prior.fitted_range and prior.fitted_range._asdict(),
+        "provenance": prior.provenance,
     }
     with atomic_write(path) as file:
         file.write(json.dumps(record, indent=1).encode() + b"\n")
@@ -62,37 +66,28 @@ def read_prior(path: str | os.PathLike[str]) -> priors.Prior:
         raise ValueError(f"{path} cannot be read as a prior: {error}") from error
 
 
-def prior_from(description: dict[str, Any]) -> priors.Prior:
-    """From what a result's settings say of it."""
-    arguments = dict(description)
-    name = arguments.pop("type", None)
-    kind = next((kind for kind in _REQUIRED if kind.__name__ == name), None)
-    if kind is None:
-        raise ValueError(f"only glmimaging's own priors can be made again, not {name!r:.80}")
-    return kind(**arguments)
-
-
 def _from_record(record: Any) -> priors.Prior:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f'its "format" is not "{FORMAT}", as prior.save and glmimaging fit write')
-    if record.get("version") != VERSION:
+    if record.get("version") not in range(1, VERSION + 1):
         raise ValueError(
-            f"its version is {record.get('version')!r:.20}, and this glmimaging reads version "
-            f"{VERSION}; a later one needs a newer glmimaging"
+            f"its version is {record.get('version')!r:.20}, and this glmimaging reads up to "
+            f"version {VERSION}; a later one needs a newer glmimaging"
         )
-    kind = next((kind for kind in _REQUIRED if kind.__name__ == record.get("type")), None)
-    if kind is None:
-        names = ", ".join(kind.__name__ for kind in _REQUIRED)
-        raise ValueError(f"its type {record.get('type')!r:.80} is not one of {names}")
-    parameters, provenance = record.get("parameters"), record.get("provenance")
-    if not isinstance(parameters, dict):
-        raise ValueError('it has no object named "parameters"')
-    if missing := [name for name in _REQUIRED[kind] if parameters.get(name) is None]:
+    stored = msgspec.convert(record, _File)
+    if (kind := KINDS.get(stored.type)) is None:
+        raise ValueError(f"its type {stored.type!r:.80} is not one of {', '.join(KINDS)}")
+    parameters = stored.parameters
+    if missing := [name for name in REQUIRED[kind] if parameters.get(name) is None]:
         raise ValueError(f"its parameters lack {', '.join(missing)}")
     if kind is priors.PatchMixturePrior and not (
         parameters.get("grey") or parameters.get("colour")
     ):
         raise ValueError("its parameters lack both grey and colour")
     prior = kind(**parameters)
-    prior._provenance = provenance if isinstance(provenance, dict) else {}  # noqa: SLF001
+    prior.provenance = stored.provenance if isinstance(stored.provenance, dict) else {}
+    if stored.fitted_range:
+        prior.fitted_range = FittedRange(*msgspec.structs.astuple(stored.fitted_range))
+    elif record["version"] == 1 and prior.provenance:  # `fit` then took the range of the type
+        prior.fitted_range = FittedRange(None)
     return prior

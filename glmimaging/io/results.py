@@ -11,22 +11,26 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import msgspec
 import numpy as np
 
 from glmimaging._base.arrays import Shape, to_numpy
 from glmimaging._base.atomic import atomic_write
 from glmimaging.chains.memory import memory_limit
+from glmimaging.choose.stored import entries_of, plan_from
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
+from glmimaging.io.formats import FORMATS
+from glmimaging.io.former_plans import plan_of_settings
 from glmimaging.io.plain import strict_json
 from glmimaging.io.refusal import Refusal
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
-from glmimaging.results.result import Samples, record_of
+from glmimaging.results.result import Samples, add_to_record, record_of
 
-FORMAT, VERSION = "glmimaging-samples", 2
-_VERDICT_FIELDS = {"converged": bool, "message": str, "chains": int, "burn_in": int, "thin": int}
+FORMAT, VERSION = "glmimaging-samples", 3
 _MEASURED_FIELDS = ("energy_rhat", "solver_iterations")  # arrays, since they may be NaN
+_TEXT_AND_FIGURES = ".csv", ".txt", ".json", ".html", ".pdf"
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -41,21 +45,48 @@ _DAMAGE = (
 )
 
 
+class _Verdict(msgspec.Struct):
+    converged: bool
+    message: str
+    chains: int
+    burn_in: int
+    thin: int
+
+
+class _Header(msgspec.Struct):
+    version: int
+    n_samples: int
+    diagnostics: _Verdict
+    check: ModelCheck
+    warnings: list[str]
+    hyperparameters: list[str]
+    optional: list[str]
+    settings: dict[str, Any]
+
+
 def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
     if not isinstance(path, str | os.PathLike) or Path(path).is_dir():
         raise ValueError(f"path must be the path of a file, got {path!r:.200}")
+    suffix = Path(path).suffix.lower()
+    is_of_images = suffix != ".npz" and any(each.names(Path(path)) for each in FORMATS)
+    if is_of_images or suffix in _TEXT_AND_FIGURES:
+        raise ValueError(
+            f"save writes the whole result as one .npz file, which is no {suffix} file. For images "
+            "use write(folder), and for a figure or the numbers use report(path)"
+        )
     diagnostics, mean = result.diagnostics, to_numpy(result.mean)
     record = record_of(result)
     optional = {
         "observation": record.observation,
         "naive": record.naive,
         "residual": record.residual,
+        "predicted": record.predicted,
     }
     header = {
         "format": FORMAT,
         "version": VERSION,
         "n_samples": len(result),
-        "diagnostics": {name: getattr(diagnostics, name) for name in _VERDICT_FIELDS},
+        "diagnostics": {name: getattr(diagnostics, name) for name in _Verdict.__struct_fields__},
         "check": dataclasses.asdict(result.check),
         "warnings": result.warnings,
         "hyperparameters": list(result.hyperparameters),
@@ -64,6 +95,7 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
     }
     arrays = {
         "header": strict_json(header),
+        **entries_of(result.plan),
         "mean": mean,
         "std": result.std,
         **{name: getattr(diagnostics, name) for name in ("rhat", "ess", *_MEASURED_FIELDS)},
@@ -116,7 +148,7 @@ def _read(archive: zipfile.ZipFile) -> Samples:
             f"it needs {needed / 2**30:,.1f} GiB of memory, and there are {limit / 2**30:,.1f}; "
             "numpy.load can read its entries 'mean' and 'std' alone"
         )
-    n_samples = _field(header, "n_samples", int)
+    n_samples = header.n_samples
     mean = _read_array(archive, "mean")
     preview = _read_array(archive, "preview")
     if preview.shape[1:] != mean.shape:
@@ -124,17 +156,22 @@ def _read(archive: zipfile.ZipFile) -> Samples:
     diagnostics = Diagnostics(
         rhat=_read_array(archive, "rhat", mean.shape),
         ess=_read_array(archive, "ess", mean.shape),
-        **{name: _field(header["diagnostics"], name, t) for name, t in _VERDICT_FIELDS.items()},
+        **msgspec.structs.asdict(header.diagnostics),
         energy_rhat=float(_read_array(archive, "energy_rhat", ())),
         solver_iterations=float(_read_array(archive, "solver_iterations", ())),
     )
     # Read by the list, so that damage to an entry's name is not taken for its absence.
-    optional = _field(header, "optional", list)
+    optional = header.optional
     observation = _read_array(archive, "observation") if "observation" in optional else None
     residual = None
     if "residual" in optional and observation is not None:
         residual = _read_array(archive, "residual", observation.shape)
-    return Samples(
+    if header.version < 3:
+        plan = plan_of_settings(header.settings, header.hyperparameters, mean, observation)
+    else:
+        text = str(_read_array(archive, "plan", (), kinds="U"))
+        plan = plan_from(text, lambda name: _read_array(archive, name, kinds="biufc"))
+    result = Samples(
         mean=mean,
         std=_read_array(archive, "std", mean.shape),
         n_samples=n_samples,
@@ -142,19 +179,22 @@ def _read(archive: zipfile.ZipFile) -> Samples:
         preview=preview,
         diagnostics=diagnostics,
         hyperparameters={
-            name: _read_array(archive, f"hyperparameter_{name}")
-            for name in _field(header, "hyperparameters", list)
+            name: _read_array(archive, f"hyperparameter_{name}") for name in header.hyperparameters
         },
-        settings=_field(header, "settings", dict),
-        check=_read_check(_field(header, "check", dict)),
-        warnings=[str(text) for text in _field(header, "warnings", list)],
+        settings=header.settings,
+        check=header.check,
+        warnings=header.warnings,
+        plan=plan,
         observation=observation,
         residual=residual,
         naive=_read_array(archive, "naive", mean.shape) if "naive" in optional else None,
     )
+    if "predicted" in optional:
+        add_to_record(result, predicted=_read_array(archive, "predicted"))
+    return result
 
 
-def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read_header(archive: zipfile.ZipFile) -> _Header:
     header = {}
     if "header.npy" in archive.namelist():
         header = json.loads(str(_read_array(archive, "header", (), kinds="U")))
@@ -163,38 +203,14 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
         raise Refusal("it is a checkpoint, not a result; pass it as checkpoint= to finish its run")
     if found != FORMAT:
         raise Refusal("it is not a result that glmimaging saved: it lacks the header")
-    if _field(header, "version", int) > VERSION:
+    if header["version"] > VERSION:
         raise Refusal(
             f"it has version {header['version']} of the format, which is newer than the {VERSION} "
             "that this glmimaging reads; upgrade glmimaging"
         )
     if header["version"] == 1:
         header |= {"check": dataclasses.asdict(SAVED_UNCHECKED), "warnings": []}
-    return header
-
-
-def _read_check(stored: dict[str, Any]) -> ModelCheck:
-    def number(name: str) -> float | None:
-        return _field(stored, name, int | float | None)
-
-    def interval(name: str) -> tuple[float, float] | None:
-        if number(name) is None:
-            return None
-        low, high = _field(stored, f"{name}_interval", list)
-        return float(low), float(high)
-
-    return ModelCheck(
-        _field(stored, "passed", bool | None),
-        _field(stored, "message", str),
-        *(number("misfit"), number("psnr"), number("error_ratio")),
-        *(interval("psnr"), interval("error_ratio")),
-    )
-
-
-def _field(record: dict[str, Any], name: str, kind: Any) -> Any:
-    if not isinstance(record[name], kind):
-        raise ValueError(f"{name} is {record[name]!r:.40}")
-    return record[name]
+    return msgspec.convert(header, _Header)
 
 
 def _read_array(

@@ -9,8 +9,10 @@ import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
-from glmimaging.problems.colour import warn_of_possible_channels
-from glmimaging.problems.units import default_data_range, warn_of_mix_up
+from glmimaging.check.units import warn_of_mix_up
+from glmimaging.observation.colour import warn_of_possible_channels
+from glmimaging.observation.span import range_of_type
+from glmimaging.priors.base import FittedRange
 from glmimaging.results.result import Samples, data_range_of
 
 PATCH_PIXELS = 4096
@@ -26,8 +28,8 @@ def training_images(
     channel_axis: int | None,
     sigmas: np.ndarray | None,
     declares_volumes: bool,
-) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """Zero-mean float32 arrays with one number of axes, and `sigmas`, in units of `data_range`."""
+) -> tuple[list[np.ndarray], np.ndarray | None, FittedRange]:
+    """Zero-mean float32 arrays with one number of axes, and `sigmas`, in the units that follow."""
     if data_range is not None:
         data_range = validation.positive_number("data_range", data_range)
     if isinstance(images, Samples):
@@ -44,7 +46,7 @@ def training_images(
             _refuse_colour(name, image.shape)
             warn_of_possible_channels(image.shape)
         extremes[image.dtype] += [float(image.min()), float(image.max())]
-        span = data_range or default_data_range(image.dtype)
+        span = data_range or range_of_type(image.dtype)
         for channel in _channels(name, image, channel_axis):
             with np.errstate(over="ignore"):  # `_check_units` refuses such values
                 centred = (channel - channel.mean(dtype=np.float64)) / span
@@ -58,18 +60,19 @@ def training_images(
     spans = {_check_units(dtype, values, data_range, sigmas) for dtype, values in extremes.items()}
     if sigmas is not None and len(spans) > 1:
         raise ValueError("sigma is in the images' units, but their types give them different ones")
-    return planes, None if sigmas is None else sigmas / spans.pop()
+    units = FittedRange(min(spans), max(float(np.ptp(plane)) for plane in planes))
+    return planes, None if sigmas is None else sigmas / min(spans), units
 
 
 def _check_units(
     dtype: np.dtype, extremes: list[float], data_range: float | None, sigmas: np.ndarray | None
 ) -> float:
     """The data range of the images of one type, after the checks that a problem would make."""
-    span, found = data_range or default_data_range(dtype), max(extremes) - min(extremes)
+    span, found = data_range or range_of_type(dtype), max(extremes) - min(extremes)
     if found and not USABLE_SPANS[0] < found / span < USABLE_SPANS[1]:
         raise ValueError(
             f"the {dtype} images span {found:.4g}, but data_range is {span:.4g}; pass the span of "
-            "a full-contrast image as data_range, here and to the problems that use this prior"
+            "a full-contrast image as data_range"
         )
     sigma = None if sigmas is None else float(sigmas.max())
     warn_of_mix_up(

@@ -54,8 +54,10 @@ def fit(
     min_std = None if min_std is None else validation.positive_number("min_std", min_std)
     steps = validation.integer("steps", steps, maximum=limits.FIT_STEPS)
     seed = validation.seed_or_fresh(seed)
-    declares_volumes = getattr(prior, "spacing", None) is not None
-    planes, sigmas = training_images(images, data_range, channel_axis, sigmas, declares_volumes)
+    declares_volumes = prior.spacing is not None
+    planes, sigmas, units = training_images(
+        images, data_range, channel_axis, sigmas, declares_volumes
+    )
 
     if getattr(prior, "axes", None):  # what is learned suits these images as it is
         prior = replaced(prior, axes=None)
@@ -77,7 +79,7 @@ def fit(
             "seed": seed,
         }
     fitted = replaced(prior, **parameters, strength="auto" if prior.strength == "auto" else 1.0)
-    fitted._provenance = record  # noqa: SLF001
+    fitted.provenance, fitted.fitted_range = record, units
     return fitted
 
 

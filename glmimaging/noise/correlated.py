@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging import factors
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
-from glmimaging.noise.base import Noise
+from glmimaging._base.validation import is_auto
+from glmimaging.noise.base import Fitted, Noise
+from glmimaging.noise.finding.grain import grain_correlation, grain_sigma
+from glmimaging.observation import Observation
+from glmimaging.operators import DCT, Operator
 
 WIDEST = 16.0
-# Of the greatest power. The sampler's work grows as the root of the spectrum's range, and next to
-# this little noise the finest detail is as good as known.
-LEAST_POWER = 0.005
 
 
 class CorrelatedNoise(Noise):
@@ -42,6 +42,9 @@ class CorrelatedNoise(Noise):
     """
 
     name = "correlated"
+    # The sampler's work grows as the root of the spectrum's range, and next to this little noise
+    # the finest detail is as good as known.
+    least_power = 0.005
 
     def __init__(self, width: Any, white: Any = 0.0, levels: Any = 1.0) -> None:
         self.width = _numbers("width", width, WIDEST)
@@ -51,39 +54,24 @@ class CorrelatedNoise(Noise):
     def parameters(self) -> dict[str, Any]:
         return {"width": self.width, "white": self.white, "levels": self.levels}
 
-    def factor(self, sigma: Any, data: Any = 0.0) -> factors.Factor:
-        """For cosine coefficients, whose `sigma` is the problem's times `cosine_spread`."""
-        return factors.Normal(sigma, loc=data)
-
-
-def cosine_spread(
-    noise: CorrelatedNoise, shape: Shape, axes: int, *, floor: float = LEAST_POWER
-) -> np.ndarray:
-    """The standard deviation of each coefficient of the DCT along the last `axes` axes."""
-    values = np.broadcast_arrays(*map(np.atleast_1d, (noise.width, noise.white, noise.levels)))
-    if len(values[0]) == 3 and shape[:-axes] != (3,):
-        raise ValueError(
-            "CorrelatedNoise has numbers for three colours, but y has not; give one number for "
-            "each argument, or pass channel_axis"
-        )
-    planes = []
-    for width, white, level in zip(*values, strict=True):
-        grain: Any = 1.0
-        for size in shape[-axes:]:
+    def whitening(self, grid: Shape) -> tuple[Operator, np.ndarray]:
+        planes = []
+        values = np.broadcast_arrays(*map(np.atleast_1d, (self.width, self.white, self.levels)))
+        for width, white, level in zip(*values, strict=True):
             correlation = grain_correlation(width)
-            lags = np.arange(len(correlation)) - len(correlation) // 2
-            line = np.cos(np.pi / size * np.outer(np.arange(size), lags)) @ correlation
-            grain = np.multiply.outer(grain, line.clip(0))
-        power = white + (1 - white) * grain
-        planes.append(level * np.sqrt(np.maximum(power, floor * power.max())))
-    return np.broadcast_to(np.squeeze(planes, 0) if len(planes) == 1 else planes, shape)
+            grain, lags = np.ones(()), np.arange(len(correlation)) - len(correlation) // 2
+            for size in grid:
+                line = np.cos(np.pi / size * np.outer(np.arange(size), lags)) @ correlation
+                grain = np.multiply.outer(grain, line.clip(0))
+            planes.append(level * np.sqrt(white + (1 - white) * grain))
+        return DCT(grid), planes[0] if len(planes) == 1 else np.stack(planes)
 
-
-def grain_correlation(width: float) -> np.ndarray:
-    """Along one axis, by lag, with lag zero in the middle."""
-    reach = round(4 * width)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (width or 1)) ** 2)
-    return np.convolve(kernel, kernel) / (kernel @ kernel)
+    def fitted(self, observation: Observation, sigma: Any, saturation: float | None) -> Fitted:
+        if not (sigma is None or is_auto(sigma)):
+            return Fitted(self, sigma)
+        width, white, level = (float(np.ravel(each)[0]) for each in self.parameters().values())
+        found = grain_sigma(observation, width, white, level)
+        return Fitted(self, found, "the flattest blocks show grain of this level")
 
 
 def _numbers(name: str, value: Any, most: float) -> Any:

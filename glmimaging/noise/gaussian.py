@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from glmimaging import factors
-from glmimaging.noise.base import Noise
+from glmimaging.noise.base import Fitted, Noise
+from glmimaging.noise.finding.white import shows_its_noise, white_sigma
+from glmimaging.observation import Observation
 
 
 class GaussianNoise(Noise):
@@ -14,5 +15,10 @@ class GaussianNoise(Noise):
 
     name = "gaussian"
 
-    def factor(self, sigma: Any, data: Any = 0.0) -> factors.Factor:
-        return factors.Normal(sigma, loc=data)
+    def describe(self) -> str:
+        return "white noise"
+
+    def fitted(self, observation: Observation, sigma: Any, saturation: float | None) -> Fitted:
+        if sigma is not None or not shows_its_noise(observation):
+            return super().fitted(observation, sigma, saturation)
+        return Fitted(self, white_sigma(observation, saturation), "the flattest blocks show it")

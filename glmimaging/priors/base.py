@@ -1,9 +1,10 @@
 """What every prior offers."""
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -14,9 +15,17 @@ from glmimaging.chains.memory import require_memory
 from glmimaging.chains.settings import checked_settings
 from glmimaging.model import ProductOfExperts, Term, weighted
 from glmimaging.operators.differences import BOUNDARIES
+from glmimaging.plan import Choice, Plan
 from glmimaging.results.result import Samples
 from glmimaging.sampling import sample
 from glmimaging.system.restriction import Sky
+
+
+class FittedRange(NamedTuple):
+    """The units in which a prior was fitted, and in which a problem must therefore use it."""
+
+    data_range: float | None  # None for whatever the type of the data implies
+    fill: float = 1.0  # the share of that range which the images spanned
 
 
 class Prior(ABC):
@@ -33,11 +42,15 @@ class Prior(ABC):
         Whether the prior stops at the image's border or wraps around it.
     """
 
+    is_shipped = False  # whether its numbers are those that were learned from photographs
+    fitted_range: FittedRange | None = None
+    spacing: list[float] | None = None  # only the priors on gradients have a use for it
+
     def __init__(self, strength: float | str = 1.0, boundary: str = "free") -> None:
         is_auto = isinstance(strength, str) and strength == "auto"
         self.strength = strength if is_auto else validation.positive_number("strength", strength)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
-        self._provenance: dict[str, Any] = {}  # how a fitted prior was learned, for its file
+        self.provenance: dict[str, Any] = {}  # how a fitted prior was learned, for its file
 
     @abstractmethod
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
@@ -54,6 +67,17 @@ class Prior(ABC):
         A result records them in ``settings["prior"]``.
         """
         return {}
+
+    def record(self) -> dict[str, Any]:
+        """The class, and the arguments that would make it again."""
+        return described(self)
+
+    def describe(self) -> str:
+        """In a few words, for a plan."""
+        return type(self).__name__ + f" at strength {self.strength}" * (self.strength != 1)
+
+    def _with_spacing(self, spacing: Sequence[float]) -> Self:
+        return self
 
     def _all_parameters(self) -> dict[str, Any]:
         """With those that `parameters` leaves out because they are the shipped ones."""
@@ -98,7 +122,8 @@ class Prior(ABC):
         require_memory(shape, checked_settings(1, keep_samples=False))
         model = ProductOfExperts(prior_terms(self, shape))
         draws = sample(model, n_samples, **options)
-        draws.settings |= {"spacing": getattr(self, "spacing", None), "prior": described(self)}
+        draws.settings |= {"spacing": self.spacing, "prior": described(self)}
+        draws.plan = Plan(prior=Choice(copy.copy(self)))
         return draws
 
     def fit(
@@ -125,8 +150,8 @@ class Prior(ABC):
             They may differ in size. An array with two axes is one image; with more, its first axis
             counts images. Give signals as a list.
         data_range : float, optional
-            The span of a full-contrast image, as you will give it to the problem. By default 1 for
-            floats, and the type's span for integers.
+            The span of a full-contrast image. By default 1 for floats, and the type's span for
+            integers. The prior remembers it, and so does its file.
         channel_axis : int, optional
             The axis of each image that holds channels. Each channel counts as an image.
         sigma : float or sequence of float, optional
@@ -197,6 +222,22 @@ def colour_terms(prior: Prior, shape: Shape, plane_axes: int) -> list[Term] | No
     return terms and _at_strength(prior, terms)
 
 
+def sky_of(prior: Prior) -> Sky | None:
+    return prior._sky()  # noqa: SLF001
+
+
+def for_spacing(prior: P, spacing: Sequence[float] | None) -> P:
+    """A prior for voxels of this size, if it can allow for that and has no spacing of its own."""
+    is_open = prior.spacing is None
+    return prior._with_spacing(spacing) if spacing and is_open else prior  # noqa: SLF001
+
+
+def with_fitted_range(prior: P, fitted_range: FittedRange | None) -> P:
+    prior = copy.copy(prior)
+    prior.fitted_range = fitted_range
+    return prior
+
+
 def first_image(prior: Prior, planes: np.ndarray, noise: float) -> np.ndarray:
     return prior._first_image(planes, noise)  # noqa: SLF001
 
@@ -219,4 +260,6 @@ def described(prior: Prior, *, in_full: bool = False) -> dict[str, Any]:
 def replaced(prior: P, **changes: Any) -> P:
     arguments = described(prior) | changes
     del arguments["type"]
-    return type(prior)(**arguments)
+    changed = with_fitted_range(type(prior)(**arguments), prior.fitted_range)
+    changed.is_shipped = prior.is_shipped and {*changes} <= {"strength", "boundary", "spacing"}
+    return changed

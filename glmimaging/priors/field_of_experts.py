@@ -63,6 +63,7 @@ class FieldOfExpertsPrior(Prior):
         given = [value is not None for value in (filters, weights, stds)]
         if any(given) and not all(given):
             raise ValueError("give all of filters, weights and stds, or none for the learned ones")
+        self.is_shipped = filters is None
         if filters is None:
             filters, weights, stds = (shipped("foe")[key] for key in ("filters", "weights", "stds"))
         self.filters = _zero_sum_filters(filters)

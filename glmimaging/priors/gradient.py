@@ -4,9 +4,10 @@ A factor is not its marginal. Each axis adds a factor for every pixel, so one th
 two axes is far too strong on three, and is weakened there.
 """
 
+import copy
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class GradientPrior(Prior):
         is_shipped: bool = False,
     ) -> None:
         super().__init__(strength, boundary)
-        self.axes = SHIPPED_AXES if is_shipped else None
+        self.is_shipped, self.axes = is_shipped, SHIPPED_AXES if is_shipped else None
         if axes is not None:
             self.axes = validation.integer("axes", axes)
         self.spacing = None
@@ -55,6 +56,11 @@ class GradientPrior(Prior):
 
     def _is_grouped(self) -> bool:
         return False
+
+    def _with_spacing(self, spacing: Sequence[float]) -> Self:
+        prior = copy.copy(self)
+        prior.spacing = [float(size) for size in spacing]
+        return prior
 
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         axes = range(plane_axes, len(shape))

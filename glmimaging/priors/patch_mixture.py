@@ -107,8 +107,8 @@ class PatchMixturePrior(Prior):
         boundary: str = "free",
     ) -> None:
         super().__init__(strength, boundary)
-        self._is_shipped = grey is None and colour is None
-        if self._is_shipped:
+        self.is_shipped = grey is None and colour is None
+        if self.is_shipped:
             self.grey, self.colour = _shipped()
         else:
             self.grey = _experts("grey", grey, 1)
@@ -185,7 +185,7 @@ class PatchMixturePrior(Prior):
 
     def parameters(self) -> dict[str, Any]:
         """Empty for the shipped experts, whose many numbers no result needs to repeat."""
-        return {} if self._is_shipped else self._all_parameters()
+        return {} if self.is_shipped else self._all_parameters()
 
     def _all_parameters(self) -> dict[str, Any]:
         kinds = {"grey": self.grey, "colour": self.colour}

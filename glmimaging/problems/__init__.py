@@ -1,12 +1,12 @@
 """Inverse problems: thin classes that say how the data was measured."""
 
+from glmimaging.instruments.kernels import disk_kernel, gaussian_kernel, motion_kernel
 from glmimaging.problems.base import Problem
 from glmimaging.problems.dct_inpainting import DCTInpaintingProblem
 from glmimaging.problems.deblurring import DeblurringProblem
 from glmimaging.problems.denoising import DenoisingProblem
 from glmimaging.problems.inpainting import InpaintingProblem
 from glmimaging.problems.inverse import InverseProblem
-from glmimaging.problems.kernels import disk_kernel, gaussian_kernel, motion_kernel
 from glmimaging.problems.masks import cartesian_mask, dct_mask, radial_mask, random_mask
 from glmimaging.problems.mri import MRIProblem
 from glmimaging.problems.super_resolution import SuperResolutionProblem

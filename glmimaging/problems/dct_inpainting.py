@@ -8,7 +8,6 @@ from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
 from glmimaging.operators import DCT, Operator
 from glmimaging.problems.base import Problem
-from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum
 
 
 class DCTInpaintingProblem(Problem):
@@ -35,5 +34,5 @@ class DCTInpaintingProblem(Problem):
     def observed_entries(self) -> np.ndarray:
         return self.mask
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
-        return noise_in_spectrum(y, observed, centre=0.0, axes=len(grid))
+    def _arguments(self) -> dict[str, Any]:
+        return {"mask": self.mask}

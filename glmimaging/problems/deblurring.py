@@ -1,17 +1,20 @@
 """Deblurring with a known kernel."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes.kernel import mistakes_in_kernel
+from glmimaging.observation import Observation
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel, kernel_margins, require_kernel_fits
 from glmimaging.operators.padding import PAD_MODES, Margins, padded_shape
 from glmimaging.problems.base import Problem
-from glmimaging.problems.contradictions.kernel import warn_of_kernel
 
 BOUNDARIES = ("unknown", *PAD_MODES)
 
@@ -59,11 +62,14 @@ class DeblurringProblem(Problem):
     ) -> np.ndarray:
         return y / kernel_gain(self.kernel)
 
-    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
-        warn_of_kernel(self.kernel, y[np.broadcast_to(observed, y.shape)], self.data_range)
+    def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        return mistakes_in_kernel(self.kernel, observation.y[observation.mask], self.data_range)
 
-    def _details(self) -> dict[str, Any]:
-        return {"boundary": self.boundary}
+    def _kernel(self) -> np.ndarray:
+        return self.kernel
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"kernel": self.kernel, "boundary": self.boundary}
 
 
 def blur(grid: Shape, kernel: np.ndarray, boundary: str, stride: int = 1) -> Operator:

@@ -23,3 +23,6 @@ class DenoisingProblem(Problem):
 
     def forward_operator(self, grid: Shape) -> Operator:
         return Identity(grid)
+
+    def _links_planes(self) -> bool:
+        return self._has_own_operator()

@@ -1,14 +1,18 @@
 """Filling in missing pixels."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from glmimaging._base import validation
 from glmimaging._base.arrays import Shape
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes.mask import mistake_in_mask
+from glmimaging.observation import Observation
+from glmimaging.observation.missing import filled_from_nearest
 from glmimaging.operators import Identity, Operator
 from glmimaging.problems.base import Problem
-from glmimaging.problems.missing import filled_from_nearest
 
 
 class InpaintingProblem(Problem):
@@ -46,3 +50,13 @@ class InpaintingProblem(Problem):
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         return filled_from_nearest(y, observed, grid)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mask": self.mask}
+
+    def _links_planes(self) -> bool:
+        return self._has_own_operator()
+
+    def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        layout, mask = observation.layout, observation.spread("mask", self.mask)
+        return mistake_in_mask(layout.to_planes(data), mask, observation.data_axes)

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import Shape
+from glmimaging._base.arrays import Shape, is_tensor, to_numpy
+from glmimaging.image import Image
+from glmimaging.observation import Axes
+from glmimaging.observation.layout import PlaneLayout, Readout
+from glmimaging.observation.least_squares import towards_least_squares
 from glmimaging.operators import Operator
 from glmimaging.operators.base import Composition
 from glmimaging.operators.foreign import foreign_operator, is_physics, physics_image_shape
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.base import Problem
-from glmimaging.problems.layout import PlaneLayout, Readout
-from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
-
-LEAST_SQUARES_STEPS = 8
 
 
 class InverseProblem(Problem):
@@ -64,28 +64,50 @@ class InverseProblem(Problem):
         **options: Any,
     ) -> None:
         super().__init__(**options)
-        self._physics = operator if is_physics(operator) and shape is adjoint is None else None
-        self.shape: Shape = ()
-        if self._physics is None:
+        self._given, self._is_physics = operator, is_physics(operator)
+        self.shape: Shape = ()  # until a LinearPhysics is shown an image or its data
+        if not (self._is_physics and shape is adjoint is None):
             shape = None if shape is None else validation.shape_tuple("shape", shape)
-            self._adopt(operator, shape, adjoint)
-        if is_physics(operator) and self.channel_axis is None and len(self.shape) not in (1, 2):
-            self.channel_axis = 0 if len(self.shape) == 3 else 1  # deepinv's (batch, channels, ...)
-
-    def _adopt(self, operator: Any, shape: Shape | None, adjoint: Any = None) -> None:
-        if shape != self.shape:
             self.operator, self._has_complex_data = foreign_operator(operator, shape, adjoint)
             self.shape = self.operator.in_shape
 
     def forward_operator(self, grid: Shape) -> Operator:
         return self.operator
 
-    def _layouts(self) -> tuple[PlaneLayout, PlaneLayout]:
-        return PlaneLayout(self.channel_axis), PlaneLayout(None, self._has_complex_data)
+    def naive_estimate(
+        self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
+    ) -> np.ndarray:
+        return towards_least_squares(operator, y)
 
-    def _result_shape(self, data_shape: Shape) -> Shape:
-        if self._physics is not None:
-            self._adopt(self._physics, physics_image_shape(self._physics, data_shape))
+    def _arguments(self) -> dict[str, Any]:
+        """A plan can hold a matrix. Of anything else it holds the name."""
+        given = to_numpy(self._given) if is_tensor(self._given) else self._given
+        is_matrix = isinstance(given, np.ndarray) or hasattr(given, "tocsr")
+        name = getattr(given, "__name__", type(given).__name__)
+        return {"operator": given if is_matrix else name, "shape": self.shape}
+
+    def _for_data(self, data_shape: Shape) -> Self:
+        return self if self.shape else self._for_image(physics_image_shape(self._given, data_shape))
+
+    def _for_image(self, shape: Shape) -> Self:
+        if self.shape:
+            return self
+        return self._with(operator=self._given, shape=shape)
+
+    def _axes(self, stated: Axes, shape: Shape) -> Axes:
+        """Those of the image, whatever the data's are."""
+        axes, shape = Axes(Image(np.broadcast_to(0, self.shape)).axes), self.shape
+        if not self._is_physics or self.channel_axis is not None or len(shape) < 3:
+            return super()._axes(axes, shape)
+        # deepinv's images are (batch, channels, ...), and those of a batch are unrelated.
+        channels = 0 if len(shape) == 3 else 1
+        axes = axes.separating([channels], "S" if shape[channels] == 3 else "C")
+        return axes.separating([0]) if channels and shape[0] > 1 else axes
+
+    def _data_layout(self, axes: Axes, data_shape: Shape) -> PlaneLayout:
+        return PlaneLayout(None, self._has_complex_data)
+
+    def _result_shape(self, axes: Axes, data_shape: Shape) -> Shape:
         wanted = self.operator.out_shape[self._has_complex_data :]
         found, own = _without_ones(data_shape), _without_ones(wanted)
         either_is_flat = len(found) == 1 or len(own) == 1
@@ -93,41 +115,18 @@ class InverseProblem(Problem):
             raise ValueError(f"y has shape {data_shape}, but operator gives the shape {wanted}")
         return self.shape
 
-    def _grid(self, shape: Shape) -> Shape:
-        return _without_ones(super()._grid(shape))
+    def _grid(self, layout: PlaneLayout, shape: Shape) -> Shape:
+        return _without_ones(layout.one_channel(shape))
 
-    def _measurement(self, shape: Shape, mixing: np.ndarray | None = None) -> Operator:
-        if self._physics is not None:
-            self._adopt(self._physics, shape)
+    def _measurement(
+        self, layout: PlaneLayout, shape: Shape, mixing: np.ndarray | None = None
+    ) -> Operator:
         if shape != self.shape:
             raise ValueError(f"x has shape {shape}, but operator takes the shape {self.shape}")
-        grid = self._grid(shape)
-        if self.channel_axis is None:
+        grid = self._grid(layout, shape)
+        if layout.channel_axis is None:
             return reshaped(self.operator, grid, self.operator.out_shape)
-        image = Readout(self._layouts()[0], shape, grid, self._margins(grid), mixing)
-        return Composition(self.operator, image)
-
-    def naive_estimate(
-        self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
-    ) -> np.ndarray:
-        """A few steps towards least squares, from the flat image that fits best."""
-        from scipy.sparse.linalg import LinearOperator, lsqr
-
-        size = math.prod(operator.in_shape)
-        matrix = LinearOperator(
-            (y.size, size),
-            matvec=lambda x: operator(x.reshape(operator.in_shape)).ravel(),
-            rmatvec=lambda r: operator.H(r.reshape(operator.out_shape)).ravel(),
-            dtype=np.float64,
-        )
-        flat = matrix @ np.ones(size)
-        level = np.linalg.lstsq(flat[:, None], y.ravel())[0]
-        detail = lsqr(matrix, y.ravel() - level * flat, iter_lim=LEAST_SQUARES_STEPS)[0]
-        return (level + detail).reshape(operator.in_shape)
-
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
-        # The data need not be smooth, so this is only a place to start.
-        return NoiseLevel(noise_in_smooth_data(y, observed, axes=1).estimate)
+        return Composition(self.operator, Readout(layout, shape, grid, self._margins(grid), mixing))
 
     def _noise_gain(self, operator: Operator) -> float:
         probe = np.random.default_rng(0).standard_normal(operator.in_shape)

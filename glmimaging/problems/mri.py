@@ -1,17 +1,20 @@
 """Magnetic resonance imaging from part of k-space."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging._base.arrays import Shape
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes.kspace import mistake_in_axes, mistake_in_phase
 from glmimaging.noise import noise_model
+from glmimaging.noise.finding.level import level_in
+from glmimaging.observation import Axes, Observation
 from glmimaging.operators import Fourier, Operator
 from glmimaging.operators.fourier import checked_coil_maps
 from glmimaging.problems.base import Problem
-from glmimaging.problems.contradictions.kspace import warn_of_axes, warn_of_phase
-from glmimaging.problems.noise_level import NoiseLevel, noise_in_spectrum
 
 
 class MRIProblem(Problem):
@@ -26,9 +29,9 @@ class MRIProblem(Problem):
         ignored. With more than two axes, the last two are transformed.
     coil_maps : array, optional
         Complex sensitivities of shape ``(coils, *mask.shape)``, which the data then has too.
-    complex_image : bool
+    complex_image : bool, optional
         Whether the image is complex, as a scanner's is. The prior then acts on its real and
-        imaginary parts.
+        imaginary parts. By default it is real, unless no real image fits the data.
     **options
         `sigma`, `prior` and the other parameters of `Problem`.
 
@@ -47,7 +50,7 @@ class MRIProblem(Problem):
     _has_complex_data = True
 
     def __init__(
-        self, mask: Any, *, coil_maps: Any = None, complex_image: bool = False, **options: Any
+        self, mask: Any, *, coil_maps: Any = None, complex_image: bool | None = None, **options: Any
     ) -> None:
         self.mask = validation.boolean_mask("mask", mask)
         if self.mask.ndim < 2:
@@ -55,22 +58,25 @@ class MRIProblem(Problem):
         self.coil_maps = (
             None if coil_maps is None else checked_coil_maps(coil_maps, self.mask.shape)
         )
-        self.complex_image = bool(complex_image)
+        self.complex_image = None if complex_image is None else bool(complex_image)
         super().__init__(**options)
 
     def forward_operator(self, grid: Shape) -> Operator:
-        if grid != self.mask.shape:
+        if grid != self.mask.shape and (self.coil_maps is not None or len(grid) < 2):
             raise ValueError(f"x has shape {grid}, but mask has shape {self.mask.shape}")
-        return Fourier(grid, coil_maps=self.coil_maps, complex_image=self.complex_image)
+        return Fourier(grid, coil_maps=self.coil_maps, complex_image=bool(self.complex_image))
 
     def _has_complex_image(self) -> bool:
-        return self.complex_image
+        return bool(self.complex_image)
 
     def image_shape(self, data_shape: Shape) -> Shape:
-        wanted = self.observed_entries().shape
-        if data_shape != wanted:
-            cause = "mask" if self.coil_maps is None else "coil_maps"
-            raise ValueError(f"y has shape {data_shape}, but {cause} has shape {wanted}")
+        if self.coil_maps is None:
+            return data_shape
+        if data_shape != self.coil_maps.shape:
+            raise ValueError(
+                f"{voice.the_data()} has shape {data_shape}, but {voice.option('coil_maps')} has "
+                f"shape {self.coil_maps.shape}"
+            )
         return self.mask.shape
 
     def observed_entries(self) -> np.ndarray:
@@ -87,24 +93,34 @@ class MRIProblem(Problem):
         power = np.sum(np.abs(self.coil_maps) ** 2, axis=0)
         return operator.H(y) / np.maximum(power, 1e-3 * power.max())
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
-        return noise_in_spectrum(y, observed, centre=0.5, axes=2)
-
-    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
-        if self._may_sharpen():  # a subclass measures in its own way
+    def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        if self._has_own_operator():
             return
-        parts = y.reshape(-1, 2, *self.observed_entries().shape)
-        if warn_of_axes(parts[:, 0] + 1j * parts[:, 1], has_coil_maps=self.coil_maps is not None):
+        y, observed = observation.y, observation.mask
+        parts = y.reshape(-1, 2, *y.shape[-observation.data_axes :])
+        has_maps = self.coil_maps is not None
+        if mistake := mistake_in_axes(parts[:, 0] + 1j * parts[:, 1], has_coil_maps=has_maps):
+            yield mistake
             return
-        if not (self.complex_image or noise_model(self.noise).has_outliers):
-            # Too small a sigma must not be blamed on a phase.
-            noise = self._noise_estimate(y, np.broadcast_to(observed, y.shape), grid).estimate
-            if isinstance(self.sigma, float | np.ndarray):
-                noise = max(noise, float(np.sqrt(np.mean(np.square(self.sigma)))))
-            warn_of_phase(y, observed, grid, self.coil_maps, noise or np.finfo(float).tiny)
+        is_named = not (self.noise is None or validation.is_auto(self.noise))
+        if self.complex_image or (is_named and noise_model(self.noise).has_outliers):
+            return
+        # Too small a sigma must not be blamed on a phase.
+        noise = max(level_in(observation, observed).estimate, float(np.finfo(float).tiny))
+        if isinstance(self.sigma, float | np.ndarray):
+            noise = max(noise, float(np.sqrt(np.mean(np.square(self.sigma)))))
+        yield from mistake_in_phase(y, observed, observation.grid, self.coil_maps, noise)
 
     def _noise_gain(self, operator: Operator) -> float:
         return 1.0 if self.coil_maps is None else 1 / np.abs(self.coil_maps).max()
 
-    def _details(self) -> dict[str, Any]:
-        return {"complex_image": self.complex_image}
+    def _arguments(self) -> dict[str, Any]:
+        return {"mask": self.mask, "coil_maps": self.coil_maps, "complex_image": self.complex_image}
+
+    def _links_planes(self) -> bool:
+        return self.coil_maps is not None or self._has_own_operator()
+
+    def _axes(self, stated: Axes, shape: Shape) -> Axes:
+        if self.coil_maps is not None and len(shape) == self.coil_maps.ndim:
+            stated = Axes("K" + stated.letters[1:])  # the maps say what every axis is
+        return super()._axes(stated, shape)

@@ -1,16 +1,19 @@
 """Recovering an image from a coarser one."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from glmimaging._base import limits, validation
 from glmimaging._base.arrays import Shape
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes.kernel import mistakes_in_kernel
+from glmimaging.observation import Observation
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel
 from glmimaging.operators.padding import Margins
 from glmimaging.problems.base import Problem
-from glmimaging.problems.contradictions.kernel import warn_of_kernel
 from glmimaging.problems.deblurring import (
     BOUNDARIES,
     blur,
@@ -80,11 +83,15 @@ class SuperResolutionProblem(Problem):
             y = np.repeat(y, self.factor, axis)
         return y if self.kernel is None else y / kernel_gain(self.kernel)
 
-    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
-        if self.kernel is not None:
-            values = y[np.broadcast_to(observed, y.shape)]
-            # A kernel's shift also says where in its block each sample lies.
-            warn_of_kernel(self.kernel, values, self.data_range, leeway=(self.factor - 1) / 2)
+    def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        if self.kernel is None:
+            return ()
+        # A kernel's shift also says where in its block each sample lies.
+        values, leeway = observation.y[observation.mask], (self.factor - 1) / 2
+        return mistakes_in_kernel(self.kernel, values, self.data_range, leeway)
 
-    def _details(self) -> dict[str, Any]:
-        return {"factor": self.factor, "boundary": self.boundary}
+    def _kernel(self) -> np.ndarray | None:
+        return self.kernel if self.factor == 1 else None
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"factor": self.factor, "kernel": self.kernel, "boundary": self.boundary}

@@ -1,19 +1,20 @@
 """Computed tomography with a parallel beam or a fan."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import errors, limits, validation
+from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes import sinogram as mistakes
 from glmimaging.instruments.back_projection import filtered_back_projection
+from glmimaging.observation import Axes, Observation
 from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 from glmimaging.problems.base import Problem
-from glmimaging.problems.contradictions import sinogram as contradictions
-from glmimaging.problems.missing import filled_from_nearest
-from glmimaging.problems.noise_level import NoiseLevel, noise_in_smooth_data
 
 MOSTLY_OBSERVED = 0.95  # of a sinogram whose gaps can be filled well enough to check it
 
@@ -35,7 +36,7 @@ class TomographyProblem(Problem):
         Their number, if it is not what `shape` and `circle` imply.
     rotation_axis : float, optional
         The detector, counted from 0, onto which the axis of rotation falls. By default
-        ``detectors // 2``. The image is centred on the axis.
+        ``detectors // 2``, unless the sinogram shows another. The image is centred on it.
     source_distance : float, optional
         For a fan beam with a flat detector, the distance from the source to the detector in
         detector pixels. The data is then that of `operators.FanBeam`.
@@ -77,8 +78,9 @@ class TomographyProblem(Problem):
         if slice_axis is not None:
             if options.get("channel_axis") is not None:
                 raise ValueError("give slice_axis or channel_axis, but not both")
-            options["channel_axis"], self._three_channels_are_colour = slice_axis, False
+            options["channel_axis"] = slice_axis
         super().__init__(**options)
+        self.slice_axis = None if slice_axis is None else self.channel_axis
         self.angles, self.circle = checked_angles(angles), bool(circle)
         self.shape = None if shape is None else validation.shape_tuple("shape", shape)
         if self.shape is not None and len(self.shape) != 2:
@@ -88,12 +90,6 @@ class TomographyProblem(Problem):
         limits.at_most("each entry of shape", max(self.shape or [0]), limits.DETECTORS)
         self.rotation_axis, self.source_distance = rotation_axis, source_distance
         self._gives_pixel_means = bool(pixel_means)
-        if len(self.angles) > 3 and 0 < np.ptp(self.angles) <= 2 * math.pi:
-            errors.warn(
-                f"angles span only {np.ptp(self.angles):.3g} degrees; if they are in radians, pass "
-                "numpy.rad2deg(angles).",
-                errors.UnitsWarning,
-            )
 
     def forward_operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
@@ -117,9 +113,9 @@ class TomographyProblem(Problem):
         if data_shape != (wanted := (self._detectors(grid), len(self.angles))):
             hint = "; transpose it to that layout" * (data_shape[0] == len(self.angles))
             raise ValueError(
-                f"y has shape {data_shape}, but {len(self.angles)} angles and circle={self.circle} "
-                f"give an image of shape {grid} a sinogram of shape {wanted}: (detectors, angles)"
-                + hint
+                f"{voice.the_data()} has shape {data_shape}, but {len(self.angles)} angles and "
+                f"circle={self.circle} give an image of shape {grid} a sinogram of shape {wanted}: "
+                f"(detectors, angles){hint}"
             )
         return grid
 
@@ -137,27 +133,32 @@ class TomographyProblem(Problem):
         frame = (slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
         return squares[:, *frame].reshape(operator.in_shape)
 
-    def _noise_estimate(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> NoiseLevel:
-        return noise_in_smooth_data(y.mT, observed.mT, axes=1)
-
-    def _warn_of_contradictions(self, y: np.ndarray, observed: np.ndarray, grid: Shape) -> None:
-        if self._may_sharpen() or contradictions.warn_of_radians(self.angles):
-            return
-        if np.mean(observed) < MOSTLY_OBSERVED:
-            return
-        if not np.all(observed):
-            y = filled_from_nearest(y, observed, y.shape[-2:])
+    def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        if in_unit := mistakes.mistake_in_unit(self.angles):
+            return [in_unit]
+        if self._has_own_operator() or np.mean(observation.observed) < MOSTLY_OBSERVED:
+            return []
+        y, (height, width) = observation.filled(observation.y), observation.grid
         sinogram = y.reshape(-1, *y.shape[-2:]).mean(axis=0)
-        if grid[0] == grid[1]:  # the views of a strip wider than the detector differ in their sums
-            contradictions.refuse_transposed(sinogram)
-        axis = checked_rotation_axis(self.rotation_axis, len(sinogram))
-        contradictions.warn_of_geometry(sinogram, self.angles, axis, self.source_distance)
+        # The views of a strip wider than the detector differ in their sums.
+        found = mistakes.mistake_in_layout(sinogram) if height == width else None
+        geometry = checked_rotation_axis(self.rotation_axis, len(sinogram)), self.source_distance
+        found = found or mistakes.mistake_in_geometry(sinogram, self.angles, *geometry)
+        return [found] if found else []
 
     def _noise_gain(self, operator: Operator) -> float:
         return 0.5 / math.sqrt(len(self.angles))
 
-    def _details(self) -> dict[str, Any]:
-        geometry = {"rotation_axis": self.rotation_axis, "source_distance": self.source_distance}
-        stated = {name: float(value) for name, value in geometry.items() if value is not None}
-        stated |= {"pixel_means": True} if self._gives_pixel_means else {}
-        return {"n_angles": len(self.angles), "circle": self.circle, **stated}
+    def _arguments(self) -> dict[str, Any]:
+        names = "angles", "circle", "shape", "detectors", "rotation_axis", "source_distance"
+        own = {name: getattr(self, name) for name in (*names, "slice_axis")}
+        return own | {"pixel_means": self._gives_pixel_means}
+
+    def _shared_arguments(self) -> dict[str, Any]:
+        shared = super()._shared_arguments()
+        return shared if self.slice_axis is None else shared | {"channel_axis": None}
+
+    def _axes(self, stated: Axes, shape: Shape) -> Axes:
+        if self.slice_axis is not None and -len(shape) <= self.slice_axis < len(shape):
+            return stated.separating([self.slice_axis], "L")
+        return super()._axes(stated, shape)

@@ -13,15 +13,7 @@ from glmimaging.version import __version__
 PREVIEW_DRAWS = 4
 
 
-def collect(
-    outcome: Outcome,
-    units: Units,
-    device: str | None,
-    *,
-    observation: np.ndarray | None = None,
-    naive: np.ndarray | None = None,
-    residual: np.ndarray | None = None,
-) -> Samples:
+def collect(outcome: Outcome, units: Units, device: str | None) -> Samples:
     """The result's `hyperparameters` are the raw gains of the target's unknowns."""
     sampler, settings, run, (mean, variance, rhat, ess), verdict = outcome
     assert run.schedule is not None
@@ -63,9 +55,6 @@ def collect(
             "backend": sampler.backend.name,
             "version": __version__,
         },
-        observation=observation,
-        naive=naive,
-        residual=residual,
         device=device,
     )
 

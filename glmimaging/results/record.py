@@ -1,9 +1,10 @@
 """What a result holds for reports and files, beyond its public attributes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmimaging.image import Image
 from glmimaging.results.draws import Draws
 
 
@@ -13,3 +14,9 @@ class Record(NamedTuple):
     observation: np.ndarray | None = None  # the data, with NaN where it was not observed
     naive: np.ndarray | None = None  # the estimate that uses no prior
     residual: np.ndarray | None = None  # the data less one draw's, in units of the noise
+    predicted: np.ndarray | None = None  # planes of the mean's clean data, if margins are in it
+
+    # No file holds the rest.
+    problem: Any = None  # whose operator may be code that no plan can hold
+    source: Image | None = None  # the data as `read` gave it, without its values
+    origin: Any = None  # what `restore` knows besides

@@ -1,8 +1,10 @@
 """What sampling returns."""
 
+import copy
 import math
+import numbers
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -15,6 +17,7 @@ from glmimaging.chains.memory import require_room_for_copy
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import NO_DATA, ModelCheck
 from glmimaging.diagnostics.intervals import warn_of_too_few_draws
+from glmimaging.plan import Plan
 from glmimaging.results.arviz_export import to_arviz
 from glmimaging.results.derived import derive
 from glmimaging.results.draws import Draws
@@ -28,7 +31,7 @@ class Samples:
     """Draws from a posterior, a prior or any other model, with their summaries.
 
     Arrays are NumPy arrays, or tensors on the data's device if the data was a tensor. In a
-    notebook, a result shows as the figure of its `report`.
+    notebook, a result shows as the figure of its `report`. It is also a sequence of its draws.
 
     Attributes
     ----------
@@ -43,8 +46,10 @@ class Samples:
         Every warning of the run, whether or not a filter hid it.
     hyperparameters : dict of str to array
         A value for each draw of whatever was set to "auto", such as "sigma".
+    plan : Plan
+        Every choice that was made, and why.
     settings : dict
-        The problem, prior, seed, backend and version that made the draws.
+        The plan's main values as JSON can hold them, with the backend and version that ran it.
     """
 
     def __init__(
@@ -64,6 +69,7 @@ class Samples:
         check: ModelCheck = NO_DATA,
         warnings: Sequence[str] = (),
         residual: np.ndarray | None = None,
+        plan: Plan | None = None,
     ) -> None:
         if n_samples == 1:
             std = std * np.nan
@@ -73,6 +79,7 @@ class Samples:
         self._n_samples, self._device = n_samples, device
         self._record = Record(draws, preview, observation, naive, residual)
         self.check, self.warnings = check, list(warnings)
+        self.plan = plan or Plan()
 
     @cached_property
     def samples(self) -> Array:
@@ -102,7 +109,7 @@ class Samples:
             half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
             centre = np.abs(mean) if is_complex else mean
             low, high = centre - half_width, centre + half_width
-            limits = (0.0, math.inf) if is_complex else _limits_of(self.settings)
+            limits = (0.0, math.inf) if is_complex else _limits_of(self.plan)
             low, high = np.clip(low, *limits), np.clip(high, *limits)
         else:
             warn_of_too_few_draws(len(self), level)
@@ -144,11 +151,8 @@ class Samples:
         True
         """
         counts = self._kept_draws().counts
-        images = (
-            to_device(x, self._device) for batch in self._kept_draws().batches() for x in batch
-        )
         with errors.recorded_warnings() as given:
-            derived = derive(function, images, counts, self.diagnostics, self._device)
+            derived = derive(function, self, counts, self.diagnostics, self._device)
         dropped = () if derived.mean.shape == tuple(self.mean.shape) else _LAYOUT_SETTINGS
         return Samples(
             mean=derived.mean,
@@ -160,6 +164,7 @@ class Samples:
             hyperparameters={k: to_numpy(v) for k, v in self.hyperparameters.items()},
             settings={k: v for k, v in self.settings.items() if k not in dropped},
             device=self._device,
+            plan=self.plan,
             # The verdict carries over, but the estimates are of the image's error.
             check=ModelCheck(self.check.passed, self.check.message, self.check.misfit),
             warnings=self.warnings + errors.texts_of(given),
@@ -197,11 +202,9 @@ class Samples:
     @property
     def prior(self) -> Any:
         """The prior that made the draws, such as the one that ``prior="auto"`` chose."""
-        from glmimaging.io.priors import prior_from
-
-        if "prior" not in self.settings:
+        if "prior" not in self.plan:
             raise AttributeError("these draws come from a model of terms, which has no prior")
-        return prior_from(self.settings["prior"])
+        return copy.copy(self.plan.prior)
 
     def to_arviz(self) -> Any:
         """The draws as the variable "x" of an ArviZ posterior, with any hyperparameters."""
@@ -214,6 +217,23 @@ class Samples:
 
     def __len__(self) -> int:
         return self._n_samples
+
+    def __getitem__(self, index: Any) -> Array:
+        """As of `samples`, but one draw is taken without copying them all."""
+        if isinstance(index, numbers.Integral):
+            draw = self._kept_draws().values(np.array([range(len(self))[int(index)]]))
+            return to_device(draw[0], self._device)
+        return self.samples[index]
+
+    def __iter__(self) -> Iterator[Array]:
+        return (to_device(x, self._device) for batch in self._kept_draws().batches() for x in batch)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        """Otherwise `numpy.mean` and `numpy.std` would take the attributes for methods."""
+        return function(*map(_as_draws, args), **{k: _as_draws(v) for k, v in kwargs.items()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_record": self._record._replace(problem=None)}
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(to_numpy(self.samples), dtype=dtype, copy=copy)
@@ -233,17 +253,25 @@ def record_of(result: Samples) -> Record:
     return result._record  # noqa: SLF001
 
 
+def add_to_record(result: Samples, **fields: Any) -> None:
+    result._record = record_of(result)._replace(**fields)  # noqa: SLF001
+
+
+def _as_draws(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_as_draws, value))
+    return to_numpy(value.samples) if isinstance(value, Samples) else value
+
+
 def data_range_of(result: Samples) -> float:
     return result.settings.get("data_range", 1.0)
 
 
-def _limits_of(settings: dict[str, Any]) -> tuple[float, float]:
+def _limits_of(plan: Plan) -> tuple[float, float]:
     """Between which every draw lies."""
-    low, high = settings.get("bounds", (None, None))
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    if settings.get("noise") == "photon" and not settings.get("gaussian_limit"):
-        low = max(low, settings["noise_offset"])
-    return low, high
+    low, high = plan.value("bounds") or (None, None)
+    lows = [each for each in (low, getattr(plan.value("noise"), "floor", None)) if each is not None]
+    return max(lows, default=-math.inf), math.inf if high is None else high
 
 
 def checked_truth(result: Samples, ground_truth: Any) -> np.ndarray:

@@ -22,7 +22,6 @@ class Target:
     # latents. It cancels the positive one that the latents carry from sweep to sweep.
     relaxation: float = 0.0
     details: dict[str, object] = field(default_factory=dict)  # for the result's record
-    chosen_prior: object = None  # its description, if it came from the data; a checkpoint keeps it
 
     @property
     def can_read_variances(self) -> bool:

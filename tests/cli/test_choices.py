@@ -41,7 +41,7 @@ def test_the_printed_flags_repeat_the_run(command, expected):
 
 
 def test_the_printed_flags_repeat_the_verdict_under_an_inexact_kernel(command, monkeypatch):
-    raising = "glmimaging.problems.automatic.noise.sigma_with_kernel_error"
+    raising = "glmimaging.choose.noise.sigma_with_kernel_error"
     monkeypatch.setattr(raising, lambda planes, kernel, sigma: 3 * sigma)
     blurred = ndimage.gaussian_filter(photograph(64), 2)
     np.save("y.npy", np.random.default_rng(0).normal(blurred, 0.01))

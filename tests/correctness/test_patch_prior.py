@@ -9,8 +9,8 @@ from glmimaging.chains import choice
 from glmimaging.cpu.pixels.patches.edges import PatchEdges
 from glmimaging.cpu.pixels.random import STATE_WORDS, seed
 from glmimaging.factors.multivariate import from_precisions, tables_of
+from glmimaging.observation.colour import OPPONENT_TO_RGB
 from glmimaging.operators.patches import Patches
-from glmimaging.problems.colour import OPPONENT_TO_RGB
 from glmimaging.system.joint import JointBackend
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.stream import Stream

@@ -14,7 +14,7 @@ from scipy import linalg, ndimage, signal
 
 import glmimaging as gi
 from glmimaging.chains import choice
-from glmimaging.problems.colour import OPPONENT_STRENGTHS
+from glmimaging.observation.colour import OPPONENT_STRENGTHS
 from glmimaging.system import local
 from glmimaging.system.pixel_updates import colouring
 from glmimaging.system.system import System

@@ -107,7 +107,7 @@ def test_sigma_is_in_the_units_of_the_images():
         for images, sigma in [(GREY, 25.5), (GREY / 255, 0.1)]
     )
     np.testing.assert_allclose(integers.stds, floats.stds, rtol=1e-3)
-    assert integers._provenance["sigma"] == pytest.approx([0.1])
+    assert integers.provenance["sigma"] == pytest.approx([0.1])
 
 
 @pytest.mark.filterwarnings("error")

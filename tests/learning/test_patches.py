@@ -78,7 +78,7 @@ def test_the_command_learns_colour_from_noisy_files(tmp_path, monkeypatch):
     assert main(["fit", "noisy.png", "--prior=start.json", "--noise-std=auto", "--steps=1"]) == 0
     fitted = gi.load("prior.json")
     assert fitted.colour
-    assert fitted._provenance["noise_std"] == pytest.approx(10 / 255, rel=0.1)
+    assert fitted.provenance["noise_std"] == pytest.approx(10 / 255, rel=0.1)
     with pytest.raises(ValueError, match="fitted to colour images"):
         fitted.sample((8, 8))
     assert main(["fit", "noisy.png", "--prior=tv", "--noise-std=10", "--force"]) != 0

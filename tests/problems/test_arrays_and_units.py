@@ -98,37 +98,21 @@ def test_integers_span_their_type(name, dtype):
 
 
 @every_problem
-def test_floats_up_to_255_are_remarked_on(name):
+def test_the_range_of_floats_up_to_255_is_found(name):
     y = build(name, 1.0).simulate(255 * image(name), seed=0)
-    with pytest.warns(gi.UnitsWarning, match="data_range=255"):
-        sample(build(name, 1.0), y)
+    assert 0.1 < build(name, 1.0).plan(y).data_range / np.ptp(255 * image(name)) < 1.5
 
 
 @pytest.mark.parametrize(
     ("span", "dtype", "sigma", "cause"),
     [
         (255, np.uint8, 0.1, "you may mean 25.5"),
-        (4095, np.uint16, 40, "data_range=4095"),
         (1, float, 25, "sigma=25 dwarfs"),
-        (1e-3, float, 1e-4, "spans only"),
     ],
 )
 def test_other_mix_ups_are_named(span, dtype, sigma, cause):
     with pytest.warns(gi.UnitsWarning, match=cause):
         sample(build("denoising", sigma), (span * image("denoising")).astype(dtype))
-
-
-def test_flat_wide_integers_are_remarked_on():
-    with pytest.warns(gi.UnitsWarning, match="reach only 7"):
-        sample(build("denoising", 1), np.full((8, 8), 7))
-
-
-def test_simulating_from_integers_asks_for_their_range():
-    x = (255 * image("denoising")).astype(np.uint8)
-    with pytest.warns(gi.UnitsWarning, match="data_range=255"):
-        build("denoising", 25).simulate(x)
-    problem = build("denoising", 25, data_range=255)
-    assert sample(problem, problem.simulate(x, seed=0)).settings["data_range"] == 255
 
 
 def test_a_sinogram_and_its_noise_may_far_exceed_the_image():

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, ndimage
 
 import glmimaging as gi
-from glmimaging.problems.colour import OPPONENT_STRENGTHS
+from glmimaging.observation.colour import OPPONENT_STRENGTHS
 from tests.support.backends import CPU, TORCH64
 from tests.support.measurements import CASES, Case, centred_fft
 from tests.support.monte_carlo import assert_gaussian

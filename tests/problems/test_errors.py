@@ -15,7 +15,7 @@ def no_sampling(monkeypatch):
     def refuse(*_):
         raise InterruptedError("sampling started")
 
-    monkeypatch.setattr("glmimaging.problems.base.run_chains", refuse)
+    monkeypatch.setattr("glmimaging.posterior.gibbs.run_chains", refuse)
 
 
 def data(name):
@@ -158,7 +158,7 @@ def test_a_plain_volume_is_not(shape, spacing):
         ("x must be real", lambda: gi.MRIProblem(MASK, sigma=1).simulate(1j * ONES)),
         ("angles must be a list", lambda: gi.TomographyProblem(30, sigma=1)),
         ("two axes", lambda: gi.TomographyProblem([0, 90], sigma=1).simulate(ONES[0])),
-        ("sigma='auto'", lambda: gi.DenoisingProblem(sigma="auto").simulate(ONES)),
+        ("a number for sigma", lambda: gi.DenoisingProblem(sigma="auto").simulate(ONES)),
         ("x must be finite", lambda: gi.DenoisingProblem(sigma=1).simulate(np.nan * ONES)),
         (
             "strength='auto'",
@@ -171,8 +171,3 @@ def test_a_plain_volume_is_not(shape, spacing):
 def test_each_problems_own_arguments(cause, call):
     with pytest.raises(ValueError, match=cause):
         call()
-
-
-def test_angles_in_radians_are_remarked_on():
-    with pytest.warns(gi.UnitsWarning, match="radians"):
-        gi.TomographyProblem(np.linspace(0, np.pi, 30), sigma=1)

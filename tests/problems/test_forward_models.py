@@ -76,7 +76,7 @@ def test_sinogram_is_within_a_quarter_of_a_percent_of_scikit_images(shape, circl
     problem = gi.TomographyProblem(angles, circle=circle, shape=shape, sigma=NO_NOISE)
     expected = transform.radon(x, angles, circle=circle)
     assert np.linalg.norm(problem.simulate(x) - expected) < 0.0025 * np.linalg.norm(expected)
-    assert problem._result_shape(expected.shape) == shape
+    assert problem.result_shape(expected) == shape
 
 
 def test_projections_are_line_integrals():
@@ -91,4 +91,4 @@ def test_projections_are_line_integrals():
 def test_square_image_is_recognised_from_a_sinogram_of_its_diagonal(side):
     sinogram = transform.radon(np.ones((side, side)), [0, 90], circle=False)
     problem = gi.TomographyProblem([0, 90], circle=False, sigma=1)
-    assert problem._result_shape(sinogram.shape) == (side, side)
+    assert problem.result_shape(sinogram) == (side, side)

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 import glmimaging as gi
 from glmimaging.cpu.gram import Gram
 from glmimaging.cpu.operators import kernels_for
+from glmimaging.observation.layout import PlaneLayout, Readout
 from glmimaging.operators import Convolution, FanBeam, Fourier, Radon
 from glmimaging.operators.padding import PAD_MODES
 from glmimaging.operators.per_channel import PerChannel
-from glmimaging.problems.layout import PlaneLayout, Readout
 from tests.support.operators import check_operator
 
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)

@@ -39,7 +39,7 @@ def test_version_1_resumes_with_its_draws(tmp_path):
 def test_a_newer_version_is_refused(tmp_path):
     with np.load(VERSION_1) as stored:
         arrays = dict(stored)
-    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 3})
+    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | {"version": 4})
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(ValueError, match="newer glmimaging"):
         resume(tmp_path / "newer.npz")

@@ -19,12 +19,14 @@ Y = PROBLEM.simulate(np.tile(np.repeat([0.2, 0.8], 10), (17, 1)), seed=0)
 
 @pytest.mark.parametrize(("n_samples", "chains"), [(256, 4), (203, 4), (250, 3), (101, 1)])
 def test_streamed_moments_are_those_of_the_draws(n_samples, chains):
-    kept = PROBLEM.posterior_samples(Y, n_samples, chains=chains, seed=1)
+    kept = PROBLEM.posterior_samples(Y, n_samples, chains=chains, seed=1, moments="samples")
     assert kept.samples.shape == (n_samples, *Y.shape)
     np.testing.assert_allclose(kept.mean, kept.samples.mean(axis=0), atol=1e-12)
     np.testing.assert_allclose(kept.std, kept.samples.std(axis=0, ddof=1), rtol=1e-9)
 
-    streamed = PROBLEM.posterior_samples(Y, n_samples, chains=chains, seed=1, keep_samples=False)
+    streamed = PROBLEM.posterior_samples(
+        Y, n_samples, chains=chains, seed=1, moments="samples", keep_samples=False
+    )
     np.testing.assert_array_equal(streamed.mean, kept.mean)
     np.testing.assert_array_equal(streamed.std, kept.std)
     with pytest.raises(ValueError, match="keep_samples"):

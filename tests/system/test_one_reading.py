@@ -7,7 +7,7 @@ from scipy import sparse
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging.problems.posterior import Posterior
+from glmimaging.problems.planning import target_of
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.system.backend import Latent
@@ -25,7 +25,7 @@ RAMP = np.add.outer(np.linspace(0.2, 0.5, 24), np.linspace(0, 0.3, 24))
 def test_the_stopping_rule_does_not_depend_on_where_a_scale_is_stated(stretch):
     def rule(prior):
         problem = gi.DenoisingProblem(sigma=0.5, prior=prior)
-        return Posterior(problem, np.zeros((8, 8))).target.system.stopping()
+        return target_of(problem, np.zeros((8, 8))).system.stopping()
 
     field = gi.FieldOfExpertsPrior()
     same = gi.FieldOfExpertsPrior(stretch * field.filters, field.weights, stretch * field.stds)
@@ -171,7 +171,7 @@ def test_so_does_every_backend(backend, data, prior):
 def test_an_inferred_strength_gets_the_rule_of_that_strength(monkeypatch):
     def target(strength):
         prior = gi.TVPrior(strength=strength)
-        return Posterior(gi.DenoisingProblem(sigma=0.05, prior=prior), RAMP).target
+        return target_of(gi.DenoisingProblem(sigma=0.05, prior=prior), RAMP)
 
     inferred, rules = target("auto"), []
     engine = BackendCase("cpu", np.float32).make(inferred.system.terms)

@@ -5,7 +5,7 @@ import pytest
 
 import glmimaging as gi
 from glmimaging._base.arrays import to_numpy
-from glmimaging.problems.posterior import Posterior
+from glmimaging.problems.planning import target_of
 from glmimaging.system.stopping import Stopping
 from glmimaging.system.stream import Stream
 from tests.support.backends import BACKENDS, KEY
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.parametrize("backend", BACKENDS[-1:], indirect=True)
 
 
 def assert_a_sweep_solves_the_dense_system(backend, problem, image):
-    target = Posterior(problem, problem.simulate(image, seed=0)).target
+    target = target_of(problem, problem.simulate(image, seed=0))
     engine, stream = backend.make(target.system.terms), Stream(KEY, 0, 0)
     x = engine.asarray(0.1 * np.random.default_rng(0).normal(size=(1, *target.shape)))
     latents, _ = engine.draw_latents(x, np.ones((1, len(target.system.terms))), stream)

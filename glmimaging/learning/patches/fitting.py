@@ -16,10 +16,11 @@ from glmimaging.learning.likelihood import NARROWEST
 from glmimaging.learning.patches.statistics import coefficients_of, statistics_of
 from glmimaging.learning.patches.training import Material, Stage, Training
 from glmimaging.learning.scale import typical_difference
+from glmimaging.noise.finding.level import noise_in_smooth_data
+from glmimaging.observation.colour import OPPONENT_TO_RGB
 from glmimaging.operators.per_channel import mix_channels
+from glmimaging.priors.base import FittedRange
 from glmimaging.priors.patch_mixture import COLOUR_PLANES, PatchMixture, PatchMixturePrior
-from glmimaging.problems.colour import OPPONENT_TO_RGB
-from glmimaging.problems.noise_level import noise_in_smooth_data
 from glmimaging.results.result import Samples, data_range_of
 
 SMALLEST_SIDE = 16
@@ -47,7 +48,7 @@ def fit_patches(
         raise ValueError(f"fit cannot serve {type(prior).__name__}, which has its own unit_terms")
     steps = validation.integer("steps", steps, maximum=limits.FIT_STEPS)
     seed = validation.seed_or_fresh(seed)
-    material = _material(prior, images, data_range, channel_axis, sigma, min_std, noise_std)
+    material, units = _material(prior, images, data_range, channel_axis, sigma, min_std, noise_std)
     kind = "grey" if len(material.images[0]) == 1 else "colour"
     experts = getattr(prior, kind)
     if not experts:
@@ -69,7 +70,8 @@ def fit_patches(
 
     strength = "auto" if prior.strength == "auto" else 1.0
     fitted = type(prior)(**{kind: training.experts()}, strength=strength, boundary=prior.boundary)
-    fitted._provenance = {  # noqa: SLF001
+    fitted.fitted_range = units
+    fitted.provenance = {
         "images": len(material.images),
         "pixels": sum(image[0].size for image in material.images),
         "method": "maximum likelihood given noisy copies",
@@ -90,7 +92,7 @@ def _material(
     sigma: Any,
     min_std: float | None,
     noise_std: float | str | None,
-) -> Material:
+) -> tuple[Material, FittedRange]:
     if isinstance(images, Samples):
         data_range = data_range or data_range_of(images)
         channel_axis = images.settings.get("channel_axis") if channel_axis is None else channel_axis
@@ -102,7 +104,7 @@ def _material(
     if states_noise:
         levels.append(validation.positive_number("noise_std", noise_std))
     given = np.array(levels) if levels else None
-    planes, scaled = training_images(images, data_range, channel_axis, given, False)
+    planes, scaled, units = training_images(images, data_range, channel_axis, given, False)
     levels = [] if scaled is None else scaled.tolist()
     if planes[0].ndim != 2:
         raise ValueError(
@@ -126,7 +128,7 @@ def _material(
     sigmas = np.multiply(SIGMAS_IF_NOISY, noise) if noise else np.multiply(SIGMAS_IF_CLEAN, unit)
     sigmas = levels or sigmas.tolist()
     grain = NARROWEST * unit if min_std is None else validation.positive_number("min_std", min_std)
-    return Material(grouped, (min(sigmas), max(sigmas)), grain, noise=noise)
+    return Material(grouped, (min(sigmas), max(sigmas)), grain, noise=noise), units
 
 
 def _best_stretch(experts: Sequence[PatchMixture], crops: np.ndarray) -> float:

@@ -1,0 +1,85 @@
+"""From an observation to a plan: whatever a problem leaves open is found from the data.
+
+Each choice is a function of the observation and of the choices before it. How those were arrived
+at, whether stated, found or taken from an earlier plan, makes no difference to it.
+"""
+
+import copy
+from typing import Any
+
+from glmimaging._base.validation import is_auto
+from glmimaging.choose.noise import choose_noise
+from glmimaging.choose.prior import find_prior
+from glmimaging.choose.span import choose_range, fill_of
+from glmimaging.choose.survey import Survey
+from glmimaging.noise import Likelihood
+from glmimaging.observation import Observation
+from glmimaging.plan import Choice, Plan, is_same
+from glmimaging.priors import AdaptedPrior, default_prior
+from glmimaging.priors.base import FittedRange, for_spacing, with_fitted_range
+
+_OF_NOISE = "noise", "sigma", "saturation"
+
+
+def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
+    """`stated` with a value for each None and "auto", from `earlier` if that has one."""
+    plan = stated.adding(**(_noise_from(earlier, stated) or choose_noise(observation, stated)))
+    likelihood = likelihood_under(plan, observation)
+    if _is_open(stated.data_range):
+        plan = plan.adding(data_range=earlier.get("data_range") or choose_range(likelihood, stated))
+    choice = stated["prior"]
+    if _is_open(stated.prior):
+        choice = earlier.get("prior") or _choose_prior(likelihood, plan)
+    prior = copy.copy(for_spacing(choice.value, plan.spacing))
+    plan = plan.adding(prior=Choice(prior, choice.source, choice.reason))
+    return plan.adding(**_colours(likelihood, plan))
+
+
+def likelihood_under(plan: Plan, observation: Observation) -> Likelihood:
+    return plan.noise.on(observation, plan.sigma, plan.saturation)
+
+
+def _is_open(value: Any) -> bool:
+    return value is None or is_auto(value)
+
+
+def _noise_from(earlier: Plan, stated: Plan) -> dict[str, Choice]:
+    """The kind and the level belong together, so they are taken whole or not at all."""
+    if "noise" not in earlier or "sigma" not in earlier:
+        return {}
+    taken = {name: earlier[name] for name in (*_OF_NOISE, "allows_for_kernel") if name in earlier}
+    for name in _OF_NOISE:
+        value = stated[name].value
+        if name == "sigma" and is_auto(value) and earlier[name].source == "found":
+            continue
+        if name == "noise" and not _is_open(value) and value.is_open:
+            known = {k: v for k, v in value.record().items() if not is_auto(v)}
+            if is_same(earlier.noise.record() | known, earlier.noise.record()):
+                continue
+        if not (value is None or (name == "noise" and is_auto(value))):
+            if not is_same(value, earlier.value(name)):
+                return {}
+            taken[name] = stated[name]
+    return taken
+
+
+def _choose_prior(likelihood: Likelihood, plan: Plan) -> Choice:
+    if plan.prior is None and likelihood.is_independent and not likelihood.camera:
+        return Choice(default_prior(), "default", "the mixture on gradients, sampled exactly")
+    prior, reason = find_prior(Survey(likelihood, plan.bounds, plan.data_range, plan.spacing))
+    # It was made for this range, which it must bring along if it is saved and used again.
+    units = FittedRange(plan.data_range, fill_of(likelihood, plan.data_range))
+    return Choice(with_fitted_range(prior, units), "found", reason)
+
+
+def _colours(likelihood: Likelihood, plan: Plan) -> dict[str, Choice]:
+    """Whether the prior acts on brightness and two differences of colours."""
+    if not likelihood.observation.is_rgb:
+        return {}
+    if plan.bounds or plan.noise.floor is not None:
+        choice = Choice(False, "default", "a bound on one colour would link all three")
+    elif likelihood.camera and isinstance(plan.prior, AdaptedPrior):
+        choice = Choice(False, "default", "the prior's maps are those of the data's own channels")
+    else:
+        choice = Choice(True, "default", "red, green and blue share their detail")
+    return {"opponent_colours": choice}

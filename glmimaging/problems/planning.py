@@ -1,0 +1,191 @@
+"""From a problem and its data to a plan: rule out mistakes, settle the axes, choose the rest."""
+
+import inspect
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from glmimaging._base import errors, validation
+from glmimaging._base.attributes import is_ours
+from glmimaging._base.validation import is_auto
+from glmimaging.chains.memory import require_memory
+from glmimaging.chains.settings import Settings, checked_settings
+from glmimaging.check.mistakes import Mistake
+from glmimaging.check.mistakes.level import mistake_in_sigma
+from glmimaging.choose import choose, likelihood_under
+from glmimaging.choose.axes import unlabelled_axes
+from glmimaging.image import Image
+from glmimaging.noise import noise_model
+from glmimaging.observation import Observation
+from glmimaging.observation.colour import warn_of_possible_channels
+from glmimaging.observation.layout import PlaneLayout
+from glmimaging.plan import Choice, Plan, is_same
+from glmimaging.posterior import HasOwnPosterior
+from glmimaging.posterior.gibbs import GibbsPosterior
+from glmimaging.problems import observing
+from glmimaging.samplers.selection import BACKENDS
+from glmimaging.samplers.target import Target
+
+if TYPE_CHECKING:
+    from glmimaging.problems.base import Problem
+
+_OF_THE_MODEL = "noise", "sigma", "saturation", "bounds", "data_range", "prior", "insist"
+_OF_THE_RUN = "n_samples", "chains", "burn_in", "seed", "keep_samples", "moments"
+# These follow from other choices, so an earlier plan's must not outlive those.
+_DERIVED = "allows_for_kernel", "opponent_colours"
+
+
+class Planned(NamedTuple):
+    problem: "Problem"  # with whatever was left out of its measurement filled in
+    observation: Observation
+    plan: Plan
+    contradictions: list[str]  # the mistakes that the user insists on
+
+
+def planned(
+    problem: "Problem", y: Any, settings: Settings, backend: str, earlier: Plan | None
+) -> Planned:
+    validation.one_of("backend", backend, BACKENDS)
+    if not isinstance(earlier := Plan() if earlier is None else earlier, Plan):
+        raise ValueError(f"plan must be a plan, such as a result's, got {earlier!r:.80}")
+    problem, data, missing = observing.read(problem, y)
+    file_range = y.data_range if isinstance(y, Image) else None
+    axes = observing.stated_axes(problem, y if isinstance(y, Image) else data)
+    observing.refuse_colour_as_volume(problem, axes, data.shape)
+    shape = problem._result_shape(axes, data.shape)
+    observing.refuse_colour_as_volume(problem, axes, shape)
+    require_memory(shape, settings)
+
+    # What is left out of the measurement is taken from an earlier plan, or else from the data.
+    left_out = [name for name, value in problem._arguments().items() if value is None]
+    left_out = left_out if is_ours(type(problem)) else []
+    mended = {name: earlier[name] for name in left_out if name in earlier.found}
+    while True:
+        if mended:
+            problem = problem._with(**{name: choice.value for name, choice in mended.items()})
+        observation = observing.observe(problem, data, missing, axes, file_range)
+        mistakes = list(_mistakes(problem, observation, data))
+        mend = next((m for m in mistakes if m.mend and {*m.mend} <= {*left_out} - {*mended}), None)
+        if mend is None:
+            break
+        mended |= {n: Choice(v, "found", mend.finding) for n, v in (mend.mend or {}).items()}
+    if mistakes and not problem.insist:
+        raise mistakes[0]
+    contradictions = [f"{mistake.finding} {mistake.remedy}" for mistake in mistakes]
+    for text in contradictions:
+        errors.warn(text, errors.ModelWarning)
+
+    of_axes = _choose_axes(problem, y, observation, earlier)
+    letters, channel_axis = of_axes["axes"].value, of_axes["channel_axis"].value
+    if (letters, channel_axis) != axes[:2]:
+        chosen = axes.separating(PlaneLayout(channel_axis).channel_axes)._replace(letters=letters)
+        observation = observing.observe(problem, data, missing, chosen, file_range)
+    stated = Plan(
+        problem=Choice(type(problem).__name__),
+        shape=Choice(observation.shape, "default", "it follows from that of the data"),
+        **_own_arguments(problem) | mended,
+        **of_axes,
+        **_pixel_size(y, observation),
+        **{name: _stated(problem, name) for name in _OF_THE_MODEL},
+    )
+    plan = choose(observation, stated, earlier).adding(**_of_the_run(settings, backend))
+    return Planned(problem, observation, _after(earlier, plan), contradictions)
+
+
+def gibbs_posterior(run: Planned) -> GibbsPosterior | None:
+    """None if its prior takes the place of the chains."""
+    if isinstance(run.plan.prior, HasOwnPosterior):
+        return None
+    return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan)
+
+
+def target_of(problem: "Problem", y: Any) -> Target:
+    """What the chains would sample, for those who measure the engine itself."""
+    run = planned(problem, y, checked_settings(1, keep_samples=False), "auto", None)
+    return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan).target
+
+
+def _mistakes(problem: "Problem", observation: Observation, data: np.ndarray) -> Iterator[Mistake]:
+    yield from problem._mistakes(observation, data)
+    if isinstance(problem.sigma, float | np.ndarray):
+        yield from mistake_in_sigma(observation, float(np.median(problem.sigma)))
+
+
+def _choose_axes(
+    problem: "Problem", y: Any, observation: Observation, earlier: Plan
+) -> dict[str, Choice]:
+    """The choices "axes", "channel_axis" and "spacing"."""
+    letters, channel_axis, spacing = axes = observation.axes
+    is_labelled = isinstance(y, Image) and y.axes != Image(np.broadcast_to(0, y.shape)).axes
+    is_stated = problem.channel_axis is not None
+    source: Any = "stated" if is_stated else "file" if is_labelled else "default"
+    is_square = spacing and len(spacing) == 2 and math.isclose(*spacing, rel_tol=0.01)
+    choices = {
+        "axes": Choice(letters, source),
+        "channel_axis": Choice(channel_axis, "default" if channel_axis is None else source),
+        "spacing": Choice(spacing, "file")
+        if spacing and not is_square
+        else Choice(None, "default"),
+    }
+    if of_prior := getattr(problem.prior, "spacing", None):
+        return choices | {"spacing": Choice(tuple(of_prior), "stated")}
+    if "spacing" in earlier and earlier["spacing"].source == "stated":
+        return choices | {"spacing": earlier["spacing"]}
+    if len(observation.grid) < 3 or "Q" not in letters:
+        return choices
+    if {*choices} <= {*earlier} and len(earlier.axes) == len(letters):
+        return {name: earlier[name] for name in choices}
+    choices |= unlabelled_axes(observation, axes, may_separate=not problem._links_planes())
+    if choices["channel_axis"].value is None and not choices["spacing"].value:
+        warn_of_possible_channels(observation.shape)
+    return choices
+
+
+def _pixel_size(y: Any, observation: Observation) -> dict[str, Choice]:
+    """Of the result, where the file gives that of data which is like an image."""
+    if not (sizes := observation.axes.spacing) or not isinstance(y, Image) or not y.spacing:
+        return {}
+    counts = observation.layout.one_channel(observation.data_shape)
+    sizes = tuple(s * n / m for s, n, m in zip(sizes, counts, observation.grid, strict=False))
+    return {"pixel_size": Choice(sizes, "file"), "pixel_unit": Choice(y.spacing_unit, "file")}
+
+
+def _own_arguments(problem: "Problem") -> dict[str, Choice]:
+    ours = next(kind for kind in type(problem).__mro__ if is_ours(kind))
+    parameters = inspect.signature(ours.__init__).parameters  # type: ignore[misc]
+    return {
+        "image_" * (name == "shape") + name: _choice(value, parameters[name].default)
+        for name, value in problem._arguments().items()
+    }
+
+
+def _stated(problem: "Problem", name: str) -> Choice:
+    value = getattr(problem, name)
+    if name == "noise" and not (value is None or is_auto(value)):
+        value = noise_model(value)
+    return _choice(value, False if name == "insist" else None)
+
+
+def _of_the_run(settings: Settings, backend: str) -> dict[str, Choice]:
+    usual = checked_settings(256, moments="rao-blackwell")
+    choices = {name: _choice(getattr(settings, name), getattr(usual, name)) for name in _OF_THE_RUN}
+    return choices | {"backend": _choice(backend, "auto")}
+
+
+def _choice(value: Any, default: Any) -> Choice:
+    is_default = type(value) is type(default) and value == default
+    return Choice(value, "default" if is_default else "stated")
+
+
+def _after(earlier: Plan, plan: Plan) -> Plan:
+    """With the earlier plan's other choices, and its reasons for values that are still the same."""
+    return plan.adding(
+        **{
+            name: choice
+            for name, choice in earlier.items()
+            if name not in _DERIVED
+            and (name not in plan or is_same(choice.value, plan[name].value))
+        }
+    )
