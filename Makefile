@@ -48,6 +48,8 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(LOWEST)/versions.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/versions.txt --editable . pytest
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -o '"[^"]*>=[^";]*' \
+		| sed 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/versions.txt \
+		--editable '.[all]' hypothesis pytest xarray
 	touch $@
