@@ -1,7 +1,7 @@
 """An array together with what its axes mean and where its pixels lie."""
 
 from glmimaging.image.folding import LETTERS, SPACE, Folding, letters_for
-from glmimaging.image.geometry import Geometry, Native
+from glmimaging.image.geometry import Geometry, Move, Native
 from glmimaging.image.image import Image
 from glmimaging.image.named import as_image
 from glmimaging.image.units import MILLIMETRES
@@ -13,6 +13,7 @@ __all__ = [
     "Folding",
     "Geometry",
     "Image",
+    "Move",
     "Native",
     "as_image",
     "letters_for",

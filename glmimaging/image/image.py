@@ -17,6 +17,8 @@ _LUMA = np.array([0.299, 0.587, 0.114])
 class Image:
     """An array, and what its file says about it. `read` gives one.
 
+    ``image[3, 100:200, 50:]`` is a part of it, which keeps its axes and its place.
+
     Attributes
     ----------
     values : array
@@ -84,6 +86,25 @@ class Image:
         """So that NumPy's functions take it for its `data`."""
         return np.array(self.data, dtype, copy=copy)
 
+    def __getitem__(self, index: Any) -> "Image":
+        """A box, or a frame or a slice, whose results keep its place. It is not read yet."""
+        spans = _spans(index, self.shape)
+        box = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
+        along = dict(zip(self.axes, box, strict=True))
+        geometry, names, bayer = self.geometry, self.channel_names, self.bayer
+        if geometry is not None and (native := geometry.native) is not None:
+            taken = dict(zip(native.stored_axes, box, strict=True))
+            starts = [at + taken.get(axis, range(1))[0] for axis, at in enumerate(native.starts)]
+            geometry = replace(geometry, native=replace(native, starts=tuple(starts)))
+        if names and "C" in along:
+            names = names[along["C"].start : along["C"].stop]
+        if bayer:
+            rows = [bayer[:2], bayer[2:]][:: (-1) ** box[-2].start]
+            bayer = "".join(row[:: (-1) ** box[-1].start] for row in rows)
+        values = self.values[tuple(slice(span.start, span.stop) for span in box)]
+        part = replace(self, values=values, geometry=geometry, channel_names=names, bayer=bayer)
+        return part.rearranged([axis for axis, span in enumerate(spans) if isinstance(span, range)])
+
     @cached_property
     def data(self) -> np.ndarray:
         """The values, in memory."""
@@ -149,9 +170,9 @@ class Image:
         limits = np.iinfo(self.dtype)
         return float(limits.max - limits.min)
 
-    def with_blanks(self, blank: np.ndarray) -> "Image":
+    def with_blanks(self, blank: np.ndarray | None) -> "Image":
         """With NaN where `blank` is true, and with the span that its type told."""
-        if not blank.any():
+        if blank is None or not blank.any():
             return self
         floats = self.values.astype(np.result_type(self.dtype, np.float32))
         return self._as_floats(np.where(blank, np.nan, floats))
@@ -233,6 +254,22 @@ class Image:
         span = self.span if self.dtype.kind in "iu" else self.data_range
         dtype = self.stored_dtype or self.dtype
         return replace(self, values=values, data_range=span, stored_dtype=dtype)
+
+
+def _spans(index: Any, shape: tuple[int, ...]) -> list[range | int]:
+    parts = list(index) if isinstance(index, tuple) else [index]
+    gap = next((at for at, part in enumerate(parts) if part is Ellipsis), len(parts))
+    parts[gap : gap + 1] = [slice(None)] * (len(shape) - len(parts) + (gap < len(parts)))
+    if len(parts) == len(shape) and all(
+        isinstance(part, slice | int | np.integer) for part in parts
+    ):
+        spans = [range(size)[part] for size, part in zip(shape, parts, strict=True)]
+        if all(span and span.step == 1 for span in spans if isinstance(span, range)):
+            return spans
+    raise IndexError(
+        f"an image of shape {shape} takes whole numbers, and slices that are not empty and have no "
+        "step; for any other index use its data"
+    )
 
 
 def _unlabelled(ndim: int) -> str:

@@ -30,7 +30,7 @@ def upright(image: Image, orientation: int | None) -> Image:
         return image
     swap, flip_rows, flip_columns = _ORIENTATIONS[orientation]
     rows, columns = (-2, -1) if image.channel_axis is None else (-3, -2)
-    data, geometry = image.data, image.geometry
+    data, geometry = image.values, image.geometry
     if swap:
         data = data.swapaxes(rows, columns)
         if geometry is not None:
@@ -70,8 +70,10 @@ def grey_if_neutral(image: Image) -> Image:
     """One channel for a grey picture stored as colour, whose copies are no further evidence."""
     if image.channel_axis is None:
         return image
-    first = image.data[..., 0]
-    others = np.moveaxis(image.data, -1, 0)[1:]
-    if all(np.array_equal(first, other, equal_nan=True) for other in others):
-        return image.rearranged(range(image.data.ndim - 1))
-    return image
+    values = image.values
+    # A look at one corner spares most files from being read whole.
+    for part in (values[(slice(8),) * (image.ndim - 1)], values):
+        first = part[..., :1]
+        if not ((part == first) | (np.isnan(part) & np.isnan(first))).all():
+            return image
+    return image.rearranged(range(image.ndim - 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from glmimaging.image import Image
 from glmimaging.io import limits
-from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal
 
 _MOST_LISTED = 20
 
@@ -24,6 +24,9 @@ class Entry:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     # Adds what the format says about the values, such as their axes and blanks.
     interpret: Callable[[Any], Image] = Image
+    # Reads one box of the array, if the format allows that, and the boxes in which it is stored.
+    part: Callable[[tuple[slice, ...]], np.ndarray] | None = None
+    chunks: tuple[int, ...] | None = None
 
     @property
     def is_array(self) -> bool:
@@ -45,6 +48,11 @@ class Container(Mapping[str, Entry]):
     ) -> None:
         """`images` are the arrays to choose from when none is named, if the format says so."""
         self._entries, self._images, self._aliases = entries, list(images), aliases or {}
+
+    @classmethod
+    def of_one(cls, entry: Entry) -> "Container":
+        """For a format that holds one array, which has no name."""
+        return cls({"": entry}, images=[""])
 
     @classmethod
     def of_scenes(cls, scenes: Sequence[tuple[str | None, Entry]]) -> "Container":
@@ -76,7 +84,7 @@ class Container(Mapping[str, Entry]):
 
     def array(self, name: str) -> np.ndarray:
         """The numbers as they are stored, in the machine's byte order."""
-        entry = self._chosen(name)
+        entry = self.chosen(name)
         limits.check_size(entry.shape)
         values = np.asarray(entry.load())
         return values.astype(values.dtype.newbyteorder("="), copy=False)
@@ -87,12 +95,6 @@ class Container(Mapping[str, Entry]):
             return default
         values = np.asarray(self[name].load())
         return plain(values) if values.size == 1 else default
-
-    def image(self, name: str | None, check_size: SizeCheck) -> Image:
-        """The named array, or the only one."""
-        entry = self._chosen(name)
-        check_size(entry.shape)
-        return entry.interpret(entry.load())
 
     def matches(self, name: str) -> list[str]:
         """The full names that `name` may stand for."""
@@ -107,7 +109,10 @@ class Container(Mapping[str, Entry]):
         whole = [full for full, text in spelt.items() if text == ending]
         return whole or [full for full, text in spelt.items() if text.endswith(ending)]
 
-    def _chosen(self, name: str | None) -> Entry:
+    def chosen(self, name: str | None) -> Entry:
+        """The named array, or the only one."""
+        if name is not None and list(self._entries) == [""]:
+            raise Refusal(f"it has no named arrays, so leave out ':{name}'")
         arrays = [full for full, entry in self._entries.items() if entry.is_array]
         matches = self.images if name is None else self.matches(name)
         if len(matches) == 1 and self._entries[matches[0]].is_numeric:

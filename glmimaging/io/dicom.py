@@ -172,13 +172,13 @@ def _measured(dataset: Any, image: Image, padding: np.ndarray) -> Image:
     stored = image.data
     if table := dataset.get("ModalityLUTSequence"):
         values = pixels.apply_modality_lut(stored, dataset)
-        span = occupied_span(values[~padding])
+        span = occupied_span(values, padding)
         values = 2 ** table[0].LUTDescriptor[2] - 1 - values if is_inverted else values
         return replace(image, values=values, data_range=span)
     is_stated = 8 <= dataset.BitsStored < dataset.BitsAllocated
     if is_inverted:  # turning the range over commutes with a linear transformation
         stored = ~stored if stored.dtype.kind == "i" else 2**dataset.BitsStored - 1 - stored
-    span = 2.0**dataset.BitsStored - 1 if is_stated else occupied_span(stored[~padding])
+    span = 2.0**dataset.BitsStored - 1 if is_stated else occupied_span(stored, padding)
     return rescaled(replace(image, values=stored, data_range=span), *_rescaling(dataset))
 
 

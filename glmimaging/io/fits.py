@@ -5,6 +5,7 @@ first row, which viewers put at the bottom.
 """
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.atomic import atomic_write
-from glmimaging.image import SPACE, Geometry, Image, Native
+from glmimaging.image import SPACE, Geometry, Image, Move, Native
 from glmimaging.io import extras, fits_header
 from glmimaging.io.containers import Container, Entry
 from glmimaging.io.stored import occupied_span, rescaled
@@ -45,11 +46,17 @@ def open_fits(path: Path) -> Iterator[Container]:
             header = unit.header.copy()
             if number and header.get("INHERIT"):
                 header.extend(units[0].header, unique=True)
-            load = partial(getattr, unit, "data")
-            entries[name] = Entry(unit.shape, True, load, header, partial(_image, header, units))
+            load, interpret = partial(getattr, unit, "data"), partial(_image, header, units)
+            part, rows = partial(_box_of, unit), (*(1 for _ in unit.shape[1:]), unit.shape[-1])
+            entries[name] = Entry(unit.shape, True, load, header, interpret, part, rows)
             numbers[str(number)] = name
         images = [name for name in entries if not name.startswith(("WCSDVARR", "D2IMARR"))]
         yield Container(entries, images=images, aliases=numbers)
+
+
+def _box_of(unit: Any, box: tuple[slice, ...]) -> np.ndarray:
+    """Whole rows are read, which is far quicker than a piece of each."""
+    return unit.section[box[:-1]][..., box[-1]] if len(box) > 1 else unit.section[box]
 
 
 @contextmanager
@@ -63,7 +70,7 @@ def _quiet() -> Iterator[None]:
 def _image(header: Any, units: Any, stored: np.ndarray) -> Image:
     """The value is BZERO + BSCALE * stored, and BLANK is compared with what is stored."""
     scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
-    blank, span = np.zeros(stored.shape, bool), None
+    blank, span = None, None
     if stored.dtype.kind in "iu":
         if isinstance(header.get("BLANK"), int):
             blank = stored == header["BLANK"]
@@ -73,7 +80,7 @@ def _image(header: Any, units: Any, stored: np.ndarray) -> Image:
         elif stored.dtype == np.uint8 and (scale, zero) == (1, -half):  # and signed bytes
             stored, zero = (stored ^ half).astype(np.int8), 0
         is_full = stored.dtype.kind == "u" and stored.itemsize <= 2 and (scale, zero) == (1, 0)
-        span = None if is_full else occupied_span(stored[~blank])
+        span = None if is_full else occupied_span(stored, blank)
     axes = _axes(header, stored.ndim)
     native = Native.of("FITS", header, stored.ndim)
     native = replace(native, tables=fits_header.tables_of(header, units))
@@ -95,9 +102,13 @@ def _bayer(header: Any, shape: tuple[int, ...]) -> str | None:
     if sorted(pattern) != sorted("RGGB") or len(shape) < 2 or is_developed:
         return None
     down, across = (int(float(header.get(f"{axis}BAYROFF") or 0)) for axis in "YX")
-    if str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP":
-        down += shape[-2] - 1
+    down += _rows_to_the_top(header, shape)
     return "".join(np.roll(np.reshape(list(pattern), (2, 2)), (down, across), (0, 1)).flat)
+
+
+def _rows_to_the_top(header: Any, shape: tuple[int, ...]) -> int:
+    is_upside_down = str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP"
+    return shape[-2] - 1 if is_upside_down else 0
 
 
 def _axes(header: Any, ndim: int) -> str:
@@ -123,14 +134,16 @@ def write_fits(path: Path, image: Image, native: Native) -> None:
         header = fits_header.kept(native.header)
         if image.unit:
             header["BUNIT"] = image.unit
-        if native.factor != 1:
-            pairs = zip(native.stored_axes, image.axes, strict=True)
-            numbers = [native.stored_ndim - axis for axis, letter in pairs if letter in SPACE]
-            centres = dict(zip(numbers, native.centres, strict=True))
-            fits_header.refine(header, tables, native.factor, centres)
-            if fits_header.is_amount_in_a_pixel(image.unit):
-                values = values / np.float32(parts := native.factor ** len(centres))
-                header["COMMENT"] = f"The flux of each input pixel is shared among {parts} pixels."
+        moves = dict(enumerate(native.moves(image.axes)[::-1], 1))
+        if moves := {axis: move for axis, move in moves.items() if move != Move()}:
+            fits_header.move(header, tables, moves)
+        parts = math.prod(move.factor for move in moves.values())
+        if parts != 1 and fits_header.is_amount_in_a_pixel(image.unit):
+            values = values / np.float32(parts)
+            header["COMMENT"] = f"The flux of each input pixel is shared among {parts} pixels."
+        if image.bayer and parts == 1:
+            header["BAYERPAT"] = image.bayer
+            header["YBAYROFF"] = _rows_to_the_top(header, values.shape) % 2
         content = io.BytesIO()
         units = fits.HDUList([fits.PrimaryHDU(native.as_stored(values), header), *tables])
         units.writeto(content, output_verify="silentfix+ignore")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from glmimaging._base.errors import warn
+from glmimaging.image import Move
 
 _KEPT = re.compile(
     r"""
@@ -22,7 +23,7 @@ _KEPT = re.compile(
     | PLT(RA[HMS]|DEC([DMS]|SN)|SCALE) | PPO\d | [XY]PIXELSZ | CNPIX\d | AMD[XY]\d+
     # What turns the values into fluxes, and into colours.
     | BUNIT | BMAJ | BMIN | BPA | PHOT(FLAM|FNU|PLAM|ZPT|BW|MJSR|UJA2) | PIXAR_(SR|A2) | EXPTIME
-    | EXPOSURE | MAGZP | MAGZERO | MAGZPT | ZEROPT | FLUXMAG0 | BAYERPAT | [XY]BAYROFF | ROWORDER
+    | EXPOSURE | MAGZP | MAGZERO | MAGZPT | ZEROPT | FLUXMAG0 | ROWORDER
     """,
     re.VERBOSE,
 )
@@ -77,54 +78,53 @@ def is_amount_in_a_pixel(unit: str | None) -> bool:
     return bool(unit and _AMOUNT.search(unit) and not _PER_SKY.search(unit))
 
 
-def refine(header: Any, tables: Sequence[Any], factor: int, centres: dict[int, float]) -> None:
-    """Give finer pixels the same places, in every system of coordinates that the header has."""
+def move(header: Any, tables: Sequence[Any], moves: dict[int, Move]) -> None:
+    """Keep the places of pixels that were cut out or split, in every system of coordinates."""
 
     def moved(pixel: float, axis: int) -> float:
-        return (pixel - 1) * factor + centres[axis] + 1
+        return (pixel - 1) * moves[axis].factor + moves[axis].shift + 1
 
     found = (re.fullmatch(r"(?:CRPIX|CDELT|CTYPE|CD\d_)\d([A-Z]?)", key) for key in header)
-    for system in {match[1] for match in found if match}:
+    for system in sorted({match[1] for match in found if match}):
         matrix = [key for key in header if re.fullmatch(rf"CD\d_\d{system}", key)]
-        for axis in centres:
+        for axis, (factor, _) in moves.items():
             reference, step = f"CRPIX{axis}{system}", f"CDELT{axis}{system}"
             header[reference] = moved(header.get(reference, 0.0), axis)
             if step in header or not matrix:
                 header[step] = header.get(step, 1.0) / factor
         for key in matrix:
-            if int(key[4]) in centres:
-                header[key] /= factor
+            header[key] /= moves.get(int(key[4]), Move()).factor
+    finer = max(factor for factor, _ in moves.values())
     for key in list(header):  # the polynomials of the SIP convention for distortion
         if powers := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", key):
-            header[key] *= float(factor) ** (1 - int(powers[1]) - int(powers[2]))
+            header[key] *= float(finer) ** (1 - int(powers[1]) - int(powers[2]))
         elif re.fullmatch(r"PIXAR_..", key):
-            header[key] /= factor**2
-        elif re.fullmatch(r"BAYERPAT|.BAYROFF", key):
-            del header[key]
+            header[key] /= finer**2
     if any(re.fullmatch(r"LT[MV].*", key) for key in header):  # from the detector's pixels
-        for axis in centres:
+        for axis, (factor, _) in moves.items():
             header[f"LTV{axis}"] = moved(header.get(f"LTV{axis}", 0.0), axis)
             header.setdefault(f"LTM{axis}_{axis}", 1.0)
             for key in header[f"LTM{axis}_?"]:
                 header[key] *= factor
-    _refine_plate(header, factor, centres)
+    _move_plate(header, moves)
     for table, axes in _lookups(header, tables):
-        table.data = table.data * factor
+        table.data = table.data * finer
         for number, axis in enumerate(axes, 1):
-            if axis in centres:
+            if axis in moves:
                 cards = table.header
                 cards[f"CRVAL{number}"] = moved(cards.get(f"CRVAL{number}", 0.0), axis)
-                cards[f"CDELT{number}"] = cards.get(f"CDELT{number}", 1.0) * factor
+                cards[f"CDELT{number}"] = cards.get(f"CDELT{number}", 1.0) * moves[axis].factor
     _drop_other_distortions(header)
 
 
-def _refine_plate(header: Any, factor: int, centres: dict[int, float]) -> None:
+def _move_plate(header: Any, moves: dict[int, Move]) -> None:
     """A pixel of the DSS lies at (pixel + CNPIX - 0.5) PIXELSZ - PPO from the plate's centre."""
     for axis, size, centre in ((1, "XPIXELSZ", "PPO3"), (2, "YPIXELSZ", "PPO6")):
-        if axis in centres and size in header and centre in header:
+        if axis in moves and size in header and centre in header:
+            factor, shift = moves[axis]
             header[size] /= factor
             header[f"CNPIX{axis}"] = header.get(f"CNPIX{axis}", 0) * factor
-            header[centre] += header[size] * (centres[axis] - (factor - 1) / 2)
+            header[centre] += header[size] * (shift - (factor - 1) / 2)
     if "PLTSCALE" in header and "PPO3" not in header:  # which other programs state for a pixel
         del header["PLTSCALE"]
 
@@ -146,7 +146,7 @@ def _drop_other_distortions(header: Any) -> None:
         match = re.fullmatch(r"C([PQ])DIS(\d[A-Z]?)", key)
         if match and not (match[1] == "P" and str(header[key]).lower() == "lookup"):
             warn(
-                f"the distortion {key} = {header[key]} cannot be carried over to finer pixels, so "
+                f"the distortion {key} = {header[key]} cannot be carried over to other pixels, so "
                 "the result's coordinates lack it",
                 UserWarning,
             )

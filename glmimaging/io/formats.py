@@ -74,7 +74,7 @@ MRC = Format(
     "MRC",
     ".mrc .mrcs .map .rec .st .ali .mrc.gz .map.gz",
     rb".{12}(.\0\0\0|\0\0\0.).{192}MAP[ \0]",
-    mrc.read_mrc,
+    open=mrc.open_mrc,
     needs_signature=False,
 )
 ND2 = Format("ND2", ".nd2", rb"\xda\xce\xbe\x0a", open=nikon.open_nd2, has_scenes=True)
@@ -96,7 +96,7 @@ FORMATS = (
     _picture("JPEG", ".jpg .jpeg .jfif .jls", rb"\xff\xd8\xff", pictures.read_jpeg),
     _picture("BMP", ".bmp", rb"BM.{4}\0\0\0\0"),
     TIFF,
-    Format("NumPy", ".npy", rb"\x93NUMPY", numpy_files.read_npy),
+    Format("NumPy", ".npy", rb"\x93NUMPY", open=numpy_files.open_npy),
     Format("npz", ".npz", rb"PK\x03\x04.{26}[^\0]{1,255}?\.npy", None, numpy_files.open_npz, False),
     _picture("NIfTI", ".nii .nii.gz", None, nifti.read_nifti),
     FITS,

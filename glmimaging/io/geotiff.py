@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.image import Native
+from glmimaging.image import Image, Move
 
 FORMAT = "GeoTIFF"
 _SCALE, _TIE_POINTS, _MATRIX, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
@@ -41,9 +41,13 @@ def pixel_size(tags: dict[int, Any]) -> tuple[dict[str, float], str | None]:
     return {"X": across, "Y": down}, unit or _LINEAR_UNITS.get(keys.get(_LINEAR_UNIT_KEY, 0))
 
 
-def tags_of(native: Native) -> list[tuple[Any, ...]]:
+def tags_of(image: Image) -> list[tuple[Any, ...]]:
     """The tags of a result, as tifffile takes them."""
-    tags = native.header if native.factor == 1 else _refined(native)
+    native = image.geometry.native if image.geometry else None
+    if native is None or native.format != FORMAT or not {"Y", "X"} <= set(image.axes):
+        return []
+    moves = native.moves(image.axes)
+    tags = _moved(native.header, [moves[native.stored_axes[image.axes.index(a)]] for a in "XY"])
     listed: list[tuple[Any, ...]] = []
     for code, value in tags.items():
         if _TYPES[code] == "s":
@@ -60,9 +64,9 @@ def _keys(tags: dict[int, Any]) -> dict[int, int]:
     return {int(key): int(value) for key, tag, _, value in rows if not tag}
 
 
-def _refined(native: Native) -> dict[int, Any]:
-    tags = {c: v if _TYPES[c] != "d" else np.array(v, float) for c, v in native.header.items()}
-    factor, centres = native.factor, np.array(native.centres[::-1][:2])
+def _moved(stated: dict[int, Any], moves: list[Move]) -> dict[int, Any]:
+    tags = {c: v if _TYPES[c] != "d" else np.array(v, float) for c, v in stated.items()}
+    factor, centres = moves[0].factor, np.array([move.shift for move in moves])
     # The first pixel's centre is at 0.5 in the raster, unless pixels are points.
     first = 0 if _keys(tags).get(_RASTER_KEY) == _PIXEL_IS_POINT else 0.5
     shift = centres + first * (1 - factor)

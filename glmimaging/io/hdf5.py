@@ -44,7 +44,16 @@ def open_hdf5(path: Path) -> Iterator[Container]:
             is_signal = plain(group.attrs.get("signal")) == name.rpartition("/")[2]
             interpret = partial(_image, attributes, dataset, group if is_signal else None)
             load = partial(values_of, dataset)
-            entries[name] = Entry(dataset.shape, is_numeric(dataset), load, attributes, interpret)
+            part = None if _has_gaps(dataset) else load
+            entries[name] = Entry(
+                dataset.shape,
+                is_numeric(dataset),
+                load,
+                attributes,
+                interpret,
+                part,
+                dataset.chunks,
+            )
             if entries[name].is_array and attributes.get("CLASS") != "DIMENSION_SCALE":
                 (signals if is_signal else others).append(name)
         yield Container(entries, images=signals or others)
@@ -59,10 +68,10 @@ def is_numeric(dataset: Any) -> bool:
     return dataset.dtype.kind in "biufc" or dataset.dtype.names in _COMPLEX_FIELDS
 
 
-def values_of(dataset: Any) -> np.ndarray:
+def values_of(dataset: Any, box: tuple[slice, ...] = ()) -> np.ndarray:
     """The content, with pairs of a real and an imaginary part joined."""
     _prepare(dataset)
-    values = np.asarray(dataset[()])
+    values = np.asarray(dataset[box])
     if values.dtype.names in _COMPLEX_FIELDS:
         real, imaginary = (values[part] for part in values.dtype.names or ())
         return real + np.complex64(1j) * imaginary
@@ -91,6 +100,14 @@ def _prepare(dataset: Any) -> None:
             if name not in file:
                 raise Refusal(f"part of its values lie in {given.name}:{name}, which is missing")
             _prepare(file[name])
+
+
+def _has_gaps(dataset: Any) -> bool:
+    if not dataset.is_virtual or dataset.maxshape != dataset.shape:
+        return False
+    return (
+        sum(each.vspace.get_select_npoints() for each in dataset.virtual_sources()) < dataset.size
+    )
 
 
 def _unmapped(dataset: Any) -> np.ndarray:
@@ -152,12 +169,12 @@ def _axis(name: str, scale: Any, size: int) -> Axis:
 def _image(attributes: dict[str, Any], dataset: Any, nexus: Any, stored: np.ndarray) -> Image:
     """With its axes, and with the packing and the blanks of netCDF."""
     marks = [attributes[key] for key in ("_FillValue", "missing_value") if key in attributes]
-    blank = np.isin(stored, np.hstack([[], *marks]))
-    if dataset.is_virtual and dataset.maxshape == dataset.shape:
-        blank |= _unmapped(dataset)
+    blank = np.isin(stored, np.hstack(marks)) if marks else None
+    if _has_gaps(dataset):
+        blank = _unmapped(dataset) | (blank is not None and blank)
     scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
     is_packed = stored.dtype.kind in "iu" and (scale, offset) != (1, 0)
-    image = Image(stored, data_range=occupied_span(stored[~blank]) if is_packed else None)
+    image = Image(stored, data_range=occupied_span(stored, blank) if is_packed else None)
     image, unit = rescaled(image, scale, offset).with_blanks(blank), attributes.get("units")
     named = with_named_axes(image.values, _axes(attributes, dataset, nexus))
     if attributes.get("IMAGE_SUBCLASS") == "IMAGE_TRUECOLOR":

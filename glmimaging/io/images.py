@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from glmimaging._base import voice
 from glmimaging._base.errors import warn
 from glmimaging.image import Image
 from glmimaging.io import appearance, limits, sources
 from glmimaging.io.formats import SUPPORTED, Format, explained, format_of
+from glmimaging.io.lazy import Window, lazy_array
 from glmimaging.io.refusal import Refusal, SizeCheck
 
 
@@ -20,6 +22,7 @@ def read_image(
     channel_axis: int | None = None,
     axes: str | None = None,
     bytes_per_value: float = limits.DECODING_BYTES_PER_VALUE,
+    lazy: bool = False,
 ) -> Image:
     """Read an image, a stack or an array at full depth, as a viewer shows it.
 
@@ -34,6 +37,8 @@ def read_image(
     bytes_per_value : float
         The memory that the caller will need for each value. A file for which there is not that
         much is refused from its header.
+    lazy : bool
+        Whether to leave the values in the file, if its format can be read in parts.
 
     Raises
     ------
@@ -45,41 +50,51 @@ def read_image(
     if kind is None:
         raise ValueError(f"{file}: not an image in a supported format ({SUPPORTED})")
     with explained(file, kind):
-        image = _decode(
-            kind, file, name, partial(limits.check_size, bytes_per_value=bytes_per_value)
-        )
-        image = _as_told(image, kind, channel_axis, axes)
-    data = image.data * np.uint8(255) if image.data.dtype == bool else image.data
-    data = np.ascontiguousarray(data, data.dtype.newbyteorder("="))
-    return replace(image, values=data, name=sources.title(Path(path)))
+        check_size = partial(limits.check_size, bytes_per_value=bytes_per_value)
+        image = _as_told(_decode(kind, file, name, check_size, lazy), kind, channel_axis, axes)
+    values = image.values * np.uint8(255) if image.dtype.kind == "b" else image.values
+    if isinstance(values, np.ndarray):
+        values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    return replace(image, values=values, name=sources.title(Path(path)))
 
 
-def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck) -> Image:
+def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck, lazy: bool) -> Image:
     if kind.open is not None:
         with kind.open(file) as container:
-            image = container.image(name, check_size)
+            entry = container.chosen(name)
             if kind.has_scenes and name is None and len(container) > 1:
                 last = f"{file.name}:{len(container) - 1}"
-                warn(
-                    f"the first image of {file.name} is read, and not those up to {last}",
-                    UserWarning,
-                )
-            return image
+                text = f"the first image of {file.name} is read, and not those up to {last}"
+                warn(text, UserWarning)
+            if lazy and entry.part is not None and entry.is_array:
+                read = partial(_read_part, kind, file.absolute(), name)
+                return entry.interpret(lazy_array(read, entry.shape, entry.chunks))
+            check_size(entry.shape)
+            return entry.interpret(entry.load())
     if kind.read is None or name is not None:
         raise Refusal(f"a {kind.name} file has no named arrays, so leave out ':{name}'")
     return kind.read(file, check_size)
 
 
+def _read_part(kind: Format, file: Path, name: str | None, window: Window) -> np.ndarray:
+    """The file is opened anew each time, so an image holds none open and can go to a worker."""
+    assert kind.open is not None
+    with explained(file, kind), kind.open(file) as container:
+        read = container.chosen(name).part
+        assert read is not None
+        return np.array(read(window))
+
+
 def _as_told(image: Image, kind: Format, channel_axis: int | None, axes: str | None) -> Image:
     if axes is not None:
         image = appearance.grey_if_neutral(image)
-        if len(axes) != image.data.ndim:
+        if len(axes) != image.ndim:
             raise Refusal(
-                f"--axes {axes} names {len(axes)} axes, but it is read with the shape "
-                f"{image.data.shape} and the axes {image.axes}"
+                f"{voice.option('axes', axes)} names {len(axes)} axes, but it is read with the "
+                f"shape {image.shape} and the axes {image.axes}"
             )
         return image.labelled(axes).with_channels_last()
-    is_unlabelled = image.channel_axis is None and (not kind.is_picture or image.data.ndim > 2)
+    is_unlabelled = image.channel_axis is None and (not kind.is_picture or image.ndim > 2)
     if channel_axis is not None and is_unlabelled:
         try:
             return image.with_channels_on(channel_axis)

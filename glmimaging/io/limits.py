@@ -29,5 +29,6 @@ def check_size(shape: Sequence[int], bytes_per_value: float = DECODING_BYTES_PER
     side = math.isqrt(fitting)
     raise Refusal(
         f"{claimed} is too large: {cause}; {fitting:,} values would fit here "
-        f"({side:,} x {side:,} grey pixels), so crop it or split it into tiles"
+        f"({side:,} x {side:,} grey pixels), so crop it, or take parts of it in Python with "
+        "glmimaging.read(path, lazy=True)"
     )

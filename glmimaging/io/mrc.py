@@ -1,35 +1,52 @@
 """MRC, the format of electron microscopes and of density maps."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from glmimaging.image import SPACE, Geometry, Image, Native
+from glmimaging.image import SPACE, Geometry, Image, Move, Native
 from glmimaging.io import extras
-from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.containers import Container, Entry
+from glmimaging.io.refusal import Refusal
 from glmimaging.io.stored import occupied_span
 
 # IMOD writes its stamp and its flags at this offset. The lowest flag says that bytes are signed.
 _IMOD_OFFSET, _IMOD_STAMP = 152, 1146047817
 
 
-def read_mrc(path: Path, check_size: SizeCheck) -> Image:
-    """Read sections, rows and columns as they are stored, whichever of X, Y and Z they are."""
+@contextmanager
+def open_mrc(path: Path) -> Iterator[Container]:
+    """Sections, rows and columns are as they are stored, whichever of X, Y and Z they are."""
     mrcfile = extras.require("mrcfile", extra="mrc")
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")  # of older files, which lack stamps but can be read
         with mrcfile.open(path, permissive=True, header_only=True) as file:
-            header = file.header.copy()
-        check_size((int(header.nz), int(header.ny), int(header.nx)))
-        with mrcfile.open(path, permissive=True) as file:
-            if file.data is None:
-                raise Refusal(f"the MRC file is truncated or damaged ({complaints[-1].message})")
-            stored = np.array(file.data)
+            header, is_plain = file.header.copy(), type(file) is mrcfile.mrcfile.MrcFile
+
+        def read(box: Any = ...) -> np.ndarray:
+            with (mrcfile.mmap if is_plain else mrcfile.open)(path, permissive=True) as file:
+                if file.data is None:
+                    raise Refusal(
+                        f"the MRC file is truncated or damaged ({complaints[-1].message})"
+                    )
+                return np.array(file.data[box])
+
+        shape, interpret = (
+            mrcfile.utils.data_shape_from_header(header),
+            partial(_image, path, header),
+        )
+        yield Container.of_one(Entry(shape, True, read, {}, interpret, read if is_plain else None))
+
+
+def _image(path: Path, header: Any, stored: np.ndarray) -> Image:
     stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, _IMOD_OFFSET)
     if stored.dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1:
-        stored = stored.view(np.uint8)
+        stored = stored.astype(np.uint8)
     is_stack = stored.ndim == 3 and _is_stack(path, header, is_from_imod=stamp == _IMOD_STAMP)
     axes = "PYX" if is_stack else "PZYX"[-stored.ndim :]
     sizes = [_voxel_size(header, name) for name in _cell_axes(header)]
@@ -80,23 +97,22 @@ def write_mrc(path: Path, image: Image, native: Native) -> None:
             new[field] = old[field]
         for field in ("nxstart", "nystart", "nzstart", "cella", "cellb", "origin"):
             new[field] = old[field]
-        if native.factor != 1:
-            _refine(new, native)
+        if new.ispg == 0 and "Z" in image.axes:  # MZ = NZ, which told a volume, may hold no more
+            new.ispg = 1
+        moves = zip(native.moves(image.axes)[::-1], "xyz", strict=False)
+        _move(new, {name: move for move, name in moves if name != "z" or new.ispg})
 
 
-def _refine(header: Any, native: Native) -> None:
+def _move(header: Any, moves: dict[str, Move]) -> None:
     """Viewers place a map by its origin, or by its first indices if that is 0. Both must hold."""
     has_origin, firsts = any(header.origin.item()), {}
-    centres = [*native.centres[::-1], None, None]  # from the columns, like the lists below
-    for name, stored_name, centre in zip(_cell_axes(header)[::-1], "xyz", centres, strict=False):
-        start = f"n{stored_name}start"
-        firsts[name] = float(header[start])
-        if centre is not None:
-            header[f"m{name}"] *= native.factor
-            firsts[name] = firsts[name] * native.factor - centre
-            header[start] = np.ceil(firsts[name])
-            if has_origin:
-                header.origin[name] -= centre * _voxel_size(header, name)
+    for name, stored_name in zip(_cell_axes(header)[::-1], "xyz", strict=True):
+        start, (factor, shift) = f"n{stored_name}start", moves.get(stored_name, Move())
+        header[f"m{name}"] *= factor
+        firsts[name] = float(header[start]) * factor - shift
+        header[start] = np.ceil(firsts[name])
+        if has_origin:
+            header.origin[name] -= shift * _voxel_size(header, name)
     # Indices cannot say half a voxel. An origin can, but only along axes at right angles.
     is_square = set(header.cellb.item()) <= {0, 90}
     if not has_origin and is_square and any(first % 1 for first in firsts.values()):

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from glmimaging._base.atomic import atomic_write
-from glmimaging.image import Geometry, Image, Native
-from glmimaging.image.geometry import subdivision
+from glmimaging.image import Geometry, Image, Move, Native
 from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.refusal import SizeCheck
@@ -34,7 +33,7 @@ def read_nifti(path: Path, check_size: SizeCheck) -> Image:
     spacing = [size or 1.0 for size in header.get_zooms()[: min(stored.ndim, 3)]]
     native = Native.of("NIfTI", header, stored.ndim + is_colour)
     unit = None if length == "unknown" else length
-    geometry = Geometry.stated(spacing, unit, volume.affine, native)
+    geometry = Geometry.stated(spacing, unit, native)
     if is_colour:
         colours = structured_to_unstructured(stored)[..., :3]
         return Image(colours, axes + "S", geometry=geometry)
@@ -57,14 +56,18 @@ def write_nifti(path: Path, image: Image, native: Native) -> None:
     volume = kind(native.as_stored(image.data), None, dtype=image.dtype)
     for field in _KEPT.split():
         volume.header[field] = native.header[field]
-    if native.factor != 1:
-        _refine(volume.header, native)
+    if set(moves := native.moves(image.axes)) != {Move()}:
+        _move(volume.header, moves)
     with atomic_write(path) as file:
         file.write(gzip.compress(volume.to_bytes(), compresslevel=1, mtime=0))
 
 
-def _refine(header: Any, native: Native) -> None:
-    split = subdivision(native.factor, native.centres)
+def _move(header: Any, moves: list[Move]) -> None:
+    split = np.eye(4)  # from the result's indices to the input's
+    for axis, (factor, shift) in enumerate(moves[:3]):
+        split[axis, axis], split[axis, 3] = 1 / factor, -shift / factor
+    if len(moves) > 3:
+        header["toffset"] -= moves[3].shift * header["pixdim"][4]
     (sform, sform_code), (qform, qform_code) = header.get_sform(True), header.get_qform(True)
     header["pixdim"][1:4] *= np.diag(split)[:3]
     if sform_code:

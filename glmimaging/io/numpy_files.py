@@ -9,18 +9,18 @@ from typing import IO
 
 import numpy as np
 
-from glmimaging.image import Image
 from glmimaging.io.containers import Container, Entry
-from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.refusal import Refusal
 
 
-def read_npy(path: Path, check_size: SizeCheck) -> Image:
+@contextmanager
+def open_npy(path: Path) -> Iterator[Container]:
     with path.open("rb") as file:
         shape, dtype = _header(file)
     if dtype.kind not in "biufc" or not shape:
         raise Refusal(f"it holds no array of numbers, but {dtype} of shape {shape}")
-    check_size(shape)
-    return Image(np.load(path, allow_pickle=False))
+    load = partial(np.load, path, allow_pickle=False)
+    yield Container.of_one(Entry(shape, True, load, part=lambda box: load(mmap_mode="r")[box]))
 
 
 @contextmanager

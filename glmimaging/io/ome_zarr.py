@@ -65,8 +65,9 @@ def _entry(array: Any, ome: dict[str, Any] | None = None) -> Entry:
     names = attributes.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
     axes = [Axis(str(name)) for name in names or ()]
     interpret = partial(with_named_axes, axes=axes) if ome is None else partial(_image, ome)
+    is_numeric, load = array.dtype.kind in "biufc", lambda: array[...]
     return Entry(
-        array.shape, array.dtype.kind in "biufc", lambda: array[...], attributes, interpret
+        array.shape, is_numeric, load, attributes, interpret, array.__getitem__, array.chunks
     )
 
 
@@ -152,7 +153,11 @@ def _metadata(image: Image, native: Native) -> dict[str, Any]:
     pyramid = {key: value for key, value in pyramid.items() if value} | {"datasets": [level]}
     ome = _only(old, "version") | {"multiscales": [pyramid]}
     channels = old.get("omero", {}).get("channels", [])
-    if len(channels) == (image.shape[image.axes.index("C")] if "C" in image.axes else 1):
+    letters = "".join(map(_letter, _axes(ome["multiscales"][0])))
+    first = native.starts[letters.index("C")] if "C" in letters else 0
+    count = image.shape[image.axes.index("C")] if "C" in image.axes else 1
+    is_mixed = "C" in letters and "C" not in image.axes and not image.channel_names
+    if (channels := channels[first : first + count]) and not is_mixed:
         ome["omero"] = {
             "channels": [_only(c, "label", "color", "window", "active") for c in channels]
         }
@@ -164,12 +169,10 @@ def _only(record: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _of_the_result(steps: list[Any], image: Image, native: Native) -> list[Any]:
-    scale, shift = _scale_and_shift(steps, native.stored_ndim)
-    if native.factor != 1:
-        pairs = zip(native.stored_axes, image.axes, strict=True)
-        space = [axis for axis, letter in pairs if letter in SPACE]
-        scale[space] /= native.factor
-        shift[space] -= scale[space] * native.centres
+    scale, shift = _scale_and_shift(steps, len(native.starts))
+    factors, shifts = np.transpose(native.moves(image.axes))
+    scale /= factors
+    shift -= scale * shifts
     new = [{"type": "scale", "scale": scale.tolist()}]
     new += [{"type": "translation", "translation": shift.tolist()}] * bool(shift.any())
     if "output" not in steps[0]:

@@ -5,14 +5,17 @@ import os
 from glmimaging.image import Image
 
 
-def read(path: str | os.PathLike[str]) -> Image:
+def read(path: str | os.PathLike[str], *, lazy: bool = False) -> Image:
     """Read an image, a stack or an array in any format that the commands read.
 
     Parameters
     ----------
     path : path
         A file, a Zarr folder, or a folder of DICOM slices, which is read as a volume.
-        ``"FILE:NAME"`` picks one of several arrays.
+        ``"FILE:NAME"`` picks one of several arrays or scenes.
+    lazy : bool
+        Leave the values of a TIFF, Zarr, HDF5, MRC, FITS or .npy file where they are until they are
+        needed, so that parts can be taken from a file that is larger than memory.
 
     Returns
     -------
@@ -38,4 +41,4 @@ def read(path: str | os.PathLike[str]) -> Image:
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the path of a file, got {path!r:.80}")
-    return read_image(path)
+    return read_image(path, lazy=lazy)

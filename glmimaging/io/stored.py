@@ -8,9 +8,10 @@ import numpy as np
 from glmimaging.image import Image
 
 
-def occupied_span(stored: np.ndarray) -> float:
+def occupied_span(stored: np.ndarray, blank: np.ndarray | None = None) -> float:
     """The span of the bits in use, at least 8: instruments rarely fill the type that they store."""
-    extent = int(stored.max(initial=0)) - int(stored.min(initial=0))
+    counted = stored if blank is None else np.where(blank, 0, stored)
+    extent = max(int(counted.max()), 0) - min(int(counted.min()), 0)
     return 2.0 ** max(8, extent.bit_length()) - 1
 
 
@@ -23,7 +24,7 @@ def rescaled(stored: Image, slope: Any, intercept: Any) -> Image:
     if dtype.kind in "iu":
         is_whole = not np.any(np.mod(slope, 1)) and not np.any(np.mod(intercept, 1))
         kinds: list[Any] = [dtype, np.int16, np.int32] if is_whole else []
-        low, high = values.min(), values.max()
+        low, high = (float(values.min()), float(values.max())) if is_whole else (0, 0)
         fitting = (
             kind for kind in kinds if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max
         )

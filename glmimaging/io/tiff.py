@@ -5,7 +5,6 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,11 +54,37 @@ def _entry(file: tifffile.TiffFile, parts: list[tifffile.TiffPageSeries]) -> Ent
     stack = (len(parts),) if len(parts) > 1 else ()
 
     def load() -> np.ndarray:
-        _check_whole(file, parts)
         return np.stack([part.asarray() for part in parts]) if stack else parts[0].asarray()
 
-    interpret = partial(_image, file, parts[0], "I" * len(stack) + parts[0].axes)
-    return Entry(stack + parts[0].shape, True, load, interpret=interpret)
+    def read(box: tuple[slice, ...]) -> np.ndarray:
+        if stack:
+            return np.stack([_box_of(part, box[1:]) for part in parts[box[0]]])
+        return _box_of(parts[0], box)
+
+    def interpret(data: np.ndarray) -> Image:
+        _check_whole(file, parts)
+        return _image(file, parts[0], "I" * len(stack) + parts[0].axes, data)
+
+    shape, page = stack + parts[0].shape, parts[0].keyframe
+    needs_table = page.photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
+    is_false_colour = page.photometric == PHOTOMETRIC.PALETTE and file.is_imagej
+    chunks = tuple(
+        {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth, "S": 0}.get(axis, 1)
+        or size
+        for axis, size in zip("I" * len(stack) + parts[0].axes, shape, strict=True)
+    )
+    part = read if is_false_colour or not needs_table else None
+    return Entry(shape, True, load, {}, interpret, part, chunks)
+
+
+def _box_of(series: tifffile.TiffPageSeries, box: tuple[slice, ...]) -> np.ndarray:
+    file = series.keyframe.parent
+    if series.dataoffset is not None:
+        dtype = np.dtype(series.dtype).newbyteorder(file.byteorder)
+        return np.memmap(file.filehandle.path, dtype, "r", series.dataoffset, series.shape)[box]
+    zarr = extras.require("zarr", extra="lazy")
+    with series.aszarr(level=0) as store:
+        return zarr.open(store, mode="r")[box]
 
 
 def _image(

@@ -23,9 +23,8 @@ _PROFILE_TAG = 34675
 def write_tiff(path: Path, image: Image) -> None:
     """Write the values, labelled so that no reader takes a stack for colour or for time."""
     data, geometry = image.data, _in_a_fitting_unit(image.geometry)
-    native, axes = image.geometry and image.geometry.native, _hyperstack_axes(image)
+    axes, tags = _hyperstack_axes(image), geotiff.tags_of(image)
     is_plane = len(image.spatial_shape) == 2 and set(image.axes[:2]) <= set(SPACE)
-    tags = geotiff.tags_of(native) if native and native.format == geotiff.FORMAT else []
     options: dict[str, Any] = {"photometric": "minisblack"} if data.ndim > 1 else {}
     if is_plane and image.is_colour:
         options = {"photometric": "rgb", "planarconfig": "contig", **_plain_resolution(geometry)}

@@ -112,7 +112,7 @@ def test_a_volume_keeps_its_place_and_its_voxels_shape_the_prior(command):
     files.save_nifti("volume.nii", volume, affine)
     assert command("denoise volume.nii --sigma 20").status == 0
     assert_wrote(posterior(volume, gi.TVPrior(spacing=(1, 1, 3))))
-    np.testing.assert_array_equal(read_image("out/std.nii.gz").geometry.affine, affine)
+    np.testing.assert_array_equal(read_image("out/std.nii.gz").header.get_best_affine(), affine)
     assert read_image("out/std.tif").geometry.spacing == (1, 1, 3)
 
 

@@ -49,7 +49,9 @@ def with_a_table_of_coordinates(path):
 
 
 @pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyWarning")
-@pytest.mark.parametrize(("factor", "centre"), [(1, 0), (2, 0.5), (3, 1), (2, 0)])
+@pytest.mark.parametrize(
+    ("factor", "centre", "left"), [(1, 0, 0), (2, 0.5, 0), (3, 1, 0), (2, 0, 3), (1, 0, 2)]
+)
 @pytest.mark.parametrize(
     ("save", "number", "tolerance"),
     [
@@ -60,15 +62,17 @@ def with_a_table_of_coordinates(path):
     ],
     ids=["plate", "lookup", "sip", "table"],
 )
-def test_each_pixel_keeps_its_coordinates(tmp_path, save, number, tolerance, factor, centre):
+def test_each_pixel_keeps_its_coordinates(tmp_path, save, number, tolerance, factor, centre, left):
     save(tmp_path / "in.fits")
-    *_, path = written_back(tmp_path / f"in.fits:{number}", tmp_path, factor, centre)
+    *_, path = written_back(
+        tmp_path / f"in.fits:{number}", tmp_path, factor, centre, part=np.s_[:, left:]
+    )
     pixels = np.array([[3.0, 4], [14, 9]])
     with fits.open(tmp_path / "in.fits") as old, fits.open(path) as new:
         wanted = WCS(old[number].header, old).all_pix2world(pixels, 0)
-        found = WCS(new[0].header, new).all_pix2world(pixels * factor + centre, 0)
+        found = WCS(new[0].header, new).all_pix2world((pixels - [left, 0]) * factor + centre, 0)
     np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance)
-    assert gi.read(path).shape == (16 * factor, 16 * factor)
+    assert gi.read(path).shape == (16 * factor, (16 - left) * factor)
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ def test_imagej_may_have_a_unit_for_each_axis_and_escapes_them(tmp_path):
 def on_the_map(path, pixel):
     """GeoTIFF 1.1, 7.3: a pixel's centre lies half a step into the raster, unless it is a point."""
     with tifffile.TiffFile(path) as file:
-        (page,) = file.pages
+        page = file.pages.first
         tags = {
             code: np.ravel(page.tags.valueof(code, ())) for code in (33550, 33922, 34264, 34735)
         }
@@ -170,6 +170,7 @@ def test_a_geotiff_stays_on_the_map_with_its_bands_on_one_page(
     assert_allclose(on_the_map(path, moved), on_the_map(tmp_path / "a.tif", (3, 2)), rtol=1e-12)
     result = gi.read(path)
     assert_array_equal(result.data[::factor, ::factor], values)
+    assert len(tifffile.imread(path, key=[0]).shape) == values.ndim
     assert (result.spacing, result.spacing_unit) == (pytest.approx([30 / factor] * 2), "m")
     assert result.header[34737] == "WGS 84 / UTM zone 33N|"
 

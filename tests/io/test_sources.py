@@ -82,7 +82,9 @@ def test_every_measured_file_opens():
     opened = 0
     for path in (path for path in paths if path.suffix != ".md"):
         with open_container(path) as container:
-            names = [f":{name}" for name, entry in (container or {}).items() if entry.is_array]
+            names = [
+                f":{name}" for name, entry in (container or {}).items() if name and entry.is_array
+            ]
         for name in names or [""]:
             assert np.isfinite(gi.read(f"{path}{name}").data).all(), path
             opened += 1

@@ -55,13 +55,6 @@ def test_a_signal_stays_a_signal(tmp_path):
     np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, np.arange(5))
 
 
-def test_finer_pixels_cover_the_same_field():
-    coarse = Geometry((2.0, 4.0), "mm", np.diag([2.0, 4, 1, 1]))
-    fine, corner = coarse.refined(2, [0.5, 0.5]), [-0.5, -0.5, 0, 1]
-    np.testing.assert_allclose(fine.affine @ corner, coarse.affine @ corner)
-    assert fine.spacing == (1, 2)
-
-
 def test_text_in_a_table_is_no_formula_and_numbers_stay_numbers(tmp_path):
     names = ["=1+1.png", "+a", "-a", "@a", 'a,"b"\n.png']
     write_csv(tmp_path / "t.csv", ["file", "gain"], [{"file": n, "gain": -1.5} for n in names])

@@ -8,9 +8,9 @@ import glmimaging as gi
 from glmimaging.io.writing import write_map
 
 
-def written_back(source, folder, factor=1, centre=None, dtype=None):
-    """The paths of a result that repeats each pixel of `source` `factor` times along space."""
-    image = gi.read(source)
+def written_back(source, folder, factor=1, centre=None, dtype=None, part=...):
+    """The paths of a result that repeats each pixel of a `part` `factor` times along space."""
+    image = gi.read(source)[part]
     values, space = image.data, [axis for axis, name in enumerate(image.axes) if name in "ZYXQ"]
     for axis in space:
         values = np.repeat(values, factor, axis)
