@@ -27,7 +27,7 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         )
     if has_local_form(system) and (stored or not header or system.restriction):
         model = local_model(system)
-        avoids_solves = system.avoids_solves and backend.name == "cpu"
+        avoids_solves = system.avoids_solves and backend.name != "torch"
         plan = Plan(**stored) if stored else plan_sweeps(model, avoids_solves)
         if plan and (updates := backend.pixel_updates(model)):
             updates.control = control_of(model) if averages else None

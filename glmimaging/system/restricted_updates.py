@@ -89,8 +89,32 @@ class RestrictedUpdates(PixelUpdates):
         return Swept(1 * chains.x, None, energies[0], moments)
 
 
-class ColouredChains(Chains):
-    """The plain code, for NumPy and PyTorch."""
+class ArrayChains(Chains):
+    """Held as a batch of NumPy or PyTorch."""
+
+    def __init__(self, data: DataSide, x: Array) -> None:
+        self.restriction, self.pedestal = data.restriction, data.pedestal.like(x)
+        self.start = self.restriction.clip(x)
+        self.x = (1 * self.start.reshape(-1)).reshape(x.shape)  # contiguous, for kernels
+        self.sums = namespace(x).stack([0 * self.x] * 2)
+
+    @abstractmethod
+    def move_colours(self, data: Quadratic, powers: Array, fresh: float, stream: Stream) -> None:
+        """`move` without the moments."""
+
+    def move(self, data: Quadratic, powers: Array | None, fresh: float, stream: Stream) -> None:
+        self.move_colours(data, 0 * self.pedestal if powers is None else powers, fresh, stream)
+        shift = self.x - self.start
+        self.sums[0] += shift
+        self.sums[1] += shift**2
+
+    def moments(self, count: int) -> Conditional:
+        shift, squares = self.sums / count
+        return Conditional(self.start + shift, squares - shift**2)
+
+
+class ColouredChains(ArrayChains):
+    """The plain code."""
 
     def __init__(
         self,
@@ -101,22 +125,13 @@ class ColouredChains(Chains):
         stream: Stream,
         averages: bool,
     ) -> None:
-        self.updates, self.gains, self.restriction = updates, gains, data.restriction
-        self.pedestal = data.pedestal.like(x)
-        self.start = self.restriction.clip(x)
-        self.x = (1 * self.start.reshape(-1)).reshape(x.shape)  # contiguous, for kernels
-        self.sums = namespace(x).stack([0 * self.x] * 2)
+        super().__init__(data, x)
+        self.updates, self.gains = updates, gains
 
     def draw_prior(self, stream: Stream, is_first: bool) -> np.ndarray:
         (_, *priors), energy = self.updates.backend.draw_latents(self.x, self.gains, stream)
         self.weights = self.updates.prior_weights(priors)
         return energy
-
-    def move(self, data: Quadratic, powers: Array | None, fresh: float, stream: Stream) -> None:
-        self.move_colours(data, 0 * self.pedestal if powers is None else powers, fresh, stream)
-        shift = self.x - self.start
-        self.sums[0] += shift
-        self.sums[1] += shift**2
 
     def move_colours(self, data: Quadratic, powers: Array, fresh: float, stream: Stream) -> None:
         updates, (low, high, *_), x = self.updates, self.restriction, self.x
@@ -135,13 +150,8 @@ class ColouredChains(Chains):
             step = restricted_move.change(pixel, fresh, choice[due], acceptance[due])
             x[due] = self.restriction.clip(here + step)
 
-    def moments(self, count: int) -> Conditional:
-        shift, squares = self.sums / count
-        return Conditional(self.start + shift, squares - shift**2)
 
-
-def coloured_restricted_updates(
-    updates: ColouredUpdates, chains: Callable[..., Chains] = ColouredChains
-) -> RestrictedUpdates:
+def coloured_restricted_updates(updates: ColouredUpdates) -> RestrictedUpdates:
     data = DataSide(updates.backend, updates.model)
-    return RestrictedUpdates(data, partial(chains, updates, data), 2 * updates.working_bytes())
+    chains = partial(ColouredChains, updates, data)
+    return RestrictedUpdates(data, chains, 2 * updates.working_bytes())

@@ -29,7 +29,7 @@ class System:
         restriction: Restriction | None = None,
         avoids_solves: bool = False,
     ) -> None:
-        """`avoids_solves` asks the CPU for pixel updates, even where a solve would be exact."""
+        """`avoids_solves` asks kernels for pixel updates, even where a solve would be exact."""
         self.restriction = restriction  # only pixel updates heed it
         self.avoids_solves = avoids_solves or restriction is not None
         self.terms = tuple(t if isinstance(t, FrozenTerm) else freeze(t) for t in terms)

@@ -12,16 +12,25 @@ from glmimaging.system.backend import Backend, Latent
 from glmimaging.system.conjugate_gradient import Solution
 from glmimaging.system.local import LocalModel
 from glmimaging.system.pixel_updates import PixelUpdates
-from glmimaging.system.restricted_updates import coloured_restricted_updates
 from glmimaging.system.stopping import Stopping
-from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
+from glmimaging.system.stream import PERTURBATION, Stream
 from glmimaging.system.system import System
-from glmimaging.triton import solver
+from glmimaging.system.terms import Coupling
+from glmimaging.triton import moments, solver
 from glmimaging.triton.joint import TritonJointBackend
-from glmimaging.triton.latents import PARAMETERS, LatentSampler, perturbed
+from glmimaging.triton.latents import (
+    Drawn,
+    Given,
+    PlainSampler,
+    latent_sampler,
+    perturbed,
+    total_energy,
+)
+from glmimaging.triton.launch import Launcher, new, packed
+from glmimaging.triton.operators import with_kernels
 from glmimaging.triton.pixel_updates import TritonPixelUpdates
-from glmimaging.triton.random import MAX_TERMS, source_of
-from glmimaging.triton.restricted import TritonChains
+from glmimaging.triton.random import MAX_TERMS, clock_of, source_of
+from glmimaging.triton.restricted import restricted_updates
 from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
 
 
@@ -35,52 +44,50 @@ class TritonBackend(TorchBackend):
         if len(terms) > MAX_TERMS:
             raise ValueError(f"backend='triton' takes at most {MAX_TERMS} terms, got {len(terms)}")
 
-        # Each term's operator is on the stencil, pointwise, or left to PyTorch.
-        self._stencil = Stencil(self.shape, self._differences, self.device)
+        # Each term's operator is on the stencil, pointwise, or applied by itself.
+        self.stencil = Stencil(self.shape, self._differences, self.device)
         self._pointwise = [i for i in self._off_stencil if terms[i].is_pointwise]
         self._others = [i for i in self._off_stencil if i not in self._pointwise]
-
-        self._samplers = {
-            index: LatentSampler(term, term.precision_cap(self.dtype))
-            for index, term in enumerate(terms)
-            if term.of_factor.family in PARAMETERS
-        }
-        self._without_kernel = [i for i in range(len(terms)) if i not in self._samplers]
-        left = [terms[index] for index in self._without_kernel]
-        self._fallback = TorchBackend(System(left), np.float32, device) if left else None
+        self.operators = [with_kernels(term.operator, self.device) for term in terms]
+        self._samplers: dict[int, PlainSampler] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TritonBackend, (self.system, str(self.device))
 
+    def sampler_of(self, index: int) -> PlainSampler:
+        if index not in self._samplers:
+            self._samplers[index] = latent_sampler([self.terms[index]], index, self.device)
+        return self._samplers[index]
+
+    def draw_term(self, index: int, x: Tensor, given: Given) -> Drawn:
+        operator = self.stencil if index in self._on_stencil else self.operators[index]
+        drawn = self.sampler_of(index).new_room(len(x))
+        self.sampler_of(index).draw(drawn, packed(operator.apply(x)), given)
+        return drawn
+
     def draw_latents(
         self, x: Tensor, gains: np.ndarray, stream: Stream
     ) -> tuple[list[Latent], np.ndarray]:
-        x, gains_by_term = _packed(x), self.asarray(gains.T)
-        latents, energy_parts, energy = {}, [], np.zeros(len(x))
-        for index, sampler in self._samplers.items():
-            operator = self._stencil if index in self._on_stencil else self.terms[index].operator
-            source = source_of(stream, index, LATENTS)
-            latents[index], parts = sampler.draw(
-                _packed(operator.apply(x)), gains_by_term[index], source
-            )
-            energy_parts.append(parts)
-        if self._fallback:
-            drawn, energy = self._fallback.draw_latents(x, gains[:, self._without_kernel], stream)
-            latents.update(zip(self._without_kernel, drawn, strict=True))
-        if energy_parts:
-            energy += to_numpy(torch.cat(energy_parts, dim=1).sum(dim=1, dtype=torch.float64))
-        return [latents[index] for index in range(len(self.terms))], energy
+        x, given = packed(x), Given(stream, clock_of(stream, self.device), self._on_device(gains))
+        drawn = [self.draw_term(index, x, given) for index in range(len(self.terms))]
+        energy = to_numpy(total_energy([each.energy for each in drawn]))
+        return [Latent(*each[:2]) for each in drawn], energy
+
+    def _on_device(self, gains: np.ndarray) -> Tensor:
+        """Most models have no unknown gains, and so need no upload."""
+        is_one = (gains == 1).all()
+        return new(self.device, *gains.shape).fill_(1) if is_one else self.asarray(gains)
 
     def perturb(self, latents: list[Latent], pull: float, noise: float, stream: Stream) -> Tensor:
         def targets(index: int) -> Tensor:
-            latent = Latent(*map(_packed, latents[index]))
-            return perturbed(latent, pull, noise, source_of(stream, index, PERTURBATION))
+            latent = Latent(*map(packed, latents[index]))
+            return perturbed(latent, pull, noise, source_of(stream, clock, index, PERTURBATION))
 
-        total = self._zeros(latents)
+        total, clock = self._zeros(latents), clock_of(stream, self.device)
         for index in self._off_stencil:
-            total += self.terms[index].operator.apply_adjoint(targets(index))
+            total += self.operators[index].apply_adjoint(targets(index))
         for index in self._on_stencil:
-            total = self._stencil.gather(total, targets(index), -1.0)
+            total = self.stencil.gather(total, targets(index), -1.0)
         return total
 
     def solve(self, latents: list[Latent], right_side: Tensor, stopping: Stopping) -> Solution:
@@ -89,24 +96,34 @@ class TritonBackend(TorchBackend):
         for index in self._pointwise:
             pointwise += self.preconditioner_diagonal(index, precisions[index])  # exact for these
         stand_ins = (self.preconditioner_diagonal(i, precisions[i]) for i in self._others)
-        diagonal = _packed(sum(stand_ins, pointwise))
+        diagonal = packed(sum(stand_ins, pointwise))
         # With no edges, the kernels read no weight but still need an address.
-        weights = _packed(self._edge_weights(precisions)) if self._on_stencil else pointwise
+        weights = packed(self._edge_weights(precisions)) if self._on_stencil else pointwise
 
         def multiply_others(x: Tensor) -> Tensor:
             first, *more = self._products(self._others, precisions, x)
-            return _packed(sum(more, first))
+            return packed(sum(more, first))
 
         others = multiply_others if self._others else None
-        system = self._stencil, pointwise, weights, others, diagonal, _packed(right_side)
+        system = self.stencil, pointwise, weights, others, diagonal, packed(right_side)
         return solver.solve(*system, stopping)
 
+    def _products(self, indices: list[int], precisions: list[Tensor], x: Tensor) -> list[Tensor]:
+        return [self.operators[index].apply_gram(x, precisions[index]) for index in indices]
+
     def pixel_updates(self, model: LocalModel) -> PixelUpdates | None:
-        if self._on_stencil:
-            updates = TritonPixelUpdates(self, model, self._stencil)
-            is_restricted = model.restriction is not None
-            return coloured_restricted_updates(updates, TritonChains) if is_restricted else updates
-        return super().pixel_updates(model)
+        if model.priors[0].coupling is Coupling.DIFFERENCES and 1 not in self._on_stencil:
+            return super().pixel_updates(model)
+        updates = TritonPixelUpdates(self, model)
+        return restricted_updates(updates) if model.restriction else updates
+
+    def accumulate(
+        self, x: Tensor, centre: Tensor, sums: Tensor, squares: Tensor, variance: Any = None
+    ) -> None:
+        spread = x if variance is None else variance.expand_as(x)
+        inputs = packed(x), packed(centre), packed(spread), int(variance is not None)
+        launch = Launcher(len(x), x.numel() // len(x), self.device)
+        launch(moments.accumulate, sums, squares, *inputs)
 
     def for_joint_terms(self) -> Backend:
         return TritonJointBackend(self)
@@ -114,8 +131,3 @@ class TritonBackend(TorchBackend):
     def _zeros(self, latents: list[Latent]) -> Tensor:
         shape = len(latents[0].precision), *self.shape
         return torch.zeros(shape, dtype=torch.float32, device=self.device)
-
-
-def _packed(tensor: Tensor) -> Tensor:
-    """As kernels address it, whatever strides and type a user's operator gave it."""
-    return tensor.to(torch.float32).contiguous()

@@ -11,8 +11,8 @@ from glmimaging.factors.multivariate import tables_of
 from glmimaging.factors.random import Random
 from glmimaging.system.joint import JointBackend
 from glmimaging.system.stream import LATENTS, Stream
-from glmimaging.triton.launch import IS_INTERPRETED, Launcher, kernel, my_share, store_part
-from glmimaging.triton.random import counter_of, source_of, uniforms
+from glmimaging.triton.launch import Launcher, kernel, my_share, store_part
+from glmimaging.triton.random import clock_of, counter_of, source_of, uniforms
 
 SIDE = tl.constexpr(16)  # of the pieces of a matrix, which is the least that `tl.dot` takes
 GROUPS_ON_GPU = 64  # in a block; more would spill registers
@@ -29,11 +29,14 @@ class TritonJointBackend(JointBackend):
         random: Random,
     ) -> tuple[Tensor, np.ndarray]:
         mixture = tables_of(self.terms[index].factor)
-        block = None if IS_INTERPRETED else GROUPS_ON_GPU
-        launch = Launcher(len(x), len(vectors) // len(x), x.device, SIDE.value, block)
+        groups = len(vectors) // len(x)
+        launch = Launcher(len(x), groups, x.device, GROUPS_ON_GPU, at_once=max(groups, SIDE.value))
         components = torch.zeros(len(vectors), dtype=torch.int64, device=x.device)
         tables = (each.like(x) for each in (mixture.whiteners, mixture.centres, mixture.heights))
-        energy, source = launch.new_parts(), source_of(stream, index, LATENTS)
+        energy, source = (
+            launch.new_parts(),
+            source_of(stream, clock_of(stream, x.device), index, LATENTS),
+        )
         arguments = (
             vectors.to(torch.float32).contiguous(),
             *tables,
@@ -77,8 +80,7 @@ def draw_joint_components(
     length: tl.int32,
     seed: tl.int64,
     lane: tl.int64,
-    first_chain: tl.int64,
-    sweep: tl.int64,
+    clock: tl.tensor,
     chains: tl.int64,
     size: tl.int64,
     CHAINS: tl.constexpr,
@@ -103,7 +105,7 @@ def draw_joint_components(
             higher = tl.maximum(top, log_mass)
             mass = tl.exp(log_mass - higher)
             total, top = total * tl.exp(top - higher) + mass, higher
-            counter = counter_of(group * count + k, lane, first_chain + chain, sweep)
+            counter = counter_of(group * count + k, lane, chain, clock)
             chosen = tl.where(uniforms(seed, counter, 0)[0] * total < mass, k, chosen)
         tl.store(components + at, chosen.to(tl.int64), mask)
         energy -= tl.where(mask, top + tl.log(total), 0.0)

@@ -16,6 +16,8 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
+from glmimaging._base.arrays import to_device
+
 _INTERPRETER_LOCK = threading.Lock()  # the interpreter keeps its state in globals
 
 
@@ -30,12 +32,26 @@ class Tile(NamedTuple):
 GPU_TILE = Tile(CHAINS=1, BLOCK=512, PARTS=512)
 
 
-def choose_tile(chains: int, size: int) -> Tile:
+def choose_tile(chains: int, at_once: int, gpu_block: int, depth: int) -> Tile:
     if not IS_INTERPRETED:
-        return GPU_TILE
+        return GPU_TILE._replace(BLOCK=gpu_block)
     # The interpreter's cost is mostly for each program, so give it few and large ones.
-    block = min(triton.next_power_of_2(size), 2**16)
-    return Tile(min(triton.next_power_of_2(chains), 2**16 // block), block, 1)
+    most = min(2**16, 2**20 // depth)
+    block = min(triton.next_power_of_2(at_once), most)
+    return Tile(min(triton.next_power_of_2(chains), most // block), block, 1)
+
+
+def new(device: torch.device, *shape: int) -> Tensor:
+    return torch.empty(shape, dtype=torch.float32, device=device)
+
+
+def upload(array: np.ndarray, device: torch.device) -> Tensor:
+    return to_device(array, str(device))
+
+
+def packed(tensor: Tensor) -> Tensor:
+    """As kernels address it, whatever strides and type a user's operator gave it."""
+    return tensor.to(torch.float32).contiguous()
 
 
 def kernel(function: Callable[..., None]) -> Any:
@@ -49,18 +65,27 @@ class Launcher:
     """Launches kernels whose last parameters are `chains`, `size` and the fields of `Tile`."""
 
     def __init__(
-        self, chains: int, size: int, device: torch.device, least: int = 1, block: int | None = None
+        self,
+        chains: int,
+        size: int,
+        device: torch.device,
+        gpu_block: int = GPU_TILE.BLOCK,
+        depth: int = 1,
+        at_once: int | None = None,
+        pieces: int | None = None,
     ) -> None:
-        """A kernel may need blocks of at `least` some length, or of just the length `block`."""
+        """The kernel holds `depth` values for each element of a block.
+
+        By default it can take all elements `at_once`, and its blocks are independent `pieces`.
+        """
         self.chains, self.size, self.device = chains, size, device
-        tile = choose_tile(chains, max(size, least))
-        self.tile = tile._replace(BLOCK=block or tile.BLOCK)
-        self.parts = min(triton.cdiv(size, self.tile.BLOCK), self.tile.PARTS)
+        self.tile = choose_tile(chains, at_once or size, gpu_block, depth)
+        self.parts = min(pieces or triton.cdiv(size, self.tile.BLOCK), self.tile.PARTS)
         self.grid = triton.cdiv(chains, self.tile.CHAINS), self.parts
 
     def new_parts(self) -> Tensor:
         """Room for the parts of one sum over each chain."""
-        return torch.empty(self.chains, self.parts, dtype=torch.float32, device=self.device)
+        return new(self.device, self.chains, self.parts)
 
     def __call__(self, kernel: Any, *arguments: Any) -> None:
         arguments = (*arguments, self.chains, self.size, *self.tile)

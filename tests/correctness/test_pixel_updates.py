@@ -18,7 +18,7 @@ from glmimaging.observation.colour import OPPONENT_STRENGTHS
 from glmimaging.system import local
 from glmimaging.system.pixel_updates import colouring
 from glmimaging.system.system import System
-from tests.support.backends import CPU, TORCH64, skip_unless_slow_tests_run
+from tests.support.backends import BACKENDS, CPU, TORCH64, skip_unless_slow_tests_run
 from tests.support.measurements import CASES, Case, centred_fft
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.references import difference_matrix, gaussian_posterior, matrix_of
@@ -146,7 +146,7 @@ def test_filters_at_34_by_34(backend, name):
 @pytest.mark.parametrize("name", [name for name in CASES if name != "matrix"])
 def test_every_problem_on_every_backend(backend, name):
     if backend.is_interpreted and name not in ("inpainting", "deblurring-reflect"):
-        pytest.skip("the others differ only in operators that PyTorch applies")
+        skip_unless_slow_tests_run()
     check_last_draws(backend, CASES[name], burn_in=8)
 
 
@@ -179,6 +179,15 @@ def test_filters_with_any_window(backend, shape, window, boundary):
         filter_prior, boundary=boundary, filters=filters - filters.mean((1, 2), keepdims=True)
     )
     check_last_draws(backend, Case(gi.DenoisingProblem, lambda x: x, shape), prior, 0.2, burn_in=10)
+
+
+@pytest.mark.parametrize("name", ["inpainting", "super-resolution-kernel", "tomography"])
+@pytest.mark.parametrize("backend", BACKENDS[-1:])
+def test_filters_in_strips(backend, name):
+    if backend.is_interpreted and name != "inpainting":
+        skip_unless_slow_tests_run()
+    filters = FILTERS[:, :2, :2] - FILTERS[:, :2, :2].mean((1, 2), keepdims=True)
+    check_last_draws(backend, CASES[name], partial(filter_prior, filters=filters / 4), burn_in=4)
 
 
 @pytest.mark.parametrize("backend", [CPU])

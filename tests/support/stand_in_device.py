@@ -2,9 +2,12 @@
 
 Its tensors say that they are on PyTorch's "meta" device, and hold their values on the CPU. As on a
 GPU, they do not mix with the host's tensors, NumPy cannot read them, and kernels take no others.
+It counts what it is asked to do, and it records and replays graphs.
 """
 
 import contextlib
+import weakref
+from collections import Counter
 from unittest import mock
 
 import torch
@@ -17,6 +20,53 @@ aten = torch.ops.aten
 CROSSING = (aten.index, aten.index_put_, aten._index_put_impl_, aten.copy_)
 
 
+class Log:
+    """What the device has done."""
+
+    def __init__(self, filling=0):
+        self.filling = filling  # of new memory
+        self.counts = Counter()  # of launches, operations, uploads, downloads and replays
+        self.graph = None  # the one that is being recorded
+        self.held, self.peak_bytes = {}, 0
+
+    def crossing(self, direction):
+        if self.graph:
+            raise RuntimeError(f"a graph cannot hold {direction}")
+        self.counts[direction] += 1
+
+    def hold(self, storage):
+        if (address := storage.data_ptr()) not in self.held:
+            self.held[address] = storage.nbytes()
+            weakref.finalize(storage, self.held.pop, address, None)
+            self.peak_bytes = max(self.peak_bytes, sum(self.held.values()))
+
+
+LOG = Log()
+
+
+class Graph:
+    """As a CUDA graph, it repeats its calls with the very numbers and addresses that they had."""
+
+    def __init__(self):
+        self.calls = []
+
+    def replay(self):
+        LOG.counts["replays"] += 1
+        with _disable_current_modes():
+            for function, args, kwargs, results in self.calls:
+                for old, new in zip(results, tree_leaves(function(*args, **kwargs)), strict=False):
+                    old.copy_(new)
+
+
+@contextlib.contextmanager
+def _recording(graph, **_):
+    LOG.graph = graph
+    try:
+        yield
+    finally:
+        LOG.graph = None
+
+
 class OnDevice(torch.Tensor):
     __torch_function__ = torch._C._disabled_torch_function_impl
 
@@ -26,6 +76,7 @@ class OnDevice(torch.Tensor):
             cls, values.shape, values.stride(), dtype=values.dtype, device=DEVICE
         )
         tensor.values_on_host = values
+        LOG.hold(values.untyped_storage())
         return tensor
 
     @classmethod
@@ -39,18 +90,34 @@ def _unwrap(tree):
 
 def _dispatch(function, args, kwargs):
     tensors = list(filter(torch.is_tensor, tree_leaves((args, kwargs))))
-    on_device = any(isinstance(tensor, OnDevice) for tensor in tensors)
+    was_there = on_device = any(isinstance(tensor, OnDevice) for tensor in tensors)
+    reads_host = any(tensor.ndim and not isinstance(tensor, OnDevice) for tensor in tensors)
     if on_device and function.overloadpacket not in CROSSING:
-        if any(tensor.ndim and not isinstance(tensor, OnDevice) for tensor in tensors):
+        if reads_host:
             raise RuntimeError(f"{function} got tensors on two devices")
     elif on_device and function.overloadpacket != aten.copy_ and not isinstance(args[0], OnDevice):
         raise RuntimeError(f"{function} got a tensor on the host and indices on the device")
     if kwargs.get("device") is not None:
         on_device, kwargs = kwargs["device"] == DEVICE, kwargs | {"device": torch.device("cpu")}
-    result = function(*_unwrap(args), **_unwrap(kwargs))
-    if function._schema.is_mutable:
-        return args[0]
-    return tree_map_only(torch.Tensor, OnDevice, result) if on_device else result
+
+    if on_device or was_there:
+        LOG.counts["operations"] += 1
+    if on_device and (reads_host or (tensors and not was_there)):
+        LOG.crossing("uploads")
+    if was_there and (not on_device or function.overloadpacket == aten._local_scalar_dense):
+        LOG.crossing("downloads")
+    call = function, _unwrap(args), _unwrap(kwargs)
+    result = function(*call[1], **call[2])
+    if on_device and function.overloadpacket == aten.empty and result.is_floating_point():
+        result.fill_(LOG.filling)
+    is_mutable = function._schema.is_mutable
+    wrapped = result
+    if on_device and not is_mutable:
+        wrapped = tree_map_only(torch.Tensor, OnDevice, result)
+    if LOG.graph and on_device:
+        is_new = not is_mutable and (not function.is_view or function is aten._conj.default)
+        LOG.graph.calls.append((*call, tree_leaves(_unwrap(wrapped)) if is_new else []))
+    return args[0] if is_mutable else wrapped
 
 
 class _Factories(TorchDispatchMode):
@@ -65,7 +132,7 @@ class _Factories(TorchDispatchMode):
 
 
 @contextlib.contextmanager
-def stand_in_device():
+def stand_in_device(has_graphs=False, runs_kernels=True):
     """Yields the name of a device for the PyTorch backend, and for Triton's interpreter."""
     from glmimaging.triton.launch import Launcher
 
@@ -76,13 +143,21 @@ def stand_in_device():
         for tensor in filter(torch.is_tensor, arguments):
             assert isinstance(tensor, OnDevice), f"{kernel.__name__} got the host's memory"
             assert tensor.is_contiguous(), f"{kernel.__name__} got a strided tensor"
-        with _disable_current_modes():
-            call(launcher, kernel, *_unwrap(arguments))
+        LOG.counts["launches"] += 1
+        if LOG.graph:
+            LOG.graph.calls.append((call, (launcher, kernel, *_unwrap(arguments)), {}, []))
+        elif runs_kernels:
+            with _disable_current_modes():
+                call(launcher, kernel, *_unwrap(arguments))
 
+    LOG.__init__(torch.nan if runs_kernels else 0)
+    of_graphs = {"CUDAGraph": Graph, "graph": _recording, "Stream": object}
     with (
         mock.patch.object(Launcher, "__call__", launch),
         mock.patch("glmimaging.samplers.selection.triton_obstacle", return_value=None),
         mock.patch("glmimaging.pytorch.random.Generator", side_effect=lambda _: torch.Generator()),
+        mock.patch("glmimaging.triton.replay.has_graphs", return_value=has_graphs),
+        mock.patch.multiple(torch.cuda, device=contextlib.nullcontext, **of_graphs),
         _Factories(),
     ):
         yield str(DEVICE)

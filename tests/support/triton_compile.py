@@ -21,7 +21,7 @@ from triton.runtime.jit import JITFunction
 from glmimaging.system.stream import Stream
 from glmimaging.system.system import System
 from glmimaging.triton import TritonBackend, solver
-from tests.support.triton_models import every_path, sweep, sweep_pixels
+from tests.support.triton_models import every_pass, every_path, sweep, sweep_pixels
 
 CUOBJDUMP = Path(triton.__file__).parent / "backends/nvidia/bin/cuobjdump"
 # Ones, multiples of 16 and numbers past 32 bits are what Triton would specialise on.
@@ -71,6 +71,8 @@ def compile_all(capability):
         for number, (shape, chains, stream) in enumerate(RUNS):  # noqa: B007
             for terms in every_path(shape).values():
                 sweep(TritonBackend(System(terms), "cpu"), chains, stream)
+                sweep_pixels(TritonBackend(System(terms), "cpu"), chains, stream)
+            for terms in every_pass((*shape, 1)[:2]).values():
                 sweep_pixels(TritonBackend(System(terms), "cpu"), chains, stream)
     return list(records.values())
 

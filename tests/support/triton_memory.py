@@ -21,6 +21,7 @@ class Access(NamedTuple):
     addresses: np.ndarray
     lanes: np.ndarray
     width: int
+    barriers: int  # that the launch has passed
 
 
 class Launch(NamedTuple):
@@ -54,7 +55,7 @@ def recording(tile, touch_memory=True):
 
     Without `touch_memory`, loads give ones and stores do nothing, so the arrays need not exist.
     """
-    launches, builder = [], interpreter_builder
+    launches, barriers, builder = [], [], interpreter_builder
     call, load, store = (
         launch.Launcher.__call__,
         builder.create_masked_load,
@@ -64,7 +65,12 @@ def recording(tile, touch_memory=True):
     def note(pointers, mask, is_store):
         lanes, dtype = np.flatnonzero(mask.data), np.dtype(_get_np_dtype(pointers.get_element_ty()))
         access = Access(
-            builder.grid_idx, is_store, pointers.data.ravel()[lanes], lanes, dtype.itemsize
+            builder.grid_idx,
+            is_store,
+            pointers.data.ravel()[lanes],
+            lanes,
+            dtype.itemsize,
+            len(barriers),
         )
         launches[-1].accesses.append(access)
         return dtype
@@ -87,6 +93,7 @@ def recording(tile, touch_memory=True):
     with (
         mock.patch.object(launch, "choose_tile", return_value=tile),
         mock.patch.object(launch.Launcher, "__call__", on_call),
+        mock.patch.object(builder, "create_barrier", side_effect=lambda: barriers.append(None)),
         mock.patch.object(builder, "create_masked_load", on_load),
         mock.patch.object(builder, "create_masked_store", on_store),
     ):
@@ -105,15 +112,18 @@ def hazards(launch):
         if np.isin(launch.addresses(False, program), np.setdiff1d(written, writes[program])).any():
             found.add("a program reads what another writes")
 
-    # A program's lanes are threads. One may update its own element, but must leave the others'.
+    # A program's lanes are threads. One may update its own element, but must leave the others'
+    # until all have met at a barrier.
     owners = {}
     for access in launch.accesses:
         shared = np.isin(access.addresses, written)
         for address, lane in zip(access.addresses[shared], access.lanes[shared], strict=True):
-            first_lane, is_stored = owners.get((access.program, address), (lane, False))
-            if first_lane != lane or is_stored:
+            lanes, was_stored = owners.get(
+                key := (access.barriers, access.program, address), (set(), False)
+            )
+            if was_stored or (access.is_store and lanes - {lane}):
                 found.add("threads of one program share an address that is written")
-            owners[access.program, address] = first_lane, access.is_store
+            owners[key] = lanes | {lane}, access.is_store
 
     touched = np.concatenate([written, launch.addresses(False)])
     inside = [

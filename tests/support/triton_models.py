@@ -7,11 +7,14 @@ from glmimaging import factors, operators
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
+from glmimaging.system.control import Control
 from glmimaging.system.local import has_local_form, local_model
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.restriction import Restriction
 from glmimaging.system.stream import Stream
 from glmimaging.system.system import System
+from glmimaging.system.terms import Coupling
+from tests.support.patches import random_expert
 
 
 def denoising(shape, factor=None, *, boundary="free", grouped=False):
@@ -38,6 +41,21 @@ def every_path(shape):
     }
 
 
+def every_pass(shape):
+    """For an image with two axes: each prior's passes, with and without a pull."""
+    y, identity = np.random.default_rng(0).random(shape), operators.Identity(shape)
+    blur = operators.Convolution(np.outer([1, 2], [1, 3]), shape, boundary="circular")
+    fan = operators.FanBeam([20, 100], shape, 3 * max(shape), detectors=9)
+    bank = operators.FilterBank([[[1, -2], [0, 1]], [[1, 1], [-1, -1]]], shape, boundary="circular")
+    tv, filters = denoising(shape)[1], gi.Term(bank, factors.Laplace())
+    return {
+        "tv": denoising(shape),
+        "tv in a fan": [gi.Term(fan, factors.Normal()), tv],
+        "filters under blur": [gi.Term(blur, factors.Normal(0.1, loc=y)), filters],
+        "patches": [gi.Term(identity, factors.Laplace(0.1, loc=y)), random_expert().term(shape)],
+    }
+
+
 def sweep(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0), tolerance=1e-2):  # noqa: B008
     """One Gibbs sweep from a random start: the new x, and the sweep's StepInfo."""
     x = np.random.default_rng(1).random((chains, *engine.shape))
@@ -50,11 +68,17 @@ def sweep(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0), tolerance=1e-2):  #
 
 def sweep_pixels(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0)):  # noqa: B008
     """The same with pixel updates, where the model allows them."""
-    if has_local_form(engine.system):
-        x = engine.asarray(np.random.default_rng(1).random((chains, *engine.shape)))
-        updates, gains = engine.pixel_updates(local_model(engine.system)), np.ones((chains, 2))
-        updates.sweep(x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True)
-        bounded = local_model(System(engine.terms, Restriction(0.0)))
-        engine.pixel_updates(bounded).sweep(
-            x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True
-        )
+    if not has_local_form(engine.system):
+        return
+    x = engine.asarray(np.random.default_rng(1).random((chains, *engine.shape)))
+    gains = np.ones((chains, 2))
+    given = x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True
+    updates = engine.pixel_updates(model := local_model(engine.system))
+    if model.priors[0].coupling is Coupling.DIFFERENCES and model.data.is_gaussian:
+        halving = operators.Convolution(np.full([1] * len(engine.shape), 0.5), engine.shape)
+        updates.control = Control([halving], engine.shape)
+    updates.sweep(*given)
+    engine.pixel_updates(local_model(System(engine.terms, Restriction(0.0)))).sweep(*given)
+    for dtype in (np.float32, np.float64):
+        sums = engine.asarray(np.zeros((2, *x.shape)), dtype)
+        engine.accumulate(x, x, sums[0], sums[1], x)

@@ -32,6 +32,7 @@ def test_every_kernel_compiles(capability, tmp_path):
     source = "".join(path.read_text() for path in ROOT.glob("glmimaging/triton/*.py"))
     expected = dict.fromkeys(re.findall(r"@kernel\ndef (\w+)", source), 1)
     expected |= {"draw_latents": len(PARAMETERS), "multiply": 2}
+    expected |= dict.fromkeys(["accumulate", "assemble", "update_strips", "visit"], 2)
     assert Counter(record["kernel"] for record in records) == expected
     for record in records:
         assert record["target"] == f"sm_{capability}"

@@ -7,18 +7,21 @@ import numpy as np
 import pytest
 import torch
 
+from glmimaging.system.local import local_model
+from glmimaging.system.pixel_updates import Plan
+from glmimaging.system.stream import Stream
 from glmimaging.system.system import System
-from tests.support.backends import HAS_GPU, NEEDS_TRITON
+from tests.support.backends import HAS_GPU, KEY, NEEDS_TRITON
 
 pytest.importorskip("triton")
 
 import triton.language as tl
 from triton.runtime.interpreter import interpreter_builder
 
-from glmimaging.triton import TritonBackend, solver
+from glmimaging.triton import TritonBackend, solver, tables
 from glmimaging.triton.launch import GPU_TILE, Launcher, Tile, kernel, my_share
 from tests.support.triton_memory import hazards, recording
-from tests.support.triton_models import denoising, every_path, sweep, sweep_pixels
+from tests.support.triton_models import denoising, every_pass, every_path, sweep, sweep_pixels
 
 pytestmark = [*NEEDS_TRITON, pytest.mark.skipif(HAS_GPU, reason="needs the interpreter")]
 
@@ -40,8 +43,58 @@ def test_no_launch_has_a_race(path):
     expected = {"draw_joint_components"} if path == "joint" else of_solve
     assert {launch.name for launch in launches} >= expected
     for launch in launches:
-        assert len({access.program for access in launch.accesses}) == 4
+        programs = {access.program for access in launch.accesses}
+        assert len(programs) == 4 or launch.name == "plan_relaxations"
         assert not hazards(launch), launch.name
+
+
+def launches_of_passes(name):
+    # A strip's colours take more than one block, and one program takes several strips.
+    with recording(Tile(CHAINS=1, BLOCK=16, PARTS=2)) as launches:
+        shape = {"patches": (4, 19), "filters under blur": (17, 17)}.get(name, (5, 7))
+        sweep_pixels(TritonBackend(System(every_pass(shape)[name]), "cpu"), chains=1)
+    return launches
+
+
+@pytest.mark.parametrize(
+    ("name", "kernels"),
+    [
+        ("tv in a fan", {"project", "spread", "gather", "reflect_pull", "visit"}),
+        ("filters under blur", {"gather", "assemble", "update_strips", "move_strips"}),
+        ("patches", {"draw_patch_components", "assemble", "update_strips", "finish_averages"}),
+    ],
+)
+def test_no_launch_of_a_pass_has_a_race(name, kernels):
+    launches = launches_of_passes(name)
+    shared = {each.name for each in launches if len({a.program for a in each.accesses}) == 2}
+    assert shared >= kernels
+    for launch in launches:
+        assert not hazards(launch), launch.name
+    # The strips do rely on their barriers.
+    for launch in (each for each in launches if each.name == "update_strips"):
+        unordered = launch._replace(accesses=[a._replace(barriers=0) for a in launch.accesses])
+        assert hazards(unordered) == {"threads of one program share an address that is written"}
+
+
+def test_strips_give_the_same_sweep_however_programs_share_them():
+    terms, gains = every_pass((5, 16))["filters under blur"], np.ones((1, 2))
+    given = (
+        torch.ones(1, 5, 16),
+        None,
+        gains,
+        gains[0, :1],
+        Plan(1, 1, -0.5),
+        Stream(KEY, 0, 0),
+        False,
+    )
+
+    def swept():
+        engine = TritonBackend(System(terms), "cpu")
+        return engine.pixel_updates(local_model(engine.system)).sweep(*given).x
+
+    whole = swept()
+    with recording(GPU_TILE._replace(BLOCK=64)), mock.patch.object(tables, "SPAN_SIDE_BY_SIDE", 1):
+        torch.testing.assert_close(swept(), whole)
 
 
 @kernel

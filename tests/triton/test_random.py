@@ -18,7 +18,7 @@ from glmimaging.system.stream import LATENTS, PERTURBATION, Stream
 from glmimaging.triton.gamma import draw_gamma
 from glmimaging.triton.gig import draw_log_gig
 from glmimaging.triton.launch import Launcher, kernel, my_share
-from glmimaging.triton.random import MAX_TERMS, counter_of, source_of, uniforms
+from glmimaging.triton.random import MAX_TERMS, clock_of, counter_of, source_of, uniforms
 
 pytestmark = NEEDS_TRITON
 
@@ -32,8 +32,7 @@ def fill(
     round: tl.int32,
     seed: tl.int64,
     lane: tl.int64,
-    first_chain: tl.int64,
-    sweep: tl.int64,
+    clock,
     chains,
     size,
     CHAINS: tl.constexpr,
@@ -42,7 +41,7 @@ def fill(
 ):
     chain, offsets, first, _ = my_share(CHAINS, BLOCK)
     element = first + offsets
-    counter, mask = counter_of(skip + element, lane, first_chain + chain, sweep), element < size
+    counter, mask = counter_of(skip + element, lane, chain, clock), element < size
     if KIND == "uniform":
         draws = uniforms(seed, counter, round)[0]
     elif KIND == "gamma":
@@ -55,7 +54,8 @@ def fill(
 
 def draw(kind, size, parameters=(0,), skip=0, round=0, term=0, purpose=LATENTS, chain=0, sweep=0):
     out = torch.empty(size, device=TRITON.device)
-    source = source_of(Stream(KEY, chain, sweep), term, purpose)
+    stream = Stream(KEY, chain, sweep)
+    source = source_of(stream, clock_of(stream, out.device), term, purpose)
     Launcher(1, size, out.device)(fill, out, kind, TRITON.data(parameters), skip, round, *source)
     return out.cpu().numpy().astype(np.float64)
 
