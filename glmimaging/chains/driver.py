@@ -12,8 +12,8 @@ from glmimaging._base import errors, validation
 from glmimaging.chains import schedule as schedules
 from glmimaging.chains.checkpoint import Checkpoint, open_checkpoint
 from glmimaging.chains.convergence import Verdict, judge
+from glmimaging.chains.device_memory import checked_memory
 from glmimaging.chains.group import DISTANCE, Job
-from glmimaging.chains.memory import footprint, require_memory
 from glmimaging.chains.moments import Summary, summarise
 from glmimaging.chains.progress import Progress
 from glmimaging.chains.run import Run, start_run
@@ -34,8 +34,7 @@ class Outcome(NamedTuple):
 
 
 def run_chains(sampler: Sampler, settings: Settings) -> Outcome:
-    require_memory(sampler.target.recorded_shape, settings, footprint(sampler, settings))
-    with open_checkpoint(sampler, settings) as checkpoint:
+    with checked_memory(sampler, settings), open_checkpoint(sampler, settings) as checkpoint:
         return _run_chains(sampler, settings, checkpoint)
 
 

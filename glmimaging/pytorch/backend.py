@@ -49,6 +49,13 @@ class TorchBackend(Backend):
     def group_size(self, chains: int) -> int:
         return max(1, min(chains, MAX_GROUP_ELEMENTS // math.prod(self.shape)))
 
+    def free_device_bytes(self) -> float | None:
+        if self.device.type != "cuda":
+            return None
+        cuda, device = torch.cuda, self.device
+        cached = cuda.memory_reserved(device) - cuda.memory_allocated(device)
+        return cuda.mem_get_info(device)[0] + cached
+
     def draw_latents(
         self, x: Tensor, gains: np.ndarray, stream: Stream
     ) -> tuple[list[Latent], np.ndarray]:

@@ -40,6 +40,10 @@ class ChainArrays(ABC):
     def group_size(self, chains: int) -> int:
         """How many chains to advance together. It must not depend on the machine's load."""
 
+    def free_device_bytes(self) -> float | None:
+        """None unless the chains lie on a device with memory of its own."""
+        return None
+
     def squared_distances(self, x: Array, origin: Array) -> np.ndarray:
         """Of each chain."""
         return to_numpy(chain_sums((x - origin) ** 2))

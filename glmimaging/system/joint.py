@@ -55,6 +55,9 @@ class JointBackend(Backend):
     def group_size(self, chains: int) -> int:
         return self.host.group_size(chains)
 
+    def free_device_bytes(self) -> float | None:
+        return self.host.free_device_bytes()
+
     def for_joint_terms(self) -> Backend:
         return self
 
