@@ -10,7 +10,7 @@ import torch
 
 import glmimaging as gi
 from glmimaging._base import atomic
-from glmimaging.chains import driver, memory
+from glmimaging.chains import device_memory, memory
 from glmimaging.cli import job
 from glmimaging.cli.results import require_writable
 from glmimaging.operators.foreign import physics_image_shape
@@ -123,7 +123,7 @@ def test_the_memory_check_allows_for_what_a_run_allocates(monkeypatch, prior):
     def note(shape, settings, footprint):
         allowed.append(memory.bytes_needed(y.size, 0, settings.chains, footprint))
 
-    monkeypatch.setattr(driver, "require_memory", note)
+    monkeypatch.setattr(device_memory, "require_memory", note)
     tracemalloc.start()
     problem.posterior_samples(y, **options)
     peak = tracemalloc.get_traced_memory()[1]
