@@ -88,6 +88,7 @@ def planned(
         **_own_arguments(problem) | mended,
         **of_axes,
         **_pixel_size(y, observation),
+        **_facts(y),
         **{name: _stated(problem, name) for name in _OF_THE_MODEL},
     )
     plan = choose(observation, stated, earlier).adding(**_of_the_run(settings, backend))
@@ -150,6 +151,12 @@ def _pixel_size(y: Any, observation: Observation) -> dict[str, Choice]:
     counts = observation.layout.one_channel(observation.data_shape)
     sizes = tuple(s * n / m for s, n, m in zip(sizes, counts, observation.grid, strict=False))
     return {"pixel_size": Choice(sizes, "file"), "pixel_unit": Choice(y.spacing_unit, "file")}
+
+
+def _facts(y: Any) -> dict[str, Choice]:
+    """What else the file says that a table of regions quotes."""
+    names = ("frame_seconds", "channel_names", "unit") if isinstance(y, Image) else ()
+    return {name: Choice(getattr(y, name), "file") for name in names if getattr(y, name)}
 
 
 def _own_arguments(problem: "Problem") -> dict[str, Choice]:

@@ -119,8 +119,55 @@ class Samples:
             low, high = bounds.reshape(2, *mean.shape)
         return to_device(low, self._device), to_device(high, self._device)
 
+    def measure(
+        self, labels: Any, *, level: float = 0.9, background: str | None = None
+    ) -> dict[str, np.ndarray]:
+        """The sum and the mean of each region, with error bars.
+
+        A prior pulls faint objects towards their surroundings, so sums over `mean` or the draws are
+        biased. These come from the data wherever it can speak, and what it cannot see widens their
+        intervals. It needs no draws. Of a complex image it measures the magnitude.
+
+        Parameters
+        ----------
+        labels : array, tensor or path
+            An image of integers, where 0 is no region, or a stack of weight maps along a first
+            axis. It has no axis of channels, and need have none of frames.
+        level : float
+            The probability with which an interval holds the true value.
+        background : {None, "ring"}
+            With "ring", the mean of a ring around each region is taken off.
+
+        Returns
+        -------
+        dict of str to array
+            Columns, with a row for each region, channel and frame: "label", any "channel" and
+            "frame", "area", "sum", "sum_std", "sum_low", "sum_high", the same four for "mean", and
+            "determined", which is the share of the region that the data sees. Sizes, times and
+            units follow if the file gave them. ``pandas.DataFrame`` takes it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import glmimaging as gi
+        >>> labels = np.zeros((32, 32), int)
+        >>> labels[6:10, 6:10], labels[20:23, 18:21] = 1, 2
+        >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
+        >>> post = problem.posterior_samples(problem.simulate(0.3 + 0.1 * labels, seed=0), seed=0)
+        >>> table = post.measure(labels)
+        >>> table["area"], table["sum_std"].round(2)
+        (array([16.,  9.]), array([0.4, 0.3]))
+        """
+        from glmimaging.measure import measure
+
+        return measure(self, labels, level, background).table
+
     def map(self, function: Callable[[Array], Any]) -> "Samples":
         """The posterior of any function of the image.
+
+        For sums and means of regions, use `measure`. A function of each pixel, as in the example,
+        is as well calibrated as the pixels are. But texture, contrast and areas above a threshold
+        follow the prior, and their intervals often miss the truth.
 
         Parameters
         ----------
@@ -145,9 +192,9 @@ class Samples:
         >>> x = np.tile(np.repeat([0.45, 0.55], 8), (16, 1))
         >>> problem = gi.DenoisingProblem(sigma=0.1, prior=gi.TVPrior())
         >>> post = problem.posterior_samples(problem.simulate(x, seed=0), seed=0)
-        >>> contrast = post.map(lambda image: image[:, 8:].mean() - image[:, :8].mean())
-        >>> low, high = contrast.interval(0.9)
-        >>> bool(0 < low < high)
+        >>> density = post.map(lambda image: -np.log10(np.maximum(image, 0.01)))
+        >>> low, high = density.interval(0.9)
+        >>> bool(low[8, 4] < -np.log10(0.45) < high[8, 4])
         True
         """
         counts = self._kept_draws().counts
