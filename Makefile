@@ -13,12 +13,14 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
-# A smoke test with the lowest versions that pyproject.toml allows. They need Python 3.11 or 3.12.
+# Files and a smoke test, with the lowest versions of all that users install. Needs Python 3.11 or 3.12.
 test-lowest: export NUMBA_CACHE_DIR = $(LOWEST)/kernels
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/glmimaging doctor
 	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
-	$(LOWEST)/bin/pytest -m "not triton" tests/test_own_classes.py \
+	$(LOWEST)/bin/pytest -m "not triton" tests/io tests/image tests/test_own_classes.py \
+		tests/chains/test_workers.py \
+		tests/sampling/test_sample.py::test_export_to_arviz_keeps_the_chains_apart \
 		tests/sampling/test_checkpoint_format.py \
 		tests/correctness/test_pixel_updates.py::test_every_problem_on_every_backend
 

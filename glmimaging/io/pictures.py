@@ -17,6 +17,7 @@ from glmimaging.io import appearance, deep_pictures, profiles
 from glmimaging.io.refusal import Refusal, SizeCheck
 
 _PNG_BIT_DEPTH_OFFSET = 24
+_DDS_HEADER_BYTES = 128
 _ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")  # the further frames of others are layers or sizes
 _DEEP_MODES = ("I", "I;16", "I;16B", "F")
 
@@ -62,6 +63,11 @@ def _frames(picture: Any, path: Path, check_size: SizeCheck) -> Image:
     count = getattr(picture, "n_frames", 1) if picture.format in _ANIMATED else 1
     if picture.format == "GIF" and not path.read_bytes().rstrip(b"\0\r\n").endswith(b"\0;"):
         raise Refusal("the GIF file is truncated")  # nothing else tells that frames are lost
+    codec, _, _, arguments = picture.tile[0] if picture.tile else [None] * 4
+    if codec == "dds_rgb":  # of which Pillow used to fill the missing part with zeros
+        needed = _DDS_HEADER_BYTES + picture.width * picture.height * arguments[0] // 8
+        if path.stat().st_size < needed:
+            raise Refusal("the DDS file is truncated")
     if count == 1:
         return _as_shown(picture, _samples(picture))
     check_size((count, *_shape(picture)))

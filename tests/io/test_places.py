@@ -18,6 +18,11 @@ from tests.support.written import written_back
 
 VOLUME = np.random.default_rng(0).random((4, 5, 6), "f4")
 COLOUR = np.random.default_rng(0).integers(256, size=(4, 5, 3), dtype="u1")
+LINEAR = {
+    "gamma": 1.0,
+    "whitepoint": (0.3127, 0.329),
+    "primaries": (0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
+}
 
 
 @pytest.mark.parametrize(
@@ -203,7 +208,7 @@ def test_a_picture_is_srgb_only_if_it_says_so(tmp_path):
     assert read("a.jpg", exif=camera).is_srgb
     assert read(icc_profile=imagecodecs.cms_profile("srgb")).is_srgb
     assert not read().is_srgb
-    assert not read(icc_profile=imagecodecs.cms_profile("linearrgb")).is_srgb
+    assert not read(icc_profile=imagecodecs.cms_profile("rgb", **LINEAR)).is_srgb
     assert not read(icc_profile=bytes(16) + b"RGB damaged").is_srgb
     camera[ExifTags.IFD.Exif] = {ExifTags.Base.ColorSpace: 65535, ExifTags.IFD.Interop: {1: "R03"}}
     assert read("a.jpg", exif=camera).profile[36:] == imagecodecs.cms_profile("adobergb")[36:]
