@@ -63,9 +63,9 @@ def _frames(picture: Any, path: Path, check_size: SizeCheck) -> Image:
     count = getattr(picture, "n_frames", 1) if picture.format in _ANIMATED else 1
     if picture.format == "GIF" and not path.read_bytes().rstrip(b"\0\r\n").endswith(b"\0;"):
         raise Refusal("the GIF file is truncated")  # nothing else tells that frames are lost
-    codec, _, _, arguments = picture.tile[0] if picture.tile else [None] * 4
-    if codec == "dds_rgb":  # of which Pillow used to fill the missing part with zeros
-        needed = _DDS_HEADER_BYTES + picture.width * picture.height * arguments[0] // 8
+    if picture.format == "DDS" and picture.tile[0][0] == "dds_rgb":
+        # Pillow used to fill the missing part of these with zeros.
+        needed = _DDS_HEADER_BYTES + picture.width * picture.height * picture.tile[0][3][0] // 8
         if path.stat().st_size < needed:
             raise Refusal("the DDS file is truncated")
     if count == 1:

@@ -134,5 +134,6 @@ def _ome_options(
             metadata[f"PhysicalSize{letter}Unit"] = {"um": "µm", "inch": "in"}.get(unit, unit)
     count = data.shape[axes.index("C")] if "C" in axes else 1
     if image.channel_names and len(image.channel_names) == count:
-        metadata["Channel"] = {"Name": list(image.channel_names)}
+        names = [re.sub(r"[\0-\x1f]", " ", name) for name in image.channel_names]  # as XML needs
+        metadata["Channel"] = {"Name": names}
     return {"ome": True, "metadata": metadata}

@@ -121,6 +121,15 @@ def test_an_mr_magnitude_is_told_where_the_file_says_so(read, attributes, is_mag
     assert read(FRAMES[0], **attributes).is_magnitude == is_magnitude
 
 
+@pytest.mark.parametrize(("component", "is_magnitude"), [(0, True), (1, False)])
+def test_ge_tells_a_magnitude_in_a_private_attribute(tmp_path, read, component, is_magnitude):
+    read(FRAMES[0], Modality="MR", Manufacturer="GE MEDICAL SYSTEMS")
+    dataset = dcmread(tmp_path / "a.dcm")
+    dataset.private_block(0x0043, "GEMS_PARM_01", create=True).add_new(0x2F, "SS", component)
+    dataset.save_as(tmp_path / "a.dcm")
+    assert gi.read(tmp_path / "a.dcm").is_magnitude == is_magnitude
+
+
 def enhanced(depths, times=None):
     groups = [Dataset() for _ in depths]
     for number, (group, depth) in enumerate(zip(groups, depths, strict=True)):

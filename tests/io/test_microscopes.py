@@ -1,6 +1,7 @@
 """ND2, CZI and LIF, and choosing among the scenes of a file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,24 @@ def test_the_gaps_of_a_czi_mosaic_are_unobserved_and_its_black_is_not(tmp_path, 
     image = gi.read(tmp_path / "a.czi")
     assert_array_equal(image.data, expected)
     assert image.axes == "YXS"
+
+
+def test_czi_scenes_have_planes_of_their_own_which_need_not_start_at_zero(tmp_path):
+    values, places = counts(5, 4, 6), [(0, 3), (0, 4), (0, 6), (1, 1), (1, 2)]
+    tiles = [
+        (plane, {"scene": scene, "plane": {"T": time, "C": 1}})
+        for plane, (scene, time) in zip(values, places, strict=True)
+    ]
+    microscopes.czi(tmp_path / "é.czi", tiles)
+    first, second = (gi.read(tmp_path / f"é.czi:{scene}") for scene in range(2))
+    assert_array_equal(first.data, np.insert(values[:3] * 1.0, 2, np.nan, axis=0))
+    assert_array_equal(second.data, values[3:], strict=True)
+
+
+def test_any_name_of_a_channel_stays_text(tmp_path):
+    microscopes.lif(tmp_path / "a.lif", {"a": (counts(2, 4, 6), "CYX")})
+    image = replace(gi.read(tmp_path / "a.lif"), channel_names=('<a & "b">', "µ\1"))
+    assert gi.read(write_map(tmp_path / "mean", image)[-1]).channel_names == ('<a & "b">', "µ ")
 
 
 def test_each_image_of_an_ome_tiff_has_its_own_sizes_and_in_a_folder_is_an_input(tmp_path):

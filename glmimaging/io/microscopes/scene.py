@@ -28,7 +28,7 @@ def scene(
     return replace(
         image,
         data_range=2.0**bits - 1 if bits and is_packed else stored.data_range,
-        frame_seconds=frame_seconds if "T" in axes else None,
+        frame_seconds=frame_seconds if "T" in image.squeezed().axes else None,
         channel_names=names if len(names) == count else None,
         geometry=Geometry.stated(spacing, "um", native=Native.of("OME-TIFF", None, len(axes))),
     ).squeezed()
