@@ -102,7 +102,8 @@ def _may_be_flags(path: Path, image: Image) -> bool:
     kind = format_of(path)
     is_drawn = kind is not None and kind.is_picture and kind.name not in ("TIFF", "NIfTI")
     is_white = image.data.max() == image.span and image.dtype.kind == "u"
-    return not (is_drawn or is_white) and not np.mod(image.data, 1).any()
+    is_mostly_good = np.mean(image.data == 0) >= 0.5  # which a photograph is not
+    return not (is_drawn or is_white) and bool(is_mostly_good) and not np.mod(image.data, 1).any()
 
 
 def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:

@@ -203,6 +203,9 @@ def test_any_flag_of_quality_is_a_hole(tmp_path, name):
         tmp_path / name, flags
     )
     np.testing.assert_array_equal(read_mask(tmp_path / name, marks_holes=True), flags == 0)
+    np.save(tmp_path / "photograph.npy", np.arange(64).reshape(8, 8))
+    with pytest.raises(ValueError, match="a mask has two values"):
+        read_mask(tmp_path / "photograph.npy", marks_holes=True)
 
 
 def test_of_barts_two_sets_of_coil_maps_the_first_is_taken(tmp_path):
