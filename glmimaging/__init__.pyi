@@ -47,3 +47,5 @@ from .problems import random_mask as random_mask
 from .results.result import Samples as Samples
 from .sampling import sample as sample
 from .version import __version__ as __version__
+from .workflow.batch import restore_batch as restore_batch
+from .workflow.restore import restore as restore

@@ -20,20 +20,19 @@ import tifffile
 from scipy import ndimage
 
 import glmimaging as gi
-from glmimaging import cli
 
 Z_90 = 1.645
 SHAKE_BORDER = 14
 SIGMA, GRAIN_WIDTH = 0.1, 0.8
 
 
-def run(options: argparse.Namespace, name: str, *words: object) -> tuple[np.ndarray, ...]:
-    """A command's mean and std, and its processor time."""
-    out, started = options.out / name, time.process_time()
-    if status := cli.main([*map(str, words), "--out", str(out), "--force"]):
-        raise SystemExit(status)
-    seconds = np.array(time.process_time() - started)
-    return tifffile.imread(out / "mean.tif"), tifffile.imread(out / "std.tif"), seconds
+def run(
+    options: argparse.Namespace, file: Path, command: str = "denoise", **stated: object
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The mean and the std, and the processor time that they take with their reports."""
+    started = time.process_time()
+    post = gi.restore(file, command, out=options.out / file.stem, force=True, **stated)
+    return post.mean, post.std, time.process_time() - started
 
 
 def psnr(image: np.ndarray, truth: np.ndarray, peak: float = 1.0) -> float:
@@ -54,10 +53,10 @@ def fluorescence(options: argparse.Namespace) -> None:
     rows = []
     for file in sorted((options.measured / "fluorescence/report").glob("*.tif")):
         truth = tifffile.imread(file.parent / "truth" / file.name)
-        mean, std, seconds = run(options, file.stem, "denoise", file)
+        mean, std, seconds = run(options, file)
         covered, (dark, bright) = is_covered(mean, std, truth), np.quantile(mean, [0.2, 0.8])
         shares = [each.mean() for each in (covered, covered[mean < dark], covered[mean > bright])]
-        rows.append([psnr(mean, truth, 255), *shares, float(seconds)])
+        rows.append([psnr(mean, truth, 255), *shares, seconds])
         show("  dB, cover, of the darkest fifth, of the brightest, seconds", rows[-1:])
     show("Means", rows)
     started = time.process_time()
@@ -70,9 +69,9 @@ def shake(options: argparse.Namespace) -> None:
     for file in sorted((options.measured / "shake").glob("im?_k?.tif")):
         truth = tifffile.imread(file.with_stem(f"{file.stem}-truth"))[inside]
         kernel = file.with_stem(f"{file.stem}-kernel")
-        mean, std, seconds = run(options, file.stem, "deblur", file, "--kernel", kernel)
+        mean, std, seconds = run(options, file, "deblur", kernel=kernel)
         covered = is_covered(mean[inside], std[inside], truth)
-        rows.append([psnr(mean[inside], truth, 255), covered.mean(), float(seconds)])
+        rows.append([psnr(mean[inside], truth, 255), covered.mean(), seconds])
         show("  dB, cover, seconds", rows[-1:])
     show("Means", rows)
 
@@ -80,7 +79,7 @@ def shake(options: argparse.Namespace) -> None:
 def photos(options: argparse.Namespace) -> None:
     """They have no truth, so look at the reports."""
     for file in sorted((options.measured / "photos").glob("*.png")):
-        run(options, file.stem, "denoise", file)
+        run(options, file)
 
 
 def crops(options: argparse.Namespace) -> list[np.ndarray]:

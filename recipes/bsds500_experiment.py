@@ -1,13 +1,10 @@
 """What the two BSDS500 recipes share: the paper's posterior experiment on 256 crops.
 
-Each prior is one batch of the command line, so an interrupted recipe goes on where it stopped.
+Each prior is one batch, so an interrupted recipe goes on where it stopped.
 """
 
 import argparse
-import csv
 import os
-import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -29,10 +26,12 @@ PAPER_PRIORS = {
 Measure = Callable[[np.ndarray, int], dict[str, np.ndarray]]
 """From a crop and a seed to "data", "naive" and the arrays of any further flag, by its name."""
 Scores = dict[str, np.ndarray]
+Inputs = tuple[list[Path], dict[str, Path]]
+"""The files of the data, and the folder for each further option."""
 
 
 def run(command: str, measure: Measure, description: str) -> None:
-    """Run ``glmimaging COMMAND`` on the crops with each prior, and compare the priors."""
+    """Restore the crops by `command` with each prior, and compare the priors."""
     arguments = parse_arguments(command, description)
     out = arguments.out
     crops = load_bsds500(arguments.bsds500, "crops", download=arguments.download)[: arguments.crops]
@@ -63,42 +62,42 @@ def parse_arguments(command: str, description: str) -> argparse.Namespace:
         "(default: %(default)s)",
     )
     add("--crops", type=int, default=256, help="use only the first so many")
-    add("--samples", default="256", help="draws for each crop")
+    add("--samples", type=int, default=256, help="draws for each crop")
     add("--scheduler", help="address of a Dask scheduler")
     add("--force", action="store_true", help="run finished crops again")
     add("--out", type=Path, default=Path("out", f"{command}-bsds500"))
     return parser.parse_args()
 
 
-def save_inputs(cases: list[dict[str, np.ndarray]], folder: Path) -> list[str]:
-    """Write a folder for each kind of array, and give the command's arguments that name them."""
+def save_inputs(cases: list[dict[str, np.ndarray]], folder: Path) -> Inputs:
+    """Write a folder for each kind of array."""
     kinds = [kind for kind in cases[0] if kind != "naive"]
     for kind in kinds:
         (folder / kind).mkdir(parents=True, exist_ok=True)
         for index, case in enumerate(cases):
             np.save(folder / kind / f"{index:03}.npy", case[kind])
-    files = [str(folder / "data" / f"{index:03}.npy") for index in range(len(cases))]
-    flags = [f"--{kind}={folder / kind}" for kind in kinds if kind != "data"]
-    # Naming a lone file twice still makes a batch.
-    return [*files, files[0], *flags]
+    files = [folder / "data" / f"{index:03}.npy" for index in range(len(cases))]
+    return files, {kind.replace("-", "_"): folder / kind for kind in kinds if kind != "data"}
 
 
-def restore(command: str, inputs: list[str], prior: str, arguments: argparse.Namespace) -> Scores:
-    out = arguments.out / Path(prior).stem
-    if prior in PAPER_PRIORS:
-        PAPER_PRIORS[prior].save(file := arguments.out / "inputs" / f"{prior}.json")
-        prior = str(file)
-    flags = [f"--sigma={SIGMA}", f"--prior={prior}", f"--samples={arguments.samples}"]
-    flags += [f"--out={out}", "--report=json"] + ["--force"] * arguments.force
-    if arguments.scheduler:
-        flags.append(f"--scheduler={arguments.scheduler}")
-    if status := subprocess.call([sys.executable, "-m", "glmimaging", command, *inputs, *flags]):
-        sys.exit(status)
-    with (out / "summary.csv").open(newline="", encoding="utf-8") as table:
-        rows = list(csv.DictReader(table))
-    scores = {key: [float(row[key]) for row in rows] for key in ("psnr", "gain", "coverage_90")}
-    scores["converged"] = [row["converged"] == "True" for row in rows]
-    return {key: np.array(values) for key, values in scores.items()}
+def restore(command: str, inputs: Inputs, prior: str, arguments: argparse.Namespace) -> Scores:
+    files, companions = inputs
+    rows = gi.restore_batch(
+        files,
+        command,
+        out=arguments.out / Path(prior).stem,
+        sigma=SIGMA,
+        data_range=1,
+        prior=PAPER_PRIORS.get(prior, prior),
+        report="json",
+        on_row=lambda row, number, count: print(f"{prior}: {number} of {count} {row['status']}"),
+        **{name: getattr(arguments, name) for name in ("samples", "scheduler", "force")},
+        **companions,
+    )
+    for row in (row for row in rows if row["status"] == "failed"):
+        raise SystemExit(f"{row['file']}: {row['message']}")
+    keys = "psnr", "gain", "coverage_90", "converged"
+    return {key: np.array([row[key] for row in rows], float) for key in keys}
 
 
 def psnr_table(scores: dict[str, Scores]) -> str:

@@ -12,37 +12,31 @@ chosen with the reference in view. The MRI rival needs SigPy. The folder holds:
 """
 
 import argparse
-import json
 import time
 from pathlib import Path
 
 import h5py
 import numpy as np
-import tifffile
 from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 from skimage.transform import iradon, iradon_sart
 
 import glmimaging as gi
-from glmimaging import cli
-from glmimaging.io.images import read_image
 from glmimaging.io.scans import read_scan
 
 Z_90 = 1.645
 TOOTH_AXIS = 295.75  # from all the data, for the references and the rival; the command is not told
 
 
-def run(out: Path, *words: object) -> tuple[np.ndarray, np.ndarray]:
-    """A command's mean and std. It prints the verdict and the time."""
+def run(out: Path, command: str, source: Path, **stated: object) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, or its magnitude, and the std. It prints the verdict and the time."""
     wall, cpu = time.perf_counter(), time.process_time()
-    if status := cli.main([*map(str, words), "--out", str(out), "--force"]):
-        raise SystemExit(status)
+    post = gi.restore(source, command, out=out, force=True, **stated)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    report = json.loads((out / "report.json").read_text())
-    print(f"  check passed: {report['check']['passed']}, converged: {report['converged']}")
+    print(f"  check passed: {post.check.passed}, converged: {post.diagnostics.converged}")
     print(f"  {wall:.1f} s, and {cpu:.1f} s of processor time")
-    return tifffile.imread(out / "mean.tif"), tifffile.imread(out / "std.tif")
+    return np.abs(post.mean) if np.iscomplexobj(post.mean) else post.mean, post.std
 
 
 def psnr(image: np.ndarray, reference: np.ndarray, region: np.ndarray) -> float:
@@ -59,7 +53,7 @@ def mri(measured: Path, out: Path) -> None:
     import sigpy
     import sigpy.mri
 
-    full = read_image(measured / "mri/full.cfl").data
+    full = gi.read(measured / "mri/full.cfl").data
     reference = np.linalg.norm(sigpy.ifft(full, axes=(1, 2)), axis=0)
     head = ndimage.binary_fill_holes(ndimage.gaussian_filter(reference, 1) > 0.1 * reference.max())
     kspace = full * gi.cartesian_mask(reference.shape, 3.5, seed=0)
@@ -133,7 +127,7 @@ def tooth(measured: Path, out: Path) -> None:
 def fan(measured: Path, out: Path) -> None:
     """A fan over 60 degrees. Otsu's threshold is scored against the organisers' segmentation."""
     source, side = measured / "ct/htc2022_ta.mat", 128
-    mean, std = run(out / "fan", "tomography", source, "--size", side)
+    mean, std = run(out / "fan", "tomography", source, size=side)
     # The segmentation has four times the pixels, with the axis between the middle ones.
     fine = np.asarray(Image.open(measured / "ct/htc2022_ta_segmented.png"), float)
     truth = np.roll(fine, 2, (0, 1)).reshape(side, 4, side, 4).mean(axis=(1, 3)) > 0.5
@@ -178,7 +172,7 @@ def whole_tooth(measured: Path, out: Path) -> None:
 
 def bead(measured: Path, out: Path) -> None:
     data, kernel = (measured / f"stacks/bead-{name}.tif" for name in ("data", "kernel"))
-    run(out / "bead", "deblur", data, "--kernel", kernel)
+    run(out / "bead", "deblur", data, kernel=kernel)
 
 
 CASES = {"mri": mri, "tooth": tooth, "fan": fan, "whole-tooth": whole_tooth, "bead": bead}

@@ -26,7 +26,6 @@ from matplotlib import pyplot as plt
 from scipy import ndimage, signal, stats
 
 import glmimaging as gi
-from glmimaging import cli
 from glmimaging.instruments import prepare_psf
 from glmimaging.operators import Convolution
 from glmimaging.system import count_latents
@@ -173,9 +172,9 @@ def bars(measured: Path, out: Path) -> None:
     y = np.random.default_rng(0).poisson(blurred(x, psf) + 1)
     rival = max(psnr(each, x) for each in richardson_lucy(y, psf, 1000, background=1))
     tifffile.imwrite(out / "bars.tif", y.astype(np.uint16))
-    started, words = time.process_time(), ["deblur", out / "bars.tif", "--kernel", kernel]
-    cli.main([*map(str, words), "--out", str(out / "bars"), "--force"])
-    mean, std = (tifffile.imread(out / f"bars/{name}.tif") for name in ("mean", "std"))
+    started = time.process_time()
+    post = gi.restore(out / "bars.tif", "deblur", kernel=kernel, out=out / "bars", force=True)
+    mean, std = post.mean, post.std
     is_covered = np.abs(mean - x) < 1.645 * std
     print(
         f"  {time.process_time() - started:.0f} s of processor time, "

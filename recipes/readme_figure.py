@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from glmimaging import cli
+import glmimaging as gi
 
 WIDTH = 1200  # pixels. With a palette, this keeps the file small.
 
@@ -39,8 +39,7 @@ def main() -> None:
     noisy = np.random.default_rng(0).normal(30 + 0.75 * data.camera()[50:306, 130:386], 16)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Image.fromarray(noisy.clip(0, 255).round().astype(np.uint8)).save("photo.png")
-        if status := cli.main(["denoise", "photo.png"]):
-            raise SystemExit(status)
+        gi.restore("photo.png").write("out")
         figure = Image.open(Path("out", "report.png")).convert("RGB")
     figure.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
     with_palette(figure).save(out, optimize=True)

@@ -11,9 +11,9 @@ import torch
 import glmimaging as gi
 from glmimaging._base import atomic
 from glmimaging.chains import device_memory, memory
-from glmimaging.cli import job
-from glmimaging.cli.results import require_writable
 from glmimaging.operators.foreign import physics_image_shape
+from glmimaging.workflow import planning
+from glmimaging.workflow.folder import require_writable
 from tests.support.stand_in_device import stand_in_device
 
 
@@ -74,8 +74,8 @@ def test_the_memory_is_that_of_the_container_or_job(tmp_path, monkeypatch, line,
 def test_the_command_converts_double_precision_for_apples_gpus(monkeypatch):
     sent = []
     monkeypatch.setattr(torch, "zeros", lambda *_, device: torch.ones(1))
-    monkeypatch.setattr(torch, "as_tensor", lambda array, device: sent.append(array.dtype))
-    job._on_device(np.zeros(3), "mps")
+    monkeypatch.setattr(torch, "as_tensor", lambda array, device: sent.append(array.dtype) or array)
+    planning._on_device(gi.Image(np.zeros(3)), "mps")
     assert sent == [np.float32]
 
 

@@ -1,7 +1,7 @@
-"""What is public is kept for good.
+"""What the manual shows does not change by accident.
 
-public_interface.txt lists it. Add a line for a new name, attribute, key or flag. Change a line only
-to add an optional argument or a choice at the end, and never remove one.
+public_interface.txt pins each public name and flag, and those members and keys that the manual
+shows. A line may change or go where users gain by it, with the step in docs/upgrading.md.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import inspect
 import json
 import re
 import tempfile
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +18,7 @@ import numpy as np
 import glmimaging as gi
 from glmimaging import factors, operators
 from glmimaging.cli import build_parser
+from glmimaging.workflow.options import COMMANDS
 from tests.support.public import functions_and_classes, public_objects, signature
 
 PINNED = Path(__file__).with_name("public_interface.txt")
@@ -26,12 +28,14 @@ ONES = np.ones((8, 8))
 # For the classes that need any.
 ARGUMENTS = {
     gi.AdaptedPrior: [(8, 8), [ONES] * 6],
+    gi.Choice: [1],
     gi.CorrelatedNoise: [1],
     gi.DCTInpaintingProblem: [ONES],
     gi.DeblurringProblem: [ONES],
     gi.Image: [ONES],
     gi.InpaintingProblem: [ONES],
     gi.InverseProblem: [ONES],
+    gi.Mistake: ["finding", "remedy"],
     gi.MRIProblem: [ONES],
     gi.ProductOfExperts: [[gi.Term(ONES, factors.Normal())]],
     gi.SuperResolutionProblem: [2],
@@ -95,18 +99,16 @@ def keys(name, record):
 
 
 def flags():
+    """Each once, with the commands that take it."""
     (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    takers = defaultdict(list)
     for command, parser in commands.choices.items():
         for action in parser._actions:
-            if isinstance(action, argparse._HelpAction):
-                continue
-            words = ["$ glmimaging", command, *(action.option_strings or [action.dest])]
-            if action.nargs != 0:
-                value = "|".join(map(str, action.choices or ["VALUE"]))
-                words.append(value + "..." * (action.nargs in ("+", "*")))
-                if action.required or action.default is not None:
-                    words.append("(required)" if action.required else f"({action.default})")
-            yield " ".join(words)
+            for flag in set(action.option_strings or [action.dest]) - {"-h", "--help"}:
+                takers[flag + " VALUE" * (action.nargs != 0)].append(command)
+    for flag, names in takers.items():
+        listed = " ".join(names).replace(" ".join(COMMANDS), "RESTORING")
+        yield f"$ {flag}: {listed}"
 
 
 def interface():
@@ -124,8 +126,11 @@ def interface():
     yield from flags()
 
 
-def test_names_signatures_attributes_keys_and_flags_are_the_pinned_ones():
-    assert sorted(interface()) == sorted(PINNED.read_text(encoding="utf-8").splitlines())
+def test_what_is_pinned_still_holds_and_every_name_and_flag_is_pinned():
+    pinned = set(PINNED.read_text(encoding="utf-8").splitlines())
+    assert sorted(pinned - set(interface())) == []
+    names = (name + signature(value) for name, value in functions_and_classes())
+    assert sorted({*names, *flags()} - pinned) == []
 
 
 def test_attributes_are_arguments_or_documented_and_the_documented_ones_exist():

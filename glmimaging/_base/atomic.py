@@ -1,5 +1,6 @@
 """Writing a file so that a crash or a full disk leaves the old one whole."""
 
+import io
 import os
 import secrets
 import time
@@ -12,6 +13,13 @@ from typing import BinaryIO
 RENAME_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
+class _OwnWrites(io.BufferedRandom):
+    """Given the descriptor, NumPy writes past Python, and on a full disk loses the end unseen."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a binary file that replaces `path` once the block has ended without an error."""
@@ -19,11 +27,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("xb+") as file:
+        with _OwnWrites(partial.open("xb+", buffering=0)) as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.raw.fileno())
         replace(partial, target)
+    except OSError as error:
+        if not error.errno or error.filename not in (None, str(partial)):
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,10 +1,13 @@
-"""The package's warnings."""
+"""The package's warnings, and how an error is told."""
 
 import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+USER_ERRORS = (ValueError, OSError, MemoryError, FloatingPointError)
+"""What bad input or a full machine raises. Anything else is a bug, and keeps its traceback."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -47,3 +50,11 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "glmimaging":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def one_line(cause: BaseException | str) -> str:
+    """The text of an error or a warning, for a terminal or a table."""
+    text = str(cause) or type(cause).__name__
+    if isinstance(cause, OSError) and cause.strerror:
+        text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
+    return " ".join(line.strip() for line in text.splitlines() if line.strip())

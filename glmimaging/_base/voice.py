@@ -48,8 +48,9 @@ def flag(name: str, value: Any = _NO_VALUE) -> str:
     if value is _NO_VALUE or isinstance(value, bool):
         return f"--no-{dashed}" if value is False else f"--{dashed}"
     text = _as_typed(value)
-    # A value that starts with a minus sign would be taken for a flag of its own.
-    return f"--{dashed}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    # After a minus sign, anything but a plain number would be taken for a flag of its own.
+    is_like_a_flag = text.startswith("-") and not text[1:].replace(".", "", 1).isdecimal()
+    return f"--{dashed}{'=' if is_like_a_flag else ' '}{shlex.quote(text)}"
 
 
 def either(*, problem: str, restore: str) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging import diagnostics
+from glmimaging._base import voice
 from glmimaging.chains.group import ACCEPTED, ENERGY, SOLVED
 from glmimaging.chains.moments import Summary
 from glmimaging.chains.run import Run
@@ -60,14 +61,14 @@ def judge(run: Run, sampler: Sampler, summary: Summary, settings: Settings) -> V
         faults = faults if is_gross else []
 
     advice = []
+    or_double = voice.either(problem=", or use backend='torch' with float64 data", restore="")
     if faults:
         # More draws first take the place of thinning, and only then lengthen the chains.
         more = 4 * run.schedule.thin * max(draws, 16) * settings.chains
-        advice.append(
-            f"{'; '.join(faults)}. Run longer: try n_samples={more} and "
-            f"burn_in={max(50, 4 * run.schedule.burn_in)}, with keep_samples=False if memory "
-            "is short."
-        )
+        longer = voice.option("n_samples", more)
+        longer += f" and {voice.option('burn_in', max(50, 4 * run.schedule.burn_in))}"
+        longer += voice.either(problem=", with keep_samples=False if memory is short", restore="")
+        advice.append(f"{'; '.join(faults)}. Run longer: try {longer}.")
     if (accepted := run.average(ACCEPTED)) < MIN_ACCEPTANCE:  # chains that never move agree too
         advice.append(
             f"Only {accepted:.1%} of the moves were accepted: lower tolerance or step_size, or "
@@ -77,12 +78,12 @@ def judge(run: Run, sampler: Sampler, summary: Summary, settings: Settings) -> V
         advice.append(
             f"{unsolved:.1%} of the linear solves stopped short, so the spread may be too small. "
             "The model is very badly conditioned: check sigma and the prior's scale against the "
-            "data's units, or use backend='torch' with float64 data."
+            f"data's units{or_double}."
         )
     if _exceeds_single_precision(run, sampler, summary):
         advice.append(
             "The noise and the prior differ in scale by more than single precision resolves: check "
-            "both against the data's units, or use backend='torch' with float64 data."
+            f"both against the data's units{or_double}."
         )
     message = "Not converged: " + " ".join(advice) if advice else "Converged: all checks passed."
     return Verdict(not advice, message, float(energy_rhat), bool(faults))

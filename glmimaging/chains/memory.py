@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from glmimaging._base import voice
 from glmimaging._base.arrays import Shape
 from glmimaging.chains.settings import Settings
 from glmimaging.chains.threads import thread_count
@@ -90,13 +91,15 @@ def require_memory(shape: Shape, settings: Settings, of_model: Footprint | None 
     streaming = bytes_needed(size, 0, settings.chains, of_model)
     if streaming < limit:
         most = int((limit - streaming) / (needed - streaming) * n_kept)
-        remedy = f"pass keep_samples=False, or n_samples of at most {most}"
+        remedy = voice.either(problem="pass keep_samples=False, or ", restore="pass ")
+        remedy += f"{voice.option('n_samples')} of at most {most}"
     else:
         remedy = (
-            f"with keep_samples=False and {settings.chains} chains, about "
+            f"with {voice.either(problem='keep_samples=False and ', restore='')}"
+            f"{settings.chains} chains, about "
             f"{limit / streaming * size / 1e6:.3g} million values would fit"
         )
     raise NotEnoughMemory(
-        f"n_samples={settings.n_samples} at shape {shape} needs about {needed / 2**30:.1f} GiB of "
-        f"memory, but there are {limit / 2**30:.1f} GiB; {remedy}"
+        f"{voice.option('n_samples', settings.n_samples)} at shape {shape} needs about "
+        f"{needed / 2**30:.1f} GiB of memory, but there are {limit / 2**30:.1f} GiB; {remedy}"
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import limits, validation
+from glmimaging._base import limits, validation, voice
 
 DEFAULT_CHAINS = 4
 
@@ -54,7 +54,10 @@ def checked_settings(
     if chains is None:
         chains = min(DEFAULT_CHAINS, n_samples)
     if validation.integer("chains", chains, maximum=limits.CHAINS) > n_samples:
-        raise ValueError(f"chains ({chains}) cannot exceed n_samples ({n_samples})")
+        raise ValueError(
+            f"{voice.option('chains')} ({chains}) cannot exceed {voice.option('n_samples')} "
+            f"({n_samples})"
+        )
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError("executor must be a concurrent.futures executor or a Dask client")
     if checkpoint is not None and (

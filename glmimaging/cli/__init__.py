@@ -9,7 +9,7 @@ import importlib
 from collections.abc import Sequence
 from typing import Any, NoReturn, TypeAlias
 
-from glmimaging._base import voice
+from glmimaging._base import errors, voice
 from glmimaging.cli import messages
 from glmimaging.version import __version__
 
@@ -44,12 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. Faults of the input end in one line on stderr."""
     arguments = build_parser().parse_args(argv)
     try:
-        with voice.speaking_to("command"), messages.warnings_sent_to(messages.warn):
+        with voice.speaking_to("command"), messages.printed():
             return arguments.run(arguments) or 0
     except KeyboardInterrupt:
         resumes = getattr(arguments, "checkpoint", None)
         messages.fail("interrupted" + ("; the same command resumes the run" if resumes else ""))
         return _INTERRUPTED
-    except messages.USER_ERRORS as error:
-        messages.fail(messages.one_line(error))
+    except errors.USER_ERRORS as error:
+        messages.fail(errors.one_line(error))
         return 1

@@ -1,10 +1,10 @@
 """The ``demo`` command."""
 
 import argparse
-import tempfile
 from pathlib import Path
 
-from glmimaging.cli import Commands, build_parser, flags, messages
+from glmimaging.cli import Commands, flags, messages
+from glmimaging.cli.restore import run_alone
 
 _SIGMA = 25
 _WINDOW = (slice(60, 316), slice(130, 386))
@@ -13,27 +13,20 @@ _WINDOW = (slice(60, 316), slice(130, 386))
 def add_parser(commands: Commands) -> None:
     purpose = "add noise to a photograph, remove it, and write a report"
     parser = commands.add_parser("demo", help=purpose, description=f"demo: {purpose}.")
-    flags.add_output_flags(parser, default_out=Path("out/demo"))
-    parser.set_defaults(run=run)
+    flags.add_flags(parser, "denoise", ("out", "report", "force"))
+    flags.add_strict(parser)
+    parser.set_defaults(run=run, out=Path("out/demo"))
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from PIL import Image
+    messages.tell(f"Denoising scikit-image's camera photograph, with noise of sigma {_SIGMA}.")
     from skimage import data
 
-    from glmimaging.cli.choices import settle_defaults
-    from glmimaging.cli.job import Job, run_alone
+    from glmimaging.image import Image
+    from glmimaging.workflow.restore import may_replace
 
-    messages.tell(f"Denoising scikit-image's camera photograph, with noise of sigma {_SIGMA}.")
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "camera.png")
-        Image.fromarray(data.camera()[_WINDOW]).save(source)
-        options = build_parser().parse_args(
-            ["denoise", str(source), "--simulate", "--sigma", str(_SIGMA)]
-        )
-        vars(options).update(vars(arguments))
-        settle_defaults(options)
-        job = Job(source, options)
-        # The demo may be run again and again: it replaces its own results, and no others.
-        options.force = options.force or job.results.holds_this_run()
-        return run_alone(job, None)
+    source = Image(data.camera()[_WINDOW], name="camera.png")
+    options = {"simulate": True, "sigma": _SIGMA, **flags.keywords(arguments)}
+    # The demo may be run again and again: it replaces its own results, and no others.
+    options["force"] = arguments.force or may_replace(source, "denoise", options)
+    return run_alone([source], "denoise", options, arguments.strict)

@@ -1,47 +1,13 @@
-"""What the commands say: one line for each thing, in terms of their flags."""
+"""What the commands print: one line for each thing."""
 
-import re
+import logging
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import Any, TextIO
 
-USER_ERRORS = (ValueError, OSError, MemoryError, FloatingPointError)
-"""What bad input or a full machine raises. Anything else is a bug, and keeps its traceback."""
-
-_FLAGS = {
-    "burn_in": "--burn-in",
-    "channel_axis": "--channel-axis",
-    "coil_maps": "--coil-maps",
-    "data_range": "--data-range",
-    "ground_truth": "--ground-truth",
-    "n_samples": "--samples",
-    "read_std": "--read-std",
-    "rotation_axis": "--rotation-axis",
-}
-# An argument's name on its own, and not as part of a path such as ground_truth/a.png.
-_ARGUMENT = re.compile(rf"(?<![^\s(`])({'|'.join(_FLAGS)})(=|(?=[\s,;)`]|\.?$|\. ))")
-# These are plain words too, so they stand for a flag only with a value.
-_CHOICE = re.compile(
-    r"""(?<![^\s(`])(sigma|noise|strength|gain|saturation|prior)=(?:["']([\w-]+)["']|(?=-?\d))"""
-)
-_INPUT = re.compile(r"(?<=: )[xy](?= has shape| must be)")
-_SPACING = re.compile(r"\w+Prior\(spacing=\(([\d., ]+)\)\)")
-_ADVICE_WITH_NO_FLAG = re.compile(r", (with keep_samples=False|or use backend=)[^.]*")
-
-
-def one_line(cause: BaseException | str) -> str:
-    """The text of an error or a warning, with the library's arguments named as flags."""
-    text = str(cause) or type(cause).__name__
-    if isinstance(cause, OSError) and cause.strerror:
-        text = f"{cause.filename}: {cause.strerror}" if cause.filename else cause.strerror
-    text = _ARGUMENT.sub(lambda match: _FLAGS[match[1]] + " " * len(match[2]), text)
-    text = _CHOICE.sub(lambda match: f"--{match[1]} {match[2] or ''}", text)
-    text = text.replace("complex_image=True", "--complex").replace("and no sigma", "and no --sigma")
-    text = _SPACING.sub(lambda match: f"--spacing {match[1].replace(' ', '')}", text)
-    text = _ADVICE_WITH_NO_FLAG.sub("", _INPUT.sub("the input", text))
-    return re.sub(r"\s*\n\s*", " ", text).strip()
+from glmimaging._base.errors import one_line
 
 
 def tell(text: str, stream: TextIO | None = None) -> None:
@@ -60,16 +26,63 @@ def fail(text: str) -> None:
     tell(f"glmimaging: error: {text}", sys.stderr)
 
 
+def tell_outcome(name: str, summary: dict[str, Any]) -> None:
+    parts = []
+    if summary["psnr"] is not None:
+        gain = "" if summary["gain"] is None else f" (gain {summary['gain']:+.2f} dB)"
+        parts.append(f"PSNR {summary['psnr']:.2f} dB{gain}")
+    if summary["estimated_psnr"] is not None:
+        parts.append(f"estimated PSNR {summary['estimated_psnr']:.1f} dB")
+    for unknown, value in summary["inferred"].items():
+        if unknown != "sigma" or summary["noise"] != "photon":  # which has no one level
+            parts.append(f"{unknown} {value:.4g} (inferred)")
+    parts.append(f"mean std {summary['mean_std']:.3g}")
+    parts.append("converged" if summary["converged"] else "NOT converged")
+    parts.append("model fits" if summary["model_fits"] else "model does NOT fit")
+    if summary["remarks"]:
+        tell(f"glmimaging: note: {summary['remarks']}", sys.stderr)
+    tell(f"{name}: {', '.join(parts)}, {summary['seconds']:.1f} s")
+
+
+def tell_row(row: dict[str, Any], number: int, count: int) -> None:
+    """Of a batch."""
+    file, message = row["file"], row.get("message", "")
+    if row["status"] == "failed":
+        fail(message if file in message else f"{file}: {message}")
+    elif row["status"] == "skipped":
+        verdict = "" if row.get("passed") else ", but it did not pass its checks"
+        if "passed" not in row:
+            verdict = ", but its model was not checked (--force runs it again)"
+        tell(f"[{number}/{count}] {file}: already finished{verdict}")
+    else:
+        tell_outcome(f"[{number}/{count}] {file}", row)
+        if message:
+            warn(f"{file}: {message}")
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
 @contextmanager
-def warnings_sent_to(receive: Callable[[str], None]) -> Iterator[None]:
-    """Hand over each warning once, as one line, without the source line that Python would add."""
+def printed() -> Iterator[None]:
+    """Print the choices that `restore` logs, and each warning once and without a source line."""
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if (text := one_line(message)) not in seen:
             seen.add(text)
-            receive(text)
+            warn(text)
 
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
+    log, printer = logging.getLogger("glmimaging.restore"), _Printer()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(printer)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        log.removeHandler(printer)
+        log.setLevel(level)

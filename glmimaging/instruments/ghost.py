@@ -82,4 +82,4 @@ def _best_phase(block: np.ndarray, first: int) -> tuple[float, float, float]:
     half = len(change) // 2
     pairs = change[:half] + change[-half:]
     gain = pairs.sum() / (np.sqrt(np.sum(pairs**2)) or 1)
-    return float(gain), *(round(float(each), 3) for each in best.x)
+    return float(gain), round(float(best.x[0]), 3), round(float(best.x[1]), 3)

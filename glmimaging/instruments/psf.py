@@ -94,7 +94,7 @@ def _without_background(kernel: np.ndarray) -> np.ndarray:
 def _centred(kernel: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
-    shift = _shift_of_spot(kernel)
+    shift = shift_of_spot(kernel)
     if shift is None or np.abs(shift).max() < 0.51:
         return kernel
     whole = np.rint(shift).astype(int)
@@ -105,7 +105,7 @@ def _centred(kernel: np.ndarray) -> np.ndarray:
     return np.maximum(ndimage.shift(moved, whole - shift, order=3), min(kernel.min(), 0))
 
 
-def _shift_of_spot(kernel: np.ndarray) -> np.ndarray | None:
+def shift_of_spot(kernel: np.ndarray) -> np.ndarray | None:
     """How far the core of any compact spot lies from index ``size // 2``."""
     core = np.maximum(kernel - 0.1 * kernel.max(), 0).ravel()
     places = np.array(np.unravel_index(np.flatnonzero(core), kernel.shape))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.check.units import warn_of_mix_up
 from glmimaging.observation.colour import warn_of_possible_channels
@@ -70,9 +70,10 @@ def _check_units(
     """The data range of the images of one type, after the checks that a problem would make."""
     span, found = data_range or range_of_type(dtype), max(extremes) - min(extremes)
     if found and not USABLE_SPANS[0] < found / span < USABLE_SPANS[1]:
+        name = voice.option("data_range")
         raise ValueError(
-            f"the {dtype} images span {found:.4g}, but data_range is {span:.4g}; pass the span of "
-            "a full-contrast image as data_range"
+            f"the {dtype} images span {found:.4g}, but {name} is {span:.4g}; pass the span of "
+            f"a full-contrast image as {name}"
         )
     sigma = None if sigmas is None else float(sigmas.max())
     warn_of_mix_up(
@@ -118,7 +119,8 @@ def _channels(name: str, image: np.ndarray, channel_axis: int | None) -> np.ndar
 
 def _refuse_colour(name: str, shape: Shape) -> None:
     if len(shape) == 3 and shape[-1] in COLOUR_SIZES and shape[-2] > max(COLOUR_SIZES):
-        raise ValueError(f"{name} has shape {shape}, like a colour image: give channel_axis=-1")
+        remedy = voice.option("channel_axis", -1)
+        raise ValueError(f"{name} has shape {shape}, like a colour image: give {remedy}")
 
 
 def patch_shape(images: list[np.ndarray]) -> Shape:

@@ -2,6 +2,7 @@
 
 import math
 
+from glmimaging._base import voice
 from glmimaging.samplers.gains import UnknownGain
 from glmimaging.system.null_space import find_null_space
 from glmimaging.system.terms import FrozenTerm
@@ -26,6 +27,8 @@ def noise_gain(likelihood: FrozenTerm, stated: float, least: float, most: float)
 def strength_gain(terms: tuple[FrozenTerm, ...]) -> UnknownGain:
     """The prior's strength. `terms` are the likelihood and then the prior's."""
     if not all(term.factor.is_scale_mixture for term in terms[1:]):
-        raise ValueError("strength='auto' needs a mixture whose means are all zero")
+        raise ValueError(
+            f"{voice.option('strength', 'auto')} needs a mixture whose means are all zero"
+        )
     rank = math.prod(terms[0].operator.in_shape) - len(find_null_space(terms[1:]))
     return UnknownGain("strength", tuple(range(1, len(terms))), rank, *VAGUE)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging import factors
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.model import Term
 from glmimaging.operators import FilterBank
@@ -92,7 +92,7 @@ class AdaptedPrior(Prior):
         if shape != self.shape or len(shape) - plane_axes != self.axes:
             raise ValueError(
                 f"this AdaptedPrior belongs to a scene of shape {self.shape}, but this one has "
-                f"{shape}; use prior='auto' to adapt one to it"
+                f"{shape}; use {voice.option('prior', 'auto')} to adapt one to it"
             )
         filters = _filters(self.axes)
         variances = self._at_pixels(STDS, self._stds) ** 2

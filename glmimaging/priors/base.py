@@ -20,6 +20,16 @@ from glmimaging.results.result import Samples
 from glmimaging.sampling import sample
 from glmimaging.system.restriction import Sky
 
+_IN_WORDS = {
+    "AdaptedPrior": "a prior adapted to the image",
+    "FieldOfExpertsPrior": "a field of experts",
+    "GaussianGradientPrior": "a Gaussian on gradients",
+    "GMMGradientPrior": "a mixture on gradients",
+    "PatchMixturePrior": "a mixture on patches",
+    "StudentTGradientPrior": "Student's t on gradients",
+    "TVPrior": "total variation",
+}
+
 
 class FittedRange(NamedTuple):
     """The units in which a prior was fitted, and in which a problem must therefore use it."""
@@ -74,7 +84,8 @@ class Prior(ABC):
 
     def describe(self) -> str:
         """In a few words, for a plan."""
-        return type(self).__name__ + f" at strength {self.strength}" * (self.strength != 1)
+        name = type(self).__name__
+        return _IN_WORDS.get(name, name) + f" at strength {self.strength}" * (self.strength != 1)
 
     def _with_spacing(self, spacing: Sequence[float]) -> Self:
         return self

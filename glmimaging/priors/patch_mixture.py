@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.factors.multivariate import from_precisions
 from glmimaging.model import Term
@@ -118,7 +118,7 @@ class PatchMixturePrior(Prior):
         if not self.grey:
             raise ValueError(
                 "this PatchMixturePrior was fitted to colour images, so it needs three channels "
-                "and channel_axis; for other images, fit it to grey ones"
+                f"and {voice.option('channel_axis')}; for other images, fit it to grey ones"
             )
         return self._terms(self.grey, shape, plane_axes)
 

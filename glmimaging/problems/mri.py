@@ -63,7 +63,8 @@ class MRIProblem(Problem):
 
     def forward_operator(self, grid: Shape) -> Operator:
         if grid != self.mask.shape and (self.coil_maps is not None or len(grid) < 2):
-            raise ValueError(f"x has shape {grid}, but mask has shape {self.mask.shape}")
+            name = voice.either(problem="x", restore="the input")
+            raise ValueError(f"{name} has shape {grid}, but mask has shape {self.mask.shape}")
         return Fourier(grid, coil_maps=self.coil_maps, complex_image=bool(self.complex_image))
 
     def _has_complex_image(self) -> bool:

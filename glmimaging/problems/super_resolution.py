@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import limits, validation
+from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes.kernel import mistakes_in_kernel
@@ -58,7 +58,10 @@ class SuperResolutionProblem(Problem):
 
     def forward_operator(self, grid: Shape) -> Operator:
         if any(size % self.factor for size in grid):
-            raise ValueError(f"x has shape {grid}, which factor={self.factor} does not divide")
+            name, factor = voice.either(problem="x", restore="the input"), self.factor
+            raise ValueError(
+                f"{name} has shape {grid}, which {voice.option('factor', factor)} does not divide"
+            )
         if self.kernel is not None:
             return blur(grid, self.kernel, self.boundary, self.factor)
         block = np.ones((self.factor,) * len(grid))

@@ -114,8 +114,8 @@ class TomographyProblem(Problem):
             hint = "; transpose it to that layout" * (data_shape[0] == len(self.angles))
             raise ValueError(
                 f"{voice.the_data()} has shape {data_shape}, but {len(self.angles)} angles and "
-                f"circle={self.circle} give an image of shape {grid} a sinogram of shape {wanted}: "
-                f"(detectors, angles){hint}"
+                f"{voice.option('circle', self.circle)} give an image of shape {grid} a sinogram "
+                f"of shape {wanted}: (detectors, angles){hint}"
             )
         return grid
 

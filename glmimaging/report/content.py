@@ -27,15 +27,7 @@ class Content(NamedTuple):
 
 
 def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
-    settings = result.settings
-    layout = ImageView(
-        tuple(result.mean.shape),
-        settings.get("channel_axis"),
-        settings.get("spacing"),
-        not settings.get("independent_channels"),
-    )
-    layout.aim(to_numpy(result.mean))
-    draws = _some_draws(result)
+    layout, draws = view_of(result), some_draws(result)
     profile = make_profile(result, truth, draws, layout)
     wording = make_wording(result, summary, layout)
     if layout.is_picture:
@@ -50,7 +42,19 @@ def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, A
     return Content(summary, wording, layout, None, profile, loose_data, *moments, residual)
 
 
-def _some_draws(result: Samples) -> dict[str, np.ndarray]:
+def view_of(result: Samples) -> ImageView:
+    settings = result.settings
+    layout = ImageView(
+        tuple(result.mean.shape),
+        settings.get("channel_axis"),
+        settings.get("spacing"),
+        not settings.get("independent_channels"),
+    )
+    layout.aim(to_numpy(result.mean))
+    return layout
+
+
+def some_draws(result: Samples) -> dict[str, np.ndarray]:
     """Draws that are far apart, by titles that say how to find them."""
     record = record_of(result)
     if record.draws is None:

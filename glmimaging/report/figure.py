@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
+from PIL import Image, PngImagePlugin
 
 from glmimaging.report import charts, style
 from glmimaging.report.content import Content
@@ -44,12 +45,21 @@ def render_figure(content: Content, kind: str, dpi: int) -> bytes:
         else:
             _draw_pictures(sheet, content, content.panels)
         _draw_footer(sheet, content.wording)
-        metadata: dict[str, Any] = {"Title": content.wording.title}
-        if kind == "pdf":
-            metadata["CreationDate"] = None  # equal results give equal files
         used = Bbox.from_extents(0, _TALLEST - sheet.top - MARGIN / 2, WIDTH, _TALLEST)
-        file = io.BytesIO()
-        sheet.figure.savefig(file, format=kind, dpi=dpi, bbox_inches=used, metadata=metadata)
+        file, title = io.BytesIO(), content.wording.title
+        save = partial(sheet.figure.savefig, file, dpi=dpi, bbox_inches=used)
+        if kind == "pdf":  # with no date, so that equal results give equal files
+            save(format="pdf", metadata={"Title": title, "CreationDate": None})
+            return file.getvalue()
+        save(format="tiff")
+    return _as_png(Image.open(file), title, dpi)
+
+
+def _as_png(figure: Image.Image, title: str, dpi: int) -> bytes:
+    """Matplotlib's own has an alpha channel and packs harder, which takes longer than drawing."""
+    file, notes = io.BytesIO(), PngImagePlugin.PngInfo()
+    notes.add_text("Title", title)
+    figure.convert("RGB").save(file, "png", compress_level=1, dpi=(dpi, dpi), pnginfo=notes)
     return file.getvalue()
 
 

@@ -35,13 +35,14 @@ class ImageView:
     def __init__(
         self,
         shape: Shape,
-        channel_axis: int | None = None,
+        channel_axis: int | Sequence[int] | None = None,
         spacing: Sequence[float] | None = None,
         may_be_colour: bool = True,
     ) -> None:
         self.shape = shape
-        self.channel_axis = None if channel_axis is None else channel_axis % len(shape)
-        spatial = [axis for axis in range(len(shape)) if axis != self.channel_axis]
+        self.channel_axes = channel_axes(channel_axis, len(shape))
+        self.channel_axis = self.channel_axes[0] if len(self.channel_axes) == 1 else None
+        spatial = [axis for axis in range(len(shape)) if axis not in self.channel_axes]
         self.axes = [axis for axis in spatial if shape[axis] > 1][-3:]
         self.centre = [size // 2 for size in shape]
         self.is_picture = len(self.axes) > 1
@@ -139,6 +140,11 @@ class ImageView:
         distance = np.abs(self.rows.indices - self.centre[down])
         row = np.where(self.rows.axes == down, distance, np.inf).argmin()
         return int(row), int(np.count_nonzero(self.columns.axes == across))
+
+
+def channel_axes(channel_axis: int | Sequence[int] | None, ndim: int) -> list[int]:
+    """Frames and channels may each have an axis of their own."""
+    return [] if channel_axis is None else [int(axis) % ndim for axis in np.ravel(channel_axis)]
 
 
 def magnitude(array: np.ndarray) -> np.ndarray:

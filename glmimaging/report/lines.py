@@ -42,7 +42,7 @@ def make_profile(
     is_comparable = (
         observation is not None
         and observation.shape == mean.shape
-        and data_is_like_the_image(result.settings)
+        and data_is_like_the_image(result)
     )
     subject = "Magnitude" if np.iscomplexobj(mean) else "Profile"
     title = f"{subject} along {layout.line_name}"

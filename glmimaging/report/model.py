@@ -1,69 +1,98 @@
-"""A run's model in words, from its settings."""
+"""A run's model in plain words, from its plan."""
 
 import math
+import numbers
+import re
 from typing import Any
 
+import numpy as np
+
+from glmimaging.plan import Plan, in_words
+from glmimaging.results.result import Samples
+
 LONGEST_LIST, LONGEST_TEXT = 4, 200
-_PHOTON_DEFAULTS = {"gain": 1, "offset": 0, "read_std": 0, "background": 0, "exposure": 1}
+_PROBLEMS = {
+    "DCTInpaintingProblem": "DCT inpainting",
+    "InverseProblem": "Linear measurement",
+    "MRIProblem": "MRI",
+    "SuperResolutionProblem": "Super-resolution",
+}
+_NAMES = {"sigma": "σ", "n_samples": "samples", "prepare_psf": "prepare PSF"}
+# The heading of a report names these if they were found, and its table has the rest.
+_HEADLINES = (
+    *("noise", "sigma", "saturation", "bounds", "data_range", "prior", "boundary"),
+    *("axes", "spacing", "layout", "rotation_axis", "coil_axis"),
+)
 
 
-def model_words(settings: dict[str, Any], inferred: dict[str, Any]) -> list[str]:
+def model_words(result: Samples, inferred: dict[str, Any]) -> list[str]:
     """The problem, the prior and the noise, and any limits."""
-    words = [settings.get("problem"), settings.get("prior", {}).get("type")]
-    if "sigma" in settings and "sigma" not in inferred and settings.get("noise") != "photon":
-        words.append(f"σ = {value_words(settings['sigma'])}")
-    if settings.get("noise", "gaussian") != "gaussian":
-        words.append(f"{settings['noise']} noise")
-    low, high = settings.get("bounds", (None, None))
-    if low is not None or high is not None:
-        words.append(" ≤ ".join(value_words(end) for end in (low, "x", high) if end is not None))
-    if "saturation" in settings:
-        words.append(f"saturating at {value_words(settings['saturation'])}")
-    return [word for word in words if word]
+    plan = result.plan
+    words = [problem_words(plan.problem)] if "problem" in plan else []
+    words += [in_words(plan.prior)] if "prior" in plan else []
+    if plan.value("sigma") is not None and "sigma" not in inferred:
+        words.append(f"σ = {value_words(result.settings['sigma'])}")
+    if (kind := result.settings.get("noise", "gaussian")) != "gaussian":
+        words.append(f"{kind} noise")
+    if bounds := plan.value("bounds"):
+        ends = (bounds[0], "x", bounds[1])
+        words.append(" ≤ ".join(value_words(end) for end in ends if end is not None))
+    if (saturation := plan.value("saturation")) is not None:
+        words.append(f"saturating at {value_words(saturation)}")
+    return words
 
 
-def choice_words(settings: dict[str, Any], inferred: dict[str, Any]) -> str:
+def problem_words(class_name: str) -> str:
+    """A user's own class is called by the words of its name."""
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", class_name.removesuffix("Problem") or class_name)
+    return _PROBLEMS.get(class_name, words)
+
+
+def choice_words(plan: Plan) -> str:
     """What was found from the data before sampling, or nothing."""
-    choices = []
-    for name in settings.get("chosen", ()):
-        if name == "noise":
-            choices.append(_noise_words(settings, inferred))
-        elif name == "prior":
-            choices.append(f"the prior, {settings['prior']['type']}")
-        elif name in settings:
-            choices.append(f"{name.replace('_', ' ')} {value_words(settings[name])}")
-    return f"Chosen from the data: {'; '.join(choices)}." if choices else ""
+    words = []
+    for name in (name for name in _HEADLINES if name in plan.found):
+        value = plan[name].value
+        text = "for each value" if isinstance(value, np.ndarray) else in_words(value)
+        words.append(text if name in ("noise", "prior") else f"{_name(name)} {text}")
+    return f"Chosen from the data: {'; '.join(words)}." if words else ""
 
 
-def data_is_like_the_image(settings: dict[str, Any]) -> bool:
-    """Whether the two can share a scale."""
-    is_plain = all(
-        settings.get(f"noise_{name}", _PHOTON_DEFAULTS[name]) == _PHOTON_DEFAULTS[name]
-        for name in ("background", "exposure")
-    )
-    return is_plain and settings.get("domain", "image") == "image"
+def plan_rows(plan: Plan) -> dict[str, str]:
+    """Each choice that has a value, with how it came about."""
+    rows = {}
+    for name, choice in plan.items():
+        if choice.value is not None:
+            value = problem_words(choice.value) if name == "problem" else in_words(choice.value)
+            why = f"{choice.source}: {choice.reason}" if choice.reason else choice.source
+            rows[_name(name)] = f"{value_words(value)} ({why})"
+    return rows
 
 
-def _noise_words(settings: dict[str, Any], inferred: dict[str, Any]) -> str:
-    kind = settings.get("noise", "gaussian")
-    found = {
-        key.removeprefix("noise_"): value
-        for key, value in settings.items()
-        if key.startswith("noise_")
-        and key not in ("noise_background", "noise_exposure")  # which only the user can give
-        and value != _PHOTON_DEFAULTS.get(key.removeprefix("noise_"))
+def plan_record(plan: Plan) -> dict[str, dict[str, Any]]:
+    """For JSON, where an array, a noise model or a prior is only described."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        return value if isinstance(value, str | numbers.Real | None) else in_words(value)
+
+    return {
+        name: {"value": plain(choice.value), "source": choice.source, "reason": choice.reason}
+        for name, choice in plan.items()
     }
-    if kind != "photon" and "sigma" not in inferred:
-        found = {"σ": settings["sigma"], **found}
-    values = ", ".join(f"{name.replace('_', ' ')} {value_words(v)}" for name, v in found.items())
-    name = "white noise" if kind == "gaussian" else f"{kind} noise"
-    return f"{name} with {values}" if values else name
+
+
+def data_is_like_the_image(result: Samples) -> bool:
+    """Whether the two can share a scale."""
+    noise = result.plan.noise.parameters() if "noise" in result.plan else {}
+    is_plain = np.all(noise.get("background", 0) == 0) and np.all(noise.get("exposure", 1) == 1)
+    return bool(is_plain) and result.settings.get("domain", "image") == "image"
 
 
 def value_words(value: Any, digits: int = 4) -> str:
     if isinstance(value, dict):
-        arguments = ", ".join(f"{k}={value_words(v)}" for k, v in value.items() if k != "type")
-        return f"{value.get('type', '')}({arguments})"
+        return ", ".join(f"{key} {value_words(each)}" for key, each in value.items())
     if isinstance(value, list | tuple):
         is_short = len(value) <= LONGEST_LIST and not any(isinstance(v, list) for v in value)
         return f"[{', '.join(map(value_words, value)) if is_short else f'{len(value)} entries'}]"
@@ -73,3 +102,7 @@ def value_words(value: Any, digits: int = 4) -> str:
         return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.{digits}g}"
     text = str(value)
     return text if len(text) <= LONGEST_TEXT else f"[{len(text):,} characters]"
+
+
+def _name(choice: str) -> str:
+    return _NAMES.get(choice, choice.replace("_", " "))

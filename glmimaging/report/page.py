@@ -98,7 +98,7 @@ def _picture(panel: Panel, layout: ImageView) -> dict[str, Any]:
     image = Image.fromarray(pixels)
     if (pixels == pixels[..., :1]).all():
         image = image.getchannel(0)
-    source = _encoded(image, "png")
+    source = _encoded(image, "png", compress_level=1)
     for quality in JPEG_QUALITIES:
         if len(source) <= MOST_PICTURE_BYTES * 4 / 3:
             break

@@ -105,7 +105,7 @@ def _arranged(
         is_alike = data.ndim == len(layout.shape) and domain != "other"
         spacing = result.settings.get("spacing") if domain == "image" else None
         own = ImageView(
-            data.shape, layout.channel_axis if is_alike else None, spacing, layout.is_colour
+            data.shape, layout.channel_axes if is_alike else None, spacing, layout.is_colour
         )
     if not own.is_picture:
         data, note = _folded(data), f"{note} Its values are laid out row by row."
@@ -134,7 +134,7 @@ def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel
     note = f"The data that was measured.{note}"
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
-        scale = grey if data_is_like_the_image(result.settings) else _fitted_scale("gray", values)
+        scale = grey if data_is_like_the_image(result) else _fitted_scale("gray", values)
         return Panel(own, "observation", title, values, scale, note)
     if domain in _TRANSFORMS:
         values, title = _root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"

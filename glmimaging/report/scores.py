@@ -8,7 +8,7 @@ import numpy as np
 from glmimaging import diagnostics
 from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import draws_needed
-from glmimaging.report.layout import magnitude
+from glmimaging.report.layout import channel_axes, magnitude
 from glmimaging.results.quantiles import interval_blocks
 from glmimaging.results.result import Samples, data_range_of, psnr, record_of
 
@@ -30,13 +30,12 @@ def score(result: Samples, truth: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _ssim(mean: np.ndarray, truth: np.ndarray, peak: float, channels: int | None) -> float | None:
+def _ssim(mean: np.ndarray, truth: np.ndarray, peak: float, channels: Any) -> float | None:
     """scikit-image's, averaged over any axes that are shorter than its window."""
     from skimage.metrics import structural_similarity
 
     separate = [axis for axis, size in enumerate(mean.shape) if size < SSIM_WINDOW]
-    if channels is not None and channels % mean.ndim not in separate:
-        separate.append(channels % mean.ndim)
+    separate += [axis for axis in channel_axes(channels, mean.ndim) if axis not in separate]
     if len(separate) == mean.ndim:
         return None
     if np.iscomplexobj(mean) or np.iscomplexobj(truth):

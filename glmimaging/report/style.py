@@ -70,7 +70,7 @@ def coloured(panel: Panel) -> np.ndarray:
     values, (colours, low, high) = panel.values, panel.scale
     levels = np.clip(np.nan_to_num((values - low) / (high - low)), 0, 1)
     if values.ndim == 3 or colours == "gray":
-        pixels = np.rint(255 * np.atleast_3d(levels) * np.ones(3)).astype(np.uint8)
+        pixels = np.rint(255 * np.atleast_3d(levels)).astype(np.uint8) * np.ones(3, np.uint8)
     else:
         pixels = mpl.colormaps[colours](levels, bytes=True)[..., :3]
     pixels[np.isnan(np.atleast_3d(values)).any(axis=2)] = UNOBSERVED

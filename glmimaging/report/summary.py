@@ -11,6 +11,7 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.chains.convergence import PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.intervals import central_intervals, draws_needed
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
+from glmimaging.report.model import plan_record
 from glmimaging.report.scores import SCORES, score
 from glmimaging.results.result import Samples, record_of
 
@@ -53,6 +54,7 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
             "samples_kept": record_of(result).draws is not None,
         },
         "settings": result.settings,
+        "plan": plan_record(result.plan),
     }
 
 

@@ -10,7 +10,7 @@ from glmimaging.chains.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.check import DOES_NOT_FIT, NO_DATA, SIGMA_ON_BOUND
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import ImageView
-from glmimaging.report.model import choice_words, model_words, value_words
+from glmimaging.report.model import choice_words, model_words, plan_rows, value_words
 from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.results.result import Samples, record_of
@@ -50,20 +50,24 @@ class Wording(NamedTuple):
 
 def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) -> Wording:
     settings, checks = summary["settings"], summary["diagnostics"]
-    problem, prior = settings.get("problem"), settings.get("prior", {}).get("type")
+    problem, prior = "problem" in result.plan, "prior" in result.plan
     inferred = summary["hyperparameters"]
     shape = summary["shape"]
     size = " × ".join(map(str, shape)) if len(shape) > 1 else _count(math.prod(shape), "value")
     run = f"{_count(summary['n_samples'], 'sample')} from {_count(checks['chains'], 'chain')}"
     default_title = "Posterior samples" if problem else "Prior samples" if prior else "Samples"
     recorded = [f"{name} {settings[name]}" for name in ("seed", "backend") if name in settings]
+    rows = plan_rows(result.plan)
+    if not problem:  # a model of terms has no plan but how it was sampled
+        rest = {k: v for k, v in settings.items() if v is not None and k not in result.plan}
+        rows |= {str(name): value_words(value) for name, value in rest.items()}
     return Wording(
         title=printable(summary["title"] or default_title),
-        subtitle=printable("  ·  ".join([*model_words(settings, inferred), size, run])),
+        subtitle=printable("  ·  ".join([*model_words(result, inferred), size, run])),
         passed=summary["passed"],
         verdict=_VERDICTS[summary["converged"], summary["check"]["passed"]],
         evidence=printable(_evidence(summary)),
-        choices=printable(choice_words(settings, inferred)),
+        choices=printable(choice_words(result.plan)),
         warnings=[
             printable(text)
             for text in summary["warnings"]
@@ -88,11 +92,7 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
             "Between kept samples": _count(checks["thin"], "sweep"),
             "Solver iterations in a sweep": _number(checks["solver_iterations"], ".1f"),
         },
-        settings={
-            printable(str(name)): printable(value_words(value))
-            for name, value in settings.items()
-            if value is not None
-        },
+        settings={printable(name): printable(text) for name, text in rows.items()},
     )
 
 
@@ -192,6 +192,8 @@ def _view(result: Samples, layout: ImageView) -> str:
     for axis in hidden:
         if not (axis == layout.channel_axis and layout.is_colour and layout.is_picture):
             name = "channel" if axis == layout.channel_axis else f"axis {axis} at index"
+            letters = result.plan.value("axes", "")
+            name = "frame" if len(letters) == len(layout.shape) and letters[axis] == "T" else name
             notes.append(f"Shown: {name} {layout.centre[axis]} (of 0 to {layout.shape[axis] - 1}).")
     if layout.step > 1:
         notes.append(f"Pictures show one pixel in {layout.step} along each axis.")

@@ -6,12 +6,13 @@ import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import errors, validation
+from glmimaging._base import errors, validation, voice
 from glmimaging._base.arrays import Array, to_device, to_numpy
 from glmimaging.chains.memory import require_room_for_copy
 from glmimaging.diagnostics import Diagnostics
@@ -236,9 +237,70 @@ class Samples:
         title : str, optional
             A heading, such as the name of the input file.
         """
-        from glmimaging.report import write_report
+        from glmimaging.report import write_reports
 
-        write_report(self, path, ground_truth, title)
+        write_reports(self, [path], ground_truth, title)
+
+    def write(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        report: str | Sequence[str] | None = None,
+        dtype: str | None = None,
+        force: bool = False,
+    ) -> list[Path]:
+        """Write the command's files: the maps, with the input's axes and geometry, and the reports.
+
+        Parameters
+        ----------
+        out : path
+            A folder, which is made if need be.
+        report : str or list of str, optional
+            Any of "html", "png", "pdf" and "json". By default what `restore` was told, or the first
+            two. The last is always written.
+        dtype : {"float32", "float64", "input"}, optional
+            Of the maps. By default float32, unless that is too coarse for the error bars. "input"
+            rounds the mean to the type of the input.
+        force : bool
+            Whether to overwrite earlier results. An input is never overwritten.
+
+        Returns
+        -------
+        list of Path
+            The files.
+        """
+        from glmimaging.workflow.writing import write_results
+
+        return write_results(self, out, report=report, dtype=dtype, force=force)
+
+    def plot(
+        self,
+        panel: str = "mean",
+        ax: Any = None,
+        *,
+        ground_truth: Any = None,
+        colorbar: bool = True,
+    ) -> Any:
+        """Draw one picture of the report, for a figure of your own.
+
+        Parameters
+        ----------
+        panel : {"mean", "std", "observation", "residual", "sample", "profile"}
+            Or "naive" or "phase" where the report has them, or "error" or "truth".
+        ax : matplotlib.axes.Axes, optional
+            By default those of a new figure.
+        ground_truth : array, optional
+            For the last two panels, and for the profile.
+        colorbar : bool
+            Whether to put one beside a picture that is not in colour.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from glmimaging.report.plot import plot_panel
+
+        return plot_panel(self, panel, ax, ground_truth, colorbar)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result to one .npz file, which `glmimaging.load` reads."""
@@ -332,9 +394,10 @@ def checked_truth(result: Samples, ground_truth: Any) -> np.ndarray:
     too_large = theirs > 20 * max(ours, data_range_of(result))
     too_small = 0 < 20 * theirs < min(ours, data_range_of(result))
     if "data_range" in result.settings and (too_large or too_small):
+        name = voice.option("ground_truth")
         errors.warn(
-            f"The units look mixed up: ground_truth reaches {theirs:.4g} and the mean "
-            f"{ours:.4g}; give ground_truth in the units of the result.",
+            f"The units look mixed up: {name} reaches {theirs:.4g} and the mean "
+            f"{ours:.4g}; give {name} in the units of the result.",
             errors.UnitsWarning,
         )
     return truth

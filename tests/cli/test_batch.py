@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from glmimaging.cli.job import Job
+from glmimaging.workflow import batch
 from tests.support.files import picture
 
 
@@ -76,14 +76,14 @@ def test_ground_truths_are_matched_by_name(command, folder):
 
 
 def test_an_interrupted_batch_still_writes_its_summary(command, folder, monkeypatch):
-    run = Job.run
+    restored = batch.restored
 
-    def interrupted(job, notes):
-        if job.source.name == "a.png":
+    def interrupted(source, *others):
+        if source.name == "a.png":
             raise KeyboardInterrupt
-        return run(job, notes)
+        return restored(source, *others)
 
-    monkeypatch.setattr(Job, "run", interrupted)
+    monkeypatch.setattr(batch, "restored", interrupted)
     assert command("denoise scans --sigma 20").status == 130
     assert summary("status") == ["done", "pending", "pending"]
 

@@ -1,4 +1,4 @@
-"""With no --sigma a command finds its model, and prints flags that repeat the run."""
+"""A command finds its model, and prints flags that repeat the run."""
 
 import json
 from pathlib import Path
@@ -8,8 +8,6 @@ import pytest
 import tifffile
 from scipy import ndimage
 
-from glmimaging.cli import build_parser
-from glmimaging.cli.results import run_fingerprint
 from tests.support.scenes import cells, photograph
 
 SHORT = "--samples=8", "--burn-in=4"
@@ -36,7 +34,7 @@ def test_the_printed_flags_repeat_the_run(command, expected):
     assert first.status == 0, first.err
     flags = first.out.partition(" chose ")[2].splitlines()[0]
     assert expected in flags
-    assert command(f"{line} y.npy {flags} --out again", *SHORT).status == 0
+    assert command(f"{line} y.npy {flags} --prior auto --out again", *SHORT).status == 0
     np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
 
 
@@ -49,18 +47,6 @@ def test_the_printed_flags_repeat_the_verdict_under_an_inexact_kernel(command, m
     flags = command(line, *SHORT).out.partition(" chose ")[2].splitlines()[0]
     assert "inexact kernel" in command(f"{line} {flags} --out again", *SHORT).err
     np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
-
-
-def test_a_sigma_keeps_the_released_defaults():
-    from glmimaging.cli.choices import settle_defaults
-
-    def defaults(line):
-        settle_defaults(options := build_parser().parse_args(line.split()))
-        return options.noise, options.prior
-
-    assert defaults("denoise a") == ("auto", "auto")
-    assert defaults("denoise a --sigma auto") == defaults("mri a") == ("gaussian", "gmm")
-    assert defaults("denoise a --offset 0 --strength 2") == ("photon", "gmm")
 
 
 def test_photon_flags_reach_the_model(command):
@@ -102,14 +88,10 @@ def test_flags_that_make_no_sense_are_named(command, flags, message):
     assert message in err
 
 
-def test_what_release_1_finished_with_no_sigma_stays_finished(command):
-    Path("scans").mkdir()
-    Path("scans/a.png").write_bytes(b"known by its digest, and never decoded")
-    Path("out/a").mkdir(parents=True)
-    for name in ("mean.tif", "std.tif", "report.json"):
-        Path("out/a", name).touch()
-    line = "denoise scans --sigma auto --noise gaussian --prior tv --samples 64"
-    record = json.loads((Path(__file__).parent / "fixtures" / "run-v1.json").read_text())
-    record["run"] = run_fingerprint(Path("scans/a.png"), build_parser().parse_args(line.split()))
-    Path("out/a/.run.json").write_text(json.dumps(record))
-    assert "already finished" in command("denoise scans").out
+def test_the_gaussian_limit_allows_for_a_background_and_an_exposure(command):
+    np.save("y.npy", np.random.default_rng(0).poisson(2 * 50 + 40, (24, 24)))
+    flags = "--gain 1 --offset 0 --read-std 0 --background 40 --exposure 2 --gaussian-limit"
+    assert command(f"denoise y.npy {flags}", *SHORT).status == 0
+    assert tifffile.imread("out/mean.tif").mean() == pytest.approx(
+        50, abs=4 * (140 / 576) ** 0.5 / 2
+    )

@@ -1,6 +1,7 @@
 import errno
 import json
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 
 import glmimaging as gi
 from glmimaging.chains import memory
-from glmimaging.cli import job, main
+from glmimaging.cli import main
 from glmimaging.io.images import read_image
 from tests.support import files
 from tests.support.files import SAVERS, picture
@@ -44,12 +45,19 @@ def test_the_command_writes_what_the_library_computes(command):
     assert set(contents()) >= {"report.html", "report.pdf", "report.json"}
 
 
+def test_the_first_line_comes_before_anything_heavy_is_loaded(command, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "glmimaging.workflow.matching", None)
+    with pytest.raises(ImportError):
+        command("denoise in.png")
+    assert capsys.readouterr().out == "Restoring in.png.\n"
+
+
 def test_one_picture_saved_in_every_way_gives_one_result(command):
-    expected = posterior(picture())
+    expected = posterior(picture(), gi.TVPrior(spacing=(1, 1)))
     for name, save in SAVERS.items():
         save(Path(name), picture())
         span = read_image(name).span
-        status, _, err = command(f"denoise {name} --sigma {20 / 255 * span} --force")
+        status, _, err = command(f"denoise {name} --sigma {20 / 255 * span} --spacing 1,1 --force")
         assert status == 0
         assert "units" not in err
         # Other depths round differently, which the chains amplify to a part of their own error.
@@ -149,7 +157,7 @@ def test_a_failed_write_spares_the_earlier_results(command, monkeypatch):
 
     command("denoise in.png --sigma 20")
     before = contents()
-    monkeypatch.setattr(job.Samples, "report", full_disk)
+    monkeypatch.setattr("glmimaging.workflow.writing.write_reports", full_disk)
     assert "No space left" in command("denoise in.png --sigma 30 --force").err
     assert contents() == before
 
@@ -162,10 +170,6 @@ def test_advice_that_no_flag_follows_is_left_out(command):
 
 
 def test_warnings_are_one_line_and_name_flags(command):
-    np.save("levels.npy", picture().astype(float))
-    status, _, err = command("denoise levels.npy --sigma 20")
-    assert status == 0
-    assert re.match(r"glmimaging: warning: .*--data-range 255", err)
     status, out, err = command("denoise in.png --sigma 20 --samples 8 --force")
     assert (status, "NOT converged" in out) == (0, True)
     assert re.fullmatch(r"glmimaging: warning: [^_]*--samples[^_]*", err)
@@ -175,6 +179,7 @@ def test_warnings_are_one_line_and_name_flags(command):
     ("arguments", "cause"),
     [
         ("absent.png --sigma 20", "absent.png: No such file"),
+        ("sigma=5.png --sigma 20", "sigma=5.png: No such file"),
         ("empty.png --sigma 20", "empty.png: the file is empty"),
         ("cut.tif --sigma 20", "cut.tif: .*truncated"),
         ("holes.npy --sigma 20", "holes.npy: .*NaN"),

@@ -15,8 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import glmimaging as gi
-from glmimaging.cli import build_parser
-from glmimaging.cli.results import run_fingerprint
 from tests.io.test_dicom import save_series
 from tests.support import by_hand, files
 from tests.support.files import picture
@@ -237,12 +235,3 @@ def test_a_batch_tells_the_arrays_of_a_file_apart(command):
         "2 done" in command("denoise scans/a.npz:first scans/a.npz:second --sigma 20 --out 2").out
     )
     assert len(list(Path("2").glob("*/mean.tif"))) == 2
-
-
-def test_no_sigma_is_told_from_auto(command):
-    def fingerprint(line):
-        return run_fingerprint(Path("in.png"), build_parser().parse_args(line.split()))
-
-    assert fingerprint("denoise in.png") != fingerprint("denoise in.png --sigma auto")
-    assert fingerprint("mri in.png") != fingerprint("mri in.png --sigma auto")
-    assert command("deblur in.png --kernel gaussian:0.5").status == 0

@@ -94,13 +94,13 @@ def test_super_resolve_keeps_a_scan_where_it_was(command, kernel):
 
 
 def test_mri(agrees):
-    agrees("mri", centred_fft(X) * MASK, gi.MRIProblem, mask=MASK)
+    agrees("mri --no-prepare", centred_fft(X) * MASK, gi.MRIProblem, mask=MASK)
     ramp = np.linspace(0.2, 1.3, 16) * np.ones((16, 1))
     coils = np.stack([np.cos(ramp), 1j * np.sin(ramp)])
     np.save("coils.npy", coils)
     arguments = {"mask": MASK, "coil_maps": coils, "complex_image": True}
     y = centred_fft(coils * X * np.exp(0.5j)) * MASK
-    mean = agrees("mri --coil-maps coils.npy --complex", y, gi.MRIProblem, **arguments)
+    mean = agrees("mri --coil-maps coils.npy --complex --no-prepare", y, gi.MRIProblem, **arguments)
     np.testing.assert_allclose(tifffile.imread("out/phase.tif"), np.angle(mean), atol=1e-6)
 
 
@@ -110,8 +110,13 @@ def test_tomography(agrees):
         "Winkel\n" + "\n".join(f"{a:g}" for a in angles).replace(".", ",")
     )
     y, arguments = radon(X, angles, circle=False), {"angles": angles, "circle": False}
-    agrees("tomography --no-circle --angles angles.txt", y, gi.TomographyProblem, **arguments)
-    agrees("tomography --no-circle", y, gi.TomographyProblem, **arguments)
+    agrees(
+        "tomography --no-prepare --no-circle --angles angles.txt",
+        y,
+        gi.TomographyProblem,
+        **arguments,
+    )
+    agrees("tomography --no-prepare --no-circle", y, gi.TomographyProblem, **arguments)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,8 @@ def test_ctrl_c_ends_an_endless_run_in_one_line(command, tmp_path):
         finally:
             process.kill()
     assert process.returncode == 130
-    assert err == "glmimaging: error: interrupted; the same command resumes the run\n"
+    assert err.endswith("glmimaging: error: interrupted; the same command resumes the run\n")
+    assert "Traceback" not in err
     assert sweeps_saved(checkpoint) >= saved
 
 

@@ -1,4 +1,4 @@
-"""From an instrument's own file to a result, with no --sigma."""
+"""From an instrument's own file to a result."""
 
 import json
 from pathlib import Path
@@ -12,7 +12,6 @@ import tifffile
 from scipy import ndimage
 
 import glmimaging as gi
-from glmimaging.cli import large, main
 from tests.support.instruments import (
     camera_counts,
     coil_kspace,
@@ -61,7 +60,7 @@ def test_coils_in_barts_format(command):
     kspace = coil_kspace(32, coils=4)[0] * gi.cartesian_mask((32, 32), 1.3, seed=0)
     Path("k.hdr").write_text("# Dimensions\n32 32 1 4 1\n")
     Path("k.cfl").write_bytes(np.moveaxis(kspace, 0, -1).astype("<c8").tobytes("F"))
-    assert "--coil-axis 0 --complex --sigma" in run_and_repeat(command, "mri k.cfl")
+    assert "--complex --sigma" in run_and_repeat(command, "mri k.cfl")
     assert error_of(np.abs(head(32))) < 0.06
 
 
@@ -92,19 +91,17 @@ def test_a_fan_beam_from_helsinki(command):
     lengths = {"distanceSourceOrigin": 20.0, "distanceSourceDetector": 30.0, "pixelSizePost": 0.2}
     parameters = {"angles": angles, "distanceUnit": "mm", **lengths}
     scipy.io.savemat("scan.mat", {"CtDataFull": {"sinogram": sinogram, "parameters": parameters}})
-    assert "--source-distance 150.0 --bin 2" in run_and_repeat(
-        command, "tomography scan.mat --size 32"
-    )
+    assert "--bin 2" in run_and_repeat(command, "tomography scan.mat --size 32")
     assert error_of(IMAGE) < 0.12
 
 
 def test_a_transposed_sinogram_is_read_rightly_or_refused(command):
     np.save("s.npy", SINOGRAM.T + np.random.default_rng(0).normal(0, 0.01, SINOGRAM.T.shape))
-    refused = command("tomography s.npy --sigma 0.01")
+    refused = command("tomography s.npy --no-prepare")
     assert refused.status == 1
     assert "--layout angles,detectors" in refused.err
     stated = "--sigma 0.01 --data-range 0.08 --layout angles,detectors --rotation-axis 14.4"
-    for flags in ("", stated):
+    for flags in ("", "--sigma 0.01", stated):
         assert command(f"tomography s.npy {flags} --force", *SHORT).status == 0
         assert error_of(IMAGE) < 0.15
 
@@ -115,10 +112,15 @@ def test_a_bead_as_the_kernel(command):
     np.save("y.npy", blurred[10:-10, 10:-10])
     bead = np.rint(np.pad(kernel / kernel.max(), ((1, 5), (3, 3))) * 1000 + 100)
     tifffile.imwrite("psf.tif", bead.astype(np.uint16))
-    assert "--prepare-psf" in run_and_repeat(command, "deblur y.npy --kernel psf.tif")
+    run_and_repeat(command, "deblur y.npy --kernel psf.tif")
     truth = scene[10:-10, 10:-10]
     assert error_of(truth) < np.linalg.norm(np.load("y.npy") - truth) / np.linalg.norm(truth)
-    assert "offset" in command("deblur y.npy --kernel psf.tif --sigma 0.01 --force", *SHORT).err
+    refused = command("deblur y.npy --kernel psf.tif --no-prepare-psf --force")
+    assert (refused.status, "--prepare-psf" in refused.err, "--insist" in refused.err) == (
+        1,
+        True,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -141,46 +143,3 @@ def test_an_absurd_flag_is_refused(command, line, cause):
     outcome = command(f"{line} in.png --sigma 5")
     assert outcome.status in (1, 2)
     assert cause in outcome.err.splitlines()[-1]
-
-
-@pytest.fixture
-def settings_of(tmp_path, monkeypatch):
-    """Of a run with no flags but those given, unlike `command`'s."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        assert main([*line.split(), "--report", "json", "--force"]) == 0
-        report = json.loads(Path("out/report.json").read_text())
-        return report["settings"] | {"samples": report["n_samples"]}
-
-    return run
-
-
-def test_a_large_scan_gets_fewer_draws_unless_they_are_given(settings_of, monkeypatch, capsys):
-    monkeypatch.setattr(large, "LARGEST_SCAN", 1000)
-    np.save("s.npy", SINOGRAM + np.random.default_rng(0).normal(0, 0.02, SINOGRAM.shape))
-    assert settings_of("tomography s.npy --bin 2")["samples"] == 64
-    assert "to save time, chose --samples 64 --burn-in 8" in capsys.readouterr().out
-    assert settings_of("tomography s.npy --bin 2 --samples 256")["samples"] == 256
-
-
-def test_a_stack_with_a_wide_psf_wraps_and_stays_positive(settings_of, monkeypatch, capsys):
-    monkeypatch.setattr(large, "LARGEST_SCENE", 1000)
-    truth, kernel = np.pad(np.full((4, 4, 4), 0.8), 4) + 0.1, gi.gaussian_kernel(1.0, ndim=3)
-    noise = np.random.default_rng(0).normal(0, 0.01, truth.shape)
-    np.save("y.npy", ndimage.convolve(truth, kernel) + noise)
-    found = settings_of("deblur y.npy --kernel gaussian:1")
-    flags = "--boundary circular --prior tv --samples 32 --burn-in 4 --bounds 0,none"
-    assert flags in capsys.readouterr().out
-    assert (found["boundary"], found["prior"]["type"]) == ("circular", "TVPrior")
-    assert error_of(truth) < np.linalg.norm(np.load("y.npy") - truth) / np.linalg.norm(truth)
-    found = settings_of("deblur y.npy --kernel gaussian:1 --boundary unknown --samples 8")
-    assert (found["boundary"], found["samples"]) == ("unknown", 8)
-
-
-def test_a_stack_of_counts_with_dark_sides_keeps_its_own_prior(settings_of, monkeypatch):
-    monkeypatch.setattr(large, "LARGEST_SCENE", 1000)
-    truth, kernel = np.pad(np.full((2, 2, 2), 900.0), 5), gi.gaussian_kernel(1.0, ndim=3)
-    np.save("y.npy", np.random.default_rng(0).poisson(ndimage.convolve(truth, kernel) + 0.2))
-    found = settings_of("deblur y.npy --kernel gaussian:1 --noise photon --gain 1 --offset 0")
-    assert (found["boundary"], found["prior"]["type"]) == ("constant", "AdaptedPrior")

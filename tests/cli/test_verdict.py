@@ -2,14 +2,11 @@
 
 import csv
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skimage.data
-
-from glmimaging.cli import messages
 
 
 @pytest.fixture
@@ -52,23 +49,3 @@ def test_a_batch_tables_the_verdicts_and_remembers_them(command):
     )
     Path("scans/wrong.npy").unlink()
     assert command("denoise scans --sigma 0.05 --seed 0 --strict").status == 0
-
-
-def test_a_run_that_was_recorded_without_a_check_has_not_passed(command):
-    Path("scans").mkdir()
-    Path("scans/a.png").write_bytes(b"known by its digest, and never decoded")
-    Path("out/a").mkdir(parents=True)
-    for name in ("mean.tif", "std.tif", "report.json"):
-        Path("out/a", name).touch()
-    shutil.copy(Path(__file__).parent / "fixtures" / "run-v1.json", "out/a/.run.json")
-    status, out, _ = command("denoise scans --sigma 20 --strict")
-    assert (status, "was not checked" in out) == (3, True)
-
-
-def test_remedies_are_given_as_flags():
-    text = 'Pass sigma=0.2, noise="student-t", strength="auto" or complex_image=True. Give sigma.'
-    flags = "Pass --sigma 0.2, --noise student-t, --strength auto or --complex. Give sigma."
-    assert messages.one_line(text) == flags
-    text = 'Pass noise="auto" and no sigma, gain="auto" or saturation=-1.5. Check read_std.'
-    flags = "Pass --noise auto and no --sigma, --gain auto or --saturation -1.5. Check --read-std."
-    assert messages.one_line(text) == flags

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import glmimaging as gi
+from glmimaging.plan import Choice
 from glmimaging.report import style
 from glmimaging.report.content import make_content
 from glmimaging.report.layout import MOST_PIXELS, ImageView
@@ -176,22 +177,35 @@ PHOTONS = {"noise": "photon", "noise_gain": 4.0, "noise_offset": 100.0, "noise_r
 
 
 def test_the_noise_its_limits_and_the_choices_are_named():
-    prior = {"type": "AdaptedPrior", "stds": 5000 * "A"}
-    settings = {"bounds": [0.0, None], "saturation": 255.0, "prior": prior, **PHOTONS}
-    result, _ = noisy_result((8, 8), chosen=["noise", "data_range", "prior"], **settings)
-    words = content_of(result).wording
-    assert "AdaptedPrior  ·  photon noise  ·  0 ≤ x  ·  saturating at 255" in words.subtitle
-    assert words.choices == (
-        "Chosen from the data: photon noise with gain 4, offset 100; data range 1; the prior, "
-        "AdaptedPrior."
+    plan = {
+        "noise": Choice(gi.PhotonNoise(gain=4, offset=100), "found", "it grows"),
+        "sigma": Choice(None, "default"),
+        "bounds": Choice((0.0, None)),
+        "saturation": Choice(255.0),
+        "data_range": Choice(1.0, "found", "the span"),
+    }
+    words = content_of(noisy_result((8, 8), plan=plan, noise="photon")[0]).wording
+    model = "Denoising  ·  total variation  ·  photon noise  ·  0 ≤ x  ·  saturating at 255"
+    assert words.subtitle.startswith(model)
+    assert (
+        words.choices == "Chosen from the data: photon noise with gain 4, offset 100; data range 1."
     )
-    assert words.settings["prior"] == "AdaptedPrior(stds=[5,000 characters])"
+    assert words.settings["data range"] == "1 (found: the span)"
     assert content_of(noisy_result((8, 8))[0]).wording.choices == ""
+
+
+def test_frames_and_channels_each_show_their_middle_one():
+    result, truth = noisy_result((5, 2, 8, 9), channel_axis=[0, 1], plan={"axes": Choice("TCYX")})
+    content = content_of(result, truth)
+    np.testing.assert_array_equal(panels_of(content)["mean"].values, result.mean[2, 1])
+    assert "frame 2 (of 0 to 4)" in content.wording.view
 
 
 def test_counts_with_an_exposure_do_not_share_the_scale_of_the_image():
     counts = np.random.default_rng(0).poisson(500, (8, 8)).astype(float)
-    result, _ = noisy_result((8, 8), observation=counts, noise_exposure=1000.0, **PHOTONS)
+    result, _ = noisy_result(
+        (8, 8), observation=counts, plan={"noise": Choice(gi.PhotonNoise(exposure=1000))}
+    )
     content = content_of(result)
     assert panels_of(content)["observation"].scale.low > 300
     assert content.profile.observation is None

@@ -61,7 +61,7 @@ def test_a_title_stays_text_whatever_the_users_settings(tmp_path):
         noisy_result((8, 8))[0].report(tmp_path / "report.pdf", title=title)
         assert dict(mpl.rcParams.copy()) == before
     text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], encoding="utf-8")
-    for words in (title, "DenoisingProblem", "TVPrior", "seed 7", "backend cpu", "0.1.0"):
+    for words in (title, "Denoising", "total variation", "seed 7", "backend cpu", "0.1.0"):
         assert words in text
 
 

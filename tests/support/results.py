@@ -3,6 +3,8 @@
 import numpy as np
 
 from glmimaging import diagnostics
+from glmimaging.plan import Choice, Plan
+from glmimaging.priors import TVPrior
 from glmimaging.results.derived import draws_from
 from glmimaging.results.result import Samples
 
@@ -17,6 +19,7 @@ def result_of(
     naive=None,
     hyperparameters=None,
     device=None,
+    plan=None,
     **settings,
 ):
     """`values` has shape (n_samples, *shape)."""
@@ -47,6 +50,7 @@ def result_of(
         observation=observation,
         naive=naive,
         device=device,
+        plan=Plan(plan),
     )
 
 
@@ -69,4 +73,6 @@ def noisy_result(shape, n_samples=16, dtype=np.float32, scale=1.0, **options):
         "sigma": 0.2 * scale,
         "data_range": scale,
     }
+    plan = {name: Choice(defaults[name]) for name in ("problem", "sigma", "data_range")}
+    options["plan"] = plan | {"prior": Choice(TVPrior(0.0775))} | options.get("plan", {})
     return result_of(values, **defaults | options), scale * (centre + spread * noise())

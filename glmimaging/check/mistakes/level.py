@@ -19,10 +19,12 @@ def mistake_in_sigma(observation: Observation, sigma: float) -> Iterator[Mistake
     stated, data = voice.option("sigma", voice.rounded(sigma)), voice.the_data()
     implied = observation.file_range or range_of_type(observation.dtype)
     remedy = f"Give {voice.option('sigma')} in the units of {data}"
-    if observation.dtype.kind in "iu" and sigma <= HALF_A_STEP and shows_its_noise(observation):
+    # Grey that was made from a picture is floating point, but has the picture's range.
+    has_steps = observation.dtype.kind in "iu" or implied >= 255
+    if has_steps and sigma <= HALF_A_STEP and shows_its_noise(observation):
         if (shown := float(np.median(white_sigma(observation, None)))) > MANY_STEPS:
             yield Mistake(
-                f"{stated} is less than one step of {observation.dtype} data, but {data} shows "
+                f"{stated} is less than one step of the data, but {data} shows "
                 f"noise of about {shown:g}.",
                 f"{remedy}, such as {voice.option('sigma', voice.rounded(sigma * implied))}.",
             )

@@ -1,0 +1,74 @@
+"""Telling whether a folder's results came from the run at hand."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmimaging._base.arrays import to_numpy
+from glmimaging.io import sources
+from glmimaging.priors.base import Prior, described
+from glmimaging.workflow.options import DEFAULT_SAMPLES, Options
+from glmimaging.workflow.values import kernel_recipe
+
+_WITHOUT_EFFECT = {"out", "report", "force", "checkpoint", "scheduler"}
+
+
+class Identity(NamedTuple):
+    """Fingerprints of the data and the options, by the version of the run file that holds one.
+
+    The number of draws is apart, since a run that was shortened may be asked for in full.
+    """
+
+    fingerprints: dict[int, str]
+    samples: int | None = None
+
+
+def identity_of(source: Any, options: Options) -> Identity:
+    stated = {k: v for k, v in options.stated().items() if k not in _WITHOUT_EFFECT}
+    digest = cache(sources.digest)
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Path):
+            return digest(value)
+        if isinstance(value, Prior):
+            return described(value)
+        if not hasattr(value, "__array__"):
+            return [type(value).__name__, getattr(value, "__dict__", None)]
+        array = np.ascontiguousarray(to_numpy(value))
+        labels = [getattr(value, name, None) for name in ("axes", "spacing", "data_range", "mask")]
+        return [
+            array.dtype.str,
+            array.shape,
+            hashlib.sha256(array.view(np.uint8).data).hexdigest(),
+            labels,
+        ]
+
+    def fingerprint(settings: dict[str, Any]) -> str:
+        text = json.dumps([source, settings], sort_keys=True, default=plain)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    current = fingerprint(stated | {"command": options.command, "samples": None})
+    return Identity({1: fingerprint(_in_version_1(options, stated)), 2: current}, options.samples)
+
+
+def _in_version_1(options: Options, stated: dict[str, Any]) -> dict[str, Any]:
+    """Its fingerprints were of every flag, with the defaults of the time written out."""
+    finds_all = options.sigma is None and options.command not in ("mri", "tomography")
+    settings = {
+        "problem": options.command,
+        "sigma": "auto",
+        "sigma_omitted": options.sigma is None,
+        "noise": options.noise_kind or ("auto" if finds_all else "gaussian"),
+        "prior": "auto" if finds_all and not options.strength else "gmm",
+        "boundary": options.command in ("deblur", "super-resolve") and "unknown",
+        "circle": options.command == "tomography",
+        **{"samples": DEFAULT_SAMPLES, "seed": 0, "device": "cpu"},
+        **stated,
+    }
+    if isinstance(options.kernel, str):
+        settings["kernel"] = kernel_recipe(options.kernel)
+    return {name: value for name, value in settings.items() if value is not False}

@@ -1,0 +1,69 @@
+"""The noise and the prior that the options ask for."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from glmimaging import priors
+from glmimaging._base import voice
+from glmimaging.image import Image
+from glmimaging.io.priors import read_prior
+from glmimaging.noise import CorrelatedNoise, PhotonNoise, noise_model
+from glmimaging.priors.base import replaced
+from glmimaging.priors.gradient import GradientPrior
+from glmimaging.workflow.companions import number_or_map
+from glmimaging.workflow.options import Options
+from glmimaging.workflow.values import PRIORS, is_word
+
+_CAMERA = ("gain", "offset", "read_std")
+
+
+def takes_one_level(kind: Any) -> bool:
+    """Whether a scanner's own estimate of its noise can serve this kind of noise."""
+    if kind is None or isinstance(kind, str):
+        return kind not in ("photon", "correlated")
+    noise = noise_model(kind)
+    return noise.takes_sigma and noise.whitening((8, 8)) is None
+
+
+def stated_noise(image: Image, options: Options, is_clean: bool) -> Any:
+    """A problem's `noise`, or None to have it found."""
+    kind = options.noise_kind
+    if is_word(kind, "correlated"):
+        return CorrelatedNoise(*options.grain or ())
+    if not is_word(kind, "photon"):
+        return kind
+    # What no option gives is found from the data, or is that of plain counts in a simulation.
+    arguments: dict[str, Any] = {} if is_clean else dict.fromkeys(_CAMERA, "auto")
+    for name in options.stated().keys() & {*_CAMERA, "background", "exposure"}:
+        arguments[name] = number_or_map(name, image, options)
+    return PhotonNoise(**arguments, gaussian_limit=options.gaussian_limit)
+
+
+def stated_prior(options: Options, spacing: tuple[float, ...] | None = None) -> Any:
+    """A problem's `prior`. `spacing` is the file's, for a prior that no problem will hold."""
+    prior = options.prior
+    if prior is None:
+        prior = "auto" if options.strength is None else "gmm"
+    if is_word(prior, "auto"):
+        return prior
+    if isinstance(prior, str):
+        prior = getattr(priors, PRIORS[prior])()
+    prior = read_prior(prior) if isinstance(prior, Path) else prior
+    if not isinstance(prior, priors.Prior):
+        raise ValueError(
+            f"{voice.option('prior')} must be a name, a file or a prior, got {prior!r:.80}"
+        )
+    if options.strength is not None:
+        prior = replaced(prior, strength=options.strength)
+    if isinstance(prior, GradientPrior):
+        return replaced(prior, spacing=options.spacing or _voxel_shape(spacing) or prior.spacing)
+    if options.spacing:
+        raise ValueError(f"{voice.option('spacing')} needs a gradient prior, which this is not")
+    return prior
+
+
+def _voxel_shape(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """Only where it tells of a volume, or of pixels that are not square."""
+    is_square = spacing and len(spacing) == 2 and math.isclose(*spacing, rel_tol=0.01)
+    return None if is_square else spacing

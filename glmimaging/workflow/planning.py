@@ -1,0 +1,183 @@
+"""Everything that is settled before the first draw."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from glmimaging import priors
+from glmimaging._base import errors, voice
+from glmimaging._base.arrays import to_device
+from glmimaging.chains import memory
+from glmimaging.chains.settings import DEFAULT_CHAINS
+from glmimaging.check.mistakes import Mistake
+from glmimaging.image import SPACE, Geometry, Image
+from glmimaging.io.scans import read_scan
+from glmimaging.plan import Choice, Plan
+from glmimaging.problems import Problem
+from glmimaging.results.result import Samples
+from glmimaging.workflow import large, pictures
+from glmimaging.workflow.companions import number_or_map, read_truth
+from glmimaging.workflow.inputs import read_input
+from glmimaging.workflow.maps import layout_of_result
+from glmimaging.workflow.measurement import Measurement
+from glmimaging.workflow.model import stated_noise, stated_prior
+from glmimaging.workflow.mri import mri
+from glmimaging.workflow.options import DEFAULT_SAMPLES, Options
+from glmimaging.workflow.tomography import tomography
+from glmimaging.workflow.values import is_word
+
+MEASUREMENTS: dict[str, Callable[[Any, Options], Measurement]] = {
+    "denoise": pictures.denoising,
+    "inpaint": pictures.inpainting,
+    "deblur": pictures.deblurring,
+    "super-resolve": pictures.super_resolution,
+    "mri": mri,
+    "tomography": tomography,
+    "dct-inpaint": pictures.dct_inpainting,
+}
+# Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
+_SHARE_OF_MEMORY_FOR_DRAWS = 0.2
+
+
+@dataclass(frozen=True)
+class Run:
+    """A problem, its data and its plan. `layout` has the axes and the geometry of the result."""
+
+    problem: Problem
+    data: Image
+    plan: Plan
+    sampling: dict[str, Any]
+    layout: Image
+    truth: Image | None
+
+    def sample(self, executor: Any = None) -> Samples:
+        return self.problem.posterior_samples(
+            self.data, plan=self.plan, executor=executor, **self.sampling
+        )
+
+
+def planned_run(source: Any, options: Options) -> Run:
+    """Read and prepare `source`, and make every choice. Nothing is sampled."""
+    is_scan = options.command == "tomography" and isinstance(source, Path)
+    given = (read_scan(source) if is_scan else None) or read_input(source, options)
+    measured = MEASUREMENTS[options.command](given, options)
+    if options.spacing and measured.layout is None and not measured.data.geometry:
+        # A spacing says that all axes are space, though the last may look like colour.
+        measured = replace(
+            measured, data=measured.data.labelled(measured.data.axes.replace("QYX", "ZYX"))
+        )
+    choices = measured.choices | _of_the_workflow(options)
+    problem, data = _problem(measured, options), measured.data
+    if measured.is_clean:
+        data = _simulated(problem, data, options)
+    shape = problem.result_shape(data)
+    layout = _layout(measured, shape)
+    truth = measured.data if measured.is_clean else None
+    if options.ground_truth is not None:
+        truth = read_truth(options, layout, is_scan=measured.layout is not None)
+
+    def noise() -> dict[str, Any]:
+        cheaply = _problem(measured, replace(options, prior=priors.TVPrior(), strength=None))
+        return cheaply.plan(data).noise.parameters()
+
+    if quick := large.quick_options(problem, data, options, noise):
+        options = replace(options, **quick)
+        problem = _problem(measured, options)
+        values = quick | ({"prior": problem.prior} if "prior" in quick else {})
+        choices |= {
+            name.replace("samples", "n_samples"): Choice(value, "found", large.REASON)
+            for name, value in values.items()
+        }
+    sampling, data = _sampling(shape, options), _on_device(data, options.device)
+    try:
+        plan = problem.plan(data, plan=Plan(choices), **sampling)
+    except Mistake as mistake:
+        # What preparing has found may give way to better evidence, but not what was stated.
+        if not mistake.mend or not mistake.mend.keys() <= {*Plan(choices).found}:
+            raise
+        choices |= {n: Choice(value, "found", mistake.finding) for n, value in mistake.mend.items()}
+        problem = _problem(replace(measured, arguments=measured.arguments | mistake.mend), options)
+        plan = problem.plan(data, plan=Plan(choices), **sampling)
+    if (count := sum(axis in SPACE for axis in plan.axes)) > 3:
+        errors.warn(
+            f"All {count} axes are taken for space and smoothed along. If some are time or "
+            f"channels, name them, as with {voice.option('axes', 'TZYX')}.",
+            UserWarning,
+        )
+    return Run(problem, data, plan, sampling, layout, truth)
+
+
+def _problem(measured: Measurement, options: Options) -> Problem:
+    """What a scanner's preparation has found gives way to what is stated."""
+    image, arguments = measured.data, dict(measured.arguments)
+    if "sigma" not in arguments:
+        arguments["sigma"] = number_or_map("sigma", image, options)
+    if not (is_word(options.data_range, "auto") and "data_range" in arguments):
+        arguments["data_range"] = options.data_range or arguments.get("data_range")
+    for name in options.stated().keys() & {"boundary", "bounds", "saturation", "insist"}:
+        arguments[name] = getattr(options, name)
+    noise = stated_noise(image, options, measured.is_clean)
+    return measured.kind(**arguments, noise=noise, prior=stated_prior(options))
+
+
+def _of_the_workflow(options: Options) -> dict[str, Choice]:
+    """The choices that no problem knows of, or whose reason it cannot know."""
+    choices = {"command": Choice(options.command)}
+    stated = options.stated()
+    for name in stated.keys() & {"simulate", "grey", "volume", "spacing", "device", "dtype"}:
+        choices[name] = Choice(stated[name])
+    if "seed" not in stated:
+        choices["seed"] = Choice(options.seed, "default", "so that a repeated run gives the same")
+    return choices
+
+
+def _simulated(problem: Problem, clean: Image, options: Options) -> Image:
+    """The data keeps the range that the type of the image implied."""
+    values = problem.simulate(clean, seed=options.seed)
+    is_whole = (clean.stored_dtype or clean.dtype).kind in "iu"
+    if is_whole and isinstance(options.sigma, float) and options.sigma <= 0.5:
+        errors.warn(
+            f"{voice.option('sigma', options.sigma)} is less than one step of the input, whose "
+            f"units it has; you may mean {options.sigma * clean.span:g}.",
+            errors.UnitsWarning,
+        )
+    geometry = clean.geometry
+    if geometry is not None and options.factor:
+        geometry = Geometry(
+            tuple(size * options.factor for size in geometry.spacing), geometry.unit
+        )
+    axes = "K" * (values.ndim - clean.ndim) + clean.axes
+    return Image(
+        values, axes, data_range=clean.span if is_whole else clean.data_range, geometry=geometry
+    )
+
+
+def _layout(measured: Measurement, shape: tuple[int, ...]) -> Image:
+    if measured.is_clean:
+        return layout_of_result(measured.data, shape, {})
+    return measured.layout or layout_of_result(measured.data, shape, measured.arguments)
+
+
+def _sampling(shape: tuple[int, ...], options: Options) -> dict[str, Any]:
+    samples = options.samples or DEFAULT_SAMPLES
+    needed = memory.bytes_needed(math.prod(shape), samples, options.chains or DEFAULT_CHAINS)
+    return {
+        "n_samples": samples,
+        **{name: getattr(options, name) for name in ("chains", "burn_in", "seed", "checkpoint")},
+        "keep_samples": needed < _SHARE_OF_MEMORY_FOR_DRAWS * memory.memory_limit(),
+    }
+
+
+def _on_device(data: Image, device: str | None) -> Image:
+    if device is None:
+        return data
+    import torch
+
+    try:
+        torch.zeros(1, device=device).cpu()  # some devices take a tensor but hold no values
+        return replace(data, values=to_device(data.data, device))
+    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise ValueError(f"{voice.option('device', device)} cannot be used: {cause}") from error

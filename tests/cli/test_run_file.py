@@ -1,0 +1,63 @@
+"""The run files of earlier releases open, and what they finished stays finished."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from glmimaging.cli import main
+from glmimaging.workflow.run_file import read_run_file
+
+FIXTURES = Path(__file__).parent / "fixtures"
+OF_0_2 = json.loads((FIXTURES / "fingerprints-0.2.0.json").read_text())
+
+
+@pytest.fixture
+def finish(command):
+    """Leave a batch of one file as the run file `name` describes it."""
+    Path("scans").mkdir()
+    Path("scans/a.png").write_bytes(b"known by its digest, and never decoded")
+    Path("out/a").mkdir(parents=True)
+    for file in ("mean.tif", "std.tif", "report.json"):
+        Path("out/a", file).touch()
+
+    def finished(name, **changes):
+        record = json.loads((FIXTURES / name).read_text()) | changes
+        Path("out/a/.run.json").write_text(json.dumps(record))
+
+    return finished
+
+
+def test_a_run_of_0_1_is_finished_but_has_passed_no_check(command, finish):
+    finish("run-v1.json")
+    status, out, _ = command("denoise scans --sigma 20 --strict")
+    assert (status, "already finished, but its model was not checked" in out) == (3, True)
+    assert "9.5" in Path("out/summary.csv").read_text()
+
+
+@pytest.mark.parametrize("line", OF_0_2)
+def test_a_run_of_0_2_is_known_by_its_flags(finish, capsys, line):
+    finish("run-v1.json", run=OF_0_2[line])
+    assert main([*line.split(), "--report=json"]) == 0
+    assert "1 skipped" in capsys.readouterr().out
+    assert main([*line.split(), "--report=json", "--chains=2"]) == 1
+    assert "already holds results" in capsys.readouterr().err
+
+
+def test_a_file_that_is_newer_than_a_run_file_of_version_1_counts_as_changed(finish):
+    finish("run-v1.json")
+    os.utime("out/a/std.tif", (2**32, 2**32))
+    files = read_run_file(Path("out/a")).files
+    assert [name for name, digest in files.items() if digest is None] == ["std.tif"]
+
+
+def test_a_run_of_version_2_is_finished(command, finish):
+    finish("run-v2.json")
+    assert "1 skipped" in command("denoise scans --sigma 20").out
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"version": 99}', '{"version": 2, "files": 3}'])
+def test_a_damaged_run_file_vouches_for_nothing(command, finish, text):
+    Path("out/a/.run.json").write_text(text)
+    assert "already holds results" in command("denoise scans --sigma 20").err
