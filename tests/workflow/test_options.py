@@ -92,7 +92,7 @@ NOT_OF_THE_MODEL = {"ground_truth", "checkpoint", "scheduler", "out", "report", 
 PHOTONS = ["gain", "offset", "read_std", "background", "exposure", "gaussian_limit"]
 REFUSED = {
     "inpaint": {"grain": "every entry"},
-    "dct-inpaint": {"grain": "every entry", **dict.fromkeys(PHOTONS, "(?i)photon")},
+    "dct-inpaint": {"grain": "every entry", **dict.fromkeys(PHOTONS[:-1], "(?i)photon")},
     "mri": {
         **dict.fromkeys([*PHOTONS, "grain", "saturation"], "complex"),
         "grey": "not for k-space",
@@ -132,7 +132,8 @@ def test_an_option_changes_the_plan_or_is_refused(command, name):
         with pytest.raises(ValueError, match=cause):
             planned(command, shared | {name: value})
     else:
-        without = planned(command, shared) if shared else plain_plan(command)
+        is_alone = not shared or (command, name) == ("dct-inpaint", "gaussian_limit")
+        without = plain_plan(command) if is_alone else planned(command, shared)
         assert choice in planned(command, shared | {name: value}).differences(without)
 
 
