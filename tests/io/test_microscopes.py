@@ -159,7 +159,7 @@ def test_real_files_agree_with_their_libraries():
 
 
 @needs_real_files
-@pytest.mark.parametrize("source", ["cluster.nd2", "s1.czi", "xz.lif:xz"])
+@pytest.mark.parametrize("source", ["cluster.nd2", "s1.czi", "xz.lif", "xz.lif:xz"])
 @pytest.mark.parametrize("share", [0.0001, 0.05, 0.5, 0.9])
 def test_a_truncated_real_file_gives_one_line(tmp_path, capfd, source, share):
     content = (VENDOR / (name := source.partition(":")[0])).read_bytes()

@@ -13,6 +13,7 @@ from glmimaging.image.units import seconds, standard_unit
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
 from glmimaging.io.microscopes.scene import scene
+from glmimaging.io.refusal import Refusal
 
 _LETTERS = {letter: letter for letter in "TZCYXS"} | dict.fromkeys("λΛ", "E")
 _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
@@ -25,6 +26,9 @@ def open_lif(path: Path) -> Iterator[Container]:
     with extras.unlogged("liffile"), liffile.LifFile(path) as file:
         # Lifetime data is a stream of photons in a closed format, and no image.
         images = [image for image in file.images if isinstance(image, liffile.LifImage)]
+        ends = [block.offset + block.size for block in file.memory_blocks.values()]
+        if max(ends, default=0) > path.stat().st_size:
+            raise Refusal("the LIF file is truncated: pixels are missing")
         yield Container.of_scenes(
             [(i.path, Entry(i.shape, True, i.asarray, {}, partial(_image, i))) for i in images]
         )
