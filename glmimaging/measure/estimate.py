@@ -25,6 +25,7 @@ MOST_GAIN = 100.0
 # that the data misses it, is what a sharp edge would add. The value takes a share of that, and the
 # interval has room for more on that side alone.
 EDGE_WIDTH, ODDS_OFFSET, SHARP_SHARE, SHARP_ROOM = 1.0, 0.1, 0.2, 0.9
+FILL_SHARE, FILL_STD = 0.4, 0.5  # likewise for missing pixels being as bright as their region
 
 
 class Sums(NamedTuple):
@@ -83,7 +84,21 @@ def _of_direct_data(sums: Sums, evidence: Evidence, mean: np.ndarray, std: np.nd
     if evidence.likelihood.is_independent and counted.ravel()[sums.weights.indices].all():
         return Estimates(sums.weights @ data.ravel(), own + extra, np.ones_like(own), 0 * own, skew)
     found = _with_allowance(sums, DirectSight(evidence), mean, std)
-    return found._replace(variance=found.variance + extra, skew=skew)
+    filled = _filling(sums.objects, data, counted, ~counted & ~evidence.likelihood.is_saturated)
+    variance = found.variance + extra + (FILL_STD * filled) ** 2
+    return found._replace(value=found.value + FILL_SHARE * filled, variance=variance, skew=skew)
+
+
+def _filling(
+    objects: csr_array, data: np.ndarray, counted: np.ndarray, gaps: np.ndarray
+) -> np.ndarray:
+    """What each sum would gain if its gaps were as bright as the rest of its region."""
+    images = np.stack([counted, counted * data, gaps, gaps * data], axis=-1).reshape(-1, 4)
+    gains = []
+    for side in (objects, -objects):
+        seen, in_seen, unseen, in_unseen = (side.maximum(0) @ images).T
+        gains.append(_ratio(unseen * in_seen - seen * in_unseen, seen))
+    return gains[0] - gains[1]
 
 
 def _with_allowance(sums: Sums, sight: Sight, mean: np.ndarray, std: np.ndarray) -> Estimates:
