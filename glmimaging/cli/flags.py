@@ -87,6 +87,10 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         "ground_truth": ("FILE", "the clean image, to report PSNR against"),
         "simulate": ("", "IN is a clean image: measure it, add noise, and use it as the truth"),
     },
+    "measuring regions": {
+        "measure": ("LABELS", "an image of labels, whose sums and means go to regions.csv"),
+        "ring": ("", "take the level of a ring around each region off its values"),
+    },
     "sampling": {
         "samples": ("N", "draws (default: 256)"),
         "seed": ("N", "random seed (default: 0)"),

@@ -78,19 +78,21 @@ def write_png(
         PIL.Image.fromarray(levels).save(file, "PNG", pnginfo=notes, icc_profile=profile)
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+def write_csv(
+    path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]], digits: int = 6
+) -> None:
     """Write a table in which a spreadsheet takes no text for a formula."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_as_cell, columns))
-    writer.writerows([_as_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerow(_as_cell(column, digits) for column in columns)
+    writer.writerows([_as_cell(row.get(column), digits) for column in columns] for row in rows)
     with atomic_write(path) as file:
         file.write(text.getvalue().encode("utf-8", errors="backslashreplace"))
 
 
-def _as_cell(value: object) -> object:
+def _as_cell(value: object, digits: int) -> object:
     if isinstance(value, float):
-        return f"{value:.6g}"
+        return f"{value:.{digits}g}"
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_MARKS):
         return f"'{value}"
     return value

@@ -1,7 +1,6 @@
 """Sums and means over regions, with error bars that hold."""
 
-from glmimaging.measure.files import read_labels
-from glmimaging.measure.regions import regions_of
-from glmimaging.measure.table import Measurement, Table, measure
+from glmimaging.measure.request import Request, requested
+from glmimaging.measure.table import Measurement, Table, measured
 
-__all__ = ["Measurement", "Table", "measure", "read_labels", "regions_of"]
+__all__ = ["Measurement", "Request", "Table", "measured", "requested"]

@@ -72,11 +72,14 @@ def _of_labels(name: str, image: np.ndarray) -> tuple[csr_array, np.ndarray]:
 
 
 def _of_maps(name: str, stack: np.ndarray) -> tuple[csr_array, np.ndarray]:
-    if not len(stack):
-        raise ValueError(f"{name} has no region: it is an empty stack")
     maps = stack.reshape(len(stack), -1)
     if (empty := np.flatnonzero(~maps.any(axis=1))).size:
         raise ValueError(f"map {empty[0] + 1} of {name} has no region: it is zero everywhere")
+    if maps.dtype.kind in "iu" and ((maps > 0) & (maps < maps.max(axis=1, keepdims=True))).any():
+        raise ValueError(
+            f"{name} has shape {stack.shape}, which is one axis more than an image of labels has "
+            "here; if these are weight maps, convert them to floats"
+        )
     places = np.nonzero(maps)
     weights = csr_array((maps[places].astype(np.float64), places), maps.shape)
     return weights, np.arange(1, len(stack) + 1)

@@ -1,6 +1,7 @@
 """What a report shows, whichever format shows it."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from glmimaging.report.lines import Profile, make_profile
 from glmimaging.report.panels import Panels, make_panels
 from glmimaging.report.wording import Wording, make_wording
 from glmimaging.results.result import Samples, record_of
+
+if TYPE_CHECKING:
+    from glmimaging.measure import Measurement
 
 SHOWN_DRAWS = 6
 
@@ -24,22 +28,24 @@ class Content(NamedTuple):
     mean: np.ndarray  # as the pictures or the profile show it, with its std, for the pointer
     std: np.ndarray
     residual: np.ndarray | None = None  # a signal's, flat
+    regions: "Measurement | None" = None
 
 
 def make_content(result: Samples, truth: np.ndarray | None, summary: dict[str, Any]) -> Content:
     layout, draws = view_of(result), some_draws(result)
     profile = make_profile(result, truth, draws, layout)
     wording = make_wording(result, summary, layout)
+    content = partial(Content, summary, wording, layout, regions=record_of(result).regions)
     if layout.is_picture:
         panels = make_panels(result, truth, draws, layout)
         mean, std = (magnitude(layout.picture(to_numpy(x))) for x in (result.mean, result.std))
-        return Content(summary, wording, layout, panels, profile, None, mean, std)
+        return content(panels, profile, None, mean, std)
     loose_data = None
     if (observation := record_of(result).observation) is not None and profile.observation is None:
         loose_data = magnitude(observation).ravel()
     residual = None if (whole := record_of(result).residual) is None else whole.real.ravel()
     moments = profile.mean, profile.std
-    return Content(summary, wording, layout, None, profile, loose_data, *moments, residual)
+    return content(None, profile, loose_data, *moments, residual)
 
 
 def view_of(result: Samples) -> ImageView:

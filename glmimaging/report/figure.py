@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 from PIL import Image, PngImagePlugin
 
-from glmimaging.report import charts, style
+from glmimaging.report import charts, regions, style
 from glmimaging.report.content import Content
 from glmimaging.report.panels import RESIDUAL, Panel, Panels
 from glmimaging.report.wording import Wording
@@ -44,6 +44,8 @@ def render_figure(content: Content, kind: str, dpi: int) -> bytes:
             _draw_signal(sheet, content)
         else:
             _draw_pictures(sheet, content, content.panels)
+        if content.regions is not None:
+            _draw_regions(sheet, content)
         _draw_footer(sheet, content.wording)
         used = Bbox.from_extents(0, _TALLEST - sheet.top - MARGIN / 2, WIDTH, _TALLEST)
         file, title = io.BytesIO(), content.wording.title
@@ -217,6 +219,26 @@ def _draw_chart(
     write(0, words=title)
     draw(sheet.axes(AXIS_WIDTH, down, width, height))
     sheet.top += down + height + 0.24
+
+
+def _draw_regions(sheet: _Sheet, content: Content) -> None:
+    """The outlines, and beside them the sums above the means."""
+    assert content.regions is not None
+    left, height = 0.0, 2 * (CHART_HEIGHT + TITLE_HEIGHT) + 0.3
+    if mean := regions.mean_panel(content):
+        aspect = float(np.clip(content.layout.aspect, *ASPECTS))
+        width = min(0.4 * INNER, (height - TITLE_HEIGHT) / aspect)
+        sheet.text(0, TITLE_HEIGHT + 0.05, "Regions", size=7.5, weight="bold")
+        axes = sheet.axes(0, TITLE_HEIGHT + 0.12, width, aspect * width)
+        regions.draw_outlines(axes, mean, content.regions)
+        left = width + 2 * GUTTER
+    for number, column in enumerate(("sum", "mean")):
+        down = TITLE_HEIGHT + 0.12 + number * (height / 2 + 0.05)
+        sheet.text(left, down - 0.07, column.title(), size=7.5, weight="bold")
+        axes = sheet.axes(left + AXIS_WIDTH, down, INNER - left - AXIS_WIDTH, CHART_HEIGHT - 0.1)
+        regions.draw_values(axes, content.regions, column)
+    sheet.top += height + 0.2
+    sheet.paragraph(regions.caption(content.regions), color=style.MUTED)
 
 
 def _draw_footer(sheet: _Sheet, wording: Wording) -> None:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from glmimaging.report import charts, style
+from glmimaging.report import charts, regions, style
 from glmimaging.report.content import Content
 from glmimaging.report.layout import ImageView
 from glmimaging.report.panels import RESIDUAL, Panel, Scale
@@ -23,6 +23,7 @@ JPEG_QUALITIES = (92, 85, 75, 60, 40)
 ASPECTS = (0.1, 2.0)  # pictures beyond these are stretched
 CHART_HEIGHT, CHART_MARGINS = 1.9, (0.5, 0.36, 0.14, 0.22)  # inches: left, bottom, right, top
 PAGE_WIDTH, COVERAGE_WIDTH = 7.4, 2.05
+OUTLINES_WIDTH, OUTLINES_DPI = 3.2, 300
 STD_RESOLUTION = 0.01  # relative; the pointer shows two digits
 
 
@@ -33,6 +34,8 @@ def render_page(content: Content) -> str:
         if coverage is not None:
             draw = partial(charts.draw_coverage, coverage=coverage)
             parts["coverage"] = _chart("Coverage", draw, COVERAGE_WIDTH)
+        if content.regions is not None:
+            parts["regions"] = _region_parts(content)
     return _template().render(
         words=content.wording, interval=content.profile.band, readout=_readout(content), **parts
     )
@@ -88,6 +91,22 @@ def _signal_parts(content: Content) -> dict[str, Any]:
     return parts
 
 
+def _region_parts(content: Content) -> dict[str, Any]:
+    measurement = content.regions
+    assert measurement is not None
+    draw = partial(regions.draw_values, measurement=measurement)
+    views = [_chart(name.title(), partial(draw, column=name)) for name in ("sum", "mean")]
+    outlines = None
+    if mean := regions.mean_panel(content):
+        aspect = float(np.clip(content.layout.aspect, *ASPECTS))
+        figure, file = Figure(figsize=(OUTLINES_WIDTH, OUTLINES_WIDTH * aspect)), io.BytesIO()
+        regions.draw_outlines(figure.add_axes((0, 0, 1, 1)), mean, measurement)
+        figure.savefig(file, format="png", dpi=OUTLINES_DPI)
+        source = _encoded(Image.open(file).convert("RGB"), "jpeg", quality=85, subsampling=0)
+        outlines = {"key": "regions", "title": "Outlines", "source": source}
+    return {"outlines": outlines, "charts": views, "caption": regions.caption(measurement)}
+
+
 def _width_beside_coverage(content: Content) -> float:
     return PAGE_WIDTH if content.summary["coverage"] is None else PAGE_WIDTH - COVERAGE_WIDTH
 
@@ -137,7 +156,7 @@ def _chart(
     figure, file = Figure(figsize=(width, CHART_HEIGHT)), io.BytesIO()
     draw(figure.add_axes((left, bottom, 1 - left - right, 1 - bottom - top)))
     no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    figure.savefig(file, format="svg", metadata=no_metadata)
+    figure.savefig(file, format="svg", metadata=no_metadata, dpi=200)
     return {
         "key": "chart",
         "title": title,

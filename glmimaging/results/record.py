@@ -19,4 +19,5 @@ class Record(NamedTuple):
     # No file holds the rest.
     problem: Any = None  # whose operator may be code that no plan can hold
     source: Image | None = None  # the data as `read` gave it, without its values
+    regions: Any = None  # what `restore` or `write` was told to measure, with its table
     origin: Any = None  # what `restore` knows besides

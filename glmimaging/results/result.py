@@ -159,9 +159,10 @@ class Samples:
         >>> table["area"], table["sum_std"].round(2)
         (array([16.,  9.]), array([0.4, 0.3]))
         """
-        from glmimaging.measure import measure
+        from glmimaging.measure import measured, requested
 
-        return measure(self, labels, level, background).table
+        request = requested(labels, tuple(self.mean.shape), self.plan, level, background)
+        return measured(self, request).table
 
     def map(self, function: Callable[[Array], Any]) -> "Samples":
         """The posterior of any function of the image.
@@ -247,6 +248,8 @@ class Samples:
         *,
         report: str | Sequence[str] | None = None,
         dtype: str | None = None,
+        measure: Any = None,
+        ring: bool = False,
         force: bool = False,
     ) -> list[Path]:
         """Write the command's files: the maps, with the input's axes and geometry, and the reports.
@@ -261,6 +264,10 @@ class Samples:
         dtype : {"float32", "float64", "input"}, optional
             Of the maps. By default float32, unless that is too coarse for the error bars. "input"
             rounds the mean to the type of the input.
+        measure : array or path, optional
+            Labels, as for `measure`. Their table is ``regions.csv``, and the reports show them.
+        ring : bool
+            Whether to take the level around each of those regions off its values.
         force : bool
             Whether to overwrite earlier results. An input is never overwritten.
 
@@ -271,7 +278,9 @@ class Samples:
         """
         from glmimaging.workflow.writing import write_results
 
-        return write_results(self, out, report=report, dtype=dtype, force=force)
+        return write_results(
+            self, out, report=report, dtype=dtype, measure=measure, ring=ring, force=force
+        )
 
     def plot(
         self,

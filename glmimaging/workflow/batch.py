@@ -18,6 +18,7 @@ from glmimaging.workflow.cluster import connected
 from glmimaging.workflow.identity import identity_of
 from glmimaging.workflow.matching import batch_sources, matched_to, stem
 from glmimaging.workflow.options import Options, checked_options
+from glmimaging.workflow.regions import REGIONS, join_regions
 from glmimaging.workflow.restore import restored
 from glmimaging.workflow.table import COLUMNS, SUMMARY, Row, claim_summary, write_table
 from glmimaging.workflow.writing import folder_for
@@ -83,6 +84,8 @@ def _run(
             on_row(rows[source], count, len(rows))
     finally:
         write_table(out / SUMMARY, COLUMNS, rows.values())
+        if options.measure is not None:
+            join_regions(out, rows.values())
     return list(rows.values())
 
 
@@ -94,7 +97,7 @@ def _warn(row: Row, *_: int) -> None:
 def _folder_names(sources: list[Path]) -> list[str]:
     """Each file's stem, or its name if that is taken, numbered if that is too."""
     stems = Counter(stem(source).casefold() for source in sources)
-    names, taken = [], {SUMMARY, "", ".", ".."}
+    names, taken = [], {SUMMARY, REGIONS, "", ".", ".."}
     for source in sources:
         whole = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "-", title(source))[:LONGEST_NAME].rstrip(". ")
         name = wanted = stem(source) if stems[stem(source).casefold()] == 1 else whole

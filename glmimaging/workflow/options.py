@@ -100,6 +100,9 @@ class Options:
     ground_truth: Any = _value(values.source)
     simulate: bool = _switch()
 
+    measure: Any = _value(values.source)
+    ring: bool = _switch()
+
     samples: int | None = _value(values.whole(2, _MOST_SAMPLES))
     seed: int = _value(values.whole(0), default=0)
     chains: int | None = _value(values.whole(1, _MOST_CHAINS))
@@ -188,6 +191,8 @@ def _contradictions(options: Options) -> Iterator[str]:
             f"with {named('simulate', True)} the input is the ground truth; leave out "
             f"{named('ground_truth')}"
         )
+    if options.ring and options.measure is None:
+        yield f"{named('ring', True)} needs {named('measure')}"
     if "boundary" in stated and options.kernel is None:
         yield f"{named('boundary')} needs {named('kernel')}: a block's mean stays within the frame"
     if "prepare_psf" in stated and (options.kernel is None or isinstance(options.kernel, str)):

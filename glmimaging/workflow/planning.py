@@ -74,6 +74,9 @@ def planned_run(source: Any, options: Options) -> Run:
         data = _simulated(problem, data, options)
     shape = problem.result_shape(data)
     layout = _layout(measured, shape)
+    if measured.layout is not None and layout.spacing_unit:  # no problem knows a scanner's pixels
+        choices["pixel_size"] = Choice(layout.spacing, "file")
+        choices["pixel_unit"] = Choice(layout.spacing_unit, "file")
     truth = measured.data if measured.is_clean else None
     if options.ground_truth is not None:
         truth = read_truth(options, layout, is_scan=measured.layout is not None)

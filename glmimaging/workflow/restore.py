@@ -21,6 +21,7 @@ from glmimaging.workflow.inputs import title_of
 from glmimaging.workflow.matching import matched_to
 from glmimaging.workflow.options import Options, checked_options
 from glmimaging.workflow.planning import planned_run
+from glmimaging.workflow.regions import add_regions, stated_regions
 from glmimaging.workflow.repeating import chosen_options
 from glmimaging.workflow.writing import Origin, folder_for, write_results
 
@@ -94,10 +95,12 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
         folder_for(options, identity).claim(options.force, inputs)
     with errors.recorded_warnings() as given, _blamed_on(source, options):
         run = planned_run(source, replace(options, device=options.device or device_of(source)))
+        request = stated_regions(options, run.layout.shape, run.plan)
         for line in chosen_options(run.plan, options):
             log.info("%s: %s", title or "the input", line)
         with connected(options.scheduler) as executor:
             result = run.sample(executor)
+        add_regions(result, request)
         truth = None
         if run.truth is not None:
             truth = truth_in_units_of(to_numpy(result.mean), run.truth, run.layout.span)

@@ -35,13 +35,13 @@ def claim_summary(folder: Path, force: bool) -> None:
             )
 
 
-def write_table(path: Path, columns: Iterable[str], rows: Iterable[Row]) -> None:
+def write_table(path: Path, columns: Iterable[str], rows: Iterable[Row], digits: int = 6) -> None:
     """A table that has been edited since it was written is kept under another name."""
     seal = path.with_name(f".{path.name}.sha256")
     if path.exists() and not (seal.exists() and seal.read_text() == sources.digest(path)):
         names = (path.with_stem(f"{path.stem}-edited-{n}") for n in itertools.count(1))
         aside = path.rename(next(name for name in names if not name.exists()))
         errors.warn(f"{path} may hold edits, so it is kept as {aside.name}", UserWarning)
-    write_csv(path, list(columns), rows)
+    write_csv(path, list(columns), rows, digits)
     with atomic_write(seal) as file:
         file.write(str(sources.digest(path)).encode())

@@ -1,9 +1,10 @@
 """A result as the folder of files that a command leaves."""
 
+import copy
 import json
 import os
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from glmimaging.workflow.folder import ResultFolder
 from glmimaging.workflow.identity import Identity
 from glmimaging.workflow.maps import layout_of_result, write_maps
 from glmimaging.workflow.options import DEFAULT_REPORTS, Options, checked_options
+from glmimaging.workflow.regions import REGIONS, add_regions, stated_regions, write_regions
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def report_names(formats: tuple[str, ...]) -> list[str]:
 def folder_for(options: Options, identity: Identity) -> ResultFolder:
     """Where `options` write, with the names of all the files that they ask for besides maps."""
     assert options.out is not None
-    return ResultFolder(options.out, identity, report_names(options.report))
+    names = report_names(options.report) + [REGIONS] * (options.measure is not None)
+    return ResultFolder(options.out, identity, names)
 
 
 def write_results(
@@ -50,21 +53,30 @@ def write_results(
     *,
     report: Any = None,
     dtype: Any = None,
+    measure: Any = None,
+    ring: bool = False,
     force: bool = False,
     is_claimed: bool = False,
 ) -> list[Path]:
     """`is_claimed` says that the folder was found free before the run."""
     origin: Origin = record_of(result).origin or Origin(_layout_from_plan(result))
     wanted = {"report": origin.report if report is None else report, "dtype": dtype or origin.dtype}
+    wanted |= {"measure": measure, "ring": ring}
     with voice.speaking_to("restore"):
         options = checked_options("denoise", {"out": values.path(out), "force": force, **wanted})
         if options.dtype == "input" and result.settings.get("domain") != "image":
             raise ValueError(f"{voice.option('dtype', 'input')} is for data in its image's units")
+        result = copy.copy(result)
+        add_regions(result, stated_regions(options, tuple(result.mean.shape), result.plan))
+        regions = record_of(result).regions
+        options = replace(options, measure=regions)
         folder, started = folder_for(options, origin.identity), time.perf_counter()
         if not is_claimed:
             folder.claim(options.force, origin.inputs)
         with folder.staging() as staging:
             write_maps(staging, result, origin.layout, options.dtype)
+            if regions is not None:
+                write_regions(staging / REGIONS, regions.table)
             paths = [staging / name for name in report_names(options.report)]
             write_reports(result, paths, origin.truth, origin.title)
             summary = _summary(result, json.loads((staging / "report.json").read_bytes()))

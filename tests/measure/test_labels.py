@@ -22,6 +22,7 @@ def post(quickly):
     [
         (LABELS.T, r"shape \(16, 12\).*shape \(12, 16\)"),
         (np.dstack([LABELS] * 3), r"shape \(12, 16, 3\)"),
+        (np.stack([LABELS] * 5), "one axis more"),
         (LABELS[0], r"shape \(16,\)"),
         (3, r"shape \(\)"),
         (LABELS / 2, "whole numbers.*float64"),
@@ -80,6 +81,12 @@ def test_a_file_may_hold_weight_maps(post, tmp_path):
     maps = np.stack([LABELS / 4, -LABELS / 8]).astype("f4")
     tifffile.imwrite(tmp_path / "maps.tif", maps, imagej=True)
     assert post.measure(tmp_path / "maps.tif")["sum"] == pytest.approx(post.measure(maps)["sum"])
+
+
+def test_a_file_may_hold_masks(post, tmp_path):
+    masks = np.stack([LABELS == 2, LABELS == 5])
+    tifffile.imwrite(tmp_path / "masks.tif", masks * np.uint8(255), imagej=True)
+    assert post.measure(tmp_path / "masks.tif")["sum"] == pytest.approx(post.measure(LABELS)["sum"])
 
 
 def test_a_photograph_is_no_file_of_labels(post, tmp_path):

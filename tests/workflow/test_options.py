@@ -89,6 +89,7 @@ CHANGES = {
 }
 # These say where the work is done and what is written, which the tests of writing look at.
 NOT_OF_THE_MODEL = {"ground_truth", "checkpoint", "scheduler", "out", "report", "force"}
+NOT_OF_THE_MODEL |= {"measure", "ring"}
 PHOTONS = ["gain", "offset", "read_std", "background", "exposure", "gaussian_limit"]
 REFUSED = {
     "inpaint": {"grain": "every entry"},
