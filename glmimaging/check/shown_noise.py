@@ -24,10 +24,10 @@ def noise_shown(
         "k-space",
     ):
         return None, None
-    if not stated.likelihood.is_independent:  # whitening would make texture pass for noise
-        return None, None
     if stated.allows_for_kernel:  # sigma then exceeds the noise on purpose
         return None, None
+    if not stated.likelihood.is_independent:
+        return _noise_under_correlation(stated, sigma), None
     if stated.observation.domain != "image":
         return _noise_in_spectrum(stated, outcome, live), None
     y, axes = stated.observation.values, stated.data_axes
@@ -43,6 +43,15 @@ def noise_shown(
         return in_planes, None
     sigma = math.sqrt(2) * (sigma[0] if sigma.ndim == y.ndim else sigma)
     return in_planes, noise_in_data(y[0] - y[2], np.asarray(sigma), usable[0] & usable[2], axes)
+
+
+def _noise_under_correlation(stated: Statement, sigma: np.ndarray) -> DataNoise | None:
+    """In the whitened data, unless whitening would lift texture until it passed for noise."""
+    whitening, observation = stated.likelihood.whitening, stated.observation
+    if whitening is None or observation.domain != "image" or not whitening.is_mostly_flat:
+        return None
+    whitened = whitening.whitened(observation.y)
+    return noise_in_data(whitened, sigma, np.asarray(True), stated.data_axes)
 
 
 def _noise_in_counts(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.choose.stored import Foreign
 from glmimaging.image import Image
 from glmimaging.noise import KINDS
 from glmimaging.observation import Axes
 from glmimaging.plan import Choice, Plan
 from glmimaging.priors.kinds import prior_from
+from glmimaging.stored_plan import Foreign
 
 _AS_THEY_ARE = "problem", "data_range", "boundary", "factor", "seed", "moments", "backend"
 _HAVE_A_MASK = "InpaintingProblem", "DCTInpaintingProblem"
@@ -44,16 +44,13 @@ def plan_of_settings(
         }
     if settings.get("problem") in _HAVE_A_MASK and data is not None:
         values["mask"] = ~np.isnan(data)
-    chosen = settings.get("chosen", ())
-    found = {*chosen, "sigma"} if "noise" in chosen else chosen
-    return Plan(
-        {
-            name: Choice(
-                value, "found" if name in found else "stated" if value is not None else "default"
-            )
-            for name, value in values.items()
-        }
-    )
+    found = {*settings.get("chosen", ())}
+    found |= {"sigma"} if "noise" in found and "sigma" not in inferred else set()
+    return Plan({name: _choice(value, name in found) for name, value in values.items()})
+
+
+def _choice(value: Any, is_found: bool) -> Choice:
+    return Choice(value, "default" if value is None else "found" if is_found else "stated")
 
 
 def _noise(settings: dict[str, Any]) -> Any:

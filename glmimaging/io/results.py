@@ -17,7 +17,6 @@ import numpy as np
 from glmimaging._base.arrays import Shape, to_numpy
 from glmimaging._base.atomic import atomic_write
 from glmimaging.chains.memory import memory_limit
-from glmimaging.choose.stored import entries_of, plan_from
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
 from glmimaging.io.formats import FORMATS
@@ -27,6 +26,7 @@ from glmimaging.io.refusal import Refusal
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
 from glmimaging.results.result import Samples, add_to_record, record_of
+from glmimaging.stored_plan import entries_of, plan_from
 
 FORMAT, VERSION = "glmimaging-samples", 3
 _MEASURED_FIELDS = ("energy_rhat", "solver_iterations")  # arrays, since they may be NaN

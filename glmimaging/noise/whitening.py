@@ -41,6 +41,15 @@ class Whitening:
         """The noise whose whitened coefficients are `white`."""
         return np.asarray(self.transform().H(self._exact * white))
 
+    def whitened(self, planes: np.ndarray) -> np.ndarray:
+        """Pictures of `planes` in which the noise is white."""
+        return np.asarray(self.transform().H(self.transform()(planes) / self.spread))
+
+    @property
+    def is_mostly_flat(self) -> bool:
+        """Whether the noise is white but for a few coefficients, as that of rows is."""
+        return bool(np.mean(self._exact < 1.25 * self._exact.min()) > 0.9)
+
     def covariance_times(self, planes: np.ndarray) -> np.ndarray:
         return self.coloured(self._exact * self.transform()(planes))
 

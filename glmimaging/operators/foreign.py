@@ -12,6 +12,7 @@ from glmimaging.operators.base import Operator
 from glmimaging.operators.function import Function, templates
 from glmimaging.operators.matrix import Matrix, as_operator
 from glmimaging.operators.reshaped import reshaped
+from glmimaging.operators.stack import Stack
 
 
 def foreign_operator(
@@ -28,6 +29,12 @@ def foreign_operator(
         return _from_matrix(value, shape)
     if shape is None:
         raise ValueError("shape is needed: this operator does not say what shape its images have")
+    if members := stacked_physics(value):
+        operators = [foreign_operator(member, shape, None) for member in members]
+        if any(is_complex for _, is_complex in operators):
+            raise ValueError("stacked physics must each give real data")
+        stack = Stack([operator for operator, _ in operators])
+        return reshaped(stack, shape, (math.prod(stack.out_shape),)), False
     owner = value
     if is_physics(value):
         value, adjoint = partial(_measure, value), partial(_measure_adjoint, value, shape)
@@ -38,6 +45,13 @@ def foreign_operator(
 def is_physics(value: Any) -> bool:
     """Whether `value` looks like a deepinv LinearPhysics."""
     return callable(getattr(value, "A", None)) and hasattr(value, "A_adjoint")
+
+
+def stacked_physics(value: Any) -> list[Any]:
+    """The members of a deepinv StackedLinearPhysics, whose data is a list. Empty for any other."""
+    # Physics that follow one another have such a list too, but one array of data.
+    is_stacked = any(kind.__name__ == "StackedPhysics" for kind in type(value).__mro__)
+    return list(value.physics_list) if is_stacked else []
 
 
 def physics_image_shape(physics: Any, data_shape: Shape) -> Shape:
@@ -57,7 +71,7 @@ def _from_matrix(matrix: Any, shape: Shape | None) -> tuple[Operator, bool]:
     if is_tensor(matrix):
         matrix = to_numpy(matrix)
     # PyLops keeps the shapes of its arrays in dims and dimsd.
-    own_shape, data_shape = getattr(matrix, "dims", None), getattr(matrix, "dimsd", None)
+    own_shape, data_shape = _image_dims(matrix), getattr(matrix, "dimsd", None)
     operator: Operator
     if is_complex := np.iscomplexobj(matrix):
         from scipy.sparse.linalg import aslinearoperator
@@ -69,6 +83,16 @@ def _from_matrix(matrix: Any, shape: Shape | None) -> tuple[Operator, bool]:
     out_shape = (2,) * is_complex + data_shape if data_shape else operator.out_shape
     operator = reshaped(operator, own_shape or operator.in_shape, out_shape)
     return _on_images(operator, shape), is_complex
+
+
+def _image_dims(matrix: Any) -> Shape | None:
+    """A PyLops stack, sum or product forgets them unless all its parts agree, so ask the parts."""
+    dims = getattr(matrix, "dims", None)
+    if dims is None or len(dims) > 1:
+        return dims and tuple(map(int, dims))
+    parts = list(getattr(matrix, "ops", ())) or list(getattr(matrix, "args", ()))[::-1]
+    found = (_image_dims(part) for part in parts if hasattr(part, "matvec"))
+    return next((d for d in found if d and len(d) > 1 and math.prod(d) == dims[0]), dims)
 
 
 def _on_images(operator: Operator, shape: Shape | None) -> Operator:

@@ -13,7 +13,6 @@ from glmimaging.chains.settings import Settings
 from glmimaging.check.run import check_model
 from glmimaging.check.statement import Statement, clipping_warning, unmodelled_clipping
 from glmimaging.check.units import warn_of_mix_up
-from glmimaging.choose.stored import entries_of
 from glmimaging.noise import Likelihood
 from glmimaging.observation import colour
 from glmimaging.observation.layout import Readout, extend
@@ -33,6 +32,7 @@ from glmimaging.samplers.gains import UnknownGain
 from glmimaging.samplers.mixing import warn_of_narrow_mixtures
 from glmimaging.samplers.selection import make_backend
 from glmimaging.samplers.target import Target
+from glmimaging.stored_plan import entries_of
 from glmimaging.system.system import System
 
 RELAXATION = -0.5  # measured to minimise the sum of the squared errors of mean and std

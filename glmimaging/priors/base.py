@@ -50,9 +50,18 @@ class Prior(ABC):
         problem infers it from the data.
     boundary : {"free", "circular"}
         Whether the prior stops at the image's border or wraps around it.
+
+    Attributes
+    ----------
+    provenance : dict
+        How a fitted prior was learned.
+    fitted_range : tuple or None
+        The `data_range` at which it was fitted, and the share of that which its images spanned.
+    is_shipped : bool
+        Whether its numbers are those that were learned from photographs.
     """
 
-    is_shipped = False  # whether its numbers are those that were learned from photographs
+    is_shipped = False
     fitted_range: FittedRange | None = None
     spacing: list[float] | None = None  # only the priors on gradients have a use for it
 
@@ -60,7 +69,7 @@ class Prior(ABC):
         is_auto = isinstance(strength, str) and strength == "auto"
         self.strength = strength if is_auto else validation.positive_number("strength", strength)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
-        self.provenance: dict[str, Any] = {}  # how a fitted prior was learned, for its file
+        self.provenance: dict[str, Any] = {}
 
     @abstractmethod
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:

@@ -147,7 +147,7 @@ class Problem(ABC):
 
     def result_shape(self, y: Any) -> Shape:
         """The shape of the image that the data `y` gives, found without looking at its values."""
-        return observing.result_shape(self._for_data(np.shape(y)), y)
+        return observing.result_shape(*self._for_data(y))
 
     def plan(
         self, y: Any, n_samples: int = 256, *, plan: Plan | None = None, **options: Any
@@ -156,7 +156,7 @@ class Problem(ABC):
         backend = options.pop("backend", "auto")
         options.setdefault("moments", "rao-blackwell")
         settings = checked_settings(n_samples, **options)
-        return planned(self, y, settings, backend, plan).plan
+        return planned(*self._for_data(y), settings, backend, plan).plan
 
     def posterior_samples(
         self,
@@ -230,7 +230,8 @@ class Problem(ABC):
             n_samples, chains, burn_in, seed, keep_samples, progress, checkpoint, executor, moments
         )
         with errors.recorded_warnings() as given:
-            run, start = planned_to_resume(self, y, settings, backend, plan)
+            problem, y = self._for_data(y)
+            run, start = planned_to_resume(problem, y, settings, backend, plan)
             device = observing.device_of_data(y)
             result = sample_posterior(
                 run.observation, run.plan, settings, device, run.contradictions, start
@@ -256,9 +257,9 @@ class Problem(ABC):
         """A new problem of one of our own classes."""
         return type(self)(**self._arguments() | self._shared_arguments() | changes)
 
-    def _for_data(self, data_shape: Shape) -> Self:
-        """This problem, or one that has learned from the data's shape what it did not know."""
-        return self
+    def _for_data(self, y: Any) -> tuple[Self, Any]:
+        """This problem, or one that has learned its shapes, and the data as one array."""
+        return self, y
 
     def _for_image(self, shape: Shape) -> Self:
         return self

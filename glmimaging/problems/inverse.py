@@ -7,16 +7,22 @@ from typing import Any, Self
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import Shape, is_tensor, to_numpy
+from glmimaging._base.arrays import Shape, is_tensor, namespace, to_numpy
 from glmimaging.image import Image
 from glmimaging.observation import Axes
 from glmimaging.observation.layout import PlaneLayout, Readout
 from glmimaging.observation.least_squares import towards_least_squares
 from glmimaging.operators import Operator
 from glmimaging.operators.base import Composition
-from glmimaging.operators.foreign import foreign_operator, is_physics, physics_image_shape
+from glmimaging.operators.foreign import (
+    foreign_operator,
+    is_physics,
+    physics_image_shape,
+    stacked_physics,
+)
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.base import Problem
+from glmimaging.problems.physics_noise import noise_of
 
 
 class InverseProblem(Problem):
@@ -29,11 +35,12 @@ class InverseProblem(Problem):
     ----------
     operator : matrix, LinearOperator, Operator, LinearPhysics or function
         A dense or sparse matrix, or a LinearOperator of SciPy or PyLops, acts on the flattened
-        image. A LinearPhysics is deepinv's. A function takes one image. All see every channel.
+        image. A function takes one image. All see every channel. A LinearPhysics is deepinv's. It
+        brings its `noise_model` along, unless you give `noise` or `sigma`.
     shape : tuple of int, optional
         The image's shape, channels included. By default the operator's own, which for a matrix is
         that of a 1-D signal. A function needs it. A LinearPhysics without it takes and gives
-        images of shape ``(1, channels, height, width)``.
+        images of shape ``(batch, channels, height, width)``.
     adjoint : function, optional
         The adjoint of a function. Without it the function must be written in PyTorch, and autograd
         finds the adjoint.
@@ -70,6 +77,8 @@ class InverseProblem(Problem):
             shape = None if shape is None else validation.shape_tuple("shape", shape)
             self.operator, self._has_complex_data = foreign_operator(operator, shape, adjoint)
             self.shape = self.operator.in_shape
+            if self._is_physics and self.noise is self.sigma is None:
+                self.noise, self.sigma = noise_of(operator, self.operator, self._has_complex_data)
 
     def forward_operator(self, grid: Shape) -> Operator:
         return self.operator
@@ -86,8 +95,14 @@ class InverseProblem(Problem):
         name = getattr(given, "__name__", type(given).__name__)
         return {"operator": given if is_matrix else name, "shape": self.shape}
 
-    def _for_data(self, data_shape: Shape) -> Self:
-        return self if self.shape else self._for_image(physics_image_shape(self._given, data_shape))
+    def _for_data(self, y: Any) -> tuple[Self, Any]:
+        physics, first = self._given, y
+        if (members := stacked_physics(physics)) and not hasattr(y, "ndim"):
+            physics, first = members[0], y[0]
+            y = namespace(first).concat([y[index].reshape(-1) for index in range(len(y))])
+        if self.shape:
+            return self, y
+        return self._for_image(physics_image_shape(physics, tuple(np.shape(first)))), y
 
     def _for_image(self, shape: Shape) -> Self:
         if self.shape:

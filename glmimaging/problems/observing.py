@@ -78,10 +78,9 @@ def observed_in(problem: "Problem", layout: PlaneLayout, name: str, shape: Shape
     return layout.spread("mask", observed, shape)
 
 
-def read(problem: "Problem", y: Any) -> tuple["Problem", np.ndarray, np.ndarray | None]:
-    """The problem for this data, the data in its own type, and where it is NaN or masked."""
-    problem = problem._for_data(tuple(np.shape(y)) if hasattr(y, "shape") else ())
-    return problem, *read_data(values_of(y), allow_complex=problem._has_complex_data)
+def read(problem: "Problem", y: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """The data in its own type, and where it is NaN or masked."""
+    return read_data(values_of(y), allow_complex=problem._has_complex_data)
 
 
 def observe(

@@ -50,7 +50,7 @@ def planned(
     validation.one_of("backend", backend, BACKENDS)
     if not isinstance(earlier := Plan() if earlier is None else earlier, Plan):
         raise ValueError(f"plan must be a plan, such as a result's, got {earlier!r:.80}")
-    problem, data, missing = observing.read(problem, y)
+    data, missing = observing.read(problem, y)
     file_range = y.data_range if isinstance(y, Image) else None
     axes = observing.stated_axes(problem, y if isinstance(y, Image) else data)
     observing.refuse_colour_as_volume(problem, axes, data.shape)
@@ -104,7 +104,7 @@ def gibbs_posterior(run: Planned) -> GibbsPosterior | None:
 
 def target_of(problem: "Problem", y: Any) -> Target:
     """What the chains would sample, for those who measure the engine itself."""
-    run = planned(problem, y, checked_settings(1, keep_samples=False), "auto", None)
+    run = planned(*problem._for_data(y), checked_settings(1, keep_samples=False), "auto", None)
     return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan).target
 
 

@@ -45,7 +45,7 @@ def likelihood_of(result: Samples) -> Likelihood:
         raise ValueError(f"a file cannot hold a noise model of your own: {plan.noise.describe()}")
     problem = record.problem or _problem_from(plan)
     axes = Axes(plan.axes, plan.channel_axis, plan.value("pixel_size") or plan.spacing)
-    observation = observing.observe(*observing.read(problem, record.observation), axes)
+    observation = observing.observe(problem, *observing.read(problem, record.observation), axes)
     sigma = result.settings["sigma"] if isinstance(plan.sigma, str) else plan.sigma
     return plan.noise.on(observation, sigma, plan.saturation)
 

@@ -12,7 +12,6 @@ from glmimaging.chains.checkpoint import StoredRun, stored_run
 from glmimaging.chains.settings import Settings
 from glmimaging.choose import likelihood_under
 from glmimaging.choose.span import span_of
-from glmimaging.choose.stored import plan_from
 from glmimaging.image import Image
 from glmimaging.noise import GaussianNoise
 from glmimaging.observation import Axes
@@ -20,9 +19,11 @@ from glmimaging.observation.colour import OPPONENT_TO_RGB
 from glmimaging.observation.span import range_of_type
 from glmimaging.operators.per_channel import mix_channels
 from glmimaging.plan import Choice, Plan
+from glmimaging.posterior import HasOwnPosterior
 from glmimaging.priors import GMMGradientPrior, default_prior
 from glmimaging.priors.kinds import prior_from
 from glmimaging.problems.planning import Planned, gibbs_posterior, planned
+from glmimaging.stored_plan import plan_from
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
@@ -55,6 +56,12 @@ def planned_to_resume(
             if _is_of(stored, run := under(choices)):
                 return run, None
     run = under({})
+    if isinstance(run.plan.prior, HasOwnPosterior):
+        errors.warn(
+            f"The checkpoint {stored.path.name} holds the chains of an earlier glmimaging. The "
+            "prior that is now chosen runs none, so the file is left as it is.",
+            UserWarning,
+        )
     return run, _start_from(stored, run, settings)
 
 

@@ -63,8 +63,8 @@ def test_a_total_that_is_lifted_fails_the_check():
     assert not post.check.passed
 
 
-def test_the_default_prior_fails_the_check_where_it_flattens_faint_counts():
-    problem = gi.DenoisingProblem(noise="photon")
+def test_the_mixture_fails_the_check_where_it_flattens_faint_counts():
+    problem = gi.DenoisingProblem(noise="photon", prior=gi.GMMGradientPrior())
     with pytest.warns(gi.ModelWarning, match="prior='auto'"):
         problem.posterior_samples(problem.simulate(0.6 * photograph(), seed=0), **QUICK)
 

@@ -57,6 +57,14 @@ def test_version_1_of_an_adapted_prior():
     np.testing.assert_equal(stored._sky(), stated._sky())
 
 
+@pytest.mark.parametrize("name", ["prior-v1-fitted.json", "prior-v2.json"])
+def test_a_fitted_prior_is_used_at_the_range_of_its_fit(name):
+    y = np.random.default_rng(0).normal(np.linspace(500, 12500, 400), 300).astype(np.uint16)
+    prior = gi.load(FIXTURE.with_name(name))
+    assert gi.DenoisingProblem(sigma=300, prior=prior).plan(y).data_range == 65535
+    assert gi.DenoisingProblem(sigma=300).plan(y).data_range < 15000
+
+
 def test_provenance_survives_loading_and_saving(tmp_path):
     gi.load(FIXTURE).save(tmp_path / "p.json")
     assert json.loads((tmp_path / "p.json").read_text())["provenance"] == {"images": 3}

@@ -9,6 +9,7 @@ import torch
 import glmimaging as gi
 from glmimaging.diagnostics import ModelCheck
 from glmimaging.io import results
+from glmimaging.problems.recorded import likelihood_of
 from tests.support.results import noisy_result
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -45,6 +46,7 @@ def everything_in(result):
         "warnings": result.warnings,
         "length": len(result),
         "settings": result.settings,
+        "plan": repr(result.plan),
     }
 
 
@@ -123,6 +125,39 @@ def test_version_2_stays_readable():
     assert post.check == ModelCheck(False, "Too strong.", 1.5, 20.0, 2.0, (19.0, 21.0), (1.5, 2.5))
     assert post.warnings == ["Too strong.", "Mind the units."]
     np.testing.assert_array_equal(post._record.residual, [[np.nan, -1, 0], [1, 2, 3]])
+
+
+def test_version_2_gets_the_plan_that_its_settings_tell():
+    post = gi.load(FIXTURES / "samples_v2_automatic.npz")
+    assert post.plan.found == ["data_range", "prior", "noise"]
+    assert (post.plan.noise.gain, post.plan.noise.gaussian_limit) == (
+        post.settings["noise_gain"],
+        True,
+    )
+    assert post.prior.record() == post.settings["prior"]
+    assert np.median(likelihood_of(post).level) == pytest.approx(post.settings["sigma"])
+
+
+def test_version_3_stays_readable():
+    post = gi.load(FIXTURES / "samples_v3.npz")
+    np.testing.assert_array_equal(post.plan.kernel, [[0.125, 0.25], [0.375, 0.25]])
+    np.testing.assert_array_equal(post.plan.noise.exposure.ravel(), 1 + np.arange(30) / 32)
+    assert (post.plan.seed, post.plan["data_range"].source) == (5, "found")
+    assert likelihood_of(post).observation.operator.in_shape == (6, 7)
+
+
+@pytest.mark.parametrize("text", ["[]", '{"sigma": [1, "guessed", ""]}', '{"a": [{"array": "b"}]}'])
+def test_a_damaged_plan_is_named(saved, text):
+    rewrite(saved, plan=text)
+    with pytest.raises(ValueError, match="damaged"):
+        gi.load(saved)
+
+
+@pytest.mark.parametrize("name", ["mean.tif", "MEAN.PNG", "cells.csv", "a.nii.gz", "a.npy"])
+def test_a_result_is_not_saved_under_the_name_of_another_format(tmp_path, name):
+    with pytest.raises(ValueError, match=r"one \.npz file.*write\(folder\)"):
+        noisy_result((3, 4))[0].save(tmp_path / name)
+    assert not list(tmp_path.iterdir())
 
 
 def test_every_version_has_a_fixture():

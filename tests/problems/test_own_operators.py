@@ -102,6 +102,73 @@ def test_physics_without_a_shape_keeps_its_own_layout():
     assert post.mean.shape == (1, 1, *SHAPE)
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+def test_a_pylops_stack_keeps_the_shape_of_its_parts(scale):
+    stack = pylops.VStack([pylops.MatrixMult(MATRIX), pylops.FirstDerivative(SHAPE)])
+    assert gi.InverseProblem(stack if scale == 1 else scale * stack).shape == SHAPE
+
+
+def physics_with(kind, **numbers):
+    """deepinv's noise models hold their numbers as tensors."""
+    physics = Physics()
+    tensors = {name: torch.tensor(value) for name, value in numbers.items()}
+    physics.noise_model = type(kind, (), tensors)()
+    return physics
+
+
+class StackedPhysics:
+    def __init__(self, *members):
+        self.physics_list = members
+
+    def A(self, x):
+        return [member.A(x) for member in self.physics_list]
+
+    def A_adjoint(self, y):
+        return sum(
+            member.A_adjoint(part) for member, part in zip(self.physics_list, y, strict=True)
+        )
+
+
+def test_the_images_of_a_batch_are_apart_and_have_their_own_noise():
+    physics = physics_with("GaussianNoise", sigma=[0.1, 0.3])
+    y = physics.A(torch.rand(2, 1, *SHAPE, generator=torch.Generator().manual_seed(0)))
+    post = gi.InverseProblem(physics, prior=OPTIONS["prior"]).posterior_samples(
+        y, 128, chains=16, seed=0
+    )
+    rows = difference_matrix(SHAPE)
+    for index, sigma in enumerate([0.1, 0.3]):
+        exact = gaussian_posterior(MATRIX, y[index].numpy().ravel(), sigma, rows.T @ rows / 0.04)
+        assert_gaussian(post.samples[:, index].numpy(), *exact)
+
+
+def test_stacked_physics_take_a_list_of_data():
+    members = [physics_with("GaussianNoise", sigma=sigma) for sigma in (0.1, 0.2)]
+    y = StackedPhysics(*members).A(torch.eye(*SHAPE)[None, None])
+    plan = gi.InverseProblem(StackedPhysics(*members)).plan(y)
+    assert plan.shape == (1, 1, *SHAPE)
+    assert_allclose(plan.sigma, np.repeat([0.1, 0.2], 8))
+
+
+@pytest.mark.parametrize(
+    ("kind", "numbers", "noise"),
+    [
+        ("PoissonNoise", {"gain": 0.5, "normalize": True}, gi.PhotonNoise(0.5)),
+        ("PoissonNoise", {"gain": 0.5, "normalize": False}, gi.PhotonNoise(exposure=2)),
+        ("PoissonGaussianNoise", {"gain": 0.5, "sigma": 0.1}, gi.PhotonNoise(0.5, read_std=0.1)),
+        ("LaplaceNoise", {"b": 0.1}, gi.LaplaceNoise()),
+        ("ZeroNoise", {}, None),
+    ],
+)
+def test_a_physics_brings_its_noise_along(kind, numbers, noise):
+    assert repr(gi.InverseProblem(physics_with(kind, **numbers), shape=SHAPE).noise) == repr(noise)
+
+
+def test_noise_with_no_counterpart_must_be_stated():
+    with pytest.raises(ValueError, match=r"GammaNoise.*give noise or sigma"):
+        gi.InverseProblem(physics_with("GammaNoise"), shape=SHAPE)
+    assert gi.InverseProblem(physics_with("GammaNoise"), shape=SHAPE, sigma=0.1).sigma == 0.1
+
+
 FOURIER = matrix_of(centred_fft, SHAPE)[4:11]
 
 

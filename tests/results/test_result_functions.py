@@ -157,3 +157,15 @@ def test_a_ground_truth_in_other_units_is_pointed_out(scale, factor):
 def test_psnr_of_integers_does_not_wrap_around():
     result = result_of(np.full((4, 2, 2), 10, np.float32), data_range=255.0)
     assert result.psnr(np.full((2, 2), 61, np.uint8)) == pytest.approx(20 * np.log10(5))
+
+
+def test_a_result_is_a_sequence_of_its_draws():
+    post = result_of(draws := np.random.default_rng(0).random((10, 2, 3)))
+    for index in (0, 7, -1, np.int64(2), slice(2, 5), (slice(None), 1, 2)):
+        np.testing.assert_array_equal(post[index], draws[index])
+    with pytest.raises(IndexError):
+        post[10]
+    np.testing.assert_array_equal(list(post), draws)
+    for function in (np.mean, np.std, np.median):
+        np.testing.assert_allclose(function(post, axis=0), function(draws, axis=0))
+    assert np.concatenate([post, post]).shape == (20, 2, 3)

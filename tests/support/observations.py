@@ -6,4 +6,6 @@ from glmimaging.problems import observing
 
 def observed(y, problem=None):
     problem = problem or gi.DenoisingProblem()
-    return observing.observe(*observing.read(problem, y), observing.stated_axes(problem, y))
+    return observing.observe(
+        problem, *observing.read(problem, y), observing.stated_axes(problem, y)
+    )
