@@ -10,6 +10,7 @@ import psutil
 
 from glmimaging._base import voice
 from glmimaging._base.arrays import Shape
+from glmimaging.chains.moments import precision_of_sums
 from glmimaging.chains.settings import Settings
 from glmimaging.chains.threads import thread_count
 from glmimaging.samplers.sampler import Sampler
@@ -18,6 +19,8 @@ from glmimaging.samplers.sampler import Sampler
 SETUP_BYTES = 140
 CHAIN_BYTES = 60
 LEAST_THREAD_BYTES = 56
+# Of each chain, for the sums of conditional moments or of control variates, and their summary.
+AVERAGES_BYTES, CONTROL_BYTES = 48, 168
 
 TRIFLING_BYTES = 2**28  # so few are not worth looking up the limit
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -52,7 +55,7 @@ def _cgroup_limit_files() -> list[Path]:
 class Footprint(NamedTuple):
     """Bytes for each value of the image that depend on the model."""
 
-    stepping: float  # for all the chains that take a step at one time
+    stepping: float  # for the chains that take a step at one time, and any further sums
     kept_draw: int = 4
 
 
@@ -61,7 +64,13 @@ def footprint(sampler: Sampler, settings: Settings) -> Footprint:
     groups = thread_count() if backend.uses_threads else 1
     stepping = min(settings.chains, groups * backend.group_size(settings.chains))
     margins = target.system.size / math.prod(target.recorded_shape)
-    return Footprint(stepping * sampler.working_bytes() * margins, np.dtype(backend.dtype).itemsize)
+    working = stepping * sampler.working_bytes() * margins
+    if settings.rao_blackwell:
+        has_controls = getattr(getattr(sampler, "updates", None), "control", None) is not None
+        in_double = CONTROL_BYTES if has_controls else AVERAGES_BYTES
+        precision = precision_of_sums(target.system.size, int(settings.counts.min()))
+        working += settings.chains * in_double * np.dtype(precision).itemsize / 8
+    return Footprint(working, np.dtype(backend.dtype).itemsize)
 
 
 def bytes_needed(size: int, n_kept: int, chains: int, of_model: Footprint | None = None) -> int:
