@@ -23,6 +23,9 @@ class Foreign(NamedTuple):
     def describe(self) -> str:
         return self.words
 
+    def parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in self.arguments.items() if name != "type"}
+
     def record(self) -> dict[str, Any]:
         return self.arguments
 
