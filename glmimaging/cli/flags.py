@@ -21,6 +21,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
             "what lies beyond the frame: unknown (the default, as in a photograph), circular, "
             "reflect, mirror, nearest or constant",
         ),
+        "linear_light": ("", "the blur acted before sRGB's curve (default: if the file is sRGB)"),
         "prepare": ("", "find the data's layout, geometry and noise (default: yes)"),
         "coil_maps": ("FILE", "sensitivities, coils first (default: found)"),
         "coil_axis": ("AXIS", "or none (default: found)"),

@@ -45,7 +45,12 @@ def beam_drift(sinogram: np.ndarray) -> np.ndarray | None:
 
 
 def reach_of_shadow(sinogram: np.ndarray, axis: float) -> float:
-    """How far from the axis anything casts a shadow, however faint beside the deepest."""
+    """How far from the axis anything casts a shadow."""
+    return float(np.abs(np.flatnonzero(~empty_air(sinogram)) - axis).max())
+
+
+def empty_air(sinogram: np.ndarray) -> np.ndarray:
+    """True for the detectors on which no shadow falls, however faint beside the deepest."""
     from scipy.ndimage import binary_dilation, uniform_filter1d
 
     is_air = sinograms.air(sinogram)
@@ -61,7 +66,7 @@ def reach_of_shadow(sinogram: np.ndarray, axis: float) -> float:
         stripes = sinograms.white_noise(np.median(sinogram, axis=1))
         is_tube = steady > max(CLEAR * stripes, FAINTEST_TUBE * np.quantile(sinogram, 0.99))
         is_air &= ~binary_dilation(is_passed | is_tube, iterations=FAINT_RIM)
-    return float(np.abs(np.flatnonzero(~is_air) - axis).max())
+    return is_air
 
 
 def reach_of_overhang(sinogram: np.ndarray, axis: float) -> float | None:

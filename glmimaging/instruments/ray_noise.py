@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from glmimaging.instruments import sinograms
+from glmimaging.instruments.field_of_view import empty_air
 from glmimaging.instruments.least_squares import unexplained_noise
 from glmimaging.instruments.summaries import printable
 from glmimaging.operators import Operator
@@ -28,7 +29,7 @@ def ray_noise(y: np.ndarray, measured: np.ndarray | None, operator: Operator) ->
         measured = np.full(y.shape, sinograms.white_noise(np.moveaxis(y, 1, 0)))
     variance = measured**2
     for each, sinogram in zip(variance, filled, strict=True):
-        if (is_air := sinograms.air(sinogram)).any():
+        if (is_air := empty_air(sinogram)).any():
             each += max(0.0, np.var(sinogram[is_air]) - np.mean(each[is_air]))
     bends = convolve1d(filled, [1.0, -2.0, 1.0], axis=1, mode="nearest") ** 2
     variance += PIXEL_ERROR**2 * np.maximum(uniform_filter1d(bends, 3, axis=1) - 6 * variance, 0)

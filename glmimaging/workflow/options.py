@@ -60,6 +60,7 @@ class Options:
     kernel: Any = _value(values.kernel, _BLURS)
     prepare_psf: bool | None = _switch(_BLURS, (True, False))
     boundary: str | None = _value(values.one_of(_BOUNDARIES), _BLURS)
+    linear_light: bool | None = _switch(_BLURS, (True, False))
     prepare: bool | None = _switch(_MRI + _CT, (True, False))
     coil_maps: Any = _value(values.source, _MRI)
     coil_axis: int | str | None = _value(or_word("none", values.whole(-9, 9)), _MRI)
@@ -193,8 +194,9 @@ def _contradictions(options: Options) -> Iterator[str]:
         )
     if options.ring and options.measure is None:
         yield f"{named('ring', True)} needs {named('measure')}"
-    if "boundary" in stated and options.kernel is None:
-        yield f"{named('boundary')} needs {named('kernel')}: a block's mean stays within the frame"
+    for name in ("boundary", "linear_light"):
+        if name in stated and options.kernel is None:
+            yield f"{named(name)} says how a blur acts, so it needs {named('kernel')}"
     if "prepare_psf" in stated and (options.kernel is None or isinstance(options.kernel, str)):
         yield f"{named('prepare_psf', options.prepare_psf)} is for a kernel that was measured"
     if is_word(options.prior, "auto") and "strength" in stated:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from glmimaging import priors
 from glmimaging._base import errors, voice
 from glmimaging._base.arrays import to_device
 from glmimaging.chains import memory
@@ -17,7 +16,7 @@ from glmimaging.io.scans import read_scan
 from glmimaging.plan import Choice, Plan
 from glmimaging.problems import Problem
 from glmimaging.results.result import Samples
-from glmimaging.workflow import large, pictures
+from glmimaging.workflow import large, light, pictures
 from glmimaging.workflow.companions import number_or_map, read_truth
 from glmimaging.workflow.inputs import read_input
 from glmimaging.workflow.maps import layout_of_result
@@ -59,21 +58,14 @@ class Run:
 
 
 def planned_run(source: Any, options: Options) -> Run:
-    """Read and prepare `source`, and make every choice. Nothing is sampled."""
-    is_scan = options.command == "tomography" and isinstance(source, Path)
-    given = (read_scan(source) if is_scan else None) or read_input(source, options)
-    measured = MEASUREMENTS[options.command](given, options)
-    if options.spacing and measured.layout is None and not measured.data.geometry:
-        # A spacing says that all axes are space, though the last may look like colour.
-        measured = replace(
-            measured, data=measured.data.labelled(measured.data.axes.replace("QYX", "ZYX"))
-        )
-    choices = measured.choices | _of_the_workflow(options)
+    """Read and prepare `source`, and make every choice."""
+    as_read = _measured(source, options)
+    measured = light.allowing_for_the_curve(as_read, options, _problem)
     problem, data = _problem(measured, options), measured.data
     if measured.is_clean:
         data = _simulated(problem, data, options)
     shape = problem.result_shape(data)
-    layout = _layout(measured, shape)
+    layout, choices = _layout(as_read, shape), measured.choices | _of_the_workflow(options)
     if measured.layout is not None and layout.spacing_unit:  # no problem knows a scanner's pixels
         choices["pixel_size"] = Choice(layout.spacing, "file")
         choices["pixel_unit"] = Choice(layout.spacing_unit, "file")
@@ -81,28 +73,9 @@ def planned_run(source: Any, options: Options) -> Run:
     if options.ground_truth is not None:
         truth = read_truth(options, layout, is_scan=measured.layout is not None)
 
-    def noise() -> dict[str, Any]:
-        cheaply = _problem(measured, replace(options, prior=priors.TVPrior(), strength=None))
-        return cheaply.plan(data).noise.parameters()
-
-    if quick := large.quick_options(problem, data, options, noise):
-        options = replace(options, **quick)
-        problem = _problem(measured, options)
-        values = quick | ({"prior": problem.prior} if "prior" in quick else {})
-        choices |= {
-            name.replace("samples", "n_samples"): Choice(value, "found", large.REASON)
-            for name, value in values.items()
-        }
+    measured, options = _shortened(replace(measured, choices=choices), problem, data, options)
     sampling, data = _sampling(shape, options), _on_device(data, options.device)
-    try:
-        plan = problem.plan(data, plan=Plan(choices), **sampling)
-    except Mistake as mistake:
-        # What preparing has found may give way to better evidence, but not what was stated.
-        if not mistake.mend or not mistake.mend.keys() <= {*Plan(choices).found}:
-            raise
-        choices |= {n: Choice(value, "found", mistake.finding) for n, value in mistake.mend.items()}
-        problem = _problem(replace(measured, arguments=measured.arguments | mistake.mend), options)
-        plan = problem.plan(data, plan=Plan(choices), **sampling)
+    problem, plan = _planned(measured, options, data, sampling)
     if (count := sum(axis in SPACE for axis in plan.axes)) > 3:
         errors.warn(
             f"All {count} axes are taken for space and smoothed along. If some are time or "
@@ -110,6 +83,49 @@ def planned_run(source: Any, options: Options) -> Run:
             UserWarning,
         )
     return Run(problem, data, plan, sampling, layout, truth)
+
+
+def _measured(source: Any, options: Options) -> Measurement:
+    is_scan = options.command == "tomography" and isinstance(source, Path)
+    given = (read_scan(source) if is_scan else None) or read_input(source, options)
+    measured = MEASUREMENTS[options.command](given, options)
+    if not options.spacing or measured.layout is not None or measured.data.geometry:
+        return measured
+    # A spacing says that all axes are space, though the last may look like colour.
+    return replace(measured, data=measured.data.labelled(measured.data.axes.replace("QYX", "ZYX")))
+
+
+def _shortened(
+    measured: Measurement, problem: Problem, data: Image, options: Options
+) -> tuple[Measurement, Options]:
+    def noise() -> dict[str, Any]:
+        plain = _problem(measured, replace(options, prior="tv", strength=None))
+        return plain.plan(data, keep_samples=False).noise.parameters()
+
+    quick = large.quick_options(problem, data, options, noise)
+    shorter = replace(options, **quick)
+    values = quick | ({"prior": stated_prior(shorter)} if "prior" in quick else {})
+    choices = {
+        name.replace("samples", "n_samples"): Choice(value, "found", large.REASON)
+        for name, value in values.items()
+    }
+    return replace(measured, choices=measured.choices | choices), shorter
+
+
+def _planned(
+    measured: Measurement, options: Options, data: Image, sampling: dict[str, Any]
+) -> tuple[Problem, Plan]:
+    """What preparing has found may give way to better evidence, but not what was stated."""
+    problem, earlier = _problem(measured, options), Plan(measured.choices)
+    try:
+        return problem, problem.plan(data, plan=earlier, **sampling)
+    except Mistake as mistake:
+        if not mistake.mend or not mistake.mend.keys() <= {*earlier.found}:
+            raise
+        mend, finding = mistake.mend, mistake.finding
+    earlier = earlier.adding(**{n: Choice(value, "found", finding) for n, value in mend.items()})
+    problem = _problem(replace(measured, arguments=measured.arguments | mend), options)
+    return problem, problem.plan(data, plan=earlier, **sampling)
 
 
 def _problem(measured: Measurement, options: Options) -> Problem:

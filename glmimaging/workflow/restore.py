@@ -11,6 +11,7 @@ from typing import Any
 
 from glmimaging._base import errors, voice
 from glmimaging._base.arrays import device_of, to_numpy
+from glmimaging.check.mistakes import Mistake
 from glmimaging.io.folders import holds_many
 from glmimaging.io.sources import file_of
 from glmimaging.results.result import Samples, add_to_record
@@ -117,11 +118,11 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
 
 @contextmanager
 def _blamed_on(source: Any, options: Options) -> Iterator[None]:
-    """An error names the input's file, unless it begins with the name of a file already."""
+    """An error names the input's file, unless it names a file already or is about the model."""
     try:
         yield
     except ValueError as error:
-        if isinstance(source, Path):
+        if isinstance(source, Path) and not isinstance(error, Mistake):
             names = tuple(str(file_of(path)) for path in (source, *options.files().values()))
             error.args = error.args if str(error).startswith(names) else (f"{source}: {error}",)
         raise
