@@ -20,15 +20,23 @@ def title_of(source: Any) -> str | None:
     return source.name if isinstance(source, Image) else None
 
 
+def in_memory(array: Any, options: Options) -> Image:
+    """A lazy array is read once, and only if the run would have room for it."""
+    image = as_image(array)
+    limits.check_size(image.shape, _bytes_for_each_value(options))
+    return replace(image, values=image.data)
+
+
+def _bytes_for_each_value(options: Options) -> int:
+    return memory.bytes_needed(1, 0, options.chains or DEFAULT_CHAINS)
+
+
 def read_input(source: Any, options: Options) -> Image:
     """With the axes that its file or the options give it. An array keeps the order of its own."""
-    each = memory.bytes_needed(1, 0, options.chains or DEFAULT_CHAINS)
     if isinstance(source, Path):
         told: dict[str, Any] = {"channel_axis": options.channel_axis, "axes": options.axes}
-        return read_image(source, **told, bytes_per_value=each)
+        return read_image(source, **told, bytes_per_value=_bytes_for_each_value(options))
     image = as_image(source)
-    limits.check_size(image.shape, each)  # before a lazy one is read
-    image = replace(image, values=image.data)
     if options.axes is not None:
         if len(options.axes) != image.ndim:
             raise ValueError(

@@ -24,6 +24,7 @@ from glmimaging.workflow.measurement import Measurement
 from glmimaging.workflow.model import stated_noise, stated_prior
 from glmimaging.workflow.mri import mri
 from glmimaging.workflow.options import DEFAULT_SAMPLES, Options
+from glmimaging.workflow.resuming import as_it_began, resumes
 from glmimaging.workflow.tomography import tomography
 from glmimaging.workflow.values import is_word
 
@@ -47,18 +48,20 @@ class Run:
     problem: Problem
     data: Image
     plan: Plan
+    settled: Plan  # the choices that sampling may not make again
     sampling: dict[str, Any]
     layout: Image
     truth: Image | None
 
     def sample(self, executor: Any = None) -> Samples:
         return self.problem.posterior_samples(
-            self.data, plan=self.plan, executor=executor, **self.sampling
+            self.data, plan=self.settled, executor=executor, **self.sampling
         )
 
 
 def planned_run(source: Any, options: Options) -> Run:
     """Read and prepare `source`, and make every choice."""
+    options = as_it_began(options)
     as_read = _measured(source, options)
     measured = light.allowing_for_the_curve(as_read, options, _problem)
     problem, data = _problem(measured, options), measured.data
@@ -75,14 +78,17 @@ def planned_run(source: Any, options: Options) -> Run:
 
     measured, options = _shortened(replace(measured, choices=choices), problem, data, options)
     sampling, data = _sampling(shape, options), _on_device(data, options.device)
-    problem, plan = _planned(measured, options, data, sampling)
+    # A checkpoint's own choices hold, so then no prior is fitted and only the workflow's go on.
+    planning = replace(options, prior="tv", strength=None) if resumes(options) else options
+    measured, plan = _planned(measured, planning, data, sampling)
+    settled = Plan(measured.choices) if resumes(options) else plan
     if (count := sum(axis in SPACE for axis in plan.axes)) > 3:
         errors.warn(
             f"All {count} axes are taken for space and smoothed along. If some are time or "
             f"channels, name them, as with {voice.option('axes', 'TZYX')}.",
             UserWarning,
         )
-    return Run(problem, data, plan, sampling, layout, truth)
+    return Run(_problem(measured, options), data, plan, settled, sampling, layout, truth)
 
 
 def _measured(source: Any, options: Options) -> Measurement:
@@ -114,18 +120,22 @@ def _shortened(
 
 def _planned(
     measured: Measurement, options: Options, data: Image, sampling: dict[str, Any]
-) -> tuple[Problem, Plan]:
+) -> tuple[Measurement, Plan]:
     """What preparing has found may give way to better evidence, but not what was stated."""
-    problem, earlier = _problem(measured, options), Plan(measured.choices)
+
+    def plan_of(measured: Measurement) -> Plan:
+        return _problem(measured, options).plan(data, plan=Plan(measured.choices), **sampling)
+
     try:
-        return problem, problem.plan(data, plan=earlier, **sampling)
+        return measured, plan_of(measured)
     except Mistake as mistake:
-        if not mistake.mend or not mistake.mend.keys() <= {*earlier.found}:
+        if not (mend := mistake.mend) or not mend.keys() <= {*Plan(measured.choices).found}:
             raise
-        mend, finding = mistake.mend, mistake.finding
-    earlier = earlier.adding(**{n: Choice(value, "found", finding) for n, value in mend.items()})
-    problem = _problem(replace(measured, arguments=measured.arguments | mend), options)
-    return problem, problem.plan(data, plan=earlier, **sampling)
+        choices = {name: Choice(value, "found", mistake.finding) for name, value in mend.items()}
+    mended = replace(
+        measured, arguments=measured.arguments | mend, choices=measured.choices | choices
+    )
+    return mended, plan_of(mended)
 
 
 def _problem(measured: Measurement, options: Options) -> Problem:

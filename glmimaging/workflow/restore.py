@@ -18,12 +18,13 @@ from glmimaging.results.result import Samples, add_to_record
 from glmimaging.workflow.cluster import connected
 from glmimaging.workflow.companions import truth_in_units_of
 from glmimaging.workflow.identity import Identity, identity_of
-from glmimaging.workflow.inputs import title_of
+from glmimaging.workflow.inputs import in_memory, title_of
 from glmimaging.workflow.matching import matched_to
 from glmimaging.workflow.options import Options, checked_options
 from glmimaging.workflow.planning import planned_run
 from glmimaging.workflow.regions import add_regions, stated_regions
 from glmimaging.workflow.repeating import chosen_options
+from glmimaging.workflow.resuming import resumes
 from glmimaging.workflow.writing import Origin, folder_for, write_results
 
 log = logging.getLogger("glmimaging.restore")
@@ -77,7 +78,8 @@ def may_replace(source: Any, command: str, keywords: dict[str, Any]) -> bool:
 def checked_call(source: Any, command: Any, keywords: dict[str, Any]) -> tuple[Any, Options]:
     options = checked_options(command, keywords)
     if not isinstance(source, str | os.PathLike):
-        return source, options
+        device = options.device or device_of(source)
+        return in_memory(source, options), replace(options, device=device)
     if holds_many(source := Path(source)) and not options.volume:
         raise ValueError(
             f"{source} is a folder: restore_batch takes its files one by one, and "
@@ -95,10 +97,13 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
     if options.out is not None:
         folder_for(options, identity).claim(options.force, inputs)
     with errors.recorded_warnings() as given, _blamed_on(source, options):
-        run = planned_run(source, replace(options, device=options.device or device_of(source)))
+        run = planned_run(source, options)
         request = stated_regions(options, run.layout.shape, run.plan)
-        for line in chosen_options(run.plan, options):
-            log.info("%s: %s", title or "the input", line)
+        if resumes(options):
+            log.info("%s: resuming from %s", title or "the input", options.checkpoint)
+        else:
+            for line in chosen_options(run.plan, options):
+                log.info("%s: %s", title or "the input", line)
         with connected(options.scheduler) as executor:
             result = run.sample(executor)
         add_regions(result, request)

@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
 from glmimaging.cli import main
 from glmimaging.workflow.run_file import read_run_file
@@ -61,3 +64,13 @@ def test_a_run_of_version_2_is_finished(command, finish):
 def test_a_damaged_run_file_vouches_for_nothing(command, finish, text):
     Path("out/a/.run.json").write_text(text)
     assert "already holds results" in command("denoise scans --sigma 20").err
+
+
+def test_a_checkpoint_of_0_2_goes_on_with_the_prior_and_the_kernel_that_it_had(command):
+    np.save("psf.npy", np.pad(np.outer([1, 2, 1], [1, 2, 1]), 2))
+    shutil.copy(FIXTURES / "checkpoint-0.2.0.npz", "run.npz")
+    line = "deblur in.png --kernel psf.npy --sigma 20 --samples 8 --burn-in 4 --checkpoint run.npz"
+    for _ in range(2):  # the second time it may have been saved in today's format
+        assert main([*line.split(), "--report=json", "--force"]) == 0
+        expected = np.load(FIXTURES / "checkpoint-0.2.0-mean.npy")
+        np.testing.assert_allclose(tifffile.imread("out/mean.tif"), expected, atol=0.01)

@@ -188,3 +188,15 @@ def test_an_edited_table_is_kept():
     with pytest.warns(UserWarning, match="summary-edited-1.csv"):
         gi.restore_batch(["a.npy"], **OPTIONS, out="out")
     assert Path("out/summary-edited-1.csv").read_text() == edited
+
+
+def test_a_lazy_array_that_is_too_large_is_refused_unread():
+    lazy = pytest.importorskip("dask.array")
+    with pytest.raises(ValueError, match="too large"):
+        gi.restore(lazy.zeros((10**5, 10**5)))
+
+
+def test_a_finished_checkpoint_gives_the_same_result_and_plan():
+    first, again = (gi.restore(picture(), **QUICK, checkpoint="run.npz") for _ in range(2))
+    np.testing.assert_array_equal(first.mean, again.mean)
+    assert first.plan == again.plan
