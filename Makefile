@@ -20,8 +20,8 @@ test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
 	$(LOWEST)/bin/pytest -m "not triton" tests/io tests/image tests/test_own_classes.py \
 		tests/chains/test_workers.py \
-		tests/sampling/test_sample.py::test_export_to_arviz_keeps_the_chains_apart \
-		tests/sampling/test_checkpoint_format.py \
+		tests/test_sampling.py::test_export_to_arviz_keeps_the_chains_apart \
+		tests/chains/test_checkpoint_format.py \
 		tests/correctness/test_pixel_updates.py::test_every_problem_on_every_backend
 
 lint: $(VENV)/.installed-dev
