@@ -243,6 +243,15 @@ class StoredRun(NamedTuple):
             return bool(version_1_digest(system) == self.header["identity"]["data or model"])
         return is_same_model(fingerprint(system), self.read("fingerprint"))
 
+    def has_data_of(self, system: System) -> bool:
+        """Whether its first term holds the same data, in whatever units. Version 1 cannot tell."""
+        if self.header["version"] == 1:
+            return False
+        ours, theirs = fingerprint(system)[0], self.read("fingerprint")[0]
+        return bool(
+            np.allclose(ours * theirs[0], theirs * ours[0], atol=1e-4 * ours[0] * theirs[0])
+        )
+
     def agrees_with(self, settings: Settings) -> bool:
         identity = self.header["identity"]
         is_same = all(identity[name] == getattr(settings, name) for name in _OF_THE_RUN)

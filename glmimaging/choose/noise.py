@@ -10,8 +10,9 @@ from glmimaging._base.voice import rounded
 from glmimaging.choose.kernel_error import sigma_with_kernel_error
 from glmimaging.choose.survey import LEAST_OBSERVED
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, Noise, PhotonNoise
-from glmimaging.noise.finding.blocks import cut_blocks, white_level
+from glmimaging.noise.finding.blocks import cut_blocks
 from glmimaging.noise.finding.camera import camera_on_line
+from glmimaging.noise.finding.estimator import white_level
 from glmimaging.noise.finding.grain import SIDE as GRAIN_SIDE
 from glmimaging.noise.finding.grain import Grain, fit_grain
 from glmimaging.noise.finding.line import are_plain_counts, fit_line

@@ -10,7 +10,8 @@ from glmimaging._base import voice
 from glmimaging._base.validation import is_auto
 from glmimaging.factors import Factor
 from glmimaging.model import Term
-from glmimaging.noise.finding.level import NoiseLevel, level_in, robust_std
+from glmimaging.noise.finding.estimator import robust_std
+from glmimaging.noise.finding.level import NoiseLevel, level_in
 from glmimaging.noise.whitening import whitening_of
 from glmimaging.observation import Observation
 from glmimaging.observation.colour import to_opponent

@@ -132,7 +132,7 @@ def _start_from(stored: StoredRun, run: Planned, settings: Settings) -> np.ndarr
         bases += [mix_channels(each, chains) for each in (OPPONENT_TO_RGB, OPPONENT_TO_RGB.T)]
     start = np.ravel(target.start)
     likeness = [np.corrcoef(each.mean(axis=0).ravel(), start)[0, 1] for each in bases]
-    if not np.max(likeness) > LEAST_LIKENESS:
+    if not (np.max(likeness) > LEAST_LIKENESS or stored.has_data_of(target.system)):
         return None
     chains = bases[int(np.argmax(likeness))]
     chains = np.polyval(np.polyfit(chains.mean(axis=0).ravel(), start, 1), chains)

@@ -48,9 +48,11 @@ def test_a_run_of_release_2_goes_on_under_its_own_choices(tmp_path, name, record
     np.testing.assert_array_equal(again.mean, post.mean)
 
 
-@pytest.mark.parametrize("name", ["off_centre", "white"])
+@pytest.mark.parametrize("name", ["off_centre", "white", "grey_levels"])
 def test_or_else_from_its_chains_and_the_old_file_is_kept(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("glmimaging.noise.gaussian.white_sigma", lambda *_: 0.11)
+    monkeypatch.setattr("glmimaging.problems.resuming._former_choices", lambda *_: ())
+    if name == "white":  # as if the rule had changed since
+        monkeypatch.setattr("glmimaging.noise.gaussian.white_sigma", lambda *_: 0.11)
     path, original = stored(name, tmp_path), (DATA / f"checkpoint_v2_{name}.npz").read_bytes()
     (tmp_path / "run.v2.npz").write_bytes(b"the user's")
     post, fresh = run(name, path), run(name, seed=6)

@@ -10,23 +10,25 @@ from glmimaging._base.arrays import Shape
 from glmimaging.observation.chance import scatter
 
 MOST_VALUES = 2**20
-# A frequency is an eigenvalue of the Laplacian, scaled to run from 0 to 1. The middle band tells
-# which blocks are flat, and the high band measures them. White noise is independent between the
-# two, so the choice does not bias the measurement.
-MIDDLE_BAND = (0.1, 0.5)
-FLAT = 1.3  # the most power that a flat block has in the middle band, in units of the noise
-FEWEST_FLAT = 0.15  # of the blocks
+MOST_BLOCKS_WITH_GAPS = 256  # such blocks cost far more
 
 
 class Blocks(NamedTuple):
-    values: np.ndarray  # (blocks, *sides)
+    values: np.ndarray  # (blocks, *sides), with NaN in any gaps
     power: np.ndarray  # (blocks, coefficients)
-    frequency: np.ndarray  # of each coefficient
-    overlap: float  # how many of the blocks hold each value
+    # Of each coefficient: an eigenvalue of the Laplacian, scaled to run from 0 to 1.
+    frequency: np.ndarray
+    overlap: float = 1.0  # how many of the blocks hold each value
 
     @property
     def means(self) -> np.ndarray:
-        return np.asarray(self.values.mean(axis=tuple(range(1, self.values.ndim))))
+        axes = tuple(range(1, self.values.ndim))
+        return np.asarray((np.mean if self.filling == 1 else np.nanmean)(self.values, axis=axes))
+
+    @property
+    def filling(self) -> float:
+        """The share of each block's values that its spectrum rests on."""
+        return self.power.shape[1] / math.prod(self.values.shape[1:])
 
     def some(self, index: np.ndarray) -> "Blocks":
         return self._replace(values=self.values[index], power=self.power[index])
@@ -38,47 +40,91 @@ class Blocks(NamedTuple):
     def is_within(self, least: float, most: float = 1.0) -> np.ndarray:
         return (self.frequency > least) & (self.frequency <= most)
 
+    def ranked(self, emphasis: np.ndarray) -> np.ndarray:
+        """The power, flattest block first, as judged with this weight on each coefficient.
 
-class Level(NamedTuple):
-    """Of white noise, in the flat ones of some blocks."""
+        The coefficients are split like a chessboard, and each half is ranked by the other's power.
+        Any stationary noise is independent between the two, so the ranking does not bias it.
+        """
+        is_odd = np.indices(self.values.shape[1:]).sum(axis=0).ravel() % 2 == 1
+        ranked = np.empty_like(self.power)
+        for half in (is_odd, ~is_odd):
+            ranked[:, half] = self.power[:, half][np.argsort(self.power @ (emphasis * ~half))]
+        return ranked
 
-    variance: float
-    error: float  # the relative standard error of the variance
-    texture: float  # the power in the middle band, in units of the variance
-    mean: float
-    flat: np.ndarray  # which blocks
+    def evidence(self, blocks: int, least: float, most: float = 1.0) -> float:
+        """How many independent coefficients so many blocks have between two frequencies."""
+        # Half-overlapping blocks repeat about half of each other's evidence.
+        return blocks * np.count_nonzero(self.is_within(least, most)) / max(1.0, self.overlap / 2)
 
 
-def cut_blocks(planes: np.ndarray, usable: np.ndarray, axes: int, side: int) -> Blocks:
-    """Half-overlapping blocks along the last `axes` axes, in which every value is `usable`."""
+def cut_blocks(
+    planes: np.ndarray, usable: np.ndarray, axes: int, side: int, *, overlapping: bool = True
+) -> Blocks:
+    """Blocks along the last `axes` axes, in which every value is `usable`."""
     sides = tuple(min(size, side) for size in planes.shape[-axes:])
-    last = tuple(range(-axes, 0))
-    strides = [max(1, each // 2) for each in sides]
-    every: tuple = (..., *(slice(None, None, stride) for stride in strides), *[slice(None)] * axes)
-    windows, are_usable = (
-        np.lib.stride_tricks.sliding_window_view(array, sides, last)[every]
+    last, strides = (
+        tuple(range(-axes, 0)),
+        [max(1, each // 2) if overlapping else each for each in sides],
+    )
+    values, are_usable = (
+        windows(array, last, sides, strides, MOST_VALUES if overlapping else planes.size)
         for array in (planes, np.broadcast_to(usable, planes.shape))
     )
-    places = windows.shape[:-axes]
-    chosen = np.unravel_index(scatter(math.prod(places), MOST_VALUES // math.prod(sides)), places)
-    values = windows[chosen][are_usable[chosen].all(axis=last)].astype(np.float64)
-    power = scipy.fft.dctn(values, axes=last, norm="ortho").reshape(-1, math.prod(sides)) ** 2
-    overlap = max(1.0, len(chosen[0]) * math.prod(sides) / planes.size)
-    return Blocks(values, power, _frequencies(sides), overlap)
+    overlap = max(1.0, values.size / planes.size)
+    return _whole(values[are_usable.all(axis=last)].astype(np.float64))._replace(overlap=overlap)
 
 
-def white_level(blocks: Blocks) -> Level:
-    middle, high = blocks.band(*MIDDLE_BAND), blocks.band(MIDDLE_BAND[1])
-    order, fewest = np.argsort(middle), math.ceil(FEWEST_FLAT * len(middle))
-    flat = order[:fewest]
-    for _ in range(3):
-        flat = order[: max(fewest, int(np.count_nonzero(middle <= FLAT * high[flat].mean())))]
-    variance = float(high[flat].mean())
-    count = len(flat) * np.count_nonzero(blocks.is_within(MIDDLE_BAND[1]))
-    # Half-overlapping blocks repeat about half of each other's evidence.
-    error = math.sqrt(2 * max(1.0, blocks.overlap / 2) / count)
-    texture = float(middle[flat].mean()) / variance if variance else math.inf
-    return Level(variance, error, texture, float(blocks.means[flat].mean()), flat)
+def windows(
+    array: np.ndarray, axes: Shape, sides: Shape, strides: Shape | list[int], most_values: int
+) -> np.ndarray:
+    """Along a first axis: all of them, or an even scatter if they would hold too many values."""
+    steps = {axis % array.ndim: stride for axis, stride in zip(axes, strides, strict=True)}
+    every = tuple(slice(None, None, steps.get(axis)) for axis in range(array.ndim))
+    views = np.lib.stride_tricks.sliding_window_view(array, sides, axes)[every]
+    places = views.shape[: array.ndim]
+    return views[
+        np.unravel_index(scatter(math.prod(places), most_values // math.prod(sides)), places)
+    ]
+
+
+def fullest_blocks(values: np.ndarray) -> tuple[Blocks, np.ndarray] | None:
+    """Of windows that have NaN in their gaps, with their indices. None if all are blank.
+
+    Each spectrum is in the slowest cosines, made orthonormal on equally many values of each block.
+    """
+    rows, sides = values.reshape(len(values), -1), values.shape[1:]
+    counts = np.count_nonzero(~np.isnan(rows), axis=1)
+    counts[~(np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1))] = 0  # which is padding
+    if not counts.any():
+        return None
+    ranked = np.sort(counts[counts > 0])[::-1]
+    size, whole = int(ranked[min(len(ranked) // 2, MOST_BLOCKS_WITH_GAPS)]), rows.shape[1]
+    chosen = np.flatnonzero(counts >= size)
+    if size == whole:
+        return _whole(values[chosen]), chosen
+
+    chosen, frequency = chosen[scatter(len(chosen), MOST_BLOCKS_WITH_GAPS)], _frequencies(sides)
+    slowest_first = np.argsort(frequency, kind="stable")
+    basis = _spectra(np.eye(whole).reshape(whole, *sides))[:, slowest_first]
+    order = np.random.default_rng(0).permutation(whole)  # which values a fuller block spares
+    kept = order[np.argsort(np.isnan(rows[chosen][:, order]), axis=1, kind="stable")[:, :size]]
+    centred = rows[chosen] - np.nanmean(rows[chosen], axis=1, keepdims=True)
+    joined = np.concatenate(
+        [basis[kept, :size], np.take_along_axis(centred, kept, 1)[..., None]], 2
+    )
+    power = np.asarray(np.linalg.qr(joined, mode="r"))[..., -1] ** 2
+    frequency = frequency[slowest_first][np.arange(size) * whole // size]
+    return Blocks(values[chosen], power, frequency), chosen
+
+
+def _whole(values: np.ndarray) -> Blocks:
+    return Blocks(values, _spectra(values) ** 2, _frequencies(values.shape[1:]))
+
+
+def _spectra(values: np.ndarray) -> np.ndarray:
+    spectra = scipy.fft.dctn(values, axes=range(1, values.ndim), norm="ortho")
+    return np.asarray(spectra).reshape(-1, math.prod(values.shape[1:]))
 
 
 def _frequencies(sides: Shape) -> np.ndarray:

@@ -65,7 +65,9 @@ def grain_sigma(observation: Observation, width: float, white: float, level: flo
 def fit_grain(blocks: Blocks, known: tuple[float, float] | None = None) -> Grain:
     """If the width and the white share are `known`, the result's variance includes both parts."""
     sides = blocks.values.shape[1:]
-    ranked, frequency = _ranked(blocks)[:, 1:], blocks.frequency[1:]
+    # Shading is left out, and the middle frequencies are given a say beside the low ones.
+    emphasis = np.minimum(blocks.frequency, 0.1) * (blocks.frequency > 0.01)
+    ranked, frequency = blocks.ranked(emphasis)[:, 1:], blocks.frequency[1:]
     flattest = max(FLATTEST * len(ranked), min(ENOUGH_BLOCKS, len(ranked) / 2))
     power = ranked[: math.ceil(flattest)].mean(axis=0)
     unit = float(power.mean()) or 1.0
@@ -91,21 +93,6 @@ def fit_grain(blocks: Blocks, known: tuple[float, float] | None = None) -> Grain
     fifths = [part.mean() for part in np.array_split(levels, 5)]
     reach, unevenness = float(frequency[dominates].max()), float(fifths[1] / (fifths[0] or 1e-9))
     return Grain(width, unit * amounts[0], unit * amounts[1], reach, unevenness)
-
-
-def _ranked(blocks: Blocks) -> np.ndarray:
-    """The blocks' power, flattest first.
-
-    The coefficients are split like a chessboard, and each half is ranked by the other's power. Any
-    stationary noise is independent between the two, so the ranking does not bias it.
-    """
-    is_odd = np.indices(blocks.values.shape[1:]).sum(axis=0).ravel() % 2 == 1
-    # Shading is left out, and the middle frequencies are given a say beside the low ones.
-    emphasis = np.minimum(blocks.frequency, 0.1) * (blocks.frequency > 0.01)
-    ranked = np.empty_like(blocks.power)
-    for half in (is_odd, ~is_odd):
-        ranked[:, half] = blocks.power[:, half][np.argsort(blocks.power @ (emphasis * ~half))]
-    return ranked
 
 
 def _block_spectrum(width: float, sides: Shape) -> np.ndarray:

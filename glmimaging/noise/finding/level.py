@@ -1,12 +1,12 @@
 """What the data says about its noise level without a prior: an estimate, and two bounds."""
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
+from glmimaging.noise.finding.blocks import cut_blocks
+from glmimaging.noise.finding.estimator import robust_std
 from glmimaging.observation import Observation
 
 BLOCK_SIDES = {1: 64, 2: 12}  # by the number of axes; 5 for more
@@ -17,7 +17,6 @@ SMOOTH_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 # rests on the worst case of four at once.
 UPPER_RISK, LOWER_RISK = 0.0013, 0.023
 
-# A frequency is an eigenvalue of the Laplacian, scaled to run from 0 to 1.
 LOW_BAND = (0.012, 0.125)
 HIGH_BAND_EDGES = (3 / 8, 5 / 8, 3 / 4, 7 / 8, 15 / 16)
 # The most power that an image is taken to have in the high band, for each unit in the low one. A
@@ -60,39 +59,31 @@ def noise_in_spectrum(y: np.ndarray, observed: np.ndarray, centre: float, axes: 
 def noise_in_smooth_data(y: np.ndarray, observed: np.ndarray, axes: int) -> NoiseLevel:
     """From the high frequencies of the smoothest blocks along the last `axes` axes.
 
-    Each bound is the tightest of several confidence bounds for white Gaussian noise. The upper one
-    assumes nothing of the image, which can only add power to a band. With too few whole blocks
-    there are no bounds, and second differences give the estimate.
+    These bounds confine a sigma that the chains infer, so they are far tighter than those which
+    accuse a stated one. With too few whole blocks there are none, and second differences give the
+    estimate.
     """
-    sides = [min(size, BLOCK_SIDES.get(axes, 5)) for size in y.shape[-axes:]]
-    blocks = _blocks(y, sides)[_blocks(_shows_noise(y, observed, axes), sides).all(_last(axes))]
-    spectra, frequency = _ranked_spectra(blocks)
+    usable, side = _shows_noise(y, observed, axes), BLOCK_SIDES.get(axes, 5)
+    blocks = cut_blocks(y, usable, axes, side, overlapping=False)
+    is_kept = blocks.is_within(LOW_BAND[0])  # lower ones show shading, and say little of texture
+    power, frequency = blocks.ranked(1.0 * is_kept)[:, is_kept], blocks.frequency[is_kept]
     is_high = frequency > HIGH_BAND_EDGES[0]
-    if len(blocks) < MIN_BLOCKS or not is_high.any():
+    if len(power) < MIN_BLOCKS or not is_high.any():
         return NoiseLevel(_typical_roughness(y[observed]))
-    least, most, power = 0.0, math.inf, spectra**2
+    least, most = 0.0, math.inf
     for share in SMOOTH_SHARES:
         smooth, rough = np.split(power, [int(share * len(power))])
         for edge in HIGH_BAND_EDGES:
             most = min(most, _variance_bounds(smooth[:, frequency > edge], UPPER_RISK)[1])
         least = max(least, _least_variance(smooth, rough, frequency))
-    estimate = robust_std(spectra[: len(spectra) // 4, is_high])
+    estimate = robust_std(np.sqrt(power[: len(power) // 4, is_high]))
     least, most = math.sqrt(least), math.sqrt(most)
     # Specks and thin lines are as white as noise, but they spare most pixels.
-    if least > 1.1 * _typical_roughness(blocks.ravel()):
+    if least > 1.1 * _typical_roughness(blocks.values.ravel()):
         least = 0.0
     if least > CONTRADICTION * most:
         return NoiseLevel(estimate, most, least, is_white=False)
     return NoiseLevel(estimate, min(least, 0.95 * most), most)
-
-
-def robust_std(values: np.ndarray) -> float:
-    """The standard deviation of a zero-mean Gaussian from which most `values` come."""
-    return float(np.median(np.abs(values))) / NormalDist().inv_cdf(0.75)
-
-
-def _typical_roughness(values: np.ndarray) -> float:
-    return robust_std(np.diff(values, 2) / math.sqrt(6) if values.size > 2 else values)
 
 
 def _least_variance(smooth: np.ndarray, rough: np.ndarray, frequency: np.ndarray) -> float:
@@ -122,22 +113,8 @@ def _variance_bounds(squares: np.ndarray, risk: float) -> tuple[float, float]:
     return float(least), float(most)
 
 
-def _ranked_spectra(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A row of cosine coefficients for each block, smoothest first, and their frequencies.
-
-    The coefficients are split like a chessboard, and each half is ranked by the other's power.
-    White noise is independent between the two, so the ranking does not bias it.
-    """
-    sides, axes = blocks.shape[1:], blocks.ndim - 1
-    index = np.indices(sides).reshape(axes, -1)
-    frequency = np.mean(np.sin(np.pi / 2 * index.T / sides) ** 2, axis=1)
-    spectra = scipy.fft.dctn(blocks, axes=_last(axes), norm="ortho").reshape(-1, len(frequency))
-    is_kept = frequency > LOW_BAND[0]  # lower ones show shading, which says little of texture
-    spectra, is_odd = spectra[:, is_kept], index.sum(axis=0)[is_kept] % 2 == 1
-    ranked = np.empty_like(spectra)
-    for half in (is_odd, ~is_odd):
-        ranked[:, half] = spectra[:, half][np.argsort(np.sum(spectra[:, ~half] ** 2, axis=1))]
-    return ranked, frequency[is_kept]
+def _typical_roughness(values: np.ndarray) -> float:
+    return robust_std(np.diff(values, 2) / math.sqrt(6) if values.size > 2 else values)
 
 
 def _shows_noise(y: np.ndarray, observed: np.ndarray, axes: int) -> np.ndarray:
@@ -145,7 +122,7 @@ def _shows_noise(y: np.ndarray, observed: np.ndarray, axes: int) -> np.ndarray:
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     is_quiet = np.zeros(y.shape, bool)
-    for axis in _last(axes):
+    for axis in range(-axes, 0):
         if y.shape[axis] >= BLANK_RUN:
             run = BLANK_RUN, axis
             is_middle = maximum_filter1d(y, *run) == minimum_filter1d(y, *run)
@@ -153,14 +130,3 @@ def _shows_noise(y: np.ndarray, observed: np.ndarray, axes: int) -> np.ndarray:
     for at_limit in (y == y[observed].min(), y == y[observed].max()):
         is_quiet |= at_limit & (np.count_nonzero(at_limit) > 1)
     return observed & ~is_quiet
-
-
-def _last(axes: int) -> tuple[int, ...]:
-    return tuple(range(-axes, 0))
-
-
-def _blocks(array: np.ndarray, sides: list[int]) -> np.ndarray:
-    """Whole blocks that tile the last axes, along a first axis."""
-    windows = np.lib.stride_tricks.sliding_window_view(array, sides, _last(len(sides)))
-    steps = [slice(None)] * (array.ndim - len(sides)) + [slice(None, None, side) for side in sides]
-    return windows[tuple(steps)].reshape(-1, *sides)

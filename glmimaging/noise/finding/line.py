@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from glmimaging.noise.finding.blocks import FLAT, MIDDLE_BAND, Blocks, white_level
+from glmimaging.noise.finding.blocks import Blocks
+from glmimaging.noise.finding.estimator import FLAT, MIDDLE_BAND, white_level
 
 MOST_BINS, FEWEST_IN_BIN = 16, 24
 SYSTEMATIC = 0.03  # relative doubt of a variance, however many blocks show it

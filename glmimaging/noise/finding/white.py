@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.voice import rounded
-from glmimaging.noise.finding.blocks import Blocks, cut_blocks, white_level
+from glmimaging.noise.finding.blocks import Blocks, cut_blocks
+from glmimaging.noise.finding.estimator import white_level
 from glmimaging.observation import Observation
 from glmimaging.observation.clipping import find_clipping
 
