@@ -24,6 +24,7 @@ from .priors import AdaptedPrior as AdaptedPrior
 from .priors import FieldOfExpertsPrior as FieldOfExpertsPrior
 from .priors import GaussianGradientPrior as GaussianGradientPrior
 from .priors import GMMGradientPrior as GMMGradientPrior
+from .priors import NetworkPrior as NetworkPrior
 from .priors import PatchMixturePrior as PatchMixturePrior
 from .priors import Prior as Prior
 from .priors import StudentTGradientPrior as StudentTGradientPrior

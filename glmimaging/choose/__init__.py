@@ -5,17 +5,20 @@ at, whether stated, found or taken from an earlier plan, makes no difference to 
 """
 
 import copy
+from functools import cache, partial
 from typing import Any
 
 from glmimaging._base.validation import is_auto
+from glmimaging.choose.network import network_for, noise_for_network, refuse_what_needs_network
 from glmimaging.choose.noise import choose_noise
-from glmimaging.choose.prior import find_prior
+from glmimaging.choose.prior import find_faint_prior, find_prior
 from glmimaging.choose.span import choose_range, fill_of
 from glmimaging.choose.survey import Survey
-from glmimaging.noise import Likelihood
+from glmimaging.choose.surveying import survey_noise
+from glmimaging.noise import Likelihood, Noise, RicianNoise
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan, is_same
-from glmimaging.priors import AdaptedPrior, default_prior
+from glmimaging.priors import AdaptedPrior, NetworkPrior, default_prior
 from glmimaging.priors.base import FittedRange, for_spacing, with_fitted_range
 
 _OF_NOISE = "noise", "sigma", "saturation"
@@ -23,13 +26,27 @@ _OF_NOISE = "noise", "sigma", "saturation"
 
 def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
     """`stated` with a value for each None and "auto", from `earlier` if that has one."""
-    plan = stated.adding(**(_noise_from(earlier, stated) or choose_noise(observation, stated)))
+    if _is_open(stated.prior) and "prior" in earlier:
+        network = network_for(observation, stated.adding(prior=earlier["prior"]))
+    else:
+        network = network_for(observation, stated)
+    if network and observation.is_magnitude and stated.noise is None:
+        stated = stated.adding(noise=Choice(RicianNoise(), "file", "it is a magnitude image"))
+    is_magnitude = isinstance(stated.noise, Noise) and stated.noise.is_magnitude
+    surveyed = cache(partial(survey_noise, observation, network or NetworkPrior(), is_magnitude))
+    plan = stated.adding(
+        **_noise_from(earlier, stated)
+        or (network and noise_for_network(observation, stated, surveyed))
+        or choose_noise(observation, stated, surveyed)
+    )
+    if not network:
+        refuse_what_needs_network(observation, stated, plan.noise)
     likelihood = likelihood_under(plan, observation)
     if _is_open(stated.data_range):
         plan = plan.adding(data_range=earlier.get("data_range") or choose_range(likelihood, stated))
     choice = stated["prior"]
     if _is_open(stated.prior):
-        choice = earlier.get("prior") or _choose_prior(likelihood, plan)
+        choice = earlier.get("prior") or _choose_prior(likelihood, plan, network)
     prior = copy.copy(for_spacing(choice.value, plan.spacing))
     plan = plan.adding(prior=Choice(prior, choice.source, choice.reason))
     return plan.adding(**_colours(likelihood, plan))
@@ -63,10 +80,21 @@ def _noise_from(earlier: Plan, stated: Plan) -> dict[str, Choice]:
     return taken
 
 
-def _choose_prior(likelihood: Likelihood, plan: Plan) -> Choice:
-    if plan.prior is None and likelihood.is_independent and not likelihood.camera:
+def _choose_prior(likelihood: Likelihood, plan: Plan, network: NetworkPrior | None) -> Choice:
+    is_plain = likelihood.is_independent and not (likelihood.camera or plan.noise.needs_network)
+    if plan.prior is None and is_plain and not (network and likelihood.observation.is_mosaic):
         return Choice(default_prior(), "default", "the mixture on gradients, sampled exactly")
-    prior, reason = find_prior(Survey(likelihood, plan.bounds, plan.data_range, plan.spacing))
+    survey = partial(Survey, likelihood, plan.bounds, plan.data_range, plan.spacing)
+    # The network takes much of a scene under half a photon for darker than it is.
+    faint = (
+        network
+        and plan.noise.floor is not None
+        and likelihood.camera
+        and find_faint_prior(survey())
+    )
+    if network and not faint:
+        return Choice(network, "found", "it denoises best")
+    prior, reason = faint or find_prior(survey())
     # It was made for this range, which it must bring along if it is saved and used again.
     units = FittedRange(plan.data_range, fill_of(likelihood, plan.data_range))
     return Choice(with_fitted_range(prior, units), "found", reason)
@@ -74,7 +102,7 @@ def _choose_prior(likelihood: Likelihood, plan: Plan) -> Choice:
 
 def _colours(likelihood: Likelihood, plan: Plan) -> dict[str, Choice]:
     """Whether the prior acts on brightness and two differences of colours."""
-    if not likelihood.observation.is_rgb:
+    if not likelihood.observation.is_rgb or isinstance(plan.prior, NetworkPrior):
         return {}
     if plan.bounds or plan.noise.floor is not None:
         choice = Choice(False, "default", "a bound on one colour would link all three")

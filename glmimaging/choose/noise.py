@@ -9,12 +9,12 @@ from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.kernel_error import sigma_with_kernel_error
 from glmimaging.choose.survey import LEAST_OBSERVED
+from glmimaging.choose.surveying import NoiseSurvey, Surveyed
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, Noise, PhotonNoise
 from glmimaging.noise.finding.blocks import cut_blocks
 from glmimaging.noise.finding.camera import camera_on_line
-from glmimaging.noise.finding.estimator import white_level
 from glmimaging.noise.finding.grain import SIDE as GRAIN_SIDE
-from glmimaging.noise.finding.grain import Grain, fit_grain
+from glmimaging.noise.finding.grain import fit_grain
 from glmimaging.noise.finding.line import are_plain_counts, fit_line
 from glmimaging.noise.finding.white import (
     MOST_CHANNELS,
@@ -29,10 +29,11 @@ from glmimaging.noise.finding.white import (
 from glmimaging.observation import Observation
 from glmimaging.observation.clipping import find_clipping
 from glmimaging.observation.colour import to_opponent
+from glmimaging.observation.pictures import is_made_of_pictures
 from glmimaging.plan import Choice, Plan
 from glmimaging.system.majorant import has_negative_entries
 
-FEWEST_FOR_GRAIN = 24  # blocks
+MOSTLY_WHITE = 0.8  # a share of the variance; the rest is then likelier texture than grain
 SMALLEST_BLURRED = 48  # the side of an image whose spectrum shows a kernel's error
 WHITEST_PHOTONS = 1.6  # the most power in the middle band, for each unit in the high one
 FEWEST_PHOTONS = 1.0  # in the mean pixel, for the Gaussian limit
@@ -46,15 +47,15 @@ class Found(NamedTuple):
     saturation: float | None = None
 
 
-def choose_noise(observation: Observation, stated: Plan) -> dict[str, Choice]:
+def choose_noise(observation: Observation, stated: Plan, surveyed: Surveyed) -> dict[str, Choice]:
     """The choices "noise" and "sigma", and any others that follow from them."""
     noise, sigma, saturation = stated["noise"], stated["sigma"], stated["saturation"]
     if noise.value is None and sigma.value is not None:
         noise = Choice(GaussianNoise(), "default", "that is what a sigma means by itself")
     elif noise.value is None or is_auto(noise.value):
-        found = find_noise(observation, saturation.value)
+        found = find_noise(observation, saturation.value, surveyed)
         if sigma.value is None or is_auto(sigma.value):
-            sigma = Choice(found.sigma, "found", "the flattest blocks show it")
+            sigma = Choice(found.sigma, "found", found.reason)
             if found.saturation is not None and saturation.value is None:
                 saturation = Choice(found.saturation, "found", "the brightest values pile up there")
         elif np.ndim(sigma.value) or not found.noise.takes_sigma:
@@ -80,13 +81,16 @@ def choose_noise(observation: Observation, stated: Plan) -> dict[str, Choice]:
     return choices
 
 
-def find_noise(observation: Observation, saturation: float | None) -> Found:
+def find_noise(observation: Observation, saturation: float | None, surveyed: Surveyed) -> Found:
     if not shows_its_noise(observation):
         return Found(GaussianNoise(), "the data has too few flat blocks to show another kind")
     everywhere = blocks_of(observation, observation.values, observation.observed)
     if are_plain_counts(everywhere):
         reason = "the values are whole, and their variance is their mean"
         return _photons(observation, (1.0, 0.0, 0.0), reason)
+    survey = surveyed() if is_made_of_pictures(observation) else None
+    if survey and not (survey.follows_brightness or survey.is_plain):
+        return _as_surveyed(observation, survey, saturation)
     usable = unclipped(observation, saturation)
     blocks = blocks_of(observation, observation.values, usable)
     blocks = blocks if are_enough(blocks) else everywhere
@@ -96,9 +100,16 @@ def find_noise(observation: Observation, saturation: float | None) -> Found:
             return Found(GaussianNoise(), "each channel has a gain of its own", levels)
         camera = camera_on_line(observation, blocks, line)
         return _photons(observation, camera, "its variance grows with the brightness")
-    # Grain cannot be sampled together with a saturation.
-    correlated = _correlated_noise(observation, usable) if saturation is None else None
-    return correlated or Found(GaussianNoise(), "it follows neither brightness nor neighbours")
+    if survey and not survey.is_plain:
+        return _as_surveyed(observation, survey, saturation)
+    return Found(GaussianNoise(), "it follows neither brightness nor neighbours")
+
+
+def _as_surveyed(observation: Observation, survey: NoiseSurvey, saturation: float | None) -> Found:
+    """The chains take a correlation or a map of the level, but not both."""
+    is_whole = saturation is None and observation.observed.all() and observation.data_axes == 2
+    grain = _correlated_noise(observation, saturation) if is_whole and not survey.is_white else None
+    return grain or Found(GaussianNoise(), "the network finds it", survey.sigma(observation))
 
 
 def _photons(observation: Observation, camera: tuple[float, float, float], reason: str) -> Found:
@@ -162,34 +173,25 @@ def _levels_of_unlike_channels(observation: Observation, usable: np.ndarray) -> 
     return observation.layout.from_planes(np.sqrt(np.maximum(maps, least_sigma(observation) ** 2)))
 
 
-def _correlated_noise(observation: Observation, usable: np.ndarray) -> Found | None:
-    """Only in denoising, since a blur makes any texture look like grain."""
-    if not (observation.is_direct and observation.data_axes == 2 and observation.observed.all()):
-        return None
-    planes = [observation.y]
+def _correlated_noise(observation: Observation, saturation: float | None) -> Found | None:
+    """The grain that comes nearest to noise which is known not to be white."""
+    planes, usable = [observation.y], unclipped(observation, saturation)
     if observation.is_rgb:
         planes, usable = list(to_opponent(observation.y)), np.asarray(usable.all(axis=0))
-    fits = [_grain(observation, plane, usable) for plane in planes]
+    blocks = [cut_blocks(plane, usable, 2, GRAIN_SIDE) for plane in planes]
+    if not are_enough(blocks[0]):
+        return None
+    fits = [fit_grain(each) for each in blocks]
     variances = np.array([grain.variance + grain.white for grain in fits])
-    if not any(grain.variance for grain in fits):
-        is_shared = variances[0] > UNLIKE * variances[1:].max(initial=0) and len(fits) > 1
-        if not is_shared:
-            return None
-    sigma = rounded(math.sqrt(variances[0]))
+    if not variances.all():
+        return None
+    whites = [round(g.white / total, 3) for g, total in zip(fits, variances, strict=True)]
     found = (
-        [grain.width for grain in fits],
-        [round(g.white / total, 3) for g, total in zip(fits, variances, strict=True)],
+        [grain.width * (white < MOSTLY_WHITE) for grain, white in zip(fits, whites, strict=True)],
+        whites,
         [rounded(math.sqrt(total / variances[0])) for total in variances],
     )
     noise = CorrelatedNoise(*(np.squeeze(each) for each in found))
-    return Found(noise, "neighbours or colours share it, as grain", sigma)
-
-
-def _grain(observation: Observation, plane: np.ndarray, usable: np.ndarray) -> Grain:
-    """All white, unless grain shows clearly."""
-    blocks = cut_blocks(plane, usable, 2, GRAIN_SIDE)
-    if len(blocks.values) >= FEWEST_FOR_GRAIN and min(blocks.values.shape[1:]) == GRAIN_SIDE:
-        grain = fit_grain(blocks)
-        if grain.is_clear(white_level(blocks).texture):
-            return grain
-    return Grain(0.0, 0.0, sigma_of(observation, plane, usable) ** 2, 0.0, math.inf)
+    return Found(
+        noise, "neighbours or colours share it, as grain", rounded(math.sqrt(variances[0]))
+    )

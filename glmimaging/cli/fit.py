@@ -38,7 +38,7 @@ def add_parser(commands: Commands) -> None:
         "--noise-std",
         type=flags.typed(values.or_word("auto", values.positive)),
         metavar="S",
-        help="for --prior patch: the standard deviation of white noise in the images, or auto",
+        help="for patch and network: the level of white noise in the images, or auto",
     )
     add(
         "--steps",

@@ -81,6 +81,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
             "(default: as the file states)",
         ),
         "volume": ("", "a folder of DICOM slices is one volume, not a batch"),
+        "bayer": ("RGGB", "IN is a colour mosaic of this pattern (default: as the file states)"),
         "spacing": ("Z,Y,X", "of the voxels, for the prior (default: as the file states)"),
         "grey": ("", "convert colour to grey first"),
     },

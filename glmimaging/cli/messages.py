@@ -37,7 +37,8 @@ def tell_outcome(name: str, summary: dict[str, Any]) -> None:
         if unknown != "sigma" or summary["noise"] != "photon":  # which has no one level
             parts.append(f"{unknown} {value:.4g} (inferred)")
     parts.append(f"mean std {summary['mean_std']:.3g}")
-    parts.append("converged" if summary["converged"] else "NOT converged")
+    of_chains = "converged" if summary["converged"] else "NOT converged"
+    parts.append("learned posterior" if summary.get("learned") else of_chains)
     parts.append("model fits" if summary["model_fits"] else "model does NOT fit")
     if summary["remarks"]:
         tell(f"glmimaging: note: {summary['remarks']}", sys.stderr)

@@ -62,6 +62,7 @@ class _Header(msgspec.Struct):
     hyperparameters: list[str]
     optional: list[str]
     settings: dict[str, Any]
+    is_gaussian: bool = False
 
 
 def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
@@ -92,6 +93,7 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
         "hyperparameters": list(result.hyperparameters),
         "optional": [k for k, v in (optional | {"samples": record.draws}).items() if v is not None],
         "settings": result.settings,
+        "is_gaussian": record.is_gaussian,
     }
     arrays = {
         "header": strict_json(header),
@@ -189,6 +191,7 @@ def _read(archive: zipfile.ZipFile) -> Samples:
         residual=residual,
         naive=_read_array(archive, "naive", mean.shape) if "naive" in optional else None,
     )
+    add_to_record(result, is_gaussian=header.is_gaussian)
     if "predicted" in optional:
         add_to_record(result, predicted=_read_array(archive, "predicted"))
     return result

@@ -38,7 +38,7 @@ def training_images(
         images = list(images.samples)
     planes = []
     extremes: dict[np.dtype, list[float]] = defaultdict(list)
-    for index, item in enumerate(_each_image(images, channel_axis)):
+    for index, item in enumerate(each_image(images, channel_axis)):
         name = f"images[{index}]"
         image = validation.numeric_array(name, item)
         validation.require_finite(name, image)
@@ -89,11 +89,11 @@ def _check_units(
 
 def channels_of_each(images: Any, channel_axis: int | None) -> list[int]:
     """Of images that `training_images` has accepted."""
-    each = _each_image(images, channel_axis)
+    each = each_image(images, channel_axis)
     return [1 if channel_axis is None else np.shape(image)[channel_axis] for image in each]
 
 
-def _each_image(images: Any, channel_axis: int | None) -> Iterable[Any]:
+def each_image(images: Any, channel_axis: int | None) -> Iterable[Any]:
     if hasattr(images, "ndim"):
         if images.ndim <= 2 + (channel_axis is not None):
             return [images]

@@ -9,7 +9,9 @@ from glmimaging.noise.gaussian import GaussianNoise
 from glmimaging.noise.laplace import LaplaceNoise
 from glmimaging.noise.likelihood import Likelihood
 from glmimaging.noise.photon import PhotonNoise
+from glmimaging.noise.rician import RicianNoise
 from glmimaging.noise.student_t import StudentTNoise
+from glmimaging.noise.surveyed import SurveyedNoise
 
 __all__ = [
     "KINDS",
@@ -20,15 +22,19 @@ __all__ = [
     "Likelihood",
     "Noise",
     "PhotonNoise",
+    "RicianNoise",
     "StudentTNoise",
     "noise_model",
 ]
 
 NAMED: dict[str, type[Noise]] = {
-    kind.name: kind for kind in (GaussianNoise, LaplaceNoise, StudentTNoise, PhotonNoise)
+    kind.name: kind
+    for kind in (GaussianNoise, LaplaceNoise, StudentTNoise, PhotonNoise, RicianNoise)
 }
 # Those that a stored plan can make again.
-KINDS: dict[str, type[Noise]] = {kind.__name__: kind for kind in (*NAMED.values(), CorrelatedNoise)}
+KINDS: dict[str, type[Noise]] = {
+    kind.__name__: kind for kind in (*NAMED.values(), CorrelatedNoise, SurveyedNoise)
+}
 
 
 def noise_model(noise: Any) -> Noise:

@@ -42,6 +42,8 @@ class Noise:
     name: str = "custom"
     has_outliers = False
     takes_sigma = True
+    is_magnitude = False  # whether it is the size of a complex value that was measured
+    needs_network = False  # whether the chains have no model of it
     least_power = 0.0  # the sampler gives no whitened coefficient less, as a share of the greatest
 
     def factor(self, sigma: Any, data: Any = 0.0) -> factors.Factor:

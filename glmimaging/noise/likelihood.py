@@ -10,11 +10,13 @@ from glmimaging._base import voice
 from glmimaging._base.validation import is_auto
 from glmimaging.factors import Factor
 from glmimaging.model import Term
+from glmimaging.network.colour import COLOUR_SIZE, colour_of
 from glmimaging.noise.finding.estimator import robust_std
 from glmimaging.noise.finding.level import NoiseLevel, level_in
 from glmimaging.noise.whitening import whitening_of
 from glmimaging.observation import Observation
-from glmimaging.observation.colour import to_opponent
+from glmimaging.observation.colour import OPPONENT_TO_RGB, to_opponent
+from glmimaging.observation.pictures import Pictures
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.structure import live_outputs
 from glmimaging.system.restriction import Counts
@@ -101,6 +103,20 @@ class Likelihood:
             return planes
         std = np.sqrt(self.whitening.variance)
         return np.asarray(self.whitening.covariance_times(planes / std) / std)
+
+    def colours(self) -> list[np.ndarray]:
+        """The spectrum in each picture, as the network is told it; see network/colour.py."""
+        pictures = Pictures.of(self.observation)
+        impulses = np.zeros(pictures.shape)
+        views = pictures.cut(impulses)
+        if self.is_independent:
+            return [np.zeros((len(view), COLOUR_SIZE)) for view in views]
+        # The opponent channels are independent, so one impulse in each shows all their spectra.
+        basis = OPPONENT_TO_RGB if pictures.has_colours else np.eye(1)
+        for view in views:
+            view[:, view.shape[1] // 2, view.shape[2] // 2] = basis.sum(1)
+        responses = pictures.cut(self.correlate(impulses))
+        return [colour_of(np.tensordot(basis.T, each, 1)) for each in responses]
 
     def noisy(self) -> Noisy:
         """For noise that is independent, and Gaussian or nearly so."""

@@ -51,6 +51,10 @@ class Observation:
     after_mixing: Callable[[np.ndarray], Operator]  # the operator, after a matrix on the channels
     estimator: Callable[[Operator, np.ndarray, np.ndarray, Shape], np.ndarray]
 
+    is_mosaic: bool = False  # whether each plane holds the sites of a colour filter, 2×2 by 2×2
+    is_magnitude: bool = False  # whether the file says that it holds the size of complex values
+    device: str | None = None  # of the data, if it was a tensor
+
     @property
     def y(self) -> np.ndarray:
         """The values in double precision. Do not write to it."""

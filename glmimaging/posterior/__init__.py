@@ -1,32 +1,19 @@
 """From an observation and its plan to the result."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from glmimaging.chains.settings import Settings
 from glmimaging.choose import likelihood_under
-from glmimaging.noise import Likelihood
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan
 from glmimaging.posterior.gibbs import GibbsPosterior
+from glmimaging.posterior.learned import learned_posterior
 from glmimaging.posterior.settings import settings_of
+from glmimaging.priors import NetworkPrior
 from glmimaging.results.result import Samples, add_to_record
-
-
-@runtime_checkable
-class HasOwnPosterior(Protocol):
-    """A prior that is no list of terms, and so takes the place of the chains."""
-
-    def own_posterior(
-        self, likelihood: Likelihood, plan: Plan, settings: Settings, device: str | None
-    ) -> Samples:
-        """The moments, the draws, the diagnostics and the check, in the user's layout and units.
-
-        Its `settings` need only say how it ran. Any choices in its `plan` take the place of those
-        that it was given. Its record may hold a `residual` and what it `predicted`.
-        """
 
 
 def sample_posterior(
@@ -39,12 +26,12 @@ def sample_posterior(
 ) -> Samples:
     """`contradictions` are the mistakes that the user insisted on, and `start` is for chains."""
     likelihood = likelihood_under(plan, observation)
-    if isinstance(plan.prior, HasOwnPosterior):
-        result = plan.prior.own_posterior(likelihood, plan, settings, device)
+    if isinstance(plan.prior, NetworkPrior):
+        result = learned_posterior(likelihood, plan, settings, device, contradictions)
     else:
         result = GibbsPosterior(likelihood, plan).sample(settings, device, contradictions, start)
 
-    result.plan = plan.adding(**_as_it_ran(plan, result), **result.plan)
+    result.plan = plan.adding(**_as_it_ran(plan, result))
     result.settings = settings_of(result.plan, likelihood) | result.settings
     observation = likelihood.observation
     seen = observation.values

@@ -38,6 +38,6 @@ def settings_of(plan: Plan, likelihood: Likelihood) -> dict[str, Any]:
         "data_range": plan.data_range,
         "channel_axis": list(channel_axis) if isinstance(channel_axis, tuple) else channel_axis,
         "spacing": plan.spacing and list(plan.spacing),
-        "prior": plan.prior.record(),
+        "prior": {k: v for k, v in plan.prior.record().items() if not isinstance(v, np.ndarray)},
         **{name: value for name, value in optional.items() if value is not None},
     }

@@ -9,6 +9,7 @@ from glmimaging.priors.gradient import (
     StudentTGradientPrior,
     TVPrior,
 )
+from glmimaging.priors.network import NetworkPrior
 from glmimaging.priors.patch_mixture import PatchMixturePrior
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "FieldOfExpertsPrior",
     "GMMGradientPrior",
     "GaussianGradientPrior",
+    "NetworkPrior",
     "PatchMixturePrior",
     "Prior",
     "StudentTGradientPrior",

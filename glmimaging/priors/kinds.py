@@ -11,6 +11,7 @@ from glmimaging.priors.gradient import (
     StudentTGradientPrior,
     TVPrior,
 )
+from glmimaging.priors.network import NetworkPrior
 from glmimaging.priors.patch_mixture import PatchMixturePrior
 
 # With the arguments that a prior's file must state. Left out, they would become the shipped ones.
@@ -22,6 +23,7 @@ REQUIRED: dict[type[Prior], tuple[str, ...]] = {
     GMMGradientPrior: ("weights", "stds"),
     FieldOfExpertsPrior: ("filters", "weights", "stds"),
     PatchMixturePrior: (),
+    NetworkPrior: ("weights",),
 }
 KINDS = {kind.__name__: kind for kind in REQUIRED}
 

@@ -202,19 +202,6 @@ class PatchMixturePrior(Prior):
         )
 
 
-def adapted_to(prior: PatchMixturePrior, y: np.ndarray, sigmas: np.ndarray) -> PatchMixturePrior:
-    """The shipped `prior`, at any strength, after it has learned from a noisy image.
-
-    The arrays have the shape (planes, images, height, width). Three planes are opponent colours.
-    """
-    from glmimaging.learning import adapted_expert
-
-    (expert,) = prior.grey if len(y) == 1 else prior.colour
-    start = expert._replace(roots=float(prior.strength) * expert.roots)
-    experts = [adapted_expert(start, y, sigmas)]
-    return PatchMixturePrior(experts) if len(y) == 1 else PatchMixturePrior(colour=experts)
-
-
 def softened(planes: np.ndarray, noise: Any) -> np.ndarray:
     """Where chains should start: the detail is scaled down to its size without the `noise`.
 

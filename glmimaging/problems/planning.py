@@ -3,11 +3,12 @@
 import inspect
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from glmimaging._base import errors, validation
+from glmimaging._base import errors, validation, voice
 from glmimaging._base.attributes import is_ours
 from glmimaging._base.validation import is_auto
 from glmimaging.chains.memory import require_memory
@@ -19,11 +20,13 @@ from glmimaging.choose.axes import unlabelled_axes
 from glmimaging.image import Image
 from glmimaging.noise import noise_model
 from glmimaging.observation import Observation
+from glmimaging.observation.blanks import blanks_in
 from glmimaging.observation.colour import warn_of_possible_channels
 from glmimaging.observation.layout import PlaneLayout
+from glmimaging.observation.pictures import Pictures, is_made_of_pictures
 from glmimaging.plan import Choice, Plan, is_same
-from glmimaging.posterior import HasOwnPosterior
 from glmimaging.posterior.gibbs import GibbsPosterior
+from glmimaging.priors import NetworkPrior
 from glmimaging.problems import observing
 from glmimaging.samplers.selection import BACKENDS
 from glmimaging.samplers.target import Target
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 _OF_THE_MODEL = "noise", "sigma", "saturation", "bounds", "data_range", "prior", "insist"
 _OF_THE_RUN = "n_samples", "chains", "burn_in", "seed", "keep_samples", "moments"
 # These follow from other choices, so an earlier plan's must not outlive those.
-_DERIVED = "allows_for_kernel", "opponent_colours"
+_DERIVED = "blanks", "allows_for_kernel", "opponent_colours"
 
 
 class Planned(NamedTuple):
@@ -56,7 +59,7 @@ def planned(
     observing.refuse_colour_as_volume(problem, axes, data.shape)
     shape = problem._result_shape(axes, data.shape)
     observing.refuse_colour_as_volume(problem, axes, shape)
-    require_memory(shape, settings)
+    require_memory(shape, checked_settings(1, keep_samples=False))
 
     # What is left out of the measurement is taken from an earlier plan, or else from the data.
     left_out = [name for name, value in problem._arguments().items() if value is None]
@@ -82,7 +85,9 @@ def planned(
     if (letters, channel_axis) != axes[:2]:
         chosen = axes.separating(PlaneLayout(channel_axis).channel_axes)._replace(letters=letters)
         observation = observing.observe(problem, data, missing, chosen, file_range)
+    observation, of_pictures = _as_pictures(problem, y, observation)
     stated = Plan(
+        **of_pictures,
         problem=Choice(type(problem).__name__),
         shape=Choice(observation.shape, "default", "it follows from that of the data"),
         **_own_arguments(problem) | mended,
@@ -92,12 +97,14 @@ def planned(
         **{name: _stated(problem, name) for name in _OF_THE_MODEL},
     )
     plan = choose(observation, stated, earlier).adding(**_of_the_run(settings, backend))
+    if not isinstance(plan.prior, NetworkPrior):
+        require_memory(shape, settings)
     return Planned(problem, observation, _after(earlier, plan), contradictions)
 
 
 def gibbs_posterior(run: Planned) -> GibbsPosterior | None:
     """None if its prior takes the place of the chains."""
-    if isinstance(run.plan.prior, HasOwnPosterior):
+    if isinstance(run.plan.prior, NetworkPrior):
         return None
     return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan)
 
@@ -142,6 +149,34 @@ def _choose_axes(
     if choices["channel_axis"].value is None and not choices["spacing"].value:
         warn_of_possible_channels(observation.shape)
     return choices
+
+
+def _as_pictures(
+    problem: "Problem", y: Any, observation: Observation
+) -> tuple[Observation, dict[str, Choice]]:
+    """With what the file says of a noisy picture, and without the values that are no data."""
+    if not is_made_of_pictures(observation):
+        return observation, {}
+    choices, device = {}, observing.device_of_data(y)
+    if isinstance(y, Image) and y.bayer:
+        if Pictures.of(observation).has_colours:
+            raise ValueError(f"a colour mosaic has one channel, but {voice.the_data()} has three")
+        choices["bayer"] = Choice(y.bayer, "file", "each colour's sites are restored by themselves")
+    is_magnitude = isinstance(y, Image) and y.is_magnitude and observation.values.min() >= 0
+    observation = replace(
+        observation, is_mosaic=bool(choices), is_magnitude=bool(is_magnitude), device=device
+    )
+    # A model that is stated in full is sampled as it stands.
+    leaves_noise = problem.sigma is None and (problem.noise is None or is_auto(problem.noise))
+    if leaves_noise or is_auto(problem.prior) or isinstance(problem.prior, NetworkPrior):
+        blanks = blanks_in(observation)
+        if count := int(np.count_nonzero(blanks)):
+            reason = "so many values are markers or padding, and count as unobserved"
+            choices["blanks"], observation = (
+                Choice(count, "found", reason),
+                observation.without(blanks),
+            )
+    return observation, choices
 
 
 def _pixel_size(y: Any, observation: Observation) -> dict[str, Choice]:

@@ -1,6 +1,7 @@
 """The measurement and the noise of a finished result, be it live or loaded from a file."""
 
 import inspect
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,6 +47,7 @@ def likelihood_of(result: Samples) -> Likelihood:
     problem = record.problem or _problem_from(plan)
     axes = Axes(plan.axes, plan.channel_axis, plan.value("pixel_size") or plan.spacing)
     observation = observing.observe(problem, *observing.read(problem, record.observation), axes)
+    observation = replace(observation, is_mosaic=bool(plan.value("bayer")))
     sigma = result.settings["sigma"] if isinstance(plan.sigma, str) else plan.sigma
     return plan.noise.on(observation, sigma, plan.saturation)
 

@@ -19,7 +19,6 @@ from glmimaging.observation.colour import OPPONENT_TO_RGB
 from glmimaging.observation.span import range_of_type
 from glmimaging.operators.per_channel import mix_channels
 from glmimaging.plan import Choice, Plan
-from glmimaging.posterior import HasOwnPosterior
 from glmimaging.priors import GMMGradientPrior, default_prior
 from glmimaging.priors.kinds import prior_from
 from glmimaging.problems.planning import Planned, gibbs_posterior, planned
@@ -56,12 +55,11 @@ def planned_to_resume(
             if _is_of(stored, run := under(choices)):
                 return run, None
     run = under({})
-    if isinstance(run.plan.prior, HasOwnPosterior):
-        errors.warn(
-            f"The checkpoint {stored.path.name} holds the chains of an earlier glmimaging. The "
-            "prior that is now chosen runs none, so the file is left as it is.",
-            UserWarning,
-        )
+    if gibbs_posterior(run) is None:  # the network has no chains, so the stored ones keep a prior
+        run = first
+        with suppress(ValueError):
+            recorded = under({"prior": _recorded_prior(stored)})
+            run = recorded if gibbs_posterior(recorded) else first
     return run, _start_from(stored, run, settings)
 
 
@@ -76,7 +74,7 @@ def _open_choices(stored: StoredRun, shape: tuple[int, ...]) -> dict[str, Choice
                 if (choice.source == "found" or (name in _CHOSEN and choice.source != "stated"))
                 and not hasattr(choice.value, "words")
             } | _noise_as_a_whole(plan)
-    return {}
+    return {"prior": Choice(default_prior(), "default")}  # so that chains meet it, and refuse
 
 
 def _noise_as_a_whole(plan: Plan) -> dict[str, Choice]:
@@ -85,14 +83,18 @@ def _noise_as_a_whole(plan: Plan) -> dict[str, Choice]:
     return {name: plan[name] for name in ("noise", "sigma")} if is_found else {}
 
 
+def _recorded_prior(stored: StoredRun) -> Choice:
+    with suppress(TypeError, ValueError):
+        return Choice(prior_from(stored.header["chosen_prior"]), "found", _RECORDED)
+    return Choice(GMMGradientPrior(), "default", _RECORDED)
+
+
 def _former_choices(
     stored: StoredRun, problem: "Problem", first: Planned
 ) -> Iterator[dict[str, Choice]]:
     """What releases 0.1 and 0.2 may have made of the arguments that are left open."""
     observation = first.observation
-    known = {"prior": Choice(GMMGradientPrior(), "default", _RECORDED)}
-    with suppress(TypeError, ValueError):
-        known["prior"] = Choice(prior_from(stored.header["chosen_prior"]), "found", _RECORDED)
+    known = {"prior": _recorded_prior(stored)}
     if "sigma" in stored.header["identity"]["inferred parameters"]:
         known["noise"] = Choice(GaussianNoise(), "default", _RECORDED)
         known["sigma"] = Choice("auto", "default", _RECORDED)

@@ -64,6 +64,7 @@ def some_draws(result: Samples) -> dict[str, np.ndarray]:
     """Draws that are far apart, by titles that say how to find them."""
     record = record_of(result)
     if record.draws is None:
-        return {f"Last of chain {chain}": draw for chain, draw in enumerate(record.preview)}
+        title = "Sample" if record.is_gaussian else "Last of chain"
+        return {f"{title} {chain}": draw for chain, draw in enumerate(record.preview)}
     chosen = np.linspace(0, len(result) - 1, min(SHOWN_DRAWS, len(result))).round().astype(int)
     return dict(zip((f"Sample {i}" for i in chosen), record.draws.values(chosen), strict=True))

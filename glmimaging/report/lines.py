@@ -33,7 +33,7 @@ def make_profile(
         return magnitude(layout.line(array))
 
     mean, std = to_numpy(result.mean), to_numpy(result.std)
-    if (kept := record_of(result).draws) is None:
+    if (kept := record_of(result).tallied) is None:
         low, high = (along(to_numpy(bound)) for bound in result.interval(INTERVAL_LEVEL))
     else:
         lines = np.concatenate([along(batch) for batch in kept.batches()])

@@ -52,7 +52,7 @@ def _coverage(result: Samples, truth: np.ndarray) -> list[float]:
     levels = [level for level in LEVELS if can_resolve(result, level)]
     if not levels:
         shares = []
-    elif (draws := record_of(result).draws) is None:
+    elif (draws := record_of(result).tallied) is None:
         shares = diagnostics.coverage(result, truth, levels).tolist()
     else:
         values = (np.abs(truth) if draws.units.is_complex else magnitude(truth)).ravel()
@@ -65,4 +65,5 @@ def _coverage(result: Samples, truth: np.ndarray) -> list[float]:
 
 def can_resolve(result: Samples, level: float) -> bool:
     """Whether there are enough draws for intervals of `level`."""
-    return len(result) >= (2 if record_of(result).draws is None else draws_needed(level))
+    record = record_of(result)
+    return record.is_gaussian or len(result) >= (2 if record.draws is None else draws_needed(level))

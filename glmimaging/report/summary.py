@@ -33,6 +33,7 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         "n_samples": len(result),
         "passed": bool(verdict.converged) and result.check.passed is not False,
         "converged": bool(verdict.converged),
+        "learned": result.settings.get("method") == "network",
         "verdict": verdict.message,
         "check": dataclasses.asdict(result.check),
         "warnings": result.warnings,
@@ -74,7 +75,7 @@ def _describe(values: np.ndarray) -> dict[str, Any]:
 
 
 def _some_sample_sizes(result: Samples) -> np.ndarray:
-    draws, size = record_of(result).draws, math.prod(result.mean.shape)
+    draws, size = record_of(result).tallied, math.prod(result.mean.shape)
     if draws is None or size <= MOST_PIXELS_FOR_ESS or draws.counts.min() < MIN_DRAWS:
         return to_numpy(result.diagnostics.ess)
     chosen = np.sort(np.random.default_rng(0).choice(size, MOST_PIXELS_FOR_ESS, replace=False))

@@ -55,6 +55,7 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
     shape = summary["shape"]
     size = " × ".join(map(str, shape)) if len(shape) > 1 else _count(math.prod(shape), "value")
     run = f"{_count(summary['n_samples'], 'sample')} from {_count(checks['chains'], 'chain')}"
+    run = "a learned posterior" if summary["learned"] else run
     default_title = "Posterior samples" if problem else "Prior samples" if prior else "Samples"
     recorded = [f"{name} {settings[name]}" for name in ("seed", "backend") if name in settings]
     rows = plan_rows(result.plan)
@@ -65,7 +66,7 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
         title=printable(summary["title"] or default_title),
         subtitle=printable("  ·  ".join([*model_words(result, inferred), size, run])),
         passed=summary["passed"],
-        verdict=_VERDICTS[summary["converged"], summary["check"]["passed"]],
+        verdict=_verdict(summary),
         evidence=printable(_evidence(summary)),
         choices=printable(choice_words(result.plan)),
         warnings=[
@@ -77,7 +78,9 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
         scores=_scores(summary),
         view=_view(result, layout),
         provenance=printable(" · ".join([f"glmimaging {settings.get('version', '')}", *recorded])),
-        checks={
+        checks={}
+        if summary["learned"]
+        else {
             "Median R-hat": _number(checks["rhat_median"], ".3f"),
             "Largest R-hat": _number(checks["rhat_max"], ".3f"),
             f"Values with R-hat above {PIXEL_RHAT_LIMIT}": _number(
@@ -106,6 +109,12 @@ def printable(text: str) -> str:
     return "".join(replacements.get(unicodedata.category(letter), letter) for letter in text)
 
 
+def _verdict(summary: dict[str, Any]) -> str:
+    if summary["learned"] and summary["passed"]:
+        return "A learned posterior, and it fits"
+    return _VERDICTS[summary["converged"], summary["check"]["passed"]]
+
+
 def _evidence(summary: dict[str, Any]) -> str:
     """What failed comes first."""
     of_chains, check = _of_the_chains(summary), summary["check"]
@@ -121,6 +130,8 @@ def _of_the_chains(summary: dict[str, Any]) -> str:
     if not summary["converged"]:
         advice = summary["verdict"].removeprefix("Not converged: ")
         return advice[:1].upper() + advice[1:]
+    if summary["learned"]:
+        return str(summary["verdict"])
     if math.isnan(checks["rhat_median"]) or math.isnan(checks["ess_median"]):
         return "The chains failed no check, but are too short to have an R-hat."
     return (
@@ -205,7 +216,7 @@ def _view(result: Samples, layout: ImageView) -> str:
         notes.append("One sample says nothing of the uncertainty.")
     elif not can_resolve(result, INTERVAL_LEVEL):
         notes.append(f"{INTERVAL}s need at least {draws_needed(INTERVAL_LEVEL)} samples.")
-    elif record_of(result).draws is None:
+    elif record_of(result).draws is None and not record_of(result).is_gaussian:
         notes.append("The samples were not kept, so intervals are those of a Gaussian.")
     return " ".join(notes)
 

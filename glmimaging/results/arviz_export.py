@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.arrays import to_numpy
-from glmimaging.results.draws import Draws
+from glmimaging.results.draws import Draws, DrawsOnDemand
 
 
-def to_arviz(draws: Draws, hyperparameters: dict[str, Any]) -> Any:
+def to_arviz(draws: Draws | DrawsOnDemand, hyperparameters: dict[str, Any]) -> Any:
     try:
         import arviz
     except ImportError as error:

@@ -1,6 +1,6 @@
 """Draws as the sampler made them, with the map to the user's units."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,10 @@ class Draws(NamedTuple):
         starts = range(0, int(self.counts.sum()), length)
         return (self.values(slice(first, first + length)) for first in starts)
 
+    @property
+    def nbytes(self) -> int:
+        return self.raw.nbytes
+
     def ess(self) -> np.ndarray:
         draws = int(self.counts.min())
         if draws < MIN_DRAWS:
@@ -58,3 +62,23 @@ class Draws(NamedTuple):
         else:
             sizes = diagnostics.ess(self.raw[:, :draws])
         return (sizes.min(axis=0) if self.units.is_complex else sizes).astype(self.units.dtype)
+
+
+class DrawsOnDemand(NamedTuple):
+    """Independent draws, each made anew from its number whenever it is asked for."""
+
+    make: Callable[[int], np.ndarray]
+    counts: np.ndarray  # of the one chain
+    nbytes: int = 0
+
+    def values(self, index: slice | np.ndarray = slice(None)) -> np.ndarray:
+        first, *others = np.arange(self.counts.sum())[index].tolist()
+        draw = self.make(first)
+        values = np.empty((1 + len(others), *draw.shape), draw.dtype)
+        values[0] = draw
+        for place, number in enumerate(others, 1):
+            values[place] = self.make(number)
+        return values
+
+    def batches(self) -> Iterator[np.ndarray]:
+        return (self.make(number)[None] for number in range(self.counts.sum()))

@@ -21,7 +21,7 @@ from glmimaging.diagnostics.intervals import warn_of_too_few_draws
 from glmimaging.plan import Plan
 from glmimaging.results.arviz_export import to_arviz
 from glmimaging.results.derived import derive
-from glmimaging.results.draws import Draws
+from glmimaging.results.draws import Draws, DrawsOnDemand
 from glmimaging.results.quantiles import interval_blocks
 from glmimaging.results.record import Record
 
@@ -59,7 +59,7 @@ class Samples:
         mean: np.ndarray,
         std: np.ndarray,
         n_samples: int,
-        draws: Draws | None,
+        draws: Draws | DrawsOnDemand | None,
         preview: np.ndarray,
         diagnostics: Diagnostics,
         hyperparameters: dict[str, np.ndarray],
@@ -72,7 +72,7 @@ class Samples:
         residual: np.ndarray | None = None,
         plan: Plan | None = None,
     ) -> None:
-        if n_samples == 1:
+        if n_samples == 1 and not isinstance(draws, DrawsOnDemand):
             std = std * np.nan
         self.mean, self.std = to_device(mean, device), to_device(std, device)
         self.diagnostics, self.settings = diagnostics, settings
@@ -86,15 +86,15 @@ class Samples:
     def samples(self) -> Array:
         """All draws, of shape ``(n_samples, *shape)``, chain after chain."""
         draws = self._kept_draws()
-        require_room_for_copy(draws.raw.nbytes, len(self) * to_numpy(self.mean).nbytes)
+        require_room_for_copy(draws.nbytes, len(self) * to_numpy(self.mean).nbytes)
         return to_device(draws.values(), self._device)
 
     def interval(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central credible interval of each pixel, as ``(low, high)``.
 
-        It comes from the draws' quantiles. With ``keep_samples=False`` there are none, and it is
-        that of a Gaussian with the pixel's mean and std, cut off at any bounds. A complex image's
-        is of its magnitude.
+        It comes from the draws' quantiles. With ``keep_samples=False``, and under the network, it
+        is that of a Gaussian with the pixel's mean and std, cut off at any bounds. A complex
+        image's is of its magnitude.
 
         Warns
         -----
@@ -105,7 +105,7 @@ class Samples:
         level = validation.probability("level", level)
         mean, std = to_numpy(self.mean), to_numpy(self.std)
         is_complex = np.iscomplexobj(mean)
-        if self._record.draws is None:
+        if (draws := self._record.tallied) is None:
             spread = std / math.sqrt(2) if is_complex else std
             half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
             centre = np.abs(mean) if is_complex else mean
@@ -115,7 +115,7 @@ class Samples:
         else:
             warn_of_too_few_draws(len(self), level)
             bounds = np.empty((2, mean.size), std.dtype)
-            for block, found in interval_blocks(self._record.draws, [level]):
+            for block, found in interval_blocks(draws, [level]):
                 bounds[:, block] = found[0]
             low, high = bounds.reshape(2, *mean.shape)
         return to_device(low, self._device), to_device(high, self._device)
@@ -361,7 +361,7 @@ class Samples:
         verdict += ", the model does not fit" * (self.check.passed is False)
         return f"<Samples: {len(self)} draws of shape {tuple(self.mean.shape)}, {verdict}>"
 
-    def _kept_draws(self) -> Draws:
+    def _kept_draws(self) -> Draws | DrawsOnDemand:
         if self._record.draws is None:
             raise ValueError("the draws were not stored, since keep_samples was False")
         return self._record.draws

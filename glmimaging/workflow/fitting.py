@@ -9,7 +9,7 @@ import numpy as np
 from glmimaging._base import validation, voice
 from glmimaging.image import Image
 from glmimaging.io.folders import find_images
-from glmimaging.priors import PatchMixturePrior, Prior
+from glmimaging.priors import NetworkPrior, PatchMixturePrior, Prior
 from glmimaging.workflow.folder import require_writable
 from glmimaging.workflow.inputs import in_grey, read_input
 from glmimaging.workflow.model import stated_prior
@@ -30,25 +30,24 @@ def fit_prior(
     first = read_input(files[0], options)
     # The same spacing as a restoring command will give the prior for such a file.
     start = stated_prior(options, first.spacing)
-    of_patches = _for_patches(start, first, noise_std, options)
+    arguments = _for_noise_and_colour(start, first, noise_std, options)
+    images = _read_all(files, options, keeps_colour="channel_axis" in arguments)
     prior = start.fit(
-        _read_all(files, options, keeps_colour="channel_axis" in of_patches),
-        **of_patches,
-        data_range=options.data_range,
-        steps=steps,
-        seed=options.seed,
+        images, **arguments, data_range=options.data_range, steps=steps, seed=options.seed
     )
     prior.save(out)
     return prior, files
 
 
-def _for_patches(start: Prior, first: Image, noise: Any, options: Options) -> dict[str, Any]:
-    """The arguments of `fit` that only a prior on patches has a use for."""
-    if not isinstance(start, PatchMixturePrior):
+def _for_noise_and_colour(
+    start: Prior, first: Image, noise: Any, options: Options
+) -> dict[str, Any]:
+    """The arguments of `fit` that only the network and the patch prior have a use for."""
+    if not isinstance(start, PatchMixturePrior | NetworkPrior):
         if noise is not None:
             raise ValueError(
-                f"{voice.option('noise_std')} needs {voice.option('prior', 'patch')}; other priors "
-                "learn from clean images"
+                f"{voice.option('noise_std')} needs {voice.option('prior', 'patch')} or network; "
+                "other priors learn from clean images"
             )
         return {}
     if isinstance(noise, float) and first.data_range is not None and options.data_range is None:

@@ -94,6 +94,7 @@ class Options:
     data_range: float | str | None = _value(or_word("auto", values.positive))
     channel_axis: int | None = _value(values.whole(-math.inf))
     axes: str | None = _value(values.axes)
+    bayer: str | None = _value(values.one_of(("RGGB", "GRBG", "GBRG", "BGGR")), ("denoise",))
     volume: bool = _switch()
     spacing: tuple[float, ...] | None = _value(values.spacing)
     grey: bool = _switch()

@@ -1,5 +1,6 @@
 """The measurements whose data has the axes of its image."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ SIMULATED_SHARE = 0.3  # of the pixels, which a simulation keeps
 
 
 def denoising(image: Image, options: Options) -> Measurement:
+    image = replace(image, bayer=options.bayer or image.bayer)
     return Measurement(
         problems.DenoisingProblem, in_grey(image, options), is_clean=options.simulate
     )

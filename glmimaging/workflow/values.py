@@ -18,6 +18,7 @@ from glmimaging.io import sources
 Parse = Callable[[Any], Any]
 
 PRIORS = {
+    "network": "NetworkPrior",
     "gmm": "GMMGradientPrior",
     "foe": "FieldOfExpertsPrior",
     "patch": "PatchMixturePrior",
@@ -25,7 +26,7 @@ PRIORS = {
     "student-t": "StudentTGradientPrior",
     "gaussian": "GaussianGradientPrior",
 }
-NOISES = ("auto", "gaussian", "photon", "correlated", "laplace", "student-t")
+NOISES = ("auto", "gaussian", "photon", "correlated", "rician", "laplace", "student-t")
 REPORT_FORMATS = ("html", "png", "pdf", "json")
 KERNEL_FORMS = "gaussian:STD, disk:RADIUS or motion:LENGTH[:ANGLE]"
 _NUMBER = r"\d*\.?\d+(e[-+]?\d+)?"

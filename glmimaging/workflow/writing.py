@@ -106,7 +106,10 @@ def _layout_from_plan(result: Samples) -> Image:
 def _summary(result: Samples, report: dict[str, Any]) -> dict[str, Any]:
     """What a batch's table and the command's last line are made of."""
     return {
-        **{key: report[key] for key in ("passed", "converged", "mean_std", "psnr", "gain", "ssim")},
+        **{
+            key: report[key]
+            for key in ("passed", "converged", "learned", "mean_std", "psnr", "gain", "ssim")
+        },
         "coverage_90": (report["coverage"] or {}).get("0.9"),
         **{key: report["settings"].get(key) for key in ("sigma", "noise")},
         "inferred": {name: found["mean"] for name, found in report["hyperparameters"].items()},

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data
 
 import glmimaging as gi
 from glmimaging.choose.points import Detector, find_points
@@ -59,7 +58,7 @@ def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp
         gi.DenoisingProblem(sigma=0.08, prior=prior).posterior_samples(y, 64, seed=0)
         for prior in ("auto", None)
     )
-    assert isinstance(post.prior, gi.AdaptedPrior)
+    assert isinstance(post.prior, gi.NetworkPrior)
     assert post.psnr(x) > default.psnr(x) + 1.5
     assert np.mean(np.abs(post.mean - x) < 1.645 * post.std) > 0.85
 
@@ -67,7 +66,18 @@ def test_a_smooth_image_gets_a_prior_that_beats_the_default_and_can_be_saved(tmp
     gi.load(tmp_path / "result.npz").prior.save(tmp_path / "prior.json")
     saved = gi.DenoisingProblem(sigma=0.08, prior=gi.load(tmp_path / "prior.json"))
     np.testing.assert_array_equal(saved.posterior_samples(y, 64, seed=0).mean, post.mean)
-    with pytest.raises(ValueError, match=r"belongs to a scene of shape \(64, 64\)"):
+
+
+def test_an_adapted_prior_can_be_saved_and_belongs_to_its_scene(tmp_path):
+    prior, y = small_prior()[0], np.random.default_rng(1).random(SHAPE)
+    prior.save(tmp_path / "prior.json")
+    own, saved = (
+        gi.DenoisingProblem(sigma=0.2, prior=each)
+        for each in (prior, gi.load(tmp_path / "prior.json"))
+    )
+    means = (each.posterior_samples(y, 8, burn_in=2, seed=0).mean for each in (own, saved))
+    np.testing.assert_array_equal(*means)
+    with pytest.raises(ValueError, match=r"belongs to a scene of shape \(5, 6\)"):
         saved.posterior_samples(y[1:])
 
 
@@ -78,8 +88,7 @@ def holed(side):
 @pytest.mark.parametrize(
     ("kind", "arguments", "sigma", "chosen"),
     [
-        (gi.DenoisingProblem, (), 0.05, gi.PatchMixturePrior),
-        (gi.DenoisingProblem, (), 0.005, gi.FieldOfExpertsPrior),
+        (gi.DenoisingProblem, (), 0.05, gi.NetworkPrior),
         (gi.DeblurringProblem, (gi.gaussian_kernel(1.0),), 0.005, gi.PatchMixturePrior),
         (gi.SuperResolutionProblem, (2,), 0.01, gi.PatchMixturePrior),
         (gi.InpaintingProblem, (holed(6),), 0.05, gi.PatchMixturePrior),
@@ -87,31 +96,28 @@ def holed(side):
         (gi.MRIProblem, (np.ones((64, 64), bool),), 0.05, gi.GMMGradientPrior),
     ],
 )
-def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, chosen, monkeypatch):
-    monkeypatch.setattr("glmimaging.learning.patches.adapting.STEPS", 1)
+def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, chosen):
     problem = kind(*arguments, sigma=sigma, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert type(problem.plan(y).prior) is chosen
 
 
 @pytest.mark.parametrize(
-    "noise", [{"sigma": 0.05}, {"noise": gi.PhotonNoise(gain=0.004)}], ids=["white", "photons"]
+    ("sigma", "chosen"), [(0.05, gi.PatchMixturePrior), (0.005, gi.FieldOfExpertsPrior)]
 )
-def test_a_photograph_that_is_mostly_sky_keeps_the_patch_prior(noise, monkeypatch):
-    monkeypatch.setattr("glmimaging.learning.patches.adapting.STEPS", 1)
-    problem = gi.DenoisingProblem(**noise, prior="auto", data_range=1)
-    y = problem.simulate(data.camera()[50:146, 380:476] / 255, seed=0)
-    assert type(problem.plan(y).prior) is gi.PatchMixturePrior
+def test_bounds_leave_a_photograph_to_the_exact_sampler(sigma, chosen):
+    problem = gi.DenoisingProblem(sigma=sigma, prior="auto", bounds=(0, 1))
+    assert type(problem.plan(problem.simulate(photograph(64), seed=0)).prior) is chosen
 
 
 def test_a_large_photograph_gets_a_quicker_prior(monkeypatch):
     monkeypatch.setattr("glmimaging.choose.shipped.MOST_VALUES_FOR_PATCHES", 64 * 63)
-    problem = gi.DenoisingProblem(sigma=0.05, prior="auto")
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.0), sigma=0.05, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
     assert isinstance(problem.plan(y).prior, gi.FieldOfExpertsPrior)
     monkeypatch.setattr("glmimaging.choose.shipped.MOST_VALUES_FOR_FILTERS", 64 * 63)
     prior = problem.plan(y).prior
-    assert isinstance(prior, gi.GMMGradientPrior | gi.AdaptedPrior)
+    assert isinstance(prior, gi.GMMGradientPrior)
 
 
 def test_texture_that_the_noise_hides_widens_the_intervals():
@@ -129,7 +135,7 @@ def test_faint_spots_that_the_noise_hides_are_not_taken_for_points():
     spots = np.zeros((96, 96))
     spots[*np.random.default_rng(0).integers(8, 88, (2, 20))] = 70
     x = 5 + ndimage.gaussian_filter(spots, 2)
-    problem = gi.DenoisingProblem(sigma=1, prior="auto", data_range="auto")
+    problem = gi.DenoisingProblem(sigma=1, prior="auto", data_range="auto", bounds=(0, None))
     post = problem.posterior_samples(problem.simulate(x, seed=0), 64, seed=0)
     # A pixel that is left free keeps all of its noise.
     assert post.std[4:-4, 4:-4].max() < 0.7

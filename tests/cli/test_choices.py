@@ -18,7 +18,7 @@ CASES = {
     "--noise gaussian --sigma 0.": ("denoise", RNG.normal(cells(48), 0.1)),
     "--gaussian-limit": ("denoise", (100 + RNG.normal(3 * PHOTONS, 2)).astype(np.uint16)),
     "--gain 1 --offset 0 --read-std 0": ("deblur --kernel gaussian:0.6", PHOTONS[:40, :40] * 1.0),
-    "--noise correlated --grain 0.": ("denoise", photograph(96) + GRAIN),
+    "--noise correlated --grain 0.": ("denoise --prior gmm", photograph(96) + GRAIN),
 }
 
 
@@ -30,11 +30,11 @@ def settings():
 def test_the_printed_flags_repeat_the_run(command, expected):
     line, y = CASES[expected]
     np.save("y.npy", y)
-    first = command(f"{line} y.npy --prior auto", *SHORT)
+    first = command(f"{line} y.npy", *SHORT)
     assert first.status == 0, first.err
     flags = first.out.partition(" chose ")[2].splitlines()[0]
     assert expected in flags
-    assert command(f"{line} y.npy {flags} --prior auto --out again", *SHORT).status == 0
+    assert command(f"{line} y.npy {flags} --out again", *SHORT).status == 0
     np.testing.assert_array_equal(*(tifffile.imread(f"{out}/mean.tif") for out in ("out", "again")))
 
 

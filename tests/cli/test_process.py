@@ -64,7 +64,7 @@ def sweeps_saved(checkpoint):
 
 def test_ctrl_c_ends_an_endless_run_in_one_line(command, tmp_path):
     checkpoint = tmp_path / "run.npz"
-    arguments = ["denoise", "in.png", "--sigma=20", "--burn-in=1000000000"]
+    arguments = ["denoise", "in.png", "--sigma=20", "--prior=gmm", "--burn-in=1000000000"]
     with start([*arguments, "--checkpoint", checkpoint]) as process:
         try:
             deadline = time.monotonic() + PATIENCE

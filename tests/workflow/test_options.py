@@ -78,6 +78,7 @@ CHANGES = {
     "channel_axis": (0, "axes", STACK),
     "axes": ("SYX", "axes", STACK),
     "spacing": ((2, 1), "spacing", {}),
+    "bayer": ("RGGB", "bayer", {"insist": True}),
     "grey": (True, "shape", COLOURS),
     "simulate": (True, "simulate", {"sigma": 0.5, "mask": OTHER_MASK, "insist": True}),
     "samples": (8, "n_samples", {}),

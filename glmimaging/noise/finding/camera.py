@@ -52,6 +52,17 @@ def completed_camera(
     return camera_on_line(observation, blocks, line, gain, offset, read_std)
 
 
+def camera_if_clear(observation: Observation) -> tuple[float, float, float] | None:
+    """None unless flat blocks show the noise to grow with the brightness."""
+    blocks = blocks_of(observation, observation.values, observation.observed)
+    if not are_enough(blocks):
+        return None
+    if are_plain_counts(blocks):
+        return PLAIN_COUNTS
+    line = fit_line(blocks)
+    return camera_on_line(observation, blocks, line) if line.grows else None
+
+
 def camera_on_line(
     observation: Observation,
     blocks: Blocks,

@@ -1,8 +1,7 @@
 """The spectrum of correlated noise, from the flattest blocks of an image.
 
 Their power is fitted as white noise, plus grain of some width, plus what is left of the image,
-whose power keeps rising towards low frequencies. Grain differs from an image in that every block
-has as much of it.
+whose power keeps rising towards low frequencies.
 """
 
 import math
@@ -23,24 +22,12 @@ WIDTHS = np.round(0.4 * 1.06 ** np.arange(33), 2)
 FLATTEST, ENOUGH_BLOCKS = 0.2, 40  # a share of the blocks, and a count
 TEXTURE_EXPONENT = 1.25  # a photograph's power falls as this power of the frequency
 LENS_CUT_OFF = 0.3  # or more gently at first, and then steeply from this frequency on
-DOMINANT = 0.7  # of the power at a frequency
-FAR_REACH = 0.6
-LEAST_REACH = 0.22  # a smooth image under white noise looks like grain that reaches less far
 
 
 class Grain(NamedTuple):
     width: float
     variance: float  # of the blurred part
     white: float  # the variance of the white part
-    reach: float  # the highest frequency at which the grain dominates; zero if it does at none
-    unevenness: float  # the power there in the second fifth of the blocks, over the flattest
-
-    def is_clear(self, steepness: float) -> bool:
-        """`steepness` is the flat blocks' power in the middle band over that in the high one."""
-        # Texture under the grain makes the blocks uneven, but seldom has its shape so far out.
-        is_plain = steepness > 8 and self.reach > FAR_REACH
-        is_even = self.unevenness < (3.0 if is_plain else 1.6 if steepness > 4 else 1.2)
-        return self.reach > LEAST_REACH and steepness > 1.25 and is_even
 
 
 def grain_correlation(width: float) -> np.ndarray:
@@ -83,16 +70,9 @@ def fit_grain(blocks: Blocks, known: tuple[float, float] | None = None) -> Grain
         )
         if known is not None:
             parts[:, 0], parts[:, 1] = known[1] + (1 - known[1]) * parts[:, 0], 0
-        fits.append((*_fit_parts(parts, power, weights), float(width), parts))
-    _, amounts, width, parts = min(fits, key=lambda fit: fit[0])
-    expected = parts @ amounts
-    dominates = parts[:, 0] * amounts[0] > DOMINANT * expected
-    if not dominates.any() or len(ranked) < 5:
-        return Grain(width, unit * amounts[0], unit * amounts[1], 0.0, math.inf)
-    levels = np.mean(ranked[:, dominates] / expected[dominates], axis=1)
-    fifths = [part.mean() for part in np.array_split(levels, 5)]
-    reach, unevenness = float(frequency[dominates].max()), float(fifths[1] / (fifths[0] or 1e-9))
-    return Grain(width, unit * amounts[0], unit * amounts[1], reach, unevenness)
+        fits.append((*_fit_parts(parts, power, weights), float(width)))
+    _, amounts, width = min(fits, key=lambda fit: fit[0])
+    return Grain(width, unit * amounts[0], unit * amounts[1])
 
 
 def _block_spectrum(width: float, sides: Shape) -> np.ndarray:

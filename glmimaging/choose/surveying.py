@@ -1,0 +1,132 @@
+"""The noise in pictures as the network finds it, and the named law that comes nearest to it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glmimaging._base.voice import rounded
+from glmimaging.network.colour import KNOTS
+from glmimaging.noise import GaussianNoise, Noise, PhotonNoise
+from glmimaging.noise.finding.camera import PLAIN_COUNTS, camera_if_clear
+from glmimaging.noise.surveyed import SurveyedNoise
+from glmimaging.observation import Observation
+from glmimaging.observation.pictures import Pictures
+from glmimaging.priors import NetworkPrior
+
+# Both were set on BSDS500's tuning images under white noise, to be passed by one in fifty or fewer.
+UNEVEN = 1.5  # the level in the noisiest blocks over that in the quietest
+COLOURED = 0.3  # the spread of the power's logarithm over the frequencies, stripes included
+ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
+AGREEING = 0.95  # the share of blocks whose variance a law must match within that first ratio
+WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
+BLOCK, EXTREME = 8, 0.01
+
+
+class NoiseSurvey(NamedTuple):
+    level: np.ndarray  # planes, each of them flat if the noise is plain
+    colours: np.ndarray  # of each picture
+    is_even: bool  # within each plane
+    is_white: bool
+    follows_brightness: bool
+    blocks: np.ndarray  # the mean of each, and its level
+
+    @property
+    def typical(self) -> float:
+        return rounded(float(np.median(self.blocks[1])))
+
+    @property
+    def is_plain(self) -> bool:
+        return self.is_even and self.is_white
+
+    @property
+    def name(self) -> str:
+        if self.follows_brightness:
+            return "photon"
+        return "gaussian" if self.is_white else "correlated"
+
+    def for_network(
+        self, observation: Observation, is_magnitude: bool = False
+    ) -> tuple[Noise, Any]:
+        """The noise and its sigma."""
+        if self.is_plain and not is_magnitude:
+            return GaussianNoise(), self.sigma(observation)
+        name = "rician" if is_magnitude else self.name
+        camera = camera_if_clear(observation) if name == "photon" else None
+        if camera and self.is_white and self._agrees_with(*camera):
+            # A law is surer than a map where the map has little to go by, as in small bright spots.
+            return PhotonNoise(*camera, gaussian_limit=camera != PLAIN_COUNTS), None
+        colours = 0 * self.colours if self.is_white else self.colours
+        return SurveyedNoise(name, colours, camera), observation.as_data(self.level)
+
+    def _agrees_with(self, gain: float, offset: float, read_std: float) -> bool:
+        means, levels = self.blocks
+        ratios = (gain * (means - offset) + read_std**2) / levels**2
+        return bool(np.mean((ratios > UNEVEN**-1) & (ratios < UNEVEN)) > AGREEING)
+
+    def sigma(self, observation: Observation) -> Any:
+        """One number or a map, for noise that is taken for white."""
+        if self.level.max() < ALIKE * self.level.min() or (self.is_even and not self.is_white):
+            return self.typical
+        # The quietest pixels, which are blank or clipped, would make the chains slow.
+        least = 0 if self.is_plain else self.typical / 10
+        return observation.as_data(np.maximum(self.level, least))
+
+
+Surveyed = Callable[[], NoiseSurvey]
+"""It runs the network when it is first called, which most stated models never need."""
+
+
+def survey_noise(
+    observation: Observation, prior: NetworkPrior, is_magnitude: bool = False
+) -> NoiseSurvey:
+    from glmimaging.network.picture import Picture
+
+    networks, level = prior.networks(observation.device), np.empty(observation.values.shape, "f4")
+    planes, colours = (observation.values, observation.mask, level), []
+    even, blocks = np.empty_like(level), []
+    for values, observed, own, own_even in Pictures.of(observation).together(*planes, even):
+        own[:], colour = Picture(networks, values, observed, is_magnitude).survey()
+        colours.append(colour)
+        for *channel, flat in zip(values, observed, own, own_even, strict=True):
+            blocks.append(_blocks(*channel))
+            flat[:] = np.median(blocks[-1][1])
+
+    relative = np.concatenate([levels / np.median(levels) for _, levels in blocks])
+    least, most = np.quantile(relative, [EXTREME, 1 - EXTREME])
+    is_even, is_white = bool(most < UNEVEN * least), _spread(np.mean(colours, 0)) < COLOURED
+    follows = not is_even and _correlation(blocks) > WITH_BRIGHTNESS
+    level = even if is_even and is_white else level
+    return NoiseSurvey(level, np.array(colours), is_even, is_white, follows, np.hstack(blocks))
+
+
+def _blocks(
+    values: np.ndarray, observed: np.ndarray, level: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their means and their noise. Those that are blank or largely missing say nothing of it."""
+    seen, varied = _block_means(observed), _block_means(np.diff(values, prepend=np.nan) != 0)
+    counts = (seen > 0.5) & (varied > 1.5 / BLOCK)
+    if not counts.any():
+        return np.zeros(1), np.median(level).reshape(1)
+    levels = np.sqrt(_block_means(np.square(level, dtype=np.float64)))
+    return _block_means(values)[counts] / seen[counts], levels[counts]
+
+
+def _correlation(blocks: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    """Of the level with the root of the light. A plane counts as far as its level varies."""
+    varied = [(means, levels) for means, levels in blocks if np.ptp(means) and np.ptp(levels)]
+    weights = [np.log(levels).var() for _, levels in varied]
+    each = [np.corrcoef(np.sqrt(means - means.min()), levels)[0, 1] for means, levels in varied]
+    return float(np.average(each, weights=weights)) if varied else 0.0
+
+
+def _block_means(plane: np.ndarray) -> np.ndarray:
+    rows, columns = (size // BLOCK for size in plane.shape)
+    blocks = plane[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK)
+    return np.asarray(blocks.sum(1, np.float64).sum(-1).ravel() / BLOCK**2)
+
+
+def _spread(colour: np.ndarray) -> float:
+    """The lowest frequencies are left out, since the scene hides the noise there."""
+    knots = colour[:, :-2].reshape(-1, len(KNOTS), len(KNOTS))[:, 2:, 2:]
+    return float(np.hypot(knots.std(), 1.5 * np.abs(colour[:, -2:]).max()))

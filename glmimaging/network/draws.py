@@ -1,0 +1,93 @@
+"""Draws of the error that have the variances which the restorer gave to its Haar bands.
+
+A draw is built from coarse to fine. At each scale it is enlarged smoothly, and gains details that
+are independent Gaussians. Those details are the responses whose precisions the network sets, so the
+posterior is a Gaussian from which every draw is exact, and costs no solve.
+"""
+
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from glmimaging.network import filters
+from glmimaging.network.restorer import BANDS, SCALES
+
+_PERIOD = 2**SCALES
+_FITTING_STEPS = 12
+# A square's mean and its details down, across and diagonally, as rows of its four pixels.
+_HAAR = torch.tensor([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 2
+
+
+class ErrorField:
+    """Errors of unit variance in each pixel of one image, correlated as its `bands` say."""
+
+    def __init__(self, bands: Tensor) -> None:
+        wanted = bands[0].unflatten(0, (BANDS, -1)).exp()
+        leakage, self._shares = (each.to(bands) for each in _responses())
+        # Smooth details leak into other bands. Richardson-Lucy finds those that add up rightly.
+        wanted_rows = wanted.flatten(1)
+        variances = wanted_rows / leakage.sum(1, keepdim=True)
+        for _ in range(_FITTING_STEPS):
+            variances *= leakage.T @ (wanted_rows / (leakage @ variances))
+            variances /= leakage.sum(0)[:, None]
+        self._variances = variances.view(wanted.shape)
+
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        """Of shape (channels, rows, columns). Each lays its grid anew, so that none shows."""
+        # Enlarging is wrong near an edge, so the draw is cut from a wider one.
+        top, left = (_PERIOD // 2 + generator.integers(_PERIOD, size=2)).tolist()
+        rows, columns = (2 * size for size in self._variances.shape[2:])
+        bottom, right = (
+            _PERIOD // 2 + -(size + before + _PERIOD // 2) % _PERIOD
+            for size, before in ((rows, top), (columns, left))
+        )
+        margins = left // 2, (right + 1) // 2, top // 2, (bottom + 1) // 2
+        variances = functional.pad(self._variances, margins, mode="replicate")
+        details, spreads = [], []
+        for scale in range(SCALES):
+            own = variances[3 * scale : 3 * scale + 3 + (scale == SCALES - 1)]
+            own = functional.avg_pool2d(own, 2**scale)
+            white = torch.from_numpy(generator.standard_normal(own.shape, np.float32))
+            details.append(own.sqrt() * white.to(own))
+            spreads.append((self._shares[3 * scale :][: len(own), None, None, None] * own).sum(0))
+        variance = spreads.pop()[None]
+        while spreads:
+            variance = filters.enlarged(variance, 2) + spreads.pop()
+        variance = functional.interpolate(variance.mean(1, keepdim=True), scale_factor=2)
+        error = filters.from_opponent(_assembled(details)) * variance.rsqrt()
+        return error[0, :, top : top + rows, left : left + columns].cpu().numpy()
+
+
+def _assembled(details: list[Tensor]) -> Tensor:
+    """From each scale's, of shape (3, channels, rows, columns). The last has the means too."""
+    means = details[-1][3:]
+    for own in reversed(details):
+        corners = torch.tensordot(_HAAR[1:].T.to(own), own[:3], 1).transpose(0, 1)
+        means = filters.enlarged(means, 2) / 2 + functional.pixel_shuffle(corners, 2).transpose(
+            0, 1
+        )
+    return means
+
+
+@cache
+def _responses() -> tuple[Tensor, Tensor]:
+    """The variance that details of unit variance give each Haar band, and each pixel."""
+    side = 8 * _PERIOD
+    details = [
+        torch.zeros(4, BANDS, side >> scale, side >> scale) for scale in range(1, SCALES + 1)
+    ]
+    scales = [min(band // 3, SCALES - 1) for band in range(BANDS)]
+    boxes = torch.zeros(BANDS, side, side)
+    for band, scale in enumerate(scales):
+        middle, half = side >> (scale + 2), 2**scale
+        details[scale][band - 3 * scale, band, middle, middle] = 1
+        signs = _HAAR[(band - 3 * scale + 1) % 4].view(2, 2)
+        boxes[band, : 2 * half, : 2 * half] = torch.kron(signs, torch.ones(half, half) / half)
+    of_haar, of_details = (
+        torch.fft.fft2(each).abs().square().flatten(1) for each in (boxes, _assembled(details)[0])
+    )
+    of_details *= 4.0 ** -(1 + torch.tensor(scales)[:, None]) / side**2
+    return of_haar @ of_details.T, of_details.sum(1)

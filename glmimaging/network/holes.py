@@ -1,0 +1,23 @@
+"""How little is known deep inside a hole, where the networks see no data."""
+
+import numpy as np
+from scipy import ndimage
+
+_SEEN = 3  # pixels from the nearest datum, as far as the network's own variance is trusted
+_SAMPLE = 512  # rows and columns that are enough to show how the scene varies
+
+
+def least_std(mean: np.ndarray, unobserved: np.ndarray) -> np.ndarray:
+    """How much the scene changes, where it was seen, over each pixel's distance from the data."""
+    distance = ndimage.distance_transform_edt(unobserved)
+    lags, changes = [_SEEN], [0.0]
+    seen = np.where(unobserved, np.nan, mean)
+    while lags[-1] < distance.max():
+        lags.append(lag := 2 * lags[-1])
+        lines = (a[..., :: 1 + a.shape[-1] // _SAMPLE] for a in (seen, seen.swapaxes(1, 2)))
+        steps = np.concatenate([(a[:, lag:] - a[:, :-lag]).ravel() for a in lines])
+        steps = steps[~np.isnan(steps)]
+        # Beyond what was seen, two pixels are as unlike as any two.
+        change = np.sqrt(np.mean(steps**2)) if len(steps) else np.sqrt(2) * np.nanstd(seen)
+        changes.append(max(float(change), changes[-1]))
+    return np.asarray(np.interp(distance, lags, changes))

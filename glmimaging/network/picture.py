@@ -1,0 +1,103 @@
+"""One grey or colour picture, between NumPy in the user's units and the networks."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from glmimaging.network import inference
+from glmimaging.network.draws import ErrorField
+from glmimaging.network.frames import BLOCK, Frames, framed
+from glmimaging.network.holes import least_std
+from glmimaging.network.noise_field import NoiseField, coloured
+from glmimaging.network.surveyor import LEAST_LEVEL
+from glmimaging.network.weights import Networks
+
+_SMALLEST = 2 * BLOCK
+_PROBED_SIDE = 128
+_PROBE = 0.3  # of the noise; a smaller one would feel the kinks of single units
+
+
+class Picture:
+    """Arrays have the shape (1 or 3, rows, columns). A `colour` is that of a `NoiseField`."""
+
+    def __init__(
+        self, networks: Networks, values: np.ndarray, observed: np.ndarray, is_magnitude: bool
+    ) -> None:
+        self._networks, self._values = networks, values
+        self._device = next(networks.parameters()).device
+        # A pixel that lacks one colour is taken for lacking all three, unless every pixel does.
+        whole = observed.all(0) if observed.all(0).any() else observed.any(0)
+        image, mask = self._tensor(values, np.float64), self._tensor(whole, bool)
+        self._frames, self._scaling = framed(image, mask, is_magnitude)
+
+    @torch.inference_mode()
+    def survey(self) -> tuple[np.ndarray, np.ndarray]:
+        """The noise's level and colour."""
+        level, colour = inference.survey(self._networks.surveyor, self._frames)
+        return self._array(level * self._scaling.unit), colour[0].cpu().numpy()
+
+    @torch.inference_mode()
+    def restore(
+        self, level: np.ndarray, colour: np.ndarray, views: int
+    ) -> tuple[np.ndarray, np.ndarray, ErrorField]:
+        """The posterior's mean and standard deviation, and the errors over the latter."""
+        noise, (dark, unit) = self._noise(level, colour), self._scaling
+        correction, variance, bands = inference.restore(
+            self._networks.restorer, self._frames, noise, views
+        )
+        # The data itself is added, since the frames' single precision would round it.
+        mean = self._array(correction).astype(np.float64) * unit
+        std = self._array(variance.sqrt_()).astype(np.float64) * unit
+        if (unobserved := self._array(self._frames.unobserved)[0] > 0).any():
+            filled = dark + unit * self._array(self._frames.values).astype(np.float64)
+            mean += np.where(unobserved, filled, self._values)
+            std = np.maximum(std, least_std(mean, unobserved))
+        else:
+            mean += self._values
+        return mean, std, ErrorField(bands)
+
+    @torch.inference_mode()
+    def probe(self, level: np.ndarray, colour: np.ndarray, windows: int) -> np.ndarray:
+        """How much of the noise gets into the mean, found by adding some more in a few windows.
+
+        Gives, for each window, the mean's covariance with the noise and the stated variance. They
+        are equal for the posterior of any prior under Gaussian noise, but no loss asks for that.
+        """
+        noise, generator = self._noise(level, colour), torch.Generator().manual_seed(0)
+        rows, columns = (range(0, n - _SMALLEST + 1, _PROBED_SIDE) for n in noise.level.shape[2:])
+        corners, found = [(top, left) for top in rows for left in columns], []
+        for index in torch.randperm(len(corners), generator=generator)[:windows]:
+            top, left = corners[index]
+            values, hints, own = (
+                each[:, :, top : top + _PROBED_SIDE, left : left + _PROBED_SIDE]
+                for each in (*self._frames, noise.level)
+            )
+            white = torch.randn(values.shape, generator=generator).to(values)
+            more = own * coloured(white, noise.colour) * (1 - hints[:, :1])
+            pair = Frames(torch.cat([values, values + _PROBE * more]), torch.cat([hints] * 2))
+            twice = NoiseField(torch.cat([own] * 2), torch.cat([noise.colour] * 2))
+            (before, after), (variance, _), _ = self._networks.restorer(pair, twice)
+            passed = ((after - before) / _PROBE + more) * more
+            stated = torch.minimum(variance, 2 * own**2) * (1 - hints[:, :1])
+            found.append([float(passed.mean()), float(stated.mean())])
+        return np.array(found) * self._scaling.unit**2
+
+    def _noise(self, level: np.ndarray, colour: np.ndarray) -> NoiseField:
+        levels = self._tensor(np.broadcast_to(level, self._values.shape) / self._scaling.unit)
+        # Far less than the surveyor ever gives would be new to the restorer.
+        least = min(LEAST_LEVEL, max(float(levels.max()), LEAST_LEVEL**2))
+        return NoiseField(levels.clamp_(min=least)[None], torch.tensor(colour).to(levels)[None])
+
+    def _tensor(self, array: Any, dtype: type = np.float32) -> Tensor:
+        """Mirrored out to whole blocks."""
+        widths = [(0, max(-size % BLOCK, _SMALLEST - size)) for size in array.shape[-2:]]
+        wide: np.ndarray = np.pad(
+            np.asarray(array, dtype), [(0, 0)] * (array.ndim - 2) + widths, "reflect"
+        )
+        return torch.from_numpy(wide).to(self._device)
+
+    def _array(self, batch: Tensor) -> np.ndarray:
+        rows, columns = self._values.shape[1:]
+        return batch[0, :, :rows, :columns].cpu().numpy()

@@ -1,0 +1,83 @@
+"""Noise of no named law, as the network found it: a map of its level, and its spectrum."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from glmimaging._base import validation
+from glmimaging.network.colour import COLOUR_SIZE, cosine_power
+from glmimaging.noise.base import Noise
+from glmimaging.noise.likelihood import Likelihood
+from glmimaging.observation import Observation
+from glmimaging.observation.colour import OPPONENT_TO_RGB
+from glmimaging.observation.pictures import Pictures
+from glmimaging.plan import in_words
+
+_WORDS = {
+    "gaussian": "white noise that varies across the image",
+    "photon": "photon noise",
+    "correlated": "noise that neighbours or colours share",
+    "rician": "Rician noise",
+}
+
+
+class SurveyedNoise(Noise):
+    """The plan's `sigma` is the map of its level. Only the network can restore such data.
+
+    `colours` has one for each picture (see network/colour.py). `name` is the law that it comes
+    nearest to, and for photons `camera` may hold the gain, offset and read noise that it resembles.
+    """
+
+    needs_network = True
+
+    def __init__(self, name: str, colours: Any, camera: Sequence[float] | None = None) -> None:
+        self.name = validation.one_of("name", name, tuple(_WORDS))
+        self.colours, self.camera = validation.finite_array("colours", colours), camera
+        if self.colours.shape[1:] not in ((1, COLOUR_SIZE), (3, COLOUR_SIZE)):
+            raise ValueError(f"the noise's colours have the wrong shape, {self.colours.shape}")
+        self.is_magnitude = name == "rician"
+
+    def parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("name", "colours", "camera")}
+
+    def describe(self) -> str:
+        gain = f" with a gain of about {in_words(self.camera[0])}" if self.camera else ""
+        return _WORDS[self.name] + gain
+
+    def settings(self) -> dict[str, Any]:
+        names = "noise_gain", "noise_offset", "noise_read_std"
+        return {"noise": self.name} | dict(zip(names, self.camera or (), strict=False))
+
+    @property
+    def floor(self) -> float | None:
+        return 0.0 if self.is_magnitude else None
+
+    def on(
+        self, observation: Observation, sigma: Any, saturation: float | None = None
+    ) -> Likelihood:
+        return _SurveyedLikelihood(self, observation, sigma, saturation)
+
+
+class _SurveyedLikelihood(Likelihood):
+    noise: SurveyedNoise
+
+    @property
+    def is_independent(self) -> bool:
+        return False
+
+    def colours(self) -> list[np.ndarray]:
+        return list(self.noise.colours)
+
+    def correlate(self, planes: np.ndarray) -> np.ndarray:
+        product = np.array(planes, np.float64, order="C")
+        pictures = Pictures.of(self.observation).cut(product)
+        for picture, colour in zip(pictures, self.colours(), strict=True):
+            basis = OPPONENT_TO_RGB if len(picture) == 3 else np.eye(1)
+            spectrum = scipy.fft.dctn(np.tensordot(basis.T, picture, 1), axes=(1, 2), norm="ortho")
+            spectrum *= cosine_power(colour, picture.shape[1:])
+            picture[:] = np.tensordot(
+                basis, scipy.fft.idctn(spectrum, axes=(1, 2), norm="ortho"), 1
+            )
+        return product

@@ -1,0 +1,53 @@
+"""The data as the pictures of two axes that a network takes one at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from glmimaging._base.arrays import Shape
+from glmimaging.observation.observation import Observation
+
+SMALLEST_SIDE = 16
+LEAST_DENSITY = 0.6  # of observed pixels beside observed ones; the network learned from no fewer
+
+
+class Pictures(NamedTuple):
+    """A volume gives its slices, and a colour mosaic the sites of each colour by themselves."""
+
+    shape: Shape  # of the planes
+    has_colours: bool
+    is_mosaic: bool
+
+    @classmethod
+    def of(cls, observation: Observation) -> "Pictures":
+        axes, letters = observation.layout.channel_axes, observation.axes.letters
+        has_colours = any(letters[a] == "S" and observation.data_shape[a] == 3 for a in axes[-1:])
+        return cls(observation.values.shape, has_colours, observation.is_mosaic)
+
+    def cut(self, planes: np.ndarray) -> list[np.ndarray]:
+        """Each has the shape (1 or 3, rows, columns). They are views if `planes` is contiguous."""
+        if np.shape(planes) != self.shape:
+            planes = np.broadcast_to(planes, self.shape)
+        if self.has_colours:
+            stacks = planes.reshape(-1, 3, math.prod(self.shape[1:-2]), *self.shape[-2:])
+            return [stack[:, index] for stack in stacks for index in range(stack.shape[1])]
+        grey = planes.reshape(-1, 1, *self.shape[-2:])
+        if self.is_mosaic:
+            return [each[:, i::2, j::2] for each in grey for i in (0, 1) for j in (0, 1)]
+        return list(grey)
+
+    def together(self, *arrays: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+        """Each picture's part of all the `arrays`."""
+        return list(zip(*map(self.cut, arrays), strict=True))
+
+
+def is_made_of_pictures(observation: Observation) -> bool:
+    """Whether the data is pictures plus noise, and large and whole enough to show that noise."""
+    if not (observation.is_direct and observation.is_picture and observation.data_axes > 1):
+        return False
+    if min(observation.grid[-2:]) < SMALLEST_SIDE:
+        return False
+    mask = observation.mask
+    pairs = (mask[..., 1:] & mask[..., :-1]).sum(), (mask[..., 1:, :] & mask[..., :-1, :]).sum()
+    return bool(min(pairs) >= LEAST_DENSITY * mask.sum())

@@ -1,0 +1,164 @@
+"""The Gaussian posterior that the network gives, as a result."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from glmimaging._base import validation
+from glmimaging.chains.settings import Settings
+from glmimaging.check.learned import Restored, check_network
+from glmimaging.diagnostics import Diagnostics
+from glmimaging.noise import Likelihood
+from glmimaging.noise.rician import mean_magnitude
+from glmimaging.observation import Observation
+from glmimaging.observation.pictures import Pictures
+from glmimaging.plan import Plan
+from glmimaging.priors import NetworkPrior
+from glmimaging.results.collect import PREVIEW_DRAWS
+from glmimaging.results.draws import DrawsOnDemand
+from glmimaging.results.result import Samples, add_to_record
+from glmimaging.version import __version__
+
+if TYPE_CHECKING:
+    from glmimaging.network.draws import ErrorField
+
+# Up to eight views of the image are averaged, which gains about 0.1 dB, while they have no more
+# pixels than this in all.
+PIXELS_IN_VIEWS = 800**2
+PROBED_WINDOWS = 4
+LEARNED = (
+    "This posterior is learned: a network gave its mean and its uncertainty, and it is not that "
+    "of a stated prior. Its draws are independent, so there are no chains to converge."
+)
+
+
+def learned_posterior(
+    likelihood: Likelihood,
+    plan: Plan,
+    settings: Settings,
+    device: str | None,
+    contradictions: Sequence[str],
+) -> Samples:
+    observation, prior = likelihood.observation, plan.prior
+    assert isinstance(prior, NetworkPrior)
+    restored, errors = _restore(likelihood, prior, not {"noise", "sigma"} & {*plan.found})
+    check, residual, widening = check_network(likelihood, restored, plan.data_range, contradictions)
+
+    dtype, seed = observation.result_dtype, validation.seed_or_fresh(settings.seed)
+    mean, std = (
+        each.astype(dtype, copy=False) for each in (restored.mean, restored.std * widening)
+    )
+    drawer = _Drawer(observation, mean, std, errors, plan.noise.floor, seed)
+    draws = DrawsOnDemand(drawer, np.array([settings.n_samples]))
+    previews = 1 if settings.keep_samples else min(PREVIEW_DRAWS, 1 + 2**24 // mean.size)
+    result = Samples(
+        mean=observation.as_image(mean),
+        std=observation.as_image(std),
+        n_samples=settings.n_samples,
+        draws=draws if settings.keep_samples else None,
+        preview=draws.values(slice(previews)),
+        diagnostics=_of_independent_draws(observation, settings.n_samples, device),
+        hyperparameters={},
+        settings={
+            "method": "network",
+            "sigma": float(np.median(restored.level.ravel()[::7])),
+            "moments": settings.moments,
+            "seed": seed,
+            "backend": "torch",
+            "version": __version__,
+        },
+        device=device,
+        check=check,
+    )
+    predicted = restored.predicted if plan.noise.is_magnitude else None
+    add_to_record(
+        result, residual=observation.as_data(residual), predicted=predicted, is_gaussian=True
+    )
+    return result
+
+
+def _restore(
+    likelihood: Likelihood, prior: NetworkPrior, is_stated: bool
+) -> tuple[Restored, list["ErrorField"]]:
+    from glmimaging.network.picture import Picture
+
+    observation, noise = likelihood.observation, likelihood.noise
+    networks, colours = prior.networks(observation.device), likelihood.colours()
+    pictures = Pictures.of(observation)
+    signals, masks = pictures.cut(likelihood.signal), pictures.cut(likelihood.counted)
+    pixels = len(signals) * signals[0][0].size
+    views = 2 ** min(int(math.log2(max(PIXELS_IN_VIEWS / pixels, 1))), 3)
+    mean, std, surveyed = (np.empty(observation.values.shape) for _ in range(3))
+    probed = np.linspace(0, len(signals) - 1, PROBED_WINDOWS).round().tolist()
+
+    def run(level: np.ndarray, views: int, is_last: bool) -> tuple[list["ErrorField"], list]:
+        errors, probes = [], []
+        planes = pictures.together(level, mean, std, surveyed)
+        for index, (own, own_mean, own_std, own_survey) in enumerate(planes):
+            picture = Picture(networks, signals[index], masks[index], noise.is_magnitude)
+            own_mean[:], own_std[:], error = picture.restore(own, colours[index], views)
+            errors.append(error)
+            if is_last and index in probed:
+                probes += list(picture.probe(own, colours[index], probed.count(index)))
+            if is_last and is_stated:
+                own_survey[:] = picture.survey()[0]
+        return errors, probes
+
+    if likelihood.camera:
+        # Its level follows the light, which a first pass shows better than a local average does.
+        rough = np.sqrt(likelihood.noisy().variance)
+        run(rough, 1, is_last=False)
+        level = np.maximum(np.sqrt(likelihood.variance(mean)), rough / 2)
+    else:
+        level = np.sqrt(likelihood.variance(mean))
+    errors, probes = run(level, views, is_last=True)
+    if noise.floor is not None:
+        np.maximum(mean, noise.floor, out=mean)
+    predicted = mean_magnitude(mean, level) if noise.is_magnitude else mean
+    found = surveyed if is_stated else None
+    return Restored(mean, std, predicted, level, found, np.array(probes)), errors
+
+
+class _Drawer:
+    """Makes any one draw, from the seed and its number alone."""
+
+    def __init__(
+        self,
+        observation: Observation,
+        mean: np.ndarray,
+        std: np.ndarray,
+        errors: list["ErrorField"],
+        floor: float | None,
+        seed: int,
+    ) -> None:
+        self._pictures, self._mean, self._std = Pictures.of(observation), mean.copy(), std.copy()
+        self._layout, self._shape = observation.image_layout, observation.shape
+        self._errors, self._floor, self._seed = errors, floor, seed
+
+    def __call__(self, number: int) -> np.ndarray:
+        draw = np.empty(self._mean.shape, self._mean.dtype)
+        generator = np.random.default_rng([self._seed, number])
+        for picture, error in zip(self._pictures.cut(draw), self._errors, strict=True):
+            picture[:] = error.draw(generator)[:, : picture.shape[1], : picture.shape[2]]
+        draw *= self._std
+        draw += self._mean
+        draw = draw if self._floor is None else draw.clip(self._floor)
+        return self._layout.from_planes(draw).reshape(self._shape)
+
+
+def _of_independent_draws(observation: Observation, count: int, device: str | None) -> Diagnostics:
+    ones = np.ones(observation.shape, observation.result_dtype)
+    return Diagnostics(
+        rhat=ones,
+        ess=count * ones,
+        converged=True,
+        message=LEARNED,
+        energy_rhat=1.0,
+        chains=1,
+        burn_in=0,
+        thin=1,
+        solver_iterations=0.0,
+        device=device,
+    )
