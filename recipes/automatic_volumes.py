@@ -32,7 +32,7 @@ def volume(name: str) -> np.ndarray:
 
 
 def scores(problem: gi.Problem, y: np.ndarray, x: np.ndarray, samples: int) -> str:
-    post = problem.posterior_samples(y, samples, seed=0)
+    post = problem.posterior_samples(gi.Image(y, "ZYX"), samples, seed=0)
     low, high = post.interval(0.9)
     return f"{post.psnr(x):.2f} | {np.mean((low <= x) & (x <= high)):.0%}"
 

@@ -37,7 +37,8 @@ def main() -> None:
         posts = []
         for index, y in enumerate(data):
             sigma, strength = ("auto" if k in unknowns else v[index] for k, v in truths.items())
-            problem = gi.DenoisingProblem(sigma=sigma, prior=make_prior(strength=strength))
+            prior = make_prior(strength=strength)
+            problem = gi.DenoisingProblem(sigma=sigma, prior=prior, data_range=1)
             posts.append(problem.posterior_samples(y, seed=index, progress=False))
         converged = sum(post.diagnostics.converged for post in posts)
         for name in unknowns:

@@ -19,9 +19,11 @@ def denoising(x: np.ndarray, sigma: float, noise: str, seed: int) -> tuple[gi.Pr
     rng = np.random.default_rng(seed)
     if noise == "photon":
         gain = 2 * sigma**2
-        problem = gi.DenoisingProblem(noise=gi.PhotonNoise(gain), data_range=1)
+        problem = gi.DenoisingProblem(
+            noise=gi.PhotonNoise(gain), prior=gi.GMMGradientPrior(), data_range=1
+        )
         return problem, gain * rng.poisson(x / gain)
-    options = {"stated": {"sigma": sigma}, "inferred": {}, "auto": {"noise": "auto"}}
+    options = {"stated": {"sigma": sigma}, "inferred": {"sigma": "auto"}, "auto": {"noise": "auto"}}
     return gi.DenoisingProblem(**options[noise]), rng.normal(x, sigma)
 
 

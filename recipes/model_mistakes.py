@@ -34,6 +34,8 @@ MISLEADING = 0.7
 RIGHT = "none"
 # These data are exactly those of another scene that is as likely: a softer one, or a mirrored one.
 UNSEEABLE = ("kernel half as wide", "angles in the wrong sense")
+# Nothing is found or refused, so that every mistake reaches the check.
+AS_STATED = {"data_range": 1, "insist": True}
 PHOTONS = 100  # in a white pixel
 
 Generator = np.random.Generator
@@ -106,7 +108,7 @@ def mri(scene: np.ndarray) -> Setting:
         return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))
 
     x = scene[FRAME]
-    build = partial(gi.MRIProblem, gi.cartesian_mask(x.shape, 2, seed=0))
+    build = partial(gi.MRIProblem, gi.cartesian_mask(x.shape, 2, seed=0), complex_image=False)
     wrong = {
         "phase left out": (k_space(x * np.exp(1j * np.linspace(0, 1, len(x)))), build),
         "k-space not centred": (np.fft.fft2(x, norm="ortho"), build),
@@ -118,11 +120,12 @@ def mri(scene: np.ndarray) -> Setting:
 def tomography(scene: np.ndarray) -> Setting:
     size, angles = len(scene[FRAME]), np.arange(0, 180, 6)
     x = scene[FRAME] * (np.hypot(*np.indices((size, size)) - size // 2) < size // 2)
-    clean, build = transform.radon(x, angles), partial(gi.TomographyProblem, angles)
+    stating = partial(gi.TomographyProblem, rotation_axis=size // 2)
+    clean, build = transform.radon(x, angles), partial(stating, angles)
     wrong = {
         "axis off by 2": (ndimage.shift(clean, (2, 0), order=0), build),
-        "angles twice as far apart": (clean, partial(gi.TomographyProblem, 2 * angles)),
-        "angles in the wrong sense": (clean, partial(gi.TomographyProblem, -angles)),
+        "angles twice as far apart": (clean, partial(stating, 2 * angles)),
+        "angles in the wrong sense": (clean, partial(stating, -angles)),
     }
     return Setting(x, clean, size / 200, build, wrong)
 
@@ -136,6 +139,7 @@ COUNTING = "denoise-counts"
 
 def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[Trial]:
     truth, clean, sigma, build, wrong, has_brightness, measured = setting
+    build = partial(build, **AS_STATED)
     white = rng.standard_normal(clean.shape)
     if np.iscomplexobj(clean):
         white = white + 1j * rng.standard_normal(clean.shape)
@@ -158,7 +162,7 @@ def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[
         yield Trial("brightest 30% clipped", right, np.minimum(y, np.quantile(y, 0.7)), truth)
     for mistake, (data, stated) in wrong.items():
         y = (data + sigma * white) * measured
-        yield Trial(mistake, stated(sigma=sigma, prior=prior()), y, truth)
+        yield Trial(mistake, stated(sigma=sigma, prior=prior(), **AS_STATED), y, truth)
 
 
 def counting_trials(scene: np.ndarray, prior: type[gi.Prior], rng: Generator) -> Iterator[Trial]:
