@@ -167,7 +167,7 @@ def _probes(
 
 
 def _edges(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    return image - ndimage.gaussian_filter(image, EDGE_WIDTH, truncate=3, axes=axes)
+    return image - ndimage.gaussian_filter(image, EDGE_WIDTH, truncate=2, axes=axes)
 
 
 def _power(sums: Sums) -> np.ndarray:

@@ -85,6 +85,18 @@ def test_lesions_are_covered(problem):
     assert np.median([table["mean_std"] for table in tables]) < 0.04  # so a lesion shows
 
 
+def test_blurred_stars_of_any_brightness_keep_their_flux():
+    light, labels = sources(96, 16, [(0, 0.1, 3), (2, 0.1, 3), (20, 0.1, 3), (2000, 0.1, 3)])
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.3), noise="photon", prior="auto")
+    post = problem.posterior_samples(problem.simulate(0.5 + light, seed=0), 32, seed=0)
+    table = post.measure(labels)
+    truth = ndimage.sum(0.5 + light, labels, table["label"])
+    is_bright = truth > 10_000
+    assert is_covered(table, truth).mean() > least_cover(36)
+    assert is_covered(table, truth)[is_bright].mean() > least_cover(9)
+    assert np.all(table["sum_std"][is_bright] < 2.5 * np.sqrt(truth[is_bright]))
+
+
 def test_real_fibres_agree_with_other_frames():
     frames = gi.read(folder("GLMIMAGING_MEASURED") / "movies/fibres.tif").data
     picture = ndimage.gaussian_filter(frames[12:].mean(axis=0), 1)

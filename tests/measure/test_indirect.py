@@ -31,11 +31,18 @@ def posterior(quickly, name, x=SCENE, sigma=0.02, **options):
     return quickly(problem, problem.simulate(x, seed=0))
 
 
-@pytest.mark.parametrize("noise", ["gaussian", gi.CorrelatedNoise(1.0, white=0.2)])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        {"sigma": 0.05},
+        {"sigma": 0.05, "noise": gi.CorrelatedNoise(1.0, white=0.2)},
+        {"sigma": np.broadcast_to(np.geomspace(0.02, 0.2, 12), (10, 12))},
+    ],
+)
 def test_the_solves_give_the_best_combination_of_the_data(quickly, monkeypatch, noise):
     monkeypatch.setattr(sight, "TOLERANCE", 1e-5)
     rng, shape = np.random.default_rng(0), (10, 12)
-    problem = gi.DeblurringProblem(KERNEL, boundary="reflect", sigma=0.05, noise=noise)
+    problem = gi.DeblurringProblem(KERNEL, boundary="reflect", **noise)
     likelihood = likelihood_of(quickly(problem, rng.normal(0.5, 0.05, shape)))
     residual, w, spread = rng.normal(size=(3, *shape))
     seen = sight.SolvedSight(Evidence(likelihood, likelihood.signal - residual, False), 0.1)
@@ -44,7 +51,8 @@ def test_the_solves_give_the_best_combination_of_the_data(quickly, monkeypatch, 
     a = np.array([ndimage.convolve(pixel, KERNEL).ravel() for pixel in pixels]).T
     std = np.sqrt(likelihood.variance(residual)).ravel()
     correlation = np.array([likelihood.correlate(pixel).ravel() for pixel in pixels])
-    u = np.linalg.solve(a @ a.T + np.diag(std / seen._slack) ** 2, a @ w.ravel())
+    loose = a * np.ravel(seen._slack * seen._relative) ** 2
+    u = np.linalg.solve(loose @ a.T + np.diag(std**2), loose @ w.ravel())
     r = w.ravel() - a.T @ u
     assert np.sum(w * seen.correction) == pytest.approx(u @ residual.ravel(), rel=1e-3)
     np.testing.assert_allclose(seen.unseen(w).ravel(), r, atol=1e-3)
