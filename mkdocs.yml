@@ -66,6 +66,7 @@ nav:
       - your-own-models.md
   - The result:
       - uncertainty.md
+      - regions.md
       - model-check.md
       - reports.md
   - Running it:

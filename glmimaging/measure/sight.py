@@ -53,7 +53,7 @@ class DirectSight:
 
 
 class SolvedSight:
-    """Any other operator. The solves are in single precision, with each pixel's slack as its unit."""
+    """Any other operator. Solves are in single precision, with each pixel's slack as its unit."""
 
     def __init__(self, evidence: Evidence, typical_std: float) -> None:
         counted, clean = evidence.counted, evidence.predicted
