@@ -19,7 +19,7 @@ def rescaled(stored: Image, slope: Any, intercept: Any) -> Image:
     """With the values that a linear scaling gives, and a type that a result can be rounded to."""
     if np.all(slope == 1) and np.all(intercept == 0):
         return stored
-    values = stored.values * np.float64(slope) + intercept
+    values = stored.values * np.asarray(slope, np.float64) + intercept
     dtype = stored.stored_dtype or stored.dtype
     if dtype.kind in "iu":
         is_whole = not np.any(np.mod(slope, 1)) and not np.any(np.mod(intercept, 1))

@@ -134,6 +134,8 @@ def _ome_options(
             metadata[f"PhysicalSize{letter}Unit"] = {"um": "µm", "inch": "in"}.get(unit, unit)
     count = data.shape[axes.index("C")] if "C" in axes else 1
     if image.channel_names and len(image.channel_names) == count:
-        names = [re.sub(r"[\0-\x1f]", " ", name) for name in image.channel_names]  # as XML needs
+        # XML has no control characters, and older versions of tifffile mishandle the other two.
+        names = [re.sub(r"[\0-\x1f]|(?<=&)(?=\w+;)", " ", name) for name in image.channel_names]
+        names = [name.replace('"', "'") for name in names]
         metadata["Channel"] = {"Name": names}
     return {"ome": True, "metadata": metadata}

@@ -107,8 +107,11 @@ def test_czi_scenes_have_planes_of_their_own_which_need_not_start_at_zero(tmp_pa
 
 def test_any_name_of_a_channel_stays_text(tmp_path):
     microscopes.lif(tmp_path / "a.lif", {"a": (counts(2, 4, 6), "CYX")})
-    image = replace(gi.read(tmp_path / "a.lif"), channel_names=('<a & "b">', "µ\1"))
-    assert gi.read(write_map(tmp_path / "mean", image)[-1]).channel_names == ('<a & "b">', "µ ")
+    image = replace(gi.read(tmp_path / "a.lif"), channel_names=('<a & "b">', "<µ\1&lt;"))
+    assert gi.read(write_map(tmp_path / "mean", image)[-1]).channel_names == (
+        "<a & 'b'>",
+        "<µ & lt;",
+    )
 
 
 def test_each_image_of_an_ome_tiff_has_its_own_sizes_and_in_a_folder_is_an_input(tmp_path):
