@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test test-lowest lint docs gpu-check
+.PHONY: demo test test-quick test-lowest lint docs gpu-check
 
 demo: $(VENV)/.installed
 	$(BIN)/glmimaging demo --out out/demo --force
@@ -12,6 +12,16 @@ demo: $(VENV)/.installed
 # One thread to a worker: the workers already fill the cores.
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Two minutes on two cores, once the kernels are compiled. It leaves out the long statistical tests.
+QUICK := _base image io operators factors noise system diagnostics results priors instruments \
+	posterior workflow test_model.py test_plan.py test_public_interface.py correctness/test_gaussian.py \
+	$(patsubst %,problems/test_%.py,dense_posteriors errors forward_models options recorded) \
+	$(patsubst %,report/test_%.py,content plot summary) \
+	$(patsubst %,cli/test_%.py,batch files problems run_file verdict)
+test-quick: $(VENV)/.installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal \
+		-m "not triton" $(addprefix tests/,$(QUICK))
 
 # Files and a smoke test, with the lowest versions of all that users install. Needs Python 3.11 or 3.12.
 test-lowest: export NUMBA_CACHE_DIR = $(LOWEST)/kernels

@@ -13,8 +13,7 @@ _WINDOW = (slice(60, 316), slice(130, 386))
 def add_parser(commands: Commands) -> None:
     purpose = "add noise to a photograph, remove it, and write a report"
     parser = commands.add_parser("demo", help=purpose, description=f"demo: {purpose}.")
-    flags.add_flags(parser, "denoise", ("out", "report", "force"))
-    flags.add_strict(parser)
+    flags.add_flags(parser, "denoise", ("out", "report", "force", "strict"))
     parser.set_defaults(run=run, out=Path("out/demo"))
 
 

@@ -114,6 +114,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
             "(default: float32, unless that is too coarse)",
         ),
         "force": ("", "overwrite existing results"),
+        "strict": ("", "exit with status 3 unless every check passes"),
     },
 }
 
@@ -137,12 +138,6 @@ def add_flags(parser: argparse.ArgumentParser, command: str, names: Iterable[str
             group.add_argument(f"--{flag}", dest=name, help=text, **how)
 
 
-def add_strict(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--strict", action="store_true", help="exit with status 3 unless every check passes"
-    )
-
-
 def typed(parse: values.Parse) -> Callable[[str], Any]:
     """For argparse, which shows the text of only its own kind of error."""
 
@@ -156,5 +151,6 @@ def typed(parse: values.Parse) -> Callable[[str], Any]:
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, for `restore`."""
-    return {k: v for k, v in vars(arguments).items() if k in OPTIONS and v is not None}
+    """The flags that were given, for `restore`. A command is strict by its exit status."""
+    names = OPTIONS.keys() - {"strict"}
+    return {k: v for k, v in vars(arguments).items() if k in names and v is not None}

@@ -33,9 +33,7 @@ def tell_outcome(name: str, summary: dict[str, Any]) -> None:
         parts.append(f"PSNR {summary['psnr']:.2f} dB{gain}")
     if summary["estimated_psnr"] is not None:
         parts.append(f"estimated PSNR {summary['estimated_psnr']:.1f} dB")
-    for unknown, value in summary["inferred"].items():
-        if unknown != "sigma" or summary["noise"] != "photon":  # which has no one level
-            parts.append(f"{unknown} {value:.4g} (inferred)")
+    parts += [f"{key} {value:.4g} (inferred)" for key, value in summary["inferred"].items()]
     parts.append(f"mean std {summary['mean_std']:.3g}")
     of_chains = "converged" if summary["converged"] else "NOT converged"
     parts.append("learned posterior" if summary.get("learned") else of_chains)

@@ -31,7 +31,6 @@ def add_parser(commands: Commands) -> None:
             "inputs", nargs="+", type=Path, metavar="IN", help=f"{data}; or many, or a folder"
         )
         flags.add_flags(parser, name, OPTIONS)
-        flags.add_strict(parser)
         parser.set_defaults(run=run, command=name, out=Path("out"))
 
 
@@ -68,5 +67,4 @@ def run_batch(inputs: list[Path], command: str, options: dict[str, Any], strict:
     messages.tell(f"{counts}; see {options['out'] / SUMMARY}")
     if statuses["failed"]:
         return 1
-    # A run that was recorded before there was a model check has not passed it.
     return NOT_PASSED if strict and not all(row.get("passed") for row in rows) else 0

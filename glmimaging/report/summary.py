@@ -39,7 +39,7 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         "warnings": result.warnings,
         "mean_std": float(to_numpy(result.std).mean(dtype=np.float64)),
         **(dict.fromkeys(SCORES) if truth is None else score(result, truth)),
-        "hyperparameters": _found_before_sampling(result.settings)
+        "hyperparameters": _found_before_sampling(result)
         | {name: _describe(to_numpy(values)) for name, values in result.hyperparameters.items()},
         "diagnostics": {
             "rhat_median": float(np.median(rhat)),
@@ -59,9 +59,10 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
     }
 
 
-def _found_before_sampling(settings: dict[str, Any]) -> dict[str, Any]:
-    """Such a sigma is one number, with no draws to give it an interval."""
-    is_found = "noise" in settings.get("chosen", ())
+def _found_before_sampling(result: Samples) -> dict[str, Any]:
+    """Such a sigma is one number, with no draws to give it an interval. Photon noise has none."""
+    settings = result.settings
+    is_found = "noise" in settings.get("chosen", ()) and result.plan.value("sigma") is not None
     return {"sigma": _describe(np.array([settings["sigma"]]))} if is_found else {}
 
 

@@ -179,8 +179,6 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
         scores.append(Score("Misfit", f"{misfit:.2f}", "ideally 1"))
     scores.append(Score("Mean std", value_words(summary["mean_std"], 3), "in the result's units"))
     for name, posterior in summary["hyperparameters"].items():
-        if name == "sigma" and summary["settings"].get("noise") == "photon":
-            continue  # it has no one level
         low, high = posterior["interval"]
         note = f"{INTERVAL_LEVEL:.0%}: {value_words(low, 3)} to {value_words(high, 3)}"
         note = "too few samples for an interval" if math.isnan(low) else note

@@ -68,7 +68,11 @@ def restore_batch(
         except ValueError as error:
             raise ValueError(f"each input of a batch {error}") from None
         with connected(checked.scheduler) as client:
-            return _run(batch_sources(paths, checked), Path(out), checked, client, on_row or _warn)
+            rows = _run(batch_sources(paths, checked), Path(out), checked, client, on_row or _warn)
+    # A run that was recorded before there was a model check has not passed it.
+    if checked.strict and (failed := [row["file"] for row in rows if not row.get("passed")]):
+        raise RuntimeError(f"{len(failed)} did not pass their checks, the first being {failed[0]}")
+    return rows
 
 
 def _run(

@@ -14,7 +14,7 @@ from glmimaging.priors.base import Prior, described
 from glmimaging.workflow.options import DEFAULT_SAMPLES, Options
 from glmimaging.workflow.values import kernel_recipe
 
-_WITHOUT_EFFECT = {"out", "report", "force", "checkpoint", "scheduler"}
+_WITHOUT_EFFECT = {"out", "report", "force", "strict", "checkpoint", "scheduler"}
 
 
 class Identity(NamedTuple):

@@ -49,7 +49,7 @@ def _switch(commands: tuple[str, ...] = COMMANDS, states: tuple[bool, ...] = (Tr
 class Options:
     """What the user has stated, checked. None is what was left out, and is found from the data.
 
-    A file is a `Path`, and an array may stand in its place. `cli/help.py` says what each one means.
+    A file is a `Path`, and an array may stand in its place. `cli/flags.py` has the help of each.
     """
 
     command: str
@@ -117,6 +117,7 @@ class Options:
     report: tuple[str, ...] = _value(values.report_formats, default=DEFAULT_REPORTS)
     dtype: str | None = _value(values.one_of(("float32", "float64", "input")))
     force: bool = _switch()
+    strict: bool = _switch()
 
     def stated(self) -> dict[str, Any]:
         """The options that differ from their defaults."""

@@ -46,7 +46,8 @@ def restore(source: Any, command: str = "denoise", **options: Any) -> Samples:
         The command's flags: ``--burn-in 20`` is ``burn_in=20``, ``--grey`` is ``grey=True``, and
         ``--no-circle`` is ``circle=False``. An array may stand for any file, a `Prior` or a noise
         model for its name, and a Dask client for the address of a `scheduler`. With `out`, the
-        results are written there as by `Samples.write`; without it, nothing is written.
+        results are written there as by `Samples.write`; without it, nothing is written. With
+        ``strict=True``, a check that fails is then a `RuntimeError` as well as a warning.
 
     Returns
     -------
@@ -66,7 +67,12 @@ def restore(source: Any, command: str = "denoise", **options: Any) -> Samples:
     """
     with voice.speaking_to("restore"):
         source, checked = checked_call(source, command, options)
-        return restored(source, checked, identity_of(source, checked))
+        result = restored(source, checked, identity_of(source, checked))
+    failures = [] if result.diagnostics.converged else [result.diagnostics.message]
+    failures += [result.check.message] * (result.check.passed is False)
+    if checked.strict and failures:
+        raise RuntimeError(" ".join(failures))
+    return result
 
 
 def may_replace(source: Any, command: str, keywords: dict[str, Any]) -> bool:

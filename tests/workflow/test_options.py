@@ -90,7 +90,7 @@ CHANGES = {
     "volume": (True, "volume", {}),
 }
 # These say where the work is done and what is written, which the tests of writing look at.
-NOT_OF_THE_MODEL = {"ground_truth", "checkpoint", "scheduler", "out", "report", "force"}
+NOT_OF_THE_MODEL = {"ground_truth", "checkpoint", "scheduler", "out", "report", "force", "strict"}
 NOT_OF_THE_MODEL |= {"measure", "ring"}
 PHOTONS = ["gain", "offset", "read_std", "background", "exposure", "gaussian_limit"]
 REFUSED = {
@@ -144,7 +144,7 @@ def test_an_option_changes_the_plan_or_is_refused(command, name):
 def test_each_command_has_a_flag_for_each_of_its_options_and_a_reason_for_each_choice(command):
     (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     taken = {action.dest for action in commands.choices[command]._actions}
-    assert taken - {"help", "inputs", "strict"} == {
+    assert taken - {"help", "inputs"} == {
         name for name, option in OPTIONS.items() if command in option.commands
     }
     assert [

@@ -200,3 +200,12 @@ def test_a_finished_checkpoint_gives_the_same_result_and_plan():
     first, again = (gi.restore(picture(), **QUICK, checkpoint="run.npz") for _ in range(2))
     np.testing.assert_array_equal(first.mean, again.mean)
     assert first.plan == again.plan
+
+
+def test_strict_raises_once_the_results_are_written():
+    np.save("a.npy", picture())
+    with pytest.raises(RuntimeError, match="Not converged"):
+        gi.restore("a.npy", **OPTIONS | {"samples": 4}, strict=True, out="out")
+    with pytest.raises(RuntimeError, match=r"did not pass .* a\.npy"):
+        gi.restore_batch(["a.npy"], **OPTIONS | {"samples": 4}, strict=True, out="all")
+    assert Path("out/mean.tif").read_bytes() == Path("all/a/mean.tif").read_bytes()
