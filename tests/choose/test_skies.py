@@ -70,7 +70,7 @@ def test_the_mixture_fails_the_check_where_it_flattens_faint_counts():
 
 
 def test_a_pass_on_few_photons_says_what_it_could_not_test():
-    problem = gi.DenoisingProblem(noise="photon")
+    problem = gi.DenoisingProblem(noise="photon", prior=gi.GMMGradientPrior())
     for level, is_told in ((1, True), (20, False)):
         check = problem.posterior_samples(
             problem.simulate(np.full((16, 16), level), seed=0), **QUICK
