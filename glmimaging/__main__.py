@@ -1,8 +1,6 @@
 """``python -m glmimaging`` is the ``glmimaging`` command."""
 
-import sys
-
-from glmimaging.cli import main
+from glmimaging.cli import run_process
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_process()

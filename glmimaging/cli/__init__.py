@@ -5,7 +5,9 @@ function from the parsed arguments to the exit status. It imports what is heavy 
 """
 
 import argparse
+import gc
 import importlib
+import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn, TypeAlias
 
@@ -53,3 +55,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except errors.USER_ERRORS as error:
         messages.fail(errors.one_line(error))
         return 1
+
+
+def run_process() -> NoReturn:
+    """`main` in a process of its own, whose garbage collector it may therefore set."""
+    # Imports make millions of objects that stay, and every full collection would visit them all.
+    gc.set_threshold(100_000, 20, 20)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

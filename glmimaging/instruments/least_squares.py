@@ -8,7 +8,6 @@ from itertools import islice
 import numpy as np
 
 from glmimaging._base.products import inner, length
-from glmimaging.cpu.operators import kernels_for
 from glmimaging.operators import Operator
 
 LEAST_FREE_SHARE = 0.15  # of the measurements: what must be redundant to tell the noise
@@ -20,6 +19,8 @@ def residuals(operator: Operator, y: np.ndarray, weights: np.ndarray) -> Iterato
 
     `y` is a batch of the operator's outputs. The steps end only at an exact fit.
     """
+    from glmimaging.cpu.operators import kernels_for  # Numba is slow to import
+
     kernels, batch = kernels_for(operator), y.size // math.prod(operator.out_shape)
     target = (weights * y).reshape(batch, -1)
     norm = length(target) or 1.0

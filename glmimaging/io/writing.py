@@ -75,7 +75,9 @@ def write_png(
     notes.add_text("Description", f"Black is {black:.6g} and white is {white:.6g}.")
     profile = profiles.for_samples(profile, 1 if levels.ndim == 2 else levels.shape[-1])
     with atomic_write(path) as file:
-        PIL.Image.fromarray(levels).save(file, "PNG", pnginfo=notes, icc_profile=profile)
+        PIL.Image.fromarray(levels).save(
+            file, "PNG", pnginfo=notes, icc_profile=profile, compress_level=2
+        )
 
 
 def write_csv(

@@ -10,7 +10,6 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from glmimaging.cpu.operators import kernels_for
 from glmimaging.measure.evidence import Evidence
 
 SLACK = 3.0  # times the posterior's typical std
@@ -59,6 +58,8 @@ class SolvedSight:
         counted, clean = evidence.counted, evidence.predicted
         self._likelihood = evidence.likelihood
         self._operator = evidence.likelihood.observation.operator
+        from glmimaging.cpu.operators import kernels_for  # Numba is slow to import
+
         self._kernels = kernels_for(self._operator)
         variance = evidence.variance(clean)
         # Where almost no light is expected, one photon would otherwise outweigh all the rest.

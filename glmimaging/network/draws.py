@@ -16,7 +16,7 @@ from glmimaging.network import filters
 from glmimaging.network.restorer import BANDS, SCALES
 
 _PERIOD = 2**SCALES
-_FITTING_STEPS = 12
+_FITTING_STEPS, _IN_CACHE = 12, 4096
 # A square's mean and its details down, across and diagonally, as rows of its four pixels.
 _HAAR = torch.tensor([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 2
 
@@ -25,15 +25,10 @@ class ErrorField:
     """Errors of unit variance in each pixel of one image, correlated as its `bands` say."""
 
     def __init__(self, bands: Tensor) -> None:
-        wanted = bands[0].unflatten(0, (BANDS, -1)).exp()
         leakage, self._shares = (each.to(bands) for each in _responses())
-        # Smooth details leak into other bands. Richardson-Lucy finds those that add up rightly.
-        wanted_rows = wanted.flatten(1)
-        variances = wanted_rows / leakage.sum(1, keepdim=True)
-        for _ in range(_FITTING_STEPS):
-            variances *= leakage.T @ (wanted_rows / (leakage @ variances))
-            variances /= leakage.sum(0)[:, None]
-        self._variances = variances.view(wanted.shape)
+        rows = bands[0].unflatten(0, (BANDS, -1))
+        parts = [_fitted(part.exp(), leakage) for part in rows.flatten(1).split(_IN_CACHE, 1)]
+        self._variances = torch.cat(parts, 1).view(rows.shape)
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Of shape (channels, rows, columns). Each lays its grid anew, so that none shows."""
@@ -59,6 +54,14 @@ class ErrorField:
         variance = functional.interpolate(variance.mean(1, keepdim=True), scale_factor=2)
         error = filters.from_opponent(_assembled(details)) * variance.rsqrt()
         return error[0, :, top : top + rows, left : left + columns].cpu().numpy()
+
+
+def _fitted(wanted: Tensor, leakage: Tensor) -> Tensor:
+    """Smooth details leak into other bands. Richardson-Lucy finds those that add up rightly."""
+    variances, back = wanted / leakage.sum(1, keepdim=True), (leakage / leakage.sum(0)).T
+    for _ in range(_FITTING_STEPS):
+        variances *= back @ (wanted / (leakage @ variances))
+    return variances
 
 
 def _assembled(details: list[Tensor]) -> Tensor:

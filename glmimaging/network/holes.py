@@ -1,7 +1,6 @@
 """How little is known deep inside a hole, where the networks see no data."""
 
 import numpy as np
-from scipy import ndimage
 
 _SEEN = 3  # pixels from the nearest datum, as far as the network's own variance is trusted
 _SAMPLE = 512  # rows and columns that are enough to show how the scene varies
@@ -9,7 +8,9 @@ _SAMPLE = 512  # rows and columns that are enough to show how the scene varies
 
 def least_std(mean: np.ndarray, unobserved: np.ndarray) -> np.ndarray:
     """How much the scene changes, where it was seen, over each pixel's distance from the data."""
-    distance = ndimage.distance_transform_edt(unobserved)
+    from scipy.ndimage import distance_transform_edt
+
+    distance = distance_transform_edt(unobserved)
     lags, changes = [_SEEN], [0.0]
     seen = np.where(unobserved, np.nan, mean)
     while lags[-1] < distance.max():

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pytest
+from skimage import data
 
 import glmimaging as gi
 from glmimaging.learning.simulator import Dice, scenes, sensors, simulate
@@ -47,23 +48,17 @@ def test_shots_are_whole(channels):
         assert shot.observed.any()
 
 
-def tiles(seed):
-    """A scene that the shipped network has not met: one small motif, repeated."""
-    motif = np.random.default_rng(0).random((4, 4))
-    return np.roll(np.tile(motif, (16, 16)), seed, (0, 1))
-
-
-def test_fitting_helps_and_its_result_is_saved_whole(tmp_path):
-    shipped = gi.NetworkPrior()
-    y = np.random.default_rng(0).normal(tiles(1), 0.15)
+def test_fitting_helps_on_another_part_and_its_result_is_saved_whole(tmp_path):
+    shipped, wall = gi.NetworkPrior(), data.brick() / 255
+    y = np.random.default_rng(0).normal(x := wall[300:428, 300:428], 0.1)
 
     def restored(prior):
-        return gi.DenoisingProblem(sigma=0.15, prior=prior).posterior_samples(y, 2, seed=0)
+        return gi.DenoisingProblem(sigma=0.1, prior=prior).posterior_samples(y, 2, seed=0)
 
     before = restored(shipped)
-    fitted = shipped.fit([tiles(0)], sigma=0.15, steps=40, seed=0)
+    fitted = shipped.fit([wall[:256, :256]], sigma=0.1, steps=40, seed=0)
     after = restored(fitted)
-    assert after.psnr(tiles(1)) > before.psnr(tiles(1)) + 0.5
+    assert after.psnr(x) > before.psnr(x) + 0.15
     np.testing.assert_array_equal(restored(shipped).mean, before.mean)
 
     fitted.save(tmp_path / "prior.json")

@@ -1,0 +1,50 @@
+"""The network's check fails where its posterior is wrong, and estimates its error."""
+
+import numpy as np
+import pytest
+
+import glmimaging as gi
+from tests.support.scenes import photograph
+
+X = photograph()
+ROWS, COLUMNS = np.indices(X.shape)
+
+
+def denoised(y, **options):
+    return gi.DenoisingProblem(prior=gi.NetworkPrior(), **options).posterior_samples(y, seed=0)
+
+
+@pytest.mark.parametrize(("sigma", "words"), [(0.04, "times what"), (0.16, "only 0")])
+def test_a_wrong_sigma_is_named(sigma, words):
+    with pytest.warns(gi.ModelWarning, match=words):
+        assert not denoised(np.random.default_rng(0).normal(X, 0.08), sigma=sigma).check.passed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_estimated_psnr_is_near_the_true_one(seed):
+    post = denoised(np.random.default_rng(seed).normal(X, 0.08), sigma=0.08)
+    low, high = post.check.psnr_interval
+    assert post.check.passed
+    assert high - low < 2
+    assert abs(post.check.psnr - post.psnr(X)) < high - low
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize(
+    "x",
+    [
+        0.2 + 0.6 * (np.random.default_rng(1).random(X.shape) > 0.5),
+        0.3 * X + 0.3 * ((ROWS + COLUMNS) % 2),
+        0.5 + 0.3 * np.cos((ROWS**2 + COLUMNS**2) / 90),
+    ],
+    ids=["random bits", "chessboard", "zone plate"],
+)
+def test_a_scene_that_looks_like_noise_is_kept_or_fails(x):
+    post = denoised(np.random.default_rng(0).normal(x, 0.03))
+    assert np.mean(np.abs(post.mean - x) < 1.645 * post.std) > 0.8 or not post.check.passed
+
+
+def test_a_pattern_that_is_taken_for_noise_fails():
+    y = np.random.default_rng(0).normal(X + 0.04 * (-1.0) ** (ROWS + COLUMNS), 0.1)
+    with pytest.warns(gi.ModelWarning, match="regular pattern"):
+        denoised(y, sigma=0.1)
