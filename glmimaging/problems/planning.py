@@ -2,8 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ def planned(
     validation.one_of("backend", backend, BACKENDS)
     if not isinstance(earlier := Plan() if earlier is None else earlier, Plan):
         raise ValueError(f"plan must be a plan, such as a result's, got {earlier!r:.80}")
+    earlier = _without_what_is_asked_for(problem, earlier)
     data, missing = observing.read(problem, y)
     file_range = y.data_range if isinstance(y, Image) else None
     axes = observing.stated_axes(problem, y if isinstance(y, Image) else data)
@@ -61,19 +63,10 @@ def planned(
     observing.refuse_colour_as_volume(problem, axes, shape)
     require_memory(shape, checked_settings(1, keep_samples=False))
 
-    # What is left out of the measurement is taken from an earlier plan, or else from the data.
-    left_out = [name for name, value in problem._arguments().items() if value is None]
-    left_out = left_out if is_ours(type(problem)) else []
-    mended = {name: earlier[name] for name in left_out if name in earlier.found}
-    while True:
-        if mended:
-            problem = problem._with(**{name: choice.value for name, choice in mended.items()})
-        observation = observing.observe(problem, data, missing, axes, file_range)
-        mistakes = list(_mistakes(problem, observation, data))
-        mend = next((m for m in mistakes if m.mend and {*m.mend} <= {*left_out} - {*mended}), None)
-        if mend is None:
-            break
-        mended |= {n: Choice(v, "found", mend.finding) for n, v in (mend.mend or {}).items()}
+    observe = partial(observing.observe, data=data, missing=missing, file_range=file_range)
+    problem, observation, mended, mistakes = _mended(
+        problem, partial(observe, axes=axes), data, earlier
+    )
     if mistakes and not problem.insist:
         raise mistakes[0]
     contradictions = [f"{mistake.finding} {mistake.remedy}" for mistake in mistakes]
@@ -84,7 +77,7 @@ def planned(
     letters, channel_axis = of_axes["axes"].value, of_axes["channel_axis"].value
     if (letters, channel_axis) != axes[:2]:
         chosen = axes.separating(PlaneLayout(channel_axis).channel_axes)._replace(letters=letters)
-        observation = observing.observe(problem, data, missing, chosen, file_range)
+        observation = observe(problem, axes=chosen)
     observation, of_pictures = _as_pictures(problem, y, observation)
     stated = Plan(
         **of_pictures,
@@ -115,10 +108,30 @@ def target_of(problem: "Problem", y: Any) -> Target:
     return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan).target
 
 
-def _mistakes(problem: "Problem", observation: Observation, data: np.ndarray) -> Iterator[Mistake]:
-    yield from problem._mistakes(observation, data)
-    if isinstance(problem.sigma, float | np.ndarray):
-        yield from mistake_in_sigma(observation, float(np.median(problem.sigma)))
+def _without_what_is_asked_for(problem: "Problem", earlier: Plan) -> Plan:
+    """What an earlier plan merely assumed is no answer to "auto", which asks for it to be found."""
+    assumed = {"noise": ["default"], "prior": ["default"], "data_range": ["default", "file"]}
+    asked = {name: sources for name, sources in assumed.items() if is_auto(getattr(problem, name))}
+    return Plan({n: c for n, c in earlier.items() if c.source not in asked.get(n, ())})
+
+
+def _mended(
+    problem: "Problem", observe: Callable[["Problem"], Observation], data: np.ndarray, earlier: Plan
+) -> tuple["Problem", Observation, dict[str, Choice], list[Mistake]]:
+    """Fill in what the measurement leaves out. It comes with the mistakes that then remain."""
+    left_out = {name for name, value in problem._arguments().items() if value is None}
+    left_out = left_out if is_ours(type(problem)) else set()
+    mended = {name: earlier[name] for name in earlier.found if name in left_out}
+    while True:
+        if mended:
+            problem = problem._with(**{name: choice.value for name, choice in mended.items()})
+        mistakes = list(problem._mistakes(observation := observe(problem), data))
+        if isinstance(problem.sigma, float | np.ndarray):
+            mistakes += mistake_in_sigma(observation, float(np.median(problem.sigma)))
+        mend = next((m for m in mistakes if m.mend and {*m.mend} <= left_out - {*mended}), None)
+        if mend is None:
+            return problem, observation, mended, mistakes
+        mended |= {n: Choice(v, "found", mend.finding) for n, v in (mend.mend or {}).items()}
 
 
 def _choose_axes(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from glmimaging._base import errors
+from glmimaging._base.validation import is_auto
 from glmimaging.chains.checkpoint import StoredRun, stored_run
 from glmimaging.chains.settings import Settings
 from glmimaging.choose import likelihood_under
@@ -22,7 +23,7 @@ from glmimaging.plan import Choice, Plan
 from glmimaging.priors import GMMGradientPrior, default_prior
 from glmimaging.priors.kinds import prior_from
 from glmimaging.problems.planning import Planned, gibbs_posterior, planned
-from glmimaging.stored_plan import plan_from
+from glmimaging.stored_plan import Foreign, plan_from
 
 if TYPE_CHECKING:
     from glmimaging.problems.base import Problem
@@ -46,10 +47,10 @@ def planned_to_resume(
     if (stored := stored_run(settings.checkpoint)) is None:
         return planned(problem, y, settings, backend, earlier), None
     if stored.plan is not None:
-        return under(_open_choices(stored, problem.result_shape(y))), None
+        return under(_open_choices(stored, problem, problem.result_shape(y))), None
 
     # Versions 1 and 2 hold no plan, but their fingerprint tells which one they had.
-    first = under({"prior": Choice(default_prior(), "default")})
+    first = under({"prior": Choice(default_prior(), "file", _RECORDED)})
     for choices in _former_choices(stored, problem, first):
         with suppress(ValueError):  # as when a recorded prior does not suit these axes
             if _is_of(stored, run := under(choices)):
@@ -63,30 +64,31 @@ def planned_to_resume(
     return run, _start_from(stored, run, settings)
 
 
-def _open_choices(stored: StoredRun, shape: tuple[int, ...]) -> dict[str, Choice]:
+def _open_choices(
+    stored: StoredRun, problem: "Problem", shape: tuple[int, ...]
+) -> dict[str, Choice]:
     """Those that the stored run made for itself. Another machine might not find them again."""
     with suppress(KeyError, TypeError, ValueError):  # resuming says what is wrong with the file
         plan = plan_from(stored.plan or "", stored.read)
         if plan.shape == shape:
-            return {
+            made = {
                 name: choice
                 for name, choice in plan.items()
-                if (choice.source == "found" or (name in _CHOSEN and choice.source != "stated"))
-                and not hasattr(choice.value, "words")
-            } | _noise_as_a_whole(plan)
-    return {"prior": Choice(default_prior(), "default")}  # so that chains meet it, and refuse
-
-
-def _noise_as_a_whole(plan: Plan) -> dict[str, Choice]:
-    """A level that was found is of no use without its kind, nor a kind without its level."""
-    is_found = {"noise", "sigma"} & {*plan.found} and not hasattr(plan.noise, "words")
-    return {name: plan[name] for name in ("noise", "sigma")} if is_found else {}
+                if choice.source == "found" or (name in _CHOSEN and choice.source != "stated")
+            }
+            # A level that was found is of no use without its kind, nor a kind without its level.
+            for name in ("noise", "sigma"):
+                value = getattr(problem, name)
+                if not (value is None or (name == "noise" and is_auto(value))):
+                    made.setdefault(name, plan[name])
+            return {n: c for n, c in made.items() if not isinstance(c.value, Foreign)}
+    return {"prior": Choice(default_prior(), "file")}  # so that chains meet it, and refuse
 
 
 def _recorded_prior(stored: StoredRun) -> Choice:
     with suppress(TypeError, ValueError):
         return Choice(prior_from(stored.header["chosen_prior"]), "found", _RECORDED)
-    return Choice(GMMGradientPrior(), "default", _RECORDED)
+    return Choice(GMMGradientPrior(), "file", _RECORDED)
 
 
 def _former_choices(

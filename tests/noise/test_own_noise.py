@@ -1,7 +1,7 @@
 """A noise model from outside the package is one class, and nothing asks for its type."""
 
-import ast
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -98,17 +98,9 @@ def test_a_transform_that_is_not_orthonormal_is_refused():
 
 
 def test_nothing_outside_the_noise_package_asks_for_a_kind_of_noise():
-    root, asked = Path(gi.__file__).parent, []
-    for path in root.rglob("*.py"):
-        for node in (
-            ast.walk(ast.parse(path.read_bytes())) if root / "noise" not in path.parents else ()
-        ):
-            is_test = isinstance(node, ast.Compare | ast.MatchClass) or (
-                isinstance(node, ast.Call)
-                and ast.unparse(node.func) in ("isinstance", "issubclass")
-            )
-            if is_test and {n.id for n in ast.walk(node) if isinstance(n, ast.Name)} & {
-                *noise.KINDS
-            }:
-                asked.append(f"{path.name}:{node.lineno}")
-    assert asked == []
+    kinds, root = "|".join(noise.KINDS), Path(gi.__file__).parent
+    asking = re.compile(
+        rf"(isinstance|issubclass)\(.*({kinds})|\bis (not )?({kinds})|case ({kinds})"
+    )
+    outside = (path for path in root.rglob("*.py") if root / "noise" not in path.parents)
+    assert [path.name for path in outside if asking.search(path.read_text("utf-8"))] == []

@@ -81,3 +81,24 @@ def test_version_3_finds_nothing_anew(tmp_path, monkeypatch):
     assert_went_on(path, post)
     assert post.plan.found == ["noise", "data_range", "prior"]
     assert isinstance(post.prior, gi.AdaptedPrior)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({}, {"prior": "auto"}),
+        ({}, {"data_range": "auto"}),
+        ({"sigma": 0.2}, {"sigma": None}),
+        ({"sigma": None, "noise": "laplace"}, {"noise": None}),
+    ],
+)
+def test_a_stored_choice_does_not_overrule_a_call_that_asks_for_another(tmp_path, before, after):
+    def sample(**options):
+        problem = gi.DeblurringProblem([[0.25, 0.5, 0.25]], **{"sigma": 0.1} | options)
+        path = tmp_path / "run.npz"
+        return problem.posterior_samples(data("white") / 2, 4, burn_in=1, seed=0, checkpoint=path)
+
+    sample(**before)
+    sample(**before)
+    with pytest.raises(ValueError, match="belongs to another run"):
+        sample(**before | after)
