@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging._base import validation
-from glmimaging._base.arrays import Array, Shape, namespace
+from glmimaging._base import validation, voice
+from glmimaging._base.arrays import Array, Constant, Shape, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.radon import (
     View,
+    Views,
     back_project,
     checked_geometry,
     parallel_view,
@@ -64,25 +65,29 @@ class FanBeam(Operator):
         )
         self.source_distance = validation.positive_number("source_distance", source_distance)
         if self.source_distance <= (corner := math.hypot(*shape) / 2):
+            stated = voice.option("source_distance", source_distance)
             raise ValueError(
-                f"source_distance={self.source_distance:g} puts the source inside the image; it is "
-                f"in detector pixels, and must exceed {corner:.4g}"
+                f"{stated} puts the source inside the image; it is in detector pixels, and must "
+                f"exceed {corner:.4g}"
             )
         super().__init__(shape, (detectors, len(self.angles)))
         positions = np.arange(detectors)[:, None] - self.rotation_axis
         rays = parallel_rays(self.angles, positions, self.source_distance)
-        self._views = _shared_views(shape, *(each.ravel() for each in np.broadcast_arrays(*rays)))
-        order = np.argsort(np.concatenate([view.rays for view in self._views]), stable=True)
-        self._both_parts = order.reshape(-1, 2).T.copy()
+        self._views = Views(
+            _shared_views(shape, *(each.ravel() for each in np.broadcast_arrays(*rays)))
+        )
+        order = np.argsort(np.concatenate([view.rays for view in self._views.on_host]), stable=True)
+        self._both_parts = Constant(order.reshape(-1, 2).T.copy())
 
     def apply(self, x: Array) -> Array:
-        parts = namespace(x).concat([project(x, view) for view in self._views], axis=1)
-        first, second = self._both_parts
+        views = self._views.beside(x)
+        parts = namespace(x).concat([project(x, view) for view in views], axis=1)
+        first, second = self._both_parts.like(views[0].rays)
         return (parts[:, first] + parts[:, second]).reshape(-1, *self.out_shape)
 
     def apply_adjoint(self, y: Array) -> Array:
-        rays = y.reshape(len(y), -1)
-        return sum(back_project(rays[:, view.rays], view, self.in_shape) for view in self._views)
+        rays, views = y.reshape(len(y), -1), self._views.beside(y)
+        return sum(back_project(rays[:, view.rays], view, self.in_shape) for view in views)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)  # as for `Radon`

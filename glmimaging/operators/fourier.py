@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from glmimaging._base import validation
+from glmimaging._base import validation, voice
 from glmimaging._base.arrays import Array, Constant, Shape, namespace
 from glmimaging.operators.base import Operator
 from glmimaging.operators.fft import fft_module
@@ -83,11 +83,11 @@ def checked_coil_maps(coil_maps: Any, shape: Shape) -> np.ndarray:
     validation.require_finite("coil_maps", maps)
     if maps.shape[1:] != shape:
         raise ValueError(
-            f"coil_maps has shape {maps.shape}, but needs one map of shape {shape} for each coil, "
-            "along its first axis"
+            f"{voice.option('coil_maps')} has shape {maps.shape}, but needs one map of shape "
+            f"{shape} for each coil, along its first axis"
         )
     if not maps.any():
-        raise ValueError("coil_maps is zero everywhere")
+        raise ValueError(f"{voice.option('coil_maps')} is zero everywhere")
     return maps.astype(np.complex128)
 
 

@@ -1,10 +1,11 @@
 """One operator applied to each channel of an image."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, like
+from glmimaging._base.arrays import Array, Constant
 from glmimaging.operators.base import Operator
 
 
@@ -39,4 +40,11 @@ class PerChannel(Operator):
 
 def mix_channels(matrix: np.ndarray, batch: Array) -> Array:
     """`matrix` times the channels of a batch of shape (chains, channels, ...)."""
-    return (like(matrix, batch) @ batch.reshape(*batch.shape[:2], -1)).reshape(batch.shape)
+    held = _constant(tuple(map(tuple, matrix.tolist()))).like(batch)
+    return (held @ batch.reshape(*batch.shape[:2], -1)).reshape(batch.shape)
+
+
+@lru_cache
+def _constant(rows: tuple[tuple[float, ...], ...]) -> Constant:
+    """So that a matrix goes to a device once."""
+    return Constant(rows)

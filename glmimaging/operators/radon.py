@@ -7,12 +7,12 @@ shift is rounded to a tooth. Rays nearer the horizontal do the same with columns
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from glmimaging._base import limits, validation
-from glmimaging._base.arrays import Array, Shape, like, namespace
+from glmimaging._base import limits, validation, voice
+from glmimaging._base.arrays import Array, Shape, device_of, like, namespace, to_device
 from glmimaging.operators.base import Operator
 
 if TYPE_CHECKING:
@@ -32,6 +32,27 @@ class View(NamedTuple):
     ray_weights: np.ndarray  # (rays, TAPS)
     length: int  # of the comb, in pixels
     rays: np.ndarray  # the entry of the flat sinogram to which each ray adds
+
+
+class Views:
+    """An operator's views, with their copies on devices."""
+
+    def __init__(self, on_host: list[View]) -> None:
+        self.on_host = on_host
+        self._copies: dict[str, list[View]] = {}
+
+    def beside(self, x: Array) -> list[View]:
+        if (device := device_of(x)) is None:
+            return self.on_host
+        if device not in self._copies:
+            self._copies[device] = [
+                View._make(to_device(v, device) if np.ndim(v) else v for v in cast(Any, view))
+                for view in self.on_host
+            ]
+        return self._copies[device]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Views, (self.on_host,)
 
 
 class Radon(Operator):
@@ -68,16 +89,14 @@ class Radon(Operator):
         super().__init__(shape, (detectors, len(self.angles)))
         positions = np.arange(detectors) - self.rotation_axis
         rays = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
-        self._views = [
-            parallel_view(shape, positions, angle, rays[:, index])
-            for index, angle in enumerate(np.deg2rad(self.angles))
-        ]
+        radians = enumerate(np.deg2rad(self.angles))
+        self._views = Views([parallel_view(shape, positions, a, rays[:, i]) for i, a in radians])
 
     def apply(self, x: Array) -> Array:
-        return namespace(x).stack([project(x, view) for view in self._views], axis=2)
+        return namespace(x).stack([project(x, view) for view in self._views.beside(x)], axis=2)
 
     def apply_adjoint(self, y: Array) -> Array:
-        views = enumerate(self._views)
+        views = enumerate(self._views.beside(y))
         return sum(back_project(y[:, :, index], view, self.in_shape) for index, view in views)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
@@ -86,7 +105,7 @@ class Radon(Operator):
 
 
 def views_of(operator: "Radon | FanBeam") -> list[View]:
-    return operator._views
+    return operator._views.on_host
 
 
 def checked_geometry(
@@ -124,8 +143,8 @@ def checked_rotation_axis(rotation_axis: Any, detectors: int) -> float:
     axis = validation.finite_array("rotation_axis", rotation_axis)
     if axis.ndim or not 0 <= axis <= detectors - 1:
         raise ValueError(
-            f"rotation_axis must be one position on the detector, from 0 to {detectors - 1}, got "
-            f"{rotation_axis!r:.80}"
+            f"{voice.option('rotation_axis')} must be one position on the detector, from 0 to "
+            f"{detectors - 1}, got {rotation_axis!r:.80}"
         )
     return float(axis)
 
@@ -172,23 +191,27 @@ def project(x: Array, view: View) -> Array:
     rows = x.mT if view.by_columns else x
     comb = xp.zeros((len(x), PHASES * view.length), dtype=x.dtype, device=x.device)
     _add_at(comb, _teeth(view, rows.shape[2]), rows)
-    taps = comb[:, view.ray_starts[:, None] + np.arange(TAPS)]
+    taps = comb[:, _runs(view.ray_starts, TAPS)]
     return xp.sum(taps * like(view.ray_weights, x), axis=2)
 
 
 def back_project(y: Array, view: View, shape: Shape) -> Array:
     comb = namespace(y).zeros((len(y), PHASES * view.length), dtype=y.dtype, device=y.device)
     taps = y[:, :, None] * like(view.ray_weights, y)
-    _add_at(comb, view.ray_starts[:, None] + np.arange(TAPS), taps)
+    _add_at(comb, _runs(view.ray_starts, TAPS), taps)
     rows = comb[:, _teeth(view, shape[0] if view.by_columns else shape[1])]
     return rows.mT if view.by_columns else rows
 
 
-def _teeth(view: View, columns: int) -> np.ndarray:
-    return view.row_starts[:, None] + PHASES * np.arange(columns)
+def _teeth(view: View, columns: int) -> Array:
+    return _runs(view.row_starts, columns, PHASES)
 
 
-def _add_at(combs: Array, places: np.ndarray, values: Array) -> None:
+def _runs(starts: Array, length: int, step: int = 1) -> Array:
+    return starts[:, None] + step * namespace(starts).arange(length, device=starts.device)
+
+
+def _add_at(combs: Array, places: Array, values: Array) -> None:
     """``combs[:, places] += values``, where places may repeat."""
     places, values = places.ravel(), values.reshape(len(combs), -1)
     if isinstance(combs, np.ndarray):
@@ -196,5 +219,4 @@ def _add_at(combs: Array, places: np.ndarray, values: Array) -> None:
             comb += np.bincount(places, addends, len(comb))
     else:
         # Unlike index_add_, this adds in a fixed order on a GPU.
-        index = namespace(combs).asarray(places, device=combs.device)
-        combs.T.index_put_((index,), values.T, accumulate=True)
+        combs.T.index_put_((places,), values.T, accumulate=True)

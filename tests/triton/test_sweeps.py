@@ -3,6 +3,7 @@
 import contextlib
 import pickle
 from collections import Counter
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -11,11 +12,12 @@ import torch
 
 import glmimaging as gi
 from glmimaging import factors, operators
-from glmimaging._base.arrays import to_numpy
+from glmimaging._base.arrays import to_device, to_numpy
 from glmimaging.chains import driver
 from glmimaging.chains.choice import image_sampler
 from glmimaging.chains.device_memory import device_bytes
 from glmimaging.chains.settings import checked_settings
+from glmimaging.operators.per_channel import PerChannel
 from glmimaging.pytorch import TorchBackend
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.selection import make_backend
@@ -99,6 +101,21 @@ def test_a_solve_uploads_no_geometry(problem):
     terms = [data_term(problem, (6, 6)), *gi.GaussianGradientPrior().unit_terms((6, 6), 0)]
     with stand_in_device() as device, mock.patch("glmimaging.triton.solver.MAX_ITERATIONS", 2):
         assert counts_of_second_sweep(sampler_of(terms, device))["uploads"] == 0
+
+
+@needs_stand_in
+@pytest.mark.parametrize(
+    "projector", [operators.Radon, partial(operators.FanBeam, source_distance=9)]
+)
+def test_nor_does_plain_pytorch(projector):
+    operator, x = PerChannel(projector([20, 80], (4, 5)), 2, np.eye(2)[::-1]), np.ones((1, 2, 4, 5))
+    with stand_in_device() as device:
+        tensor = to_device(x, device)
+        for _ in range(2):
+            LOG.counts.clear()
+            found = operator.apply_gram(tensor, 1.0)
+        assert LOG.counts["uploads"] == 0
+        np.testing.assert_allclose(to_numpy(found), operator.apply_gram(x, 1.0))
 
 
 @needs_stand_in
