@@ -9,6 +9,7 @@ from glmimaging.samplers.sky_gibbs import SkyGibbs
 from glmimaging.samplers.target import Target
 from glmimaging.system.backend import Backend
 from glmimaging.system.control import control_of
+from glmimaging.system.escapes import escapes_of
 from glmimaging.system.local import has_local_form, local_model
 from glmimaging.system.pixel_updates import Plan
 from glmimaging.system.planning import plan_burn_in, plan_sweeps
@@ -31,6 +32,7 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
         plan = Plan(**stored) if stored else plan_sweeps(model, avoids_solves)
         if plan and (updates := backend.pixel_updates(model)):
             updates.control = control_of(model) if averages else None
+            updates.escapes = escapes_of(model) if averages else None
             at_first = plan_burn_in(model, plan, is_watched=settings.burn_in is None)
             sampler = PixelGibbs(target, backend, model, updates, plan, at_first, averages)
             return SkyGibbs(sampler) if system.restriction and system.restriction.sky else sampler

@@ -191,3 +191,43 @@ def sqrt(_: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
     return vector(vector), generate
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """A NaN in `left` passes through."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        one, other = arguments
+        return builder.select(builder.fcmp_ordered(">", other, one), other, one)
+
+    return left(left, right), generate
+
+
+def _integers(vector: Any) -> Any:
+    return ir.VectorType(_IR_INDEX, vector.in_llvm.count)
+
+
+@intrinsic
+def guess_inverse_root(_: Any, vector: Any) -> Any:
+    """Within 3.5%, by halving and negating the exponent."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integers = _integers(vector)
+        halved = builder.lshr(builder.bitcast(arguments[0], integers), integers(1))
+        return builder.bitcast(builder.sub(integers(0x5F375A86), halved), vector.in_llvm)
+
+    return vector(vector), generate
+
+
+@intrinsic
+def whole_and_power(_: Any, vector: Any) -> Any:
+    """The whole part n of a positive number, and 2**(n - 127)."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = builder.fptosi(arguments[0], _integers(vector))
+        power = builder.bitcast(builder.shl(whole, _integers(vector)(23)), vector.in_llvm)
+        pair = builder.sitofp(whole, vector.in_llvm), power
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(vector, 2)(vector), generate

@@ -16,6 +16,7 @@ from glmimaging._base.arrays import Array, Constant, namespace, per_chain
 from glmimaging.operators import FilterBank, Operator
 from glmimaging.operators.filter_bank import windows_of
 from glmimaging.system.control import Control, Visits, passes_between_visits
+from glmimaging.system.escapes import Escapes, escape_moments
 from glmimaging.system.local import LocalModel
 from glmimaging.system.stream import Stream
 from glmimaging.system.terms import Coupling
@@ -80,6 +81,7 @@ class PixelUpdates(ABC):
     """A backend's way to sweep. It is shared between threads and pickled for workers."""
 
     control: Control | None = None  # with one, `averages` asks for visits instead
+    escapes: Escapes | None = None  # with them, it asks for their moments once a round
 
     @abstractmethod
     def sweep(
@@ -133,7 +135,7 @@ class ColouredUpdates(PixelUpdates):
         xp, start, energies = namespace(x), x, []
         x = (1 * x.reshape(-1)).reshape(x.shape)  # a copy that is contiguous, for kernels
         sums = xp.stack([xp.zeros_like(x)] * 2)
-        reflection, visited = -per_chain(carry, x), []
+        reflection, visited, of_escapes = -per_chain(carry, x), [], 0 * sums
         control, every = averages and self.control, passes_between_visits(plan.length)
         for number in range(plan.rounds):
             (data, *priors), energy = self.backend.draw_latents(x, gains, stream.part(number))
@@ -144,6 +146,8 @@ class ColouredUpdates(PixelUpdates):
                 linear = own * x + self.model.data.operator.apply_adjoint(
                     data.precision * data.residual
                 )
+            if averages and self.escapes:
+                of_escapes += self._escape_moments(self.escapes, x, start, gains)
             relaxations = plan.relaxations(stream.iteration, number)
             for turn, relaxation in enumerate(relaxations, number * plan.passes):
                 if control and turn % every == 0:
@@ -159,7 +163,7 @@ class ColouredUpdates(PixelUpdates):
         if control:
             visits = control.visits(*map(xp.stack, zip(*visited, strict=True)))
             return Swept(x, pull, energies[0], visits)
-        shift, squares = sums / plan.length
+        shift, squares = of_escapes / plan.rounds if self.escapes else sums / plan.length
         return Swept(x, pull, energies[0], Conditional(start + shift, squares - shift**2))
 
     def prior_weights(self, latents: list["Latent"]) -> Array:
@@ -188,6 +192,13 @@ class ColouredUpdates(PixelUpdates):
         weights, loc = (constant.like(x) for constant in self._data)
         operator = self.model.data.operator
         return operator.apply_adjoint(weights * (loc - operator.apply(x)))
+
+    def _escape_moments(
+        self, escapes: Escapes, x: Array, centre: Array, gains: np.ndarray
+    ) -> Array:
+        force, shift = self._force_of_data(x), x - centre
+        first, second = escape_moments(escapes, self.model, x, force, self._scales.like(x), gains)
+        return namespace(x).stack([shift + first, shift * (shift + 2 * first) + second])
 
     def _gradient(self, x: Array, gains: np.ndarray) -> Array:
         """Of the energy, with Gaussian data and TV."""

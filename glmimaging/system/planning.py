@@ -27,6 +27,7 @@ from glmimaging.system.terms import Coupling, FrozenTerm
 # so successive draws are slightly anticorrelated. Longer sweeps cost more and give no better mean.
 PASSES_IN_SWEEP, LEAST_PASSES_IN_SWEEP = 2.0, 3.0
 PASSES_WITH_FILTERS = 1.5  # their passes cost several times as much
+PASSES_IF_CHEAP = 2.5  # where a mixture's round, with its moments, costs as much as four passes
 PASSES_IF_RESTRICTED = 3.0  # refused moves and fresh latents damp the swing
 # With patches the modes hardly swing, so a sweep must last until they forget.
 PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
@@ -74,6 +75,12 @@ def plan_sweeps(model: LocalModel, avoids_solves: bool = False) -> Plan | None:
         rounds = max(least, round(PASSES_IF_RESTRICTED * slowness / passes))
         return Plan(rounds, passes, _relaxation(DAMPING * passes / slowness))
 
+    if is_mixture and _has_cheap_passes(model):
+        wanted = max(LEAST_PASSES_IN_SWEEP, PASSES_IF_CHEAP * slowness)
+        rounds = max(ROUNDS_OF_MIXTURE[prior.coupling], round(wanted / passes / 2))
+        passes = round(wanted / rounds)
+        return Plan(rounds, passes, _relaxation(DAMPING_WITH_PULL * passes / slowness))
+
     in_sweep = PASSES_WITH_FILTERS if prior.coupling is Coupling.FILTERS else PASSES_IN_SWEEP
     wanted = max(LEAST_PASSES_IN_SWEEP, in_sweep * slowness)
     rounds = max(ROUNDS_OF_MIXTURE[prior.coupling] if is_mixture else 1, int(wanted / passes))
@@ -93,6 +100,14 @@ def plan_burn_in(model: LocalModel, plan: Plan, is_watched: bool) -> Plan:
     rounds = plan.rounds if is_watched else math.ceil(plan.rounds * to_forget / PASSES_IN_SWEEP)
     damped = min(WEAKEST_RELAXATION, -(abs(plan.relaxation) ** DAMPING_IN_BURN_IN))
     return Plan(rounds, plan.passes, plan.relaxation if model.majorant is None else damped)
+
+
+def _has_cheap_passes(model: LocalModel) -> bool:
+    """Whether the prior is on differences, and the data a blur that is a product of two lines."""
+    blur = one_channel(model.data.operator)
+    if model.priors[0].coupling is not Coupling.DIFFERENCES or not isinstance(blur, Convolution):
+        return False
+    return blur.kernel.ndim == 2 and bool(np.linalg.matrix_rank(blur.kernel, rtol=1e-6) == 1)
 
 
 def _passes_in_round(model: LocalModel, slowness: float) -> int:

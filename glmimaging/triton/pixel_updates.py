@@ -25,6 +25,7 @@ from glmimaging.system.terms import Coupling
 from glmimaging.triton import moments
 from glmimaging.triton.conditionals import NO_PULL, Pass, Pull, plan_relaxations
 from glmimaging.triton.differences import DifferencePasses
+from glmimaging.triton.escapes import add_escapes
 from glmimaging.triton.latents import Given, total_energy
 from glmimaging.triton.launch import Launcher, new, packed
 from glmimaging.triton.operators import Product, with_kernels
@@ -55,7 +56,11 @@ class TritonPixelUpdates(PixelUpdates):
         self.is_recordable = has_safe_operator and has_kernels
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TritonPixelUpdates, (self.backend, self.model), {"control": self.control}
+        return (
+            TritonPixelUpdates,
+            (self.backend, self.model),
+            {"control": self.control, "escapes": self.escapes},
+        )
 
     @cached_property
     def product(self) -> Product | None:
@@ -73,14 +78,23 @@ class TritonPixelUpdates(PixelUpdates):
         return self.backend.asarray(own), self.backend.asarray(target)
 
     @cached_property
-    def for_visits(self) -> tuple[Tensor, list[Any]]:
-        """The inverse scales of TV, and the control's filters."""
+    def scales(self) -> tuple[Tensor, int]:
+        """The inverse scales of a prior on differences, and their stride."""
+        scales, shape = self.model.priors[0].inverse_scale, self.model.priors[0].operator.out_shape
+        scales = scales if scales.size == 1 else np.broadcast_to(scales, shape)
+        return self.backend.asarray(scales.ravel()), int(scales.size > 1)
+
+    @cached_property
+    def filters_of_control(self) -> list[Any]:
         assert self.control
-        prior, device = self.model.priors[0], self.backend.device
-        scales = prior.inverse_scale
-        scales = scales if scales.size == 1 else np.broadcast_to(scales, prior.operator.out_shape)
-        filters = [with_kernels(each, device).apply for each in self.control.filters]
-        return self.backend.asarray(scales.ravel()), filters
+        return [with_kernels(each, self.backend.device).apply for each in self.control.filters]
+
+    @cached_property
+    def for_escapes(self) -> tuple:
+        assert self.escapes
+        heights, precisions, components, diagonal = self.escapes
+        wide, mixture = map(self.backend.asarray, (np.stack([heights, precisions]), components))
+        return wide, len(heights), mixture, components.shape[1], diagonal.like(wide)
 
     def working_bytes(self) -> float:
         held = self.passes.values_held + 3 * math.prod(self.model.data.operator.out_shape)
@@ -155,7 +169,13 @@ class _Workspace:
             record = [new(self.device, math.ceil(plan.length / every), *x.shape) for _ in range(2)]
         elif averages:
             self.moments.zero_()
-        sums = x, self.sums, self.squares, self.start, int(averages and not record)
+        sums = (
+            x,
+            self.sums,
+            self.squares,
+            self.start,
+            int(averages and not (record or updates.escapes)),
+        )
         is_fixed = all(term.is_gaussian for term in model.priors)
 
         for number in range(plan.rounds):
@@ -177,15 +197,18 @@ class _Workspace:
                     pull = Pull(updates.gaussian_data[1], carry, source, product.last)
                 if record and turn % every == 0:
                     self._visit(updates, record, turn // every, pull)
+                if averages and updates.escapes and pull and turn % plan.passes == 0:
+                    self._add_escapes(updates, pull)
                 arrays = Pass._make([*sums, *data, relaxations, turn])
                 updates.passes.update(self.of_prior, arrays, noise, pull)
 
         if record and updates.control:
-            return energy, updates.control.visits(record[0], record[1], updates.for_visits[1])
+            return energy, updates.control.visits(record[0], record[1], updates.filters_of_control)
         if not averages:
             return energy, None
         launch = Launcher(self.chains, self.size, self.device)
-        launch(moments.finish_averages, self.sums, self.squares, self.start, 1 / plan.length)
+        share = 1 / (plan.rounds if updates.escapes else plan.length)
+        launch(moments.finish_averages, self.sums, self.squares, self.start, share)
         return energy, Conditional(self.sums, self.squares)
 
     def _draw_data(self, updates: TritonPixelUpdates, given: Given) -> tuple:
@@ -204,8 +227,14 @@ class _Workspace:
     def _visit(
         self, updates: TritonPixelUpdates, record: list[Tensor], number: int, pull: Pull | None
     ) -> None:
-        scales, span = updates.for_visits[0], SPAN_SIDE_BY_SIDE
-        product = (pull.arguments(False) if pull else NO_PULL)[2:]
-        model = self.gains, scales, int(len(scales) > 1), *updates.gaussian_data, *product, span
+        product, span = (pull.arguments(False) if pull else NO_PULL)[2:], SPAN_SIDE_BY_SIDE
+        model = self.gains, *updates.scales, *updates.gaussian_data, *product, span
         launch = Launcher(self.chains, self.size, self.device, depth=span)
         launch(moments.visit, *record, number, self.x, *model, *updates.backend.stencil.arguments)
+
+    def _add_escapes(self, updates: TritonPixelUpdates, pull: Pull) -> None:
+        arrays, span = (self.sums, self.squares, self.start, self.x), SPAN_SIDE_BY_SIDE
+        prior = self.gains, *updates.scales, *updates.for_escapes
+        data = pull.target, *pull.arguments(False)[2:], span
+        launch = Launcher(self.chains, self.size, self.device, depth=span)
+        launch(add_escapes, *arrays, *prior, *data, *updates.backend.stencil.arguments)

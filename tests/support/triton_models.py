@@ -1,5 +1,7 @@
 """Models that between them take every path through the Triton backend."""
 
+from unittest import mock
+
 import numpy as np
 
 import glmimaging as gi
@@ -7,6 +9,7 @@ from glmimaging import factors, operators
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.sampler import State
 from glmimaging.samplers.target import Target
+from glmimaging.system import escapes
 from glmimaging.system.control import Control
 from glmimaging.system.local import has_local_form, local_model
 from glmimaging.system.pixel_updates import Plan
@@ -47,10 +50,12 @@ def every_pass(shape):
     blur = operators.Convolution(np.outer([1, 2], [1, 3]), shape, boundary="circular")
     fan = operators.FanBeam([20, 100], shape, 3 * max(shape), detectors=9)
     bank = operators.FilterBank([[[1, -2], [0, 1]], [[1, 1], [-1, -1]]], shape, boundary="circular")
+    mixture = factors.GaussianMixture([1, 1], 0, [0.1, 0.3])
     tv, filters = denoising(shape)[1], gi.Term(bank, factors.Laplace())
     return {
         "tv": denoising(shape),
         "tv in a fan": [gi.Term(fan, factors.Normal()), tv],
+        "mixture in a fan": [gi.Term(fan, factors.Normal()), gi.Term(tv.operator, mixture)],
         "filters under blur": [gi.Term(blur, factors.Normal(0.1, loc=y)), filters],
         "patches": [gi.Term(identity, factors.Laplace(0.1, loc=y)), random_expert().term(shape)],
     }
@@ -74,7 +79,13 @@ def sweep_pixels(engine, chains, stream=Stream((1, 2, 3, 4), 0, 0)):  # noqa: B0
     gains = np.ones((chains, 2))
     given = x, None, gains, gains[:, 0], Plan(1, 1, -0.5), stream, True
     updates = engine.pixel_updates(model := local_model(engine.system))
-    if model.priors[0].coupling is Coupling.DIFFERENCES and model.data.is_gaussian:
+    with mock.patch.object(escapes, "LEAST_SLACK", 0):
+        updates.escapes = escapes.escapes_of(model)
+    if (
+        not updates.escapes
+        and model.priors[0].coupling is Coupling.DIFFERENCES
+        and model.data.is_gaussian
+    ):
         halving = operators.Convolution(np.full([1] * len(engine.shape), 0.5), engine.shape)
         updates.control = Control([halving], engine.shape)
     updates.sweep(*given)

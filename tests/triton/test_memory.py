@@ -60,6 +60,7 @@ def launches_of_passes(name):
     ("name", "kernels"),
     [
         ("tv in a fan", {"project", "spread", "gather", "reflect_pull", "visit"}),
+        ("mixture in a fan", {"add_escapes"}),
         ("filters under blur", {"gather", "assemble", "update_strips", "move_strips"}),
         ("patches", {"draw_patch_components", "assemble", "update_strips", "finish_averages"}),
     ],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.cpu.jit import helper, lean_kernel
+from glmimaging.cpu.pixels.escapes import EscapeSums, add_escapes
 from glmimaging.cpu.pixels.lattice import Lattice
 from glmimaging.cpu.pixels.passes import Averages, Chains, image_start, one_pass
 from glmimaging.cpu.separable import Band, multiply
@@ -76,6 +77,7 @@ def run_passes(
     relaxations: np.ndarray,
     averages: Averages,
     record: Record | None,
+    escapes: EscapeSums | None,
 ) -> None:
     """One pass for each of `relaxations`, from the sweep's pass number `first` on.
 
@@ -89,6 +91,9 @@ def run_passes(
             if record is not None:  # noqa: SIM102 (Numba drops only a branch of its own)
                 if (first + turn) % record.every == 0:
                     _visit(lattice, chains, c, pull, record, (first + turn) // record.every)
+            if escapes is not None:  # noqa: SIM102
+                if (first + turn) % escapes.every == 0 and len(escapes.averages.sums):
+                    add_escapes(lattice, chains, c, pull.target, pull.products[c], escapes)  # type: ignore[union-attr]
             if pull is not None:
                 _reflect_pull(lattice, chains, c, pull)
             one_pass(lattice, chains, c, relaxations[turn], averages)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.edges import Edges, draw_edges, edges_of, scratch_chains
+from glmimaging.cpu.pixels.escapes import EscapeSums, constants_of
 from glmimaging.cpu.pixels.passes import Averages, Chains
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.pixels.rounds import Pull, Record, run_passes
@@ -45,6 +46,7 @@ class _Work(NamedTuple):
     relaxations: np.ndarray  # (rounds, passes)
     sums: Averages
     record: Record | None
+    escapes: EscapeSums | None
 
 
 def cpu_pixel_updates(backend: "CpuBackend", model: LocalModel) -> PixelUpdates | None:
@@ -94,6 +96,10 @@ class CpuPixelUpdates(PixelUpdates):
         space = self._workspace(len(x))
         record = self._record(len(x), plan) if averages and self.control else None
         sums = self._averages(x, averages and not record)
+        escapes, of_passes = None, sums
+        if self._of_escapes:
+            escapes = EscapeSums._make([*self._of_escapes, sums, plan.passes])
+            of_passes = Averages._make(each[:0] for each in sums)
         relaxations = np.array([plan.relaxations(stream.iteration, n) for n in range(plan.rounds)])
         energies, state = np.zeros((plan.rounds, len(x))), [x]
         space.chains.gains[...] = gains[:, :2]
@@ -102,7 +108,7 @@ class CpuPixelUpdates(PixelUpdates):
             state.append(np.zeros_like(x) if pull is None else pull)
             self._backend.draw_term(0, x, gains, stream, energies[0])
 
-        edges, work = self._edges, _Work(stream, relaxations, sums, record)
+        edges, work = self._edges, _Work(stream, relaxations, of_passes, record, escapes)
         if isinstance(edges, DifferenceEdges) and not (self._needs_general_kernels or self._gram):
             before = tuple(each.ravel() for each in state)
             after = tuple(map(np.empty_like, before))
@@ -117,7 +123,7 @@ class CpuPixelUpdates(PixelUpdates):
             states, gradients = (each.reshape(-1, *x.shape) for each in record[:2])
             conditional = self.control.visits(states, gradients, self._filters)
         elif averages:
-            passes.finish_averages(sums, plan.length)
+            passes.finish_averages(sums, plan.rounds if escapes else plan.length)
             conditional = Conditional(sums.sums.reshape(x.shape), sums.squares.reshape(x.shape))
         return Swept(state[0], state[1] if space.pull else None, energies[0], conditional)
 
@@ -145,16 +151,16 @@ class CpuPixelUpdates(PixelUpdates):
         return [each.copy() for each in held]
 
     def _run_round(self, space: _Workspace, number: int, work: _Work) -> None:
-        relaxations, sums, record = work.relaxations[number], work.sums, work.record
+        relaxations, moments = work.relaxations[number], work[2:]
         first = number * len(relaxations)
         run = partial(run_passes, self._lattice, space.chains, space.pull, self._bands)
         if not (space.pull and space.add_product):
-            run(first, relaxations, sums, record)
+            run(first, relaxations, *moments)
             return
         for turn in range(len(relaxations)):
             space.pull.products.fill(0)
             space.add_product(space.x, space.pull.products)
-            run(first + turn, relaxations[turn : turn + 1], sums, record)
+            run(first + turn, relaxations[turn : turn + 1], *moments)
 
     def _record(self, count: int, plan: Plan) -> Record:
         assert isinstance(self._edges, DifferenceEdges)
@@ -162,6 +168,15 @@ class CpuPixelUpdates(PixelUpdates):
         shape = (2, math.ceil(plan.length / every), count, self._lattice.size)
         x, gradients = self._scratch("visits", shape)
         return Record(x, gradients, self._edges.scales[0], every)
+
+    @cached_property
+    def _of_escapes(self) -> Any:
+        """The fields of `EscapeSums` that never change, if there are escapes."""
+        if not self.escapes:
+            return None
+        assert isinstance(self._edges, DifferenceEdges)
+        diagonal = self._padded(self.escapes.diagonal.value)
+        return *constants_of(self.escapes), self._edges.scales[0], diagonal
 
     @cached_property
     def _filters(self) -> list[Callable[[np.ndarray], np.ndarray]]:

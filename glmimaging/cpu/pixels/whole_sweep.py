@@ -9,6 +9,7 @@ import numpy as np
 
 from glmimaging.cpu.jit import helper, lean_kernel
 from glmimaging.cpu.pixels.differences import draw_edges
+from glmimaging.cpu.pixels.escapes import EscapeSums
 from glmimaging.cpu.pixels.lattice import Lattice
 from glmimaging.cpu.pixels.passes import Averages, Chains, add_pointwise_energy
 from glmimaging.cpu.pixels.random import seed
@@ -35,6 +36,7 @@ def whole_sweep(
     relaxations: np.ndarray,
     averages: Averages,
     record: Record | None,
+    escapes: EscapeSums | None,
     before: tuple[np.ndarray, ...],
     after: tuple[np.ndarray, ...],
     energies: np.ndarray,
@@ -49,6 +51,8 @@ def whole_sweep(
     for number in range(len(relaxations)):
         draw_edges(lattice, expert, scales, chains, energies[number])
         first = number * relaxations.shape[1]
-        run_passes(lattice, chains, pull, bands, first, relaxations[number], averages, record)
+        run_passes(
+            lattice, chains, pull, bands, first, relaxations[number], averages, record, escapes
+        )
     for part in range(len(after)):
         _copy(held[part], after[part], len(after[part]))
