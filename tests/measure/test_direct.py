@@ -113,6 +113,22 @@ def test_white_noise_that_bright_patches_show_is_left_white(quickly):
     np.testing.assert_allclose(table["sum_std"], 40, rtol=0.1)
 
 
+def test_found_noise_that_varies_across_the_frame_is_followed(quickly):
+    sigma, labels = np.broadcast_to(np.geomspace(0.02, 0.1, 128), (128, 128)), tiles((128, 128), 8)
+    y = np.random.default_rng(0).normal(0.5, sigma)
+    table = quickly(gi.DenoisingProblem(prior="auto"), y).measure(labels)
+    ratios = table["sum_std"] / np.sqrt(ndimage.sum(sigma**2, labels, table["label"]))
+    assert np.all(np.abs(np.quantile(ratios, [0.05, 0.95]) - 1) < 0.25)
+
+
+def test_the_floor_of_a_magnitude_image_is_not_measured(quickly):
+    x = np.where(tiles((64, 64), 16) % 3, 0.15, 0.8)
+    problem = gi.DenoisingProblem(noise="rician", sigma=0.1)
+    y = problem.simulate(x, seed=0)
+    table = quickly(problem, y).measure(x < 0.5)
+    assert abs(table["mean"] - 0.15) < (y[x < 0.5].mean() - 0.15) / 3
+
+
 def test_correlated_noise_has_the_error_that_simulating_it_gives(quickly):
     noise = gi.CorrelatedNoise((1.0, 0.5, 2.0), white=0.1, levels=(1.0, 0.3, 0.6))
     problem, x = denoiser(noise=noise, channel_axis=-1), np.full((32, 32, 3), 0.5)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +148,19 @@ def test_the_manuals_function_of_draws_is_calibrated_and_texture_is_said_not_to_
             covers.append(np.mean((low <= function(x)) & (function(x) <= high)))
     assert np.mean(density) == pytest.approx(0.9, abs=0.06)
     assert np.mean(texture) < 0.5
+
+
+def test_the_recipe_runs_and_goes_on_where_it_stopped(tmp_path, monkeypatch, capsys):
+    folder("GLMIMAGING_BSDS500"), folder("GLMIMAGING_MEASURED")
+    script = Path(__file__).parents[2] / "recipes/measure_regions.py"
+    flags = ["--scenes=3", "--samples=20", "--problems", "blur", "mri", f"--out={tmp_path}"]
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr("sys.argv", [script.name, *flags])
+    runpy.run_path(str(script), run_name="__main__")
+    rows = [line for line in capsys.readouterr().out.splitlines() if "%" in line]
+    assert len(rows) == 4
+    for cells in (row.split(" | ") for row in rows):
+        assert int(cells[2].rstrip("%")) > 100 * least_cover(int(cells[1]))
+    monkeypatch.delattr(gi.Samples, "measure")
+    runpy.run_path(str(script), run_name="__main__")
+    assert [line for line in capsys.readouterr().out.splitlines() if "%" in line] == rows
