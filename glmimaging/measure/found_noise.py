@@ -15,7 +15,7 @@ from glmimaging.noise.finding.white import MOST_CHANNELS, are_enough, blocks_of,
 # patch is taken to bring shot noise, unless the sky is too dark to tell how much.
 PATCH, UNTESTED, DARKEST_SKY = 7, 10.0, 3.0
 STEP, STEPS = 6, 7  # the ground is the median of so many points along each axis, so far apart
-ROUGHEST = 1.2  # times the ground's roughness, to allow for chance
+ROUGHEST = 1.1  # times the ground's roughness, to allow for chance
 EVEN = 2.0  # the ratio of its extremes, if one level will do
 LEAST = 0.25  # of the variance of the darkest blocks
 
@@ -31,9 +31,10 @@ class FoundNoise:
             self._take_lines(likelihood)
         self._scale = np.ones(1)
         if np.ptp(found, self._axes).any() or not likelihood.is_independent:
-            self._scale = self._ground(found / self.variance(predicted))
+            law = self.variance(predicted)
+            self._scale = self._ground(found / law)
             if likelihood.is_independent and likelihood.counted.all():
-                self._obey_roughness(likelihood.signal, predicted)
+                self._obey_roughness(likelihood.signal, law)
 
     def variance(self, clean: np.ndarray) -> np.ndarray:
         return np.asarray(
@@ -61,11 +62,11 @@ class FoundNoise:
                 self._gain[part], self._intercept[part] = line.gain, line.intercept
                 self._least[part] = LEAST * darkest
 
-    def _obey_roughness(self, data: np.ndarray, predicted: np.ndarray) -> None:
+    def _obey_roughness(self, data: np.ndarray, law: np.ndarray) -> None:
         """Strong edges raise a map, but white noise is never rougher than the data is."""
         for axis in self._axes:
             data = (data - np.roll(data, 1, axis)) / np.sqrt(2)
-        most = ROUGHEST * self._scale * self._ground(data**2 / self.variance(predicted))
+        most = ROUGHEST * self._ground(data**2 / law)
         low, high = np.quantile(most, [0.02, 0.98], self._axes, keepdims=True)
         typical = (np.median(each, self._axes, keepdims=True) for each in (self._scale, most))
         self._scale = np.where(
@@ -75,7 +76,7 @@ class FoundNoise:
     def _ground(self, image: np.ndarray) -> np.ndarray:
         means = ndimage.uniform_filter(image, STEP, axes=self._axes)
         coarse = means[(..., *[slice(None, None, STEP)] * len(self._axes))]
-        ground = ndimage.median_filter(coarse, STEPS, axes=self._axes)
+        ground = ndimage.median_filter(coarse, STEPS, mode="nearest", axes=self._axes)
         for axis in self._axes:
             nearest = (np.arange(image.shape[axis]) + STEP // 2) // STEP
             ground = ground.take(nearest, axis, mode="clip")

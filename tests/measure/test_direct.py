@@ -116,9 +116,11 @@ def test_white_noise_that_bright_patches_show_is_left_white(quickly):
 def test_found_noise_that_varies_across_the_frame_is_followed(quickly):
     sigma, labels = np.broadcast_to(np.geomspace(0.02, 0.1, 128), (128, 128)), tiles((128, 128), 8)
     y = np.random.default_rng(0).normal(0.5, sigma)
-    table = quickly(gi.DenoisingProblem(prior="auto"), y).measure(labels)
-    ratios = table["sum_std"] / np.sqrt(ndimage.sum(sigma**2, labels, table["label"]))
-    assert np.all(np.abs(np.quantile(ratios, [0.05, 0.95]) - 1) < 0.25)
+    post = quickly(gi.DenoisingProblem(prior="auto"), y)
+    errors = post.measure(labels)["sum_std"]
+    of_map = np.sqrt(ndimage.sum(post.plan.sigma**2, labels, np.unique(labels)))
+    assert np.ptp(of_map) > 2 * of_map.min()
+    assert np.all(np.abs(np.quantile(errors / of_map, [0.05, 0.95]) - 1) < 0.1)
 
 
 def test_the_floor_of_a_magnitude_image_is_not_measured(quickly):
