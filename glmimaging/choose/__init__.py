@@ -12,6 +12,7 @@ from glmimaging._base.validation import is_auto
 from glmimaging.choose.network import network_for, noise_for_network, refuse_what_needs_network
 from glmimaging.choose.noise import choose_noise
 from glmimaging.choose.prior import find_faint_prior, find_prior
+from glmimaging.choose.saturation import found_saturation
 from glmimaging.choose.span import choose_range, fill_of
 from glmimaging.choose.survey import Survey
 from glmimaging.choose.surveying import survey_noise
@@ -49,6 +50,9 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
         choice = earlier.get("prior") or _choose_prior(likelihood, plan, network)
     prior = copy.copy(for_spacing(choice.value, plan.spacing))
     plan = plan.adding(prior=Choice(prior, choice.source, choice.reason))
+    is_left_out = plan.saturation is None and not (plan.insist or isinstance(prior, NetworkPrior))
+    if is_left_out and (saturation := earlier.get("saturation") or found_saturation(likelihood)):
+        plan = plan.adding(saturation=saturation)
     return plan.adding(**_colours(likelihood, plan))
 
 

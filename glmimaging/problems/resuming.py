@@ -96,7 +96,7 @@ def _former_choices(
 ) -> Iterator[dict[str, Choice]]:
     """What releases 0.1 and 0.2 may have made of the arguments that are left open."""
     observation = first.observation
-    known = {"prior": _recorded_prior(stored)}
+    known = {"prior": _recorded_prior(stored), "saturation": Choice(None, "default")}
     if "sigma" in stored.header["identity"]["inferred parameters"]:
         known["noise"] = Choice(GaussianNoise(), "default", _RECORDED)
         known["sigma"] = Choice("auto", "default", _RECORDED)

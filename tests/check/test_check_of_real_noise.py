@@ -94,7 +94,7 @@ def test_saturation_is_flagged_until_it_is_stated(options):
     right = denoiser(100, saturation=60, **options)
     y = right.simulate(100 * X, seed=0)
     assert np.mean(y == 60) > 0.1
-    assert "pass saturation=60." in failure(denoiser(100, **options), y).message
+    assert "pass saturation=60." in failure(denoiser(100, insist=True, **options), y).message
     post = sample(right, y)
     assert (post.check.passed, post.check.psnr) == (True, None)
     clean, found = post.samples[15][y == 60], post._record.residual[y == 60]  # the first chain's

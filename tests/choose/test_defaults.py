@@ -66,6 +66,17 @@ def test_an_offset_does_not_move_the_range(dtype, span, offset):
     assert plan(y + np.array(offset, dtype)) == plan(y)
 
 
+@pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
+def test_a_ceiling_is_taken_for_saturation_but_a_white_ground_is_not():
+    ceiling = np.quantile(NOISY, 0.75)
+    y, is_bright = NOISY.clip(max=ceiling), ceiling < PHOTO
+    post = gi.DenoisingProblem(sigma=0.08).posterior_samples(y, 16, burn_in=20, seed=0)
+    assert (post.plan.saturation, post.check.passed) == (ceiling, True)
+    assert post.mean[is_bright].mean() > ceiling
+    assert plan(y, sigma=0.08, insist=True).saturation is None
+    assert plan(PHOTO.clip(max=ceiling), sigma=0.08).saturation is None
+
+
 def test_a_bare_adjoint_does_not_pass_for_the_image():
     class Amplified(gi.Problem):
         def forward_operator(self, grid):
