@@ -61,6 +61,7 @@ nav:
       - problems.md
       - photon-counts.md
       - priors.md
+      - network.md
       - automatic.md
       - instruments.md
       - your-own-models.md

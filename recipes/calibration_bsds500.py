@@ -26,7 +26,7 @@ LEVELS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
 WORST_SHARE = 0.05
 
 
-def score(problem_name: str, crops: list[np.ndarray], prior: gi.Prior | str, index: int) -> dict:
+def score(problem_name: str, crops: list[np.ndarray], prior: gi.Prior, index: int) -> dict:
     crop = crops[index]
     case = MEASURE[problem_name](crop, index)
     problem: gi.Problem = gi.DenoisingProblem(sigma=SIGMA, prior=prior)
@@ -81,9 +81,7 @@ def main() -> None:
     add("--bsds500", default=folder, help="folder of the images (default: %(default)s)")
     add("--download", action="store_true", help="fetch the images if they are not there")
     add("--problem", choices=MEASURE, default="denoise")
-    add(
-        "--priors", nargs="+", default=list(PRIORS), help="any of %(default)s, auto, or prior files"
-    )
+    add("--priors", nargs="+", default=list(PRIORS), help="any of %(default)s, or prior files")
     add("--crops", type=int, default=256, help="use only the first so many")
     add("--out", type=Path, default=Path("out", "calibration-bsds500"))
     arguments = parser.parse_args()

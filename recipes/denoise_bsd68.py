@@ -18,7 +18,7 @@ from glmimaging.datasets import load_bsds500
 
 
 def score(
-    images: list[np.ndarray], sigma: float, options: dict, prior: gi.Prior | str, index: int
+    images: list[np.ndarray], sigma: float, options: dict, prior: gi.Prior, index: int
 ) -> dict:
     problem = gi.DenoisingProblem(sigma=sigma / 255, prior=prior)
     noisy = problem.simulate(images[index], seed=index)
@@ -40,7 +40,7 @@ def main() -> None:
         "--priors",
         nargs="+",
         default=["gmm", "foe"],
-        help=f"{', '.join(PRIORS)}, auto, or prior files",
+        help=f"{', '.join(PRIORS)}, or prior files",
     )
     add("--sigmas", nargs="+", type=float, default=[15, 25, 50], help="out of 255")
     add("--images", type=int, default=68, help="use only the first so many")

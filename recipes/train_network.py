@@ -1,6 +1,6 @@
 """Train the shipped networks on the simulator, with the photographs of BSDS500's train split.
 
-    python recipes/train_network.py --root bsds500 --rounds 12000 --bfloat16
+    python recipes/train_network.py --bsds500 DIR --bfloat16
 
 The same command resumes from its checkpoint. A round takes about half a second on one core that
 has bfloat16. `--start` goes on from a file of weights, such as the shipped one.
@@ -25,9 +25,9 @@ SAVE_EVERY = 140
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--root", required=True, help="the folder of BSDS500")
+    parser.add_argument("--bsds500", required=True, help="the folder of BSDS500")
     parser.add_argument("--out", type=Path, default=Path("out/network"))
-    parser.add_argument("--rounds", type=int, default=12000)
+    parser.add_argument("--rounds", type=int, default=8800)
     parser.add_argument("--survey-rounds", type=int, default=1000, help="the surveyor's head start")
     parser.add_argument("--start", type=Path, help="weights to start from")
     parser.add_argument("--pace", type=float, default=1.0, help="of the full learning rate")
@@ -37,7 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
 
     torch.manual_seed(options.seed)
-    images = [each.transpose(2, 0, 1).copy() for each in load_bsds500(options.root, grey=False)]
+    images = [each.transpose(2, 0, 1).copy() for each in load_bsds500(options.bsds500, grey=False)]
     networks = Networks.from_bytes(options.start.read_bytes()) if options.start else Networks()
     training = Training(
         networks.to(options.device),
