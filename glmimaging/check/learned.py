@@ -30,6 +30,7 @@ LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35
 DOUBT_OF_STATED, DOUBT_OF_FOUND = 0.005, 0.03  # the relative error of a noise's level
+DOUBT_OF_STD = 1.5  # dB between the mean variance and the squared error, in nine images of ten
 Z_90 = 1.645
 
 
@@ -40,7 +41,8 @@ class Restored(NamedTuple):
     std: np.ndarray
     predicted: np.ndarray  # the mean of the data, if the image is `mean`
     level: np.ndarray  # of the noise, as the network was told it
-    surveyed: np.ndarray | None  # as the network finds it, if that level was stated
+    is_stated: bool
+    level_ratio: float  # the level that the network finds by itself, over that one
     probes: np.ndarray  # for some windows, the mean's covariance with the noise, and its variance
 
 
@@ -53,7 +55,7 @@ class Findings(NamedTuple):
 def check_network(
     likelihood: Likelihood, restored: Restored, data_range: float, contradictions: Sequence[str]
 ) -> Findings:
-    level = np.maximum(restored.level, 1e-30)
+    level = np.maximum(restored.level, np.finfo(restored.level.dtype).tiny)
     residual = np.subtract(likelihood.signal, restored.predicted) / level
     residual = residual.astype(np.float32)
     counts = likelihood.counted & (np.abs(residual) < OUTLIER)
@@ -67,7 +69,7 @@ def check_network(
     misfit = math.sqrt(np.mean(z**2 + share))
 
     ratios = _error_ratios(z, share, level, restored)
-    faults = [*contradictions, *_faults_of_level(restored, rows, counts, misfit)]
+    faults = [*contradictions, *_faults_of_level(restored.level_ratio, misfit)]
     if _pattern(likelihood, residual * counts) > MOST_PATTERN * share.mean():
         faults.append(_unlike_training("holds a regular pattern"))
     elif np.mean(z**2) > 0.3 and np.mean(z**4) < LEAST_KURTOSIS * np.mean(z**2) ** 2:
@@ -79,9 +81,12 @@ def check_network(
     if faults:
         return Findings(ModelCheck(False, " ".join([DOES_NOT_FIT, *faults]), misfit), residual)
     message = "The model fits the data: what the network took away looks like the noise."
+    stated = -10 * math.log10(np.mean((std / data_range) ** 2))
     if not ratios[0]:
-        return Findings(ModelCheck(True, message, misfit), residual)
-    high, psnr, low = (-10 * math.log10(r**2 * np.mean((std / data_range) ** 2)) for r in ratios)
+        # The noise's level is not known well enough, so the std is the best guide to the error.
+        interval = stated - DOUBT_OF_STD, stated + DOUBT_OF_STD
+        return Findings(ModelCheck(True, message, misfit, stated, None, interval), residual)
+    high, psnr, low = (stated - 20 * math.log10(ratio) for ratio in ratios)
     widening = max(min(ratios[1], ratios[0] ** 2), 1.0)  # the estimate, as far as it is certain
     least, ratio, most = (each / widening for each in ratios)
     check = ModelCheck(True, message, misfit, psnr, ratio, (low, high), (least, most))
@@ -96,21 +101,14 @@ def _error_ratios(
     weights /= weights.mean()
     variance, (passed, stated) = float(np.mean(weights * share)), restored.probes.sum(0)
     error = float(np.mean(weights * (z**2 - 1))) + 2 * variance * passed / (stated or 1)
-    of_level = DOUBT_OF_FOUND if restored.surveyed is None else DOUBT_OF_STATED
+    of_level = DOUBT_OF_STATED if restored.is_stated else DOUBT_OF_FOUND
     by_chance = np.std(weights * z**2) / math.sqrt(len(z))
     doubt = Z_90 * math.hypot(by_chance, 2 * of_level, 0.1 * variance)
     least, best, most = (math.sqrt(max(error + k * doubt, 0) / variance) for k in (-1, 0, 1))
     return least, best, most
 
 
-def _faults_of_level(
-    restored: Restored, rows: tuple, counts: np.ndarray, misfit: float
-) -> Iterator[str]:
-    """A stated level against the one that the network finds without being told."""
-    if restored.surveyed is None:
-        return
-    found, stated = (a[rows][counts[rows]] for a in (restored.surveyed, restored.level))
-    ratio = float(np.median(found / np.maximum(stated, 1e-30)))
+def _faults_of_level(ratio: float, misfit: float) -> Iterator[str]:
     # The scene's own grain looks like noise, so a little too much is no proof by itself.
     if ratio > MOST_LEVEL_RATIO**2 or (ratio > MOST_LEVEL_RATIO and misfit > 1.03):
         amount = f"{ratio:.2g} times"

@@ -17,7 +17,7 @@ def hindrance(observation: Observation, plan: Plan) -> str | None:
     if not (observation.is_direct and observation.is_picture):
         return "it only denoises"
     if not is_made_of_pictures(observation):
-        return f"it needs two axes of at least {SMALLEST_SIDE} pixels, most of them observed"
+        return f"it needs sides of at least {SMALLEST_SIDE} pixels of a colour, mostly observed"
     for name in ("bounds", "saturation"):
         if plan.value(name) is not None:
             return f"it cannot obey {voice.option(name)}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging._base.voice import rounded
-from glmimaging.network.colour import KNOTS
+from glmimaging.network.colour import COLOUR_SIZE, KNOTS
 from glmimaging.noise import GaussianNoise, Noise, PhotonNoise
 from glmimaging.noise.finding.camera import PLAIN_COUNTS, camera_if_clear
 from glmimaging.noise.surveyed import SurveyedNoise
@@ -82,10 +82,17 @@ def survey_noise(
 ) -> NoiseSurvey:
     from glmimaging.network.picture import Picture
 
-    networks, level = prior.networks(observation.device), np.empty(observation.values.shape, "f4")
+    networks, level = (
+        prior.networks(observation.device),
+        np.empty_like(observation.values, order="C"),
+    )
     planes, colours = (observation.values, observation.mask, level), []
     even, blocks = np.empty_like(level), []
     for values, observed, own, own_even in Pictures.of(observation).together(*planes, even):
+        if not observed.all(0).any():
+            own[:] = own_even[:] = np.nan
+            colours.append(np.zeros((len(own), COLOUR_SIZE)))
+            continue
         own[:], colour = Picture(networks, values, observed, is_magnitude).survey()
         colours.append(colour)
         for *channel, flat in zip(values, observed, own, own_even, strict=True):
@@ -97,6 +104,7 @@ def survey_noise(
     is_even, is_white = bool(most < UNEVEN * least), _spread(np.mean(colours, 0)) < COLOURED
     follows = not is_even and _correlation(blocks) > WITH_BRIGHTNESS
     level = even if is_even and is_white else level
+    np.nan_to_num(level, copy=False, nan=np.median(np.hstack(blocks)[1]))  # in empty pictures
     return NoiseSurvey(level, np.array(colours), is_even, is_white, follows, np.hstack(blocks))
 
 

@@ -23,7 +23,8 @@ class ModelCheck:
         honest, and at 2 they are half as wide as they should be.
     psnr_interval, error_ratio_interval : tuple of two float, or None
         The 90% intervals of the two estimates. All four are None unless the data measures every
-        pixel, under white Gaussian or photon noise that is known well enough.
+        pixel, under white Gaussian or photon noise that is known well enough. Failing that, the
+        network gives the PSNR that its own std implies.
     """
 
     passed: bool | None

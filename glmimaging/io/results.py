@@ -186,12 +186,12 @@ def _read(archive: zipfile.ZipFile) -> Samples:
         settings=header.settings,
         check=header.check,
         warnings=header.warnings,
+        is_gaussian=header.is_gaussian,
         plan=plan,
         observation=observation,
         residual=residual,
         naive=_read_array(archive, "naive", mean.shape) if "naive" in optional else None,
     )
-    add_to_record(result, is_gaussian=header.is_gaussian)
     if "predicted" in optional:
         add_to_record(result, predicted=_read_array(archive, "predicted"))
     return result

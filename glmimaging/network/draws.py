@@ -24,7 +24,8 @@ _HAAR = torch.tensor([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1
 class ErrorField:
     """Errors of unit variance in each pixel of one image, correlated as its `bands` say."""
 
-    def __init__(self, bands: Tensor) -> None:
+    def __init__(self, bands: Tensor, shape: tuple[int, ...]) -> None:
+        self._shape = shape  # of the image, which `bands` may exceed
         leakage, self._shares = (each.to(bands) for each in _responses())
         rows = bands[0].unflatten(0, (BANDS, -1))
         parts = [_fitted(part.exp(), leakage) for part in rows.flatten(1).split(_IN_CACHE, 1)]
@@ -52,7 +53,9 @@ class ErrorField:
         while spreads:
             variance = filters.enlarged(variance, 2) + spreads.pop()
         variance = functional.interpolate(variance.mean(1, keepdim=True), scale_factor=2)
-        error = filters.from_opponent(_assembled(details)) * variance.rsqrt()
+        with torch.autocast(variance.device.type, enabled=False):
+            error = filters.from_opponent(_assembled(details)) * variance.rsqrt()
+        rows, columns = self._shape
         return error[0, :, top : top + rows, left : left + columns].cpu().numpy()
 
 

@@ -48,7 +48,8 @@ def framed(image: Tensor, observed: Tensor, is_magnitude: bool = False) -> tuple
     least, most = float(image.min()), float(image.max())
     is_flat = _is_flat(image)
     is_live = observed & ~is_flat
-    unit = max(_rough_noise(image, is_live), _FINEST_UNIT * (most - least)) or 1.0
+    unit = max(_rough_noise(image, is_live), _FINEST_UNIT * (most - least))
+    unit = unit or _FINEST_UNIT * (abs(most) or _FINEST_UNIT)  # for a constant image
     scaling = Scaling(0.0 if is_magnitude else _dark_level(image, is_live), unit)
     values = ((image - scaling.dark) / unit).float()
     at_ends = [(image == end).float().mean(1, keepdim=True) for end in (least, most)]

@@ -16,7 +16,7 @@ from glmimaging.network.weights import Networks
 
 _SMALLEST = 2 * BLOCK
 _PROBED_SIDE = 128
-_PROBE = 0.3  # of the noise; a smaller one would feel the kinks of single units
+_PROBE = 0.05  # of the noise; with much more, the network would take the excess for texture
 
 
 class Picture:
@@ -27,16 +27,15 @@ class Picture:
     ) -> None:
         self._networks, self._values = networks, values
         self._device = next(networks.parameters()).device
-        # A pixel that lacks one colour is taken for lacking all three, unless every pixel does.
-        whole = observed.all(0) if observed.all(0).any() else observed.any(0)
-        image, mask = self._tensor(values, np.float64), self._tensor(whole, bool)
+        image, mask = self._tensor(values, np.float64), self._tensor(observed.all(0), bool)
         self._frames, self._scaling = framed(image, mask, is_magnitude)
 
     @torch.inference_mode()
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """The noise's level and colour."""
-        level, colour = inference.survey(self._networks.surveyor, self._frames)
-        return self._array(level * self._scaling.unit), colour[0].cpu().numpy()
+        with self._full_precision():
+            level, colour = inference.survey(self._networks.surveyor, self._frames)
+        return self._array(level) * np.float64(self._scaling.unit), colour[0].cpu().numpy()
 
     @torch.inference_mode()
     def restore(
@@ -44,9 +43,11 @@ class Picture:
     ) -> tuple[np.ndarray, np.ndarray, ErrorField]:
         """The posterior's mean and standard deviation, and the errors over the latter."""
         noise, (dark, unit) = self._noise(level, colour), self._scaling
-        correction, variance, bands = inference.restore(
-            self._networks.restorer, self._frames, noise, views
-        )
+        with self._full_precision():
+            correction, variance, bands = inference.restore(
+                self._networks.restorer, self._frames, noise, views
+            )
+            errors = ErrorField(bands, self._values.shape[1:])
         # The data itself is added, since the frames' single precision would round it.
         mean = self._array(correction).astype(np.float64) * unit
         std = self._array(variance.sqrt_()).astype(np.float64) * unit
@@ -56,7 +57,7 @@ class Picture:
             std = np.maximum(std, least_std(mean, unobserved))
         else:
             mean += self._values
-        return mean, std, ErrorField(bands)
+        return mean, std, errors
 
     @torch.inference_mode()
     def probe(self, level: np.ndarray, colour: np.ndarray, windows: int) -> np.ndarray:
@@ -78,11 +79,16 @@ class Picture:
             more = own * coloured(white, noise.colour) * (1 - hints[:, :1])
             pair = Frames(torch.cat([values, values + _PROBE * more]), torch.cat([hints] * 2))
             twice = NoiseField(torch.cat([own] * 2), torch.cat([noise.colour] * 2))
-            (before, after), (variance, _), _ = self._networks.restorer(pair, twice)
+            with self._full_precision():
+                (before, after), (variance, _), _ = self._networks.restorer(pair, twice)
             passed = ((after - before) / _PROBE + more) * more
             stated = torch.minimum(variance, 2 * own**2) * (1 - hints[:, :1])
             found.append([float(passed.mean()), float(stated.mean())])
         return np.array(found) * self._scaling.unit**2
+
+    def _full_precision(self) -> torch.autocast:
+        """Whatever the caller has turned on."""
+        return torch.autocast(self._device.type, enabled=False)
 
     def _noise(self, level: np.ndarray, colour: np.ndarray) -> NoiseField:
         levels = self._tensor(np.broadcast_to(level, self._values.shape) / self._scaling.unit)

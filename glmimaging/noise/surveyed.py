@@ -57,6 +57,11 @@ class SurveyedNoise(Noise):
     def on(
         self, observation: Observation, sigma: Any, saturation: float | None = None
     ) -> Likelihood:
+        pictures = Pictures.of(observation).cut(observation.values)
+        if self.colours.shape[:2] != (len(pictures), len(pictures[0])):
+            raise ValueError(
+                "the noise in this plan was found in data with other channels or frames"
+            )
         return _SurveyedLikelihood(self, observation, sigma, saturation)
 
 

@@ -1,25 +1,44 @@
 """Values that stand for no measurement: markers, and the padding around a frame."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from glmimaging.observation.observation import Observation
 
 FAR = 20  # times the span of all other values, for a marker
+ABSURD = 1e6  # so many times; no bright object is as far
 MOST_MARKERS = 3  # different ones at each end
 RARE = 0.1  # a share of a line of pixels
 
 
-def blanks_in(observation: Observation) -> np.ndarray:
-    """Of data that is pictures plus noise."""
+def without_blanks(observation: Observation) -> Observation:
+    """For data that is pictures plus noise."""
     shape = observation.values.shape
     planes, observed = (a.reshape(-1, *shape[-2:]) for a in (observation.values, observation.mask))
-    blanks = np.zeros(planes.shape, bool)
-    for plane, seen, blank in zip(planes, observed, blanks, strict=True):
-        blank |= _padding(plane)
-        counted = plane[seen & ~blank]
-        if counted.size:
-            blank |= (plane > _limit(counted)) | (plane < -_limit(-counted))
-    return blanks.reshape(shape) & observation.observed
+    padding, markers = np.zeros((2, *planes.shape), bool)
+    for index, (plane, seen) in enumerate(zip(planes, observed, strict=True)):
+        padding[index] = _padding(plane) & seen
+        if (counted := seen & ~padding[index]).any():
+            markers[index] = _markers(plane, plane[counted]) & seen
+    padding = (padding & ~markers).reshape(shape)
+    if padding.any():
+        observation = replace(observation, padding=np.where(padding, observation.values, np.nan))
+    return observation.without(padding | markers.reshape(shape))
+
+
+def _markers(plane: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """A far value may be a scale bar or a shadow, unless it is negative, absurd or alone."""
+    high, low = _limit(counted), -_limit(-counted)
+    is_far = (plane > high) | (plane < low)
+    if not is_far.any():
+        return is_far
+    from scipy.ndimage import uniform_filter
+
+    is_alone = uniform_filter(is_far.astype(np.float32), 3, mode="constant") < 1.5 / 9
+    return np.asarray(
+        is_far & (is_alone | (plane < min(low, 0)) | (plane > high + ABSURD * (high - low)))
+    )
 
 
 def _limit(values: np.ndarray) -> float:

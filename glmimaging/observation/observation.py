@@ -53,6 +53,7 @@ class Observation:
 
     is_mosaic: bool = False  # whether each plane holds the sites of a colour filter, 2×2 by 2×2
     is_magnitude: bool = False  # whether the file says that it holds the size of complex values
+    padding: np.ndarray | None = None  # the values of a blank border, and NaN elsewhere
     device: str | None = None  # of the data, if it was a tensor
 
     @property

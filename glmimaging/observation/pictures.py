@@ -9,6 +9,7 @@ from glmimaging._base.arrays import Shape
 from glmimaging.observation.observation import Observation
 
 SMALLEST_SIDE = 16
+UNLIKE_NOISE, UNLIKE_MASKS = 4.0, 0.01  # a ratio of two colours' roughness, and a share of pixels
 LEAST_DENSITY = 0.6  # of observed pixels beside observed ones; the network learned from no fewer
 
 
@@ -23,6 +24,7 @@ class Pictures(NamedTuple):
     def of(cls, observation: Observation) -> "Pictures":
         axes, letters = observation.layout.channel_axes, observation.axes.letters
         has_colours = any(letters[a] == "S" and observation.data_shape[a] == 3 for a in axes[-1:])
+        has_colours = has_colours and _are_alike(observation)
         return cls(observation.values.shape, has_colours, observation.is_mosaic)
 
     def cut(self, planes: np.ndarray) -> list[np.ndarray]:
@@ -42,11 +44,25 @@ class Pictures(NamedTuple):
         return list(zip(*map(self.cut, arrays), strict=True))
 
 
+def _are_alike(observation: Observation) -> bool:
+    """Colours whose noise or gaps differ widely would only mislead each other."""
+    rows, columns = observation.values.shape[-2:]
+    values, mask = (
+        each[..., :: 1 + rows // 64, :].reshape(len(each) // 3, 3, -1, columns)
+        for each in (observation.values, observation.mask)
+    )
+    roughness = np.abs(np.diff(values)).mean((0, 2, 3))
+    is_partial = mask.any(1) & ~mask.all(1)
+    return bool(
+        roughness.max() <= UNLIKE_NOISE * roughness.min() and is_partial.mean() < UNLIKE_MASKS
+    )
+
+
 def is_made_of_pictures(observation: Observation) -> bool:
     """Whether the data is pictures plus noise, and large and whole enough to show that noise."""
     if not (observation.is_direct and observation.is_picture and observation.data_axes > 1):
         return False
-    if min(observation.grid[-2:]) < SMALLEST_SIDE:
+    if min(observation.grid[-2:]) < SMALLEST_SIDE * (1 + observation.is_mosaic):
         return False
     mask = observation.mask
     pairs = (mask[..., 1:] & mask[..., :-1]).sum(), (mask[..., 1:, :] & mask[..., :-1, :]).sum()

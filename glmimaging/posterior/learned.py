@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # Up to eight views of the image are averaged, which gains about 0.1 dB, while they have no more
 # pixels than this in all.
 PIXELS_IN_VIEWS = 800**2
-PROBED_WINDOWS = 4
+PROBED_WINDOWS, MOST_SURVEYED_AGAIN = 4, 2**22
 LEARNED = (
     "This posterior is learned: a network gave its mean and its uncertainty, and it is not that "
     "of a stated prior. Its draws are independent, so there are no chains to converge."
@@ -45,6 +45,8 @@ def learned_posterior(
     assert isinstance(prior, NetworkPrior)
     restored, errors = _restore(likelihood, prior, not {"noise", "sigma"} & {*plan.found})
     check, residual, widening = check_network(likelihood, restored, plan.data_range, contradictions)
+    if observation.padding is not None:
+        _put_back(observation.padding, restored)
 
     dtype, seed = observation.result_dtype, validation.seed_or_fresh(settings.seed)
     mean, std = (
@@ -71,11 +73,10 @@ def learned_posterior(
         },
         device=device,
         check=check,
+        is_gaussian=True,
     )
     predicted = restored.predicted if plan.noise.is_magnitude else None
-    add_to_record(
-        result, residual=observation.as_data(residual), predicted=predicted, is_gaussian=True
-    )
+    add_to_record(result, residual=observation.as_data(residual), predicted=predicted)
     return result
 
 
@@ -90,21 +91,25 @@ def _restore(
     signals, masks = pictures.cut(likelihood.signal), pictures.cut(likelihood.counted)
     pixels = len(signals) * signals[0][0].size
     views = 2 ** min(int(math.log2(max(PIXELS_IN_VIEWS / pixels, 1))), 3)
-    mean, std, surveyed = (np.empty(observation.values.shape) for _ in range(3))
-    probed = np.linspace(0, len(signals) - 1, PROBED_WINDOWS).round().tolist()
+    mean, std = (np.empty(observation.values.shape) for _ in range(2))
+    seen = [index for index, mask in enumerate(masks) if mask.all(0).any()]
+    probed = [seen[round(at)] for at in np.linspace(0, len(seen) - 1, PROBED_WINDOWS)]
+    errors, probes, ratios = {}, [], []
 
-    def run(level: np.ndarray, views: int, is_last: bool) -> tuple[list["ErrorField"], list]:
-        errors, probes = [], []
-        planes = pictures.together(level, mean, std, surveyed)
-        for index, (own, own_mean, own_std, own_survey) in enumerate(planes):
+    def run(level: np.ndarray, views: int, is_last: bool) -> None:
+        for index, (own, own_mean, own_std) in enumerate(pictures.together(level, mean, std)):
+            if index not in seen:  # all that is known of it is that it is like the others
+                others = likelihood.signal[likelihood.counted]
+                own_mean[:], own_std[:] = others.mean(), others.std()
+                continue
             picture = Picture(networks, signals[index], masks[index], noise.is_magnitude)
-            own_mean[:], own_std[:], error = picture.restore(own, colours[index], views)
-            errors.append(error)
+            own_mean[:], own_std[:], errors[index] = picture.restore(own, colours[index], views)
             if is_last and index in probed:
-                probes += list(picture.probe(own, colours[index], probed.count(index)))
-            if is_last and is_stated:
-                own_survey[:] = picture.survey()[0]
-        return errors, probes
+                probes.extend(picture.probe(own, colours[index], probed.count(index)))
+                # A level that was found may be that of an earlier plan, and of other data.
+                if is_stated or own.size <= MOST_SURVEYED_AGAIN:
+                    found = picture.survey()[0] / np.maximum(own, np.finfo(own.dtype).tiny)
+                    ratios.append(np.median(found[masks[index]]))
 
     if likelihood.camera:
         # Its level follows the light, which a first pass shows better than a local average does.
@@ -113,12 +118,20 @@ def _restore(
         level = np.maximum(np.sqrt(likelihood.variance(mean)), rough / 2)
     else:
         level = np.sqrt(likelihood.variance(mean))
-    errors, probes = run(level, views, is_last=True)
+    run(level, views, is_last=True)
     if noise.floor is not None:
         np.maximum(mean, noise.floor, out=mean)
     predicted = mean_magnitude(mean, level) if noise.is_magnitude else mean
-    found = surveyed if is_stated else None
-    return Restored(mean, std, predicted, level, found, np.array(probes)), errors
+    ratio = float(np.median(ratios or [1]))
+    restored = Restored(mean, std, predicted, level, is_stated, ratio, np.array(probes))
+    return restored, [errors.get(index, errors[seen[0]]) for index in range(len(signals))]
+
+
+def _put_back(padding: np.ndarray, restored: Restored) -> None:
+    """A blank border keeps its value, and its std says how far the scene may be from that."""
+    where = ~np.isnan(padding)
+    restored.std[where] = np.hypot(restored.std[where], restored.mean[where] - padding[where])
+    restored.mean[where] = padding[where]
 
 
 class _Drawer:
@@ -141,7 +154,7 @@ class _Drawer:
         draw = np.empty(self._mean.shape, self._mean.dtype)
         generator = np.random.default_rng([self._seed, number])
         for picture, error in zip(self._pictures.cut(draw), self._errors, strict=True):
-            picture[:] = error.draw(generator)[:, : picture.shape[1], : picture.shape[2]]
+            picture[:] = error.draw(generator)
         draw *= self._std
         draw += self._mean
         draw = draw if self._floor is None else draw.clip(self._floor)

@@ -148,4 +148,4 @@ def _loaded(weights: bytes | None, device: str) -> "Networks":
     from glmimaging.network.weights import Networks
 
     content = SHIPPED.read_bytes() if weights is None else weights
-    return Networks.from_bytes(content).to(device).requires_grad_(False)
+    return Networks.from_bytes(content).float().to(device).requires_grad_(False)

@@ -21,10 +21,10 @@ from glmimaging.choose.axes import unlabelled_axes
 from glmimaging.image import Image
 from glmimaging.noise import noise_model
 from glmimaging.observation import Observation
-from glmimaging.observation.blanks import blanks_in
+from glmimaging.observation.blanks import without_blanks
 from glmimaging.observation.colour import warn_of_possible_channels
 from glmimaging.observation.layout import PlaneLayout
-from glmimaging.observation.pictures import Pictures, is_made_of_pictures
+from glmimaging.observation.pictures import is_made_of_pictures
 from glmimaging.plan import Choice, Plan, is_same
 from glmimaging.posterior.gibbs import GibbsPosterior
 from glmimaging.priors import NetworkPrior
@@ -78,7 +78,7 @@ def planned(
     if (letters, channel_axis) != axes[:2]:
         chosen = axes.separating(PlaneLayout(channel_axis).channel_axes)._replace(letters=letters)
         observation = observe(problem, axes=chosen)
-    observation, of_pictures = _as_pictures(problem, y, observation)
+    observation, of_pictures = _as_pictures(problem, y, observation, earlier)
     stated = Plan(
         **of_pictures,
         problem=Choice(type(problem).__name__),
@@ -165,30 +165,29 @@ def _choose_axes(
 
 
 def _as_pictures(
-    problem: "Problem", y: Any, observation: Observation
+    problem: "Problem", y: Any, observation: Observation, earlier: Plan
 ) -> tuple[Observation, dict[str, Choice]]:
     """With what the file says of a noisy picture, and without the values that are no data."""
-    if not is_made_of_pictures(observation):
-        return observation, {}
-    choices, device = {}, observing.device_of_data(y)
-    if isinstance(y, Image) and y.bayer:
-        if Pictures.of(observation).has_colours:
-            raise ValueError(f"a colour mosaic has one channel, but {voice.the_data()} has three")
+    choices = {"bayer": earlier["bayer"]} if earlier.value("bayer") else {}
+    if isinstance(y, Image) and y.bayer and observation.is_direct:
         choices["bayer"] = Choice(y.bayer, "file", "each colour's sites are restored by themselves")
+    if choices and observation.is_rgb:
+        raise ValueError(f"a colour mosaic has one channel, but {voice.the_data()} has three")
     is_magnitude = isinstance(y, Image) and y.is_magnitude and observation.values.min() >= 0
     observation = replace(
-        observation, is_mosaic=bool(choices), is_magnitude=bool(is_magnitude), device=device
+        observation,
+        is_mosaic=bool(choices),
+        is_magnitude=bool(is_magnitude),
+        device=observing.device_of_data(y),
     )
     # A model that is stated in full is sampled as it stands.
     leaves_noise = problem.sigma is None and (problem.noise is None or is_auto(problem.noise))
-    if leaves_noise or is_auto(problem.prior) or isinstance(problem.prior, NetworkPrior):
-        blanks = blanks_in(observation)
-        if count := int(np.count_nonzero(blanks)):
+    is_open = leaves_noise or is_auto(problem.prior) or isinstance(problem.prior, NetworkPrior)
+    if is_open and is_made_of_pictures(observation):
+        whole, observation = observation, without_blanks(observation)
+        if count := int(np.count_nonzero(whole.mask) - np.count_nonzero(observation.mask)):
             reason = "so many values are markers or padding, and count as unobserved"
-            choices["blanks"], observation = (
-                Choice(count, "found", reason),
-                observation.without(blanks),
-            )
+            choices["blanks"] = Choice(count, "found", reason)
     return observation, choices
 
 

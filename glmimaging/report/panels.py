@@ -63,7 +63,13 @@ def make_panels(
     if len(result) > 1:
         std = _root_mean_square(layout.picture(to_numpy(result.std)))
         note = f"How much the samples differ.{over_channels}"
-        main.append(panel("std", "Standard deviation", std, _fitted_scale("inferno", std), note))
+        counted = std
+        if "blanks" in result.plan and (data := record_of(result).observation) is not None:
+            # The wide std of a blank border would leave the picture itself all dark.
+            counted = std + 0 * _root_mean_square(layout.picture(data))
+        main.append(
+            panel("std", "Standard deviation", std, _fitted_scale("inferno", counted), note)
+        )
     further, record = [], record_of(result)
     if record.observation is not None:
         main.insert(0, _observation_panel(result, layout, grey))

@@ -155,11 +155,11 @@ def _estimates(check: dict[str, Any]) -> list[Score]:
     if check["psnr"] is None:
         return []
     psnr_range = "90%: {:.1f} to {:.1f}".format(*check["psnr_interval"])
-    ratio_range = "90%: {:.2f} to {:.2f}".format(*check["error_ratio_interval"])
-    return [
-        Score("Estimated PSNR", f"{check['psnr']:.1f} dB", psnr_range),
-        Score("Error ratio", f"{check['error_ratio']:.2f}", ratio_range),
-    ]
+    scores = [Score("Estimated PSNR", f"{check['psnr']:.1f} dB", psnr_range)]
+    if check["error_ratio"] is not None:
+        ratio_range = "90%: {:.2f} to {:.2f}".format(*check["error_ratio_interval"])
+        scores.append(Score("Error ratio", f"{check['error_ratio']:.2f}", ratio_range))
+    return scores
 
 
 def _scores(summary: dict[str, Any]) -> list[Score]:

@@ -71,14 +71,15 @@ class Samples:
         warnings: Sequence[str] = (),
         residual: np.ndarray | None = None,
         plan: Plan | None = None,
+        is_gaussian: bool = False,
     ) -> None:
-        if n_samples == 1 and not isinstance(draws, DrawsOnDemand):
+        if n_samples == 1 and not is_gaussian:
             std = std * np.nan
         self.mean, self.std = to_device(mean, device), to_device(std, device)
         self.diagnostics, self.settings = diagnostics, settings
         self.hyperparameters = {k: to_device(v, device) for k, v in hyperparameters.items()}
         self._n_samples, self._device = n_samples, device
-        self._record = Record(draws, preview, observation, naive, residual)
+        self._record = Record(draws, preview, observation, naive, residual, is_gaussian=is_gaussian)
         self.check, self.warnings = check, list(warnings)
         self.plan = plan or Plan()
 
@@ -337,10 +338,12 @@ class Samples:
         return self._n_samples
 
     def __getitem__(self, index: Any) -> Array:
-        """As of `samples`, but one draw is taken without copying them all."""
+        """As of `samples`, but one draw or a slice is taken without copying them all."""
         if isinstance(index, numbers.Integral):
             draw = self._kept_draws().values(np.array([range(len(self))[int(index)]]))
             return to_device(draw[0], self._device)
+        if isinstance(index, slice) and range(len(self))[index]:
+            return to_device(self._kept_draws().values(np.arange(len(self))[index]), self._device)
         return self.samples[index]
 
     def __iter__(self) -> Iterator[Array]:

@@ -26,7 +26,10 @@ def test_draws_have_the_block_means_of_a_known_field(widths):
     field = field / field.std() + 0.6 * rng.normal(size=field.shape)
     wanted = band_powers(field / field.std()).mean(0)
     errors = ErrorField(
-        torch.tensor(np.log(wanted), dtype=torch.float32)[None, :, None, None].expand(1, 13, 32, 32)
+        torch.tensor(np.log(wanted), dtype=torch.float32)[None, :, None, None].expand(
+            1, 13, 32, 32
+        ),
+        (64, 64),
     )
     draws = np.concatenate([errors.draw(rng) for _ in range(200)])
     assert_agree(over_chains(draws[:, 16:48, 16:48].reshape(200, -1) ** 2), 1.0)

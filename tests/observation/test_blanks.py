@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from glmimaging.observation.blanks import blanks_in
+from glmimaging.observation.blanks import without_blanks
 from tests.support.observations import observed
 from tests.support.scenes import cells, sky
 
 
 def blanks(y):
-    return blanks_in(observed(y))
+    return ~without_blanks(observed(y)).mask
 
 
-@pytest.mark.parametrize("markers", [(65535,), (-9999, 65535), (-3e38, -1e30)])
+@pytest.mark.parametrize("markers", [(-9999,), (-9999, 1e30), (-3e38, -1e30)])
 def test_markers(markers):
     y = np.random.default_rng(0).normal(cells(48), 0.1)
     for place, marker in enumerate(markers):
@@ -37,5 +37,6 @@ def test_stars_a_dark_ground_and_a_clean_drawing_are_data():
         rng.poisson(100 * spot),
         rng.poisson(0.01, (48, 48)),
         np.pad(np.full((20, 20), 200), 9),
+        np.where(np.pad(np.ones((10, 10)), 19), 255, rng.normal(10, 2, (48, 48))),  # a scale bar
     ):
         assert not blanks(y).any()

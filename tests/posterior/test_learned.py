@@ -28,7 +28,7 @@ def post():
     return denoised(Y)
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(255, 0), (1e-12, 0), (1e12, -3e12), (1, 1e7)])
+@pytest.mark.parametrize(("scale", "offset"), [(255, 0), (1e-60, 0), (1e60, -3e60), (1, 1e7)])
 def test_units_and_offset_change_nothing(post, scale, offset):
     other = denoised(scale * Y + offset)
     # A sigma that is found is rounded to three digits.
@@ -85,6 +85,41 @@ def test_frames_of_colour_are_restored_as_each_is_alone():
     movie = denoised(gi.Image(y, "TYXS"), sigma=0.05)
     np.testing.assert_allclose(movie.mean[1], denoised(y[1], sigma=0.05, channel_axis=-1).mean)
     assert movie[0].shape == y.shape
+
+
+@pytest.mark.parametrize("fault", ["noisy red", "no blue", "a hole in blue"])
+def test_one_poor_colour_does_not_harm_the_others(fault):
+    x = np.stack([X, X**2, X[::-1]], -1)
+    y = np.random.default_rng(0).normal(x, [0.4 if fault == "noisy red" else 0.02, 0.02, 0.02])
+    y[{"no blue": np.s_[..., 2], "a hole in blue": np.s_[9:30, 9:30, 2]}.get(fault, np.s_[:0])] = (
+        np.nan
+    )
+    post = denoised(y, channel_axis=-1)
+    assert np.std((post.mean - x)[..., 1]) < 0.02
+    assert (np.mean(np.abs(post.mean - x) < 1.645 * post.std, (0, 1)) > 0.75).all()
+
+
+def test_an_earlier_plan_is_checked_against_new_data_and_keeps_its_mosaic(post):
+    problem = gi.DenoisingProblem(prior=gi.NetworkPrior())
+    with pytest.warns(gi.ModelWarning, match="times what was stated"):
+        problem.posterior_samples(np.random.default_rng(1).normal(X, 0.3), plan=post.plan)
+    mosaic = denoised(gi.Image(Y, bayer="RGGB"))
+    np.testing.assert_array_equal(problem.posterior_samples(Y, plan=mosaic.plan).mean, mosaic.mean)
+
+
+def test_one_draw_keeps_its_std(post, tmp_path):
+    denoised(Y, 1, keep_samples=False).save(tmp_path / "result.npz")
+    np.testing.assert_array_equal(gi.load(tmp_path / "result.npz").std, post.std)
+
+
+def test_the_callers_settings_of_torch_change_nothing(post):
+    _loaded.cache_clear()
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.autocast("cpu", torch.bfloat16):
+            np.testing.assert_allclose(denoised(Y)[:2], post[:2], atol=1e-4)
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
 def test_a_tensor_gives_tensors(post):

@@ -60,7 +60,10 @@ def test_padding_costs_nothing_and_is_unobserved(rng, width, value):
     y, inside = photons(rng, CELL), np.s_[width:-width, width:-width]
     padded = np.pad(y, width, constant_values=value)
     assert scores(padded, np.pad(CELL, width), inside)[0] > scores(y, CELL)[0] - 0.5
-    assert gi.restore(padded).plan.blanks == padded.size - y.size
+    post = gi.restore(padded)
+    assert post.plan.blanks == padded.size - y.size
+    assert (post.mean[0] == value).all()
+    assert np.median(post.std[0]) > 3 * np.median(post.std[inside])
 
 
 def test_a_masked_ground_stays_and_the_error_bars_hold_at_its_rim(rng):

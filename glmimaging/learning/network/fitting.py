@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import torch
 from tqdm.auto import tqdm
 
 from glmimaging._base import limits, validation, voice
 from glmimaging._base.validation import is_auto
+from glmimaging.image import Image
 from glmimaging.learning.images import each_image
 from glmimaging.learning.network.training import SHOT_SIZE, Training
 from glmimaging.learning.simulator import Dice, Shot, simulate, simulate_from
@@ -21,6 +23,7 @@ _OWN = 0.7  # the share of shots that show the user's images as they are
 _STEPS_IN_ROUND = 5
 
 
+@torch.enable_grad()
 def fitted_weights(
     start: Networks,
     images: Any,
@@ -65,17 +68,20 @@ def _pictures(images: Any, channel_axis: int | None) -> Iterator[np.ndarray]:
     """Each with its one or three channels first. Other channels and slices count as images."""
     for index, item in enumerate(each_image(images, channel_axis)):
         name = f"images[{index}]"
+        if isinstance(item, Image):
+            item = item.folded()
+        own_axis = item.channel_axis if isinstance(item, Image) else channel_axis
         image = validation.numeric_array(name, item).astype(np.float64)
         validation.require_finite(name, image)
-        planes = image if channel_axis is None else np.moveaxis(image, channel_axis, 0)
-        if planes.ndim < 2 + (channel_axis is not None) or min(planes.shape[-2:]) < SMALLEST_SIDE:
+        planes = image if own_axis is None else np.moveaxis(image, own_axis, 0)
+        if planes.ndim < 2 + (own_axis is not None) or min(planes.shape[-2:]) < SMALLEST_SIDE:
             raise ValueError(
                 f"{name} has the shape {image.shape}, but the network needs two axes of at least "
                 f"{SMALLEST_SIDE} pixels; for colour, pass {voice.option('channel_axis')}"
             )
         if not np.ptp(image):
             raise ValueError(f"{name} is constant, so there is nothing to learn from it")
-        is_colour = channel_axis is not None and planes.shape[:-2] == (3,)
+        is_colour = own_axis is not None and planes.shape[:-2] == (3,)
         yield from planes.reshape(-1, 3 if is_colour else 1, *planes.shape[-2:])
 
 
@@ -86,7 +92,7 @@ def _drawn(networks: Networks, noisy: np.ndarray, noise_std: Any, dice: Dice) ->
     if not is_auto(noise_std):
         level, colour = np.asarray(noise_std), np.zeros_like(colour)
     mean, std, errors = picture.restore(level, colour, views=8)
-    return np.asarray(mean + std * errors.draw(dice)[:, : mean.shape[1], : mean.shape[2]])
+    return np.asarray(mean + std * errors.draw(dice))
 
 
 def _as_scene(picture: np.ndarray) -> tuple[np.ndarray, float]:
