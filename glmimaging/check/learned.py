@@ -30,7 +30,7 @@ LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35
 DOUBT_OF_STATED, DOUBT_OF_FOUND = 0.005, 0.03  # the relative error of a noise's level
-DOUBT_OF_STD = 1.5  # dB between the mean variance and the squared error, in nine images of ten
+DOUBT_OF_STD = 1.5  # dB by which the mean variance may miss the squared error
 Z_90 = 1.645
 
 
@@ -82,7 +82,7 @@ def check_network(
         return Findings(ModelCheck(False, " ".join([DOES_NOT_FIT, *faults]), misfit), residual)
     message = "The model fits the data: what the network took away looks like the noise."
     stated = -10 * math.log10(np.mean((std / data_range) ** 2))
-    if not ratios[0]:
+    if ratios[0] < 1 and ratios[2] > ratios[0] * 10 ** (2 * DOUBT_OF_STD / 20):
         # The noise's level is not known well enough, so the std is the best guide to the error.
         interval = stated - DOUBT_OF_STD, stated + DOUBT_OF_STD
         return Findings(ModelCheck(True, message, misfit, stated, None, interval), residual)

@@ -50,7 +50,7 @@ def find_prior(survey: Survey) -> tuple[Prior, str]:
 
 def find_faint_prior(survey: Survey) -> tuple[Prior, str] | None:
     prior = faint_prior(survey, noisy_image(survey)) if _shows_its_spectrum(survey) else None
-    return prior and (prior, "much of the scene is under half a photon")
+    return None if prior is None else (prior, "much of the scene is under half a photon")
 
 
 def _strength_under_grain(heaping: float) -> float:

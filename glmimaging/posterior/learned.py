@@ -94,7 +94,9 @@ def _restore(
     mean, std = (np.empty(observation.values.shape) for _ in range(2))
     seen = [index for index, mask in enumerate(masks) if mask.all(0).any()]
     probed = [seen[round(at)] for at in np.linspace(0, len(seen) - 1, PROBED_WINDOWS)]
-    errors, probes, ratios = {}, [], []
+    errors: dict[int, ErrorField] = {}
+    probes: list[np.ndarray] = []
+    ratios: list[float] = []
 
     def run(level: np.ndarray, views: int, is_last: bool) -> None:
         for index, (own, own_mean, own_std) in enumerate(pictures.together(level, mean, std)):
