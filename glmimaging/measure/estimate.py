@@ -3,7 +3,7 @@
 A prior pulls faint objects towards their surroundings, and is sure that it is right. So the
 posterior's mean is corrected by what the data sees of its error, and whatever the data cannot see
 gets an allowance that is wider than the posterior's. docs/regions.md gives the formulas. The
-constants were chosen by `recipes/measure_regions.py --tuning`.
+constants were chosen on scenes like those of `recipes/measure_regions.py --tuning`.
 """
 
 from collections.abc import Callable, Iterator
