@@ -23,17 +23,20 @@ def assert_went_on(path, post):
 
 
 @pytest.mark.parametrize(
-    ("name", "recorded"),
+    ("name", "version", "recorded"),
     [
-        ("grey_levels", {"data_range": 1, "sigma": "auto"}),
-        ("counts", {"prior": gi.GMMGradientPrior()}),
-        ("stack", {"axes": "QYX", "channel_axis": None}),
-        ("white", {}),
-        ("camera", {}),
+        ("grey_levels", 1, {"data_range": 1, "sigma": "auto"}),
+        ("grey_levels", 2, {"data_range": 1, "sigma": "auto"}),
+        ("counts", 2, {"prior": gi.GMMGradientPrior()}),
+        ("stack", 2, {"axes": "QYX", "channel_axis": None}),
+        ("white", 2, {}),
+        ("camera", 2, {}),
     ],
 )
-def test_a_run_of_release_2_goes_on_under_its_own_choices(tmp_path, name, recorded):
-    with np.load(path := stored(name, tmp_path)) as before:
+def test_a_run_of_an_earlier_release_goes_on_under_its_own_choices(
+    tmp_path, name, version, recorded
+):
+    with np.load(path := stored(name, tmp_path, version)) as before:
         trace = before["trace"][:8]
     post = run(name, path)
     assert_went_on(path, post)

@@ -1,6 +1,6 @@
 """Small runs that leave choices open. Their half-finished checkpoints are kept as fixtures.
 
-Those of version 2 were written by release 0.2.0, whose defaults were other than today's.
+Those of versions 1 and 2 were written by releases 0.1 and 0.2, which had other defaults.
 """
 
 from pathlib import Path
