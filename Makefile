@@ -18,7 +18,7 @@ QUICK := _base image io operators factors noise system diagnostics results prior
 	posterior workflow test_model.py test_plan.py test_public_interface.py correctness/test_gaussian.py \
 	$(patsubst %,problems/test_%.py,dense_posteriors errors forward_models options recorded) \
 	$(patsubst %,report/test_%.py,content plot summary) \
-	$(patsubst %,cli/test_%.py,batch files problems run_file verdict)
+	$(patsubst %,cli/test_%.py,batch files problems run_file same_files verdict)
 test-quick: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal \
 		-m "not triton" $(addprefix tests/,$(QUICK))

@@ -270,7 +270,7 @@ class Samples:
         ring : bool
             Whether to take the level around each of those regions off its values.
         force : bool
-            Whether to overwrite earlier results. An input is never overwritten.
+            Whether to overwrite earlier results. A file that `restore` read is never overwritten.
 
         Returns
         -------

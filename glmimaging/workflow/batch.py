@@ -128,16 +128,16 @@ def _job(source: Path, out: Path, name: str, options: Options) -> tuple[Path, Op
 
 def _process(source: Path, options: Options, reader: voice.Voice) -> Row:
     """Run one job unless it is finished. What goes wrong with it is part of the row."""
-    with _ONE_JOB_AT_A_TIME, voice.speaking_to(reader), warnings.catch_warnings():
-        warnings.showwarning = lambda *_, **__: None  # the row has them
+    with _ONE_JOB_AT_A_TIME, voice.speaking_to(reader), warnings.catch_warnings(record=True) as met:
         try:
             options = matched_to(source, options)
             identity = identity_of(source, options)
             folder = folder_for(options, identity)
             if not options.force and (summary := folder.earlier_summary()):
                 return summary | {"status": "skipped"}
-            restored(source, options, identity)
-            return (folder.earlier_summary() or {}) | {"status": "done"}
+            own = restored(source, options, identity).warnings
+            texts = dict.fromkeys([*own, *(errors.one_line(each.message) for each in met)])
+            return (folder.earlier_summary() or {}) | {"status": "done", "message": " ".join(texts)}
         except errors.USER_ERRORS as error:
             return {"status": "failed", "message": errors.one_line(error)}
         except Exception as error:  # one file's surprise must not cost the others their turn

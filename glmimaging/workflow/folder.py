@@ -118,7 +118,7 @@ class ResultFolder:
             )
         files = {name: sources.digest(staging / name) for name in staged}
         for name in self._existing(earlier.files.keys() - files.keys()):
-            if is_same and not self._wants_more_than(earlier):
+            if is_same and files.get("mean.tif") == earlier.files.get("mean.tif"):
                 files[name] = earlier.files[name]
             elif self._is_as_written(name, earlier):  # it would describe the earlier run
                 _remove(self.path / name)

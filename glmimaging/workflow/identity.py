@@ -51,8 +51,10 @@ def identity_of(source: Any, options: Options) -> Identity:
         text = json.dumps([source, settings], sort_keys=True, default=plain)
         return hashlib.sha256(text.encode()).hexdigest()
 
-    current = fingerprint(stated | {"command": options.command, "samples": None})
-    return Identity({1: fingerprint(_in_version_1(options, stated)), 2: current}, options.samples)
+    fingerprints = {2: fingerprint(stated | {"command": options.command, "samples": None})}
+    if isinstance(source, Path):  # version 1 knew only files
+        fingerprints[1] = fingerprint(_in_version_1(options, stated))
+    return Identity(fingerprints, options.samples)
 
 
 def _in_version_1(options: Options, stated: dict[str, Any]) -> dict[str, Any]:

@@ -93,3 +93,9 @@ def test_another_table_is_not_overwritten(command, folder):
     Path("out/summary.csv").write_text("sample,status\n")
     assert "--force" in command("denoise scans --sigma 20").err
     assert Path("out/summary.csv").read_text() == "sample,status\n"
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_from_writing_reaches_the_row(command, folder):
+    assert "are clipped" in command("denoise scans --sigma 20 --dtype input --bounds 256,none").err
+    assert "are clipped" in summary("message")[0]

@@ -10,6 +10,7 @@ import pytest
 import tifffile
 
 from glmimaging.cli import main
+from glmimaging.io import sources
 from glmimaging.workflow.run_file import read_run_file
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -74,3 +75,14 @@ def test_a_checkpoint_of_0_2_goes_on_with_the_prior_and_the_kernel_that_it_had(c
         assert main([*line.split(), "--report=json", "--force"]) == 0
         expected = np.load(FIXTURES / "checkpoint-0.2.0-mean.npy")
         np.testing.assert_allclose(tifffile.imread("out/mean.tif"), expected, atol=0.01)
+
+
+def test_completing_an_earlier_releases_folder_leaves_no_report_of_the_old_maps(command):
+    assert command("denoise in.png --sigma 20 --report html").status == 0
+    record = json.loads(Path("out/.run.json").read_text())
+    Path("out/mean.tif").write_bytes(b"as another release computed it")
+    record["files"]["mean.tif"] = sources.digest(Path("out/mean.tif"))
+    Path("out/.run.json").write_text(json.dumps(record))
+    Path("out/std.tif").unlink()
+    assert command("denoise in.png --sigma 20").status == 0
+    assert not Path("out/report.html").exists()
