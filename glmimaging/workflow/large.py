@@ -10,6 +10,7 @@ from glmimaging import problems
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.image import Image
 from glmimaging.workflow.inputs import other_axes, space_of
+from glmimaging.workflow.model import allows_bounds
 from glmimaging.workflow.options import Options
 
 # Pixels times views. Bounds make a draw many times as dear.
@@ -33,7 +34,7 @@ def quick_options(
         if _counts_light_from_within(data, noise()):
             quick = {"boundary": "constant", "samples": 32, "burn_in": 4}
         # Such a PSF leaves a cone of frequencies unseen, which only positivity can fill.
-        elif np.nanmin(data.data) >= 0 and options.noise not in ("laplace", "student-t"):
+        elif np.nanmin(data.data) >= 0 and allows_bounds(options):
             quick["bounds"] = (0.0, None)
     if (options.chains or 0) > DEFAULT_CHAINS:  # each chain needs draws to be checked
         quick.pop("samples", None)

@@ -26,6 +26,13 @@ def takes_one_level(kind: Any) -> bool:
     return noise.takes_sigma and noise.whitening((8, 8)) is None
 
 
+def allows_bounds(options: Options) -> bool:
+    """Heavy tails cannot be sampled under them."""
+    if options.noise is None or isinstance(options.noise, str):
+        return options.noise not in ("laplace", "student-t")
+    return noise_model(options.noise).is_gaussian
+
+
 def stated_noise(image: Image, options: Options, is_clean: bool) -> Any:
     """A problem's `noise`, or None to have it found."""
     kind = options.noise_kind

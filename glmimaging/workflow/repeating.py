@@ -43,7 +43,7 @@ def _of_noise(plan: Plan, options: Options) -> dict[str, Any]:
     if "noise" in plan.found:
         parameters = plan.noise.parameters()
         found["noise"] = plan.noise.name
-        if plan.noise.name == "correlated":
+        if "width" in parameters:
             parts = (np.ravel(parameters[name]) for name in ("width", "white", "levels"))
             found["grain"] = ":".join(",".join(f"{n:.12g}" for n in part) for part in parts)
         for name in ("gain", "offset", "read_std", "gaussian_limit"):

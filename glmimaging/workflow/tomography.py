@@ -19,7 +19,7 @@ from glmimaging.plan import Choice
 from glmimaging.workflow.companions import is_map, map_of, values_of
 from glmimaging.workflow.inputs import in_grey, other_axes, space_of
 from glmimaging.workflow.measurement import Measurement, stated_or
-from glmimaging.workflow.model import takes_one_level
+from glmimaging.workflow.model import allows_bounds, takes_one_level
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.preparing import refuse_preparing
 
@@ -163,7 +163,7 @@ def _prepared(scan: Scan, options: Options) -> Measurement:
             raise mistake
     arguments["circle"], size = options.circle, arguments["shape"][0]
     arguments.pop("slice_axis", None)
-    if options.noise in ("laplace", "student-t"):  # which cannot be sampled under bounds
+    if not allows_bounds(options):
         arguments.pop("bounds", None)
     if isinstance(options.sigma, float):
         arguments["sigma"] = with_median(arguments["sigma"], options.sigma)

@@ -153,3 +153,12 @@ def test_a_stack_of_counts_with_dark_sides_keeps_its_own_prior(monkeypatch):
     y = gi.Image(RNG.poisson(light), "ZYX")
     plan = plan_of(y, "deblur", kernel="gaussian:1", prior=None, gain=1, offset=0)
     assert (plan.boundary, type(plan.prior)) == ("constant", gi.AdaptedPrior)
+
+
+@pytest.mark.parametrize(
+    ("noise", "bounds"), [(None, (0, None)), ("laplace", None), (gi.StudentTNoise(), None)]
+)
+def test_a_missing_wedge_keeps_the_image_positive_unless_the_noise_rules_that_out(noise, bounds):
+    with pytest.warns(UserWarning, match="wedge"):
+        plan = plan_of(SINOGRAM[:, :14], "tomography", angles=ANGLES[:14], noise=noise)
+    assert plan.bounds == bounds
