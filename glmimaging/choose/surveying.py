@@ -14,11 +14,11 @@ from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
 from glmimaging.priors import NetworkPrior
 
-# Both were set on BSDS500's tuning images under white noise, to be passed by one in fifty or fewer.
-UNEVEN = 1.5  # the level in the noisiest blocks over that in the quietest
-COLOURED = 0.3  # the spread of the power's logarithm over the frequencies, stripes included
+# Under white noise, about one in thirty of BSDS500's tuning images passes one of these two.
+UNEVEN = 1.25  # the level in the noisiest blocks over that in the quietest
+COLOURED = 0.15  # the spread of the power's logarithm over the frequencies, stripes included
 ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
-AGREEING = 0.95  # the share of blocks whose variance a law must match within that first ratio
+AGREEING = 0.95  # the share of blocks whose level a law must match within that first ratio
 WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
 BLOCK, EXTREME = 8, 0.01
 
@@ -62,7 +62,7 @@ class NoiseSurvey(NamedTuple):
     def _agrees_with(self, gain: float, offset: float, read_std: float) -> bool:
         means, levels = self.blocks
         ratios = (gain * (means - offset) + read_std**2) / levels**2
-        return bool(np.mean((ratios > UNEVEN**-1) & (ratios < UNEVEN)) > AGREEING)
+        return bool(np.mean((ratios > UNEVEN**-2) & (ratios < UNEVEN**2)) > AGREEING)
 
     def sigma(self, observation: Observation) -> Any:
         """One number or a map, for noise that is taken for white."""
