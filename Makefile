@@ -15,7 +15,7 @@ test: $(VENV)/.installed-dev
 
 # Two minutes on two cores, once the kernels are compiled. It leaves out the long statistical tests.
 QUICK := _base image io operators factors noise system diagnostics results priors instruments \
-	posterior workflow test_model.py test_plan.py test_public_interface.py correctness/test_gaussian.py \
+	posterior network observation workflow test_model.py test_plan.py test_public_interface.py correctness/test_gaussian.py \
 	$(patsubst %,problems/test_%.py,dense_posteriors errors forward_models options recorded) \
 	$(patsubst %,report/test_%.py,content plot summary) \
 	$(patsubst %,cli/test_%.py,batch files problems run_file same_files verdict)

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from glmimaging._base import voice
 from glmimaging._base.validation import is_auto
+from glmimaging.choose.saturation import MANY
 from glmimaging.choose.surveying import Surveyed
 from glmimaging.noise import Noise
 from glmimaging.observation import Observation
+from glmimaging.observation.clipping import find_clipping
 from glmimaging.observation.pictures import SMALLEST_SIDE, is_made_of_pictures
 from glmimaging.plan import Choice, Plan
 from glmimaging.priors import NetworkPrior
@@ -48,9 +50,11 @@ def noise_for_network(
     if stated.sigma is not None:
         return None
     if not isinstance(noise.value, Noise):
-        if stated.prior is None and surveyed().name == "gaussian" and not observation.is_mosaic:
-            return None  # the exact sampler is the default under such noise
-        found, sigma = surveyed().for_network(observation)
+        is_cut_off = _is_cut_off_below(observation)
+        is_for_chains = surveyed().name == "gaussian" and not (observation.is_mosaic or is_cut_off)
+        if stated.prior is None and is_for_chains:
+            return None
+        found, sigma = surveyed().for_network(observation, is_cut_off=is_cut_off)
         noise = Choice(found, "found", reason)
     elif noise.value.is_magnitude:
         found, sigma = surveyed().for_network(observation, is_magnitude=True)
@@ -61,6 +65,14 @@ def noise_for_network(
         return None
     level = Choice(None, "default") if sigma is None else Choice(sigma, "found", reason)
     return {"noise": noise, "sigma": level}
+
+
+def _is_cut_off_below(observation: Observation) -> bool:
+    """The chains have a model of a ceiling, but none of a floor."""
+    clipping = find_clipping(observation.values, observation.observed)
+    return clipping is not None and any(
+        share >= MANY and value != clipping.ceiling for value, share in clipping.shares.items()
+    )
 
 
 def refuse_what_needs_network(observation: Observation, stated: Plan, noise: Noise) -> None:

@@ -46,10 +46,10 @@ class NoiseSurvey(NamedTuple):
         return "gaussian" if self.is_white else "correlated"
 
     def for_network(
-        self, observation: Observation, is_magnitude: bool = False
+        self, observation: Observation, is_magnitude: bool = False, is_cut_off: bool = False
     ) -> tuple[Noise, Any]:
         """The noise and its sigma."""
-        if self.is_plain and not is_magnitude:
+        if self.is_plain and not (is_magnitude or is_cut_off):
             return GaussianNoise(), self.sigma(observation)
         name = "rician" if is_magnitude else self.name
         camera = camera_if_clear(observation) if name == "photon" else None

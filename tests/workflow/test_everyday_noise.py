@@ -124,7 +124,8 @@ def test_noise_that_is_cut_off_at_zero_does_not_lift_the_ground(rng):
     y = as_bytes(rng.normal(x, 15))
     assert_right(y, x, is_dark)
     assert y[is_dark].mean() > 6
-    assert gi.restore(y).mean[is_dark].mean() == pytest.approx(3, abs=2)
+    for post in (gi.restore(y), gi.DenoisingProblem().posterior_samples(y)):
+        assert post.mean[is_dark].mean() == pytest.approx(3, abs=2)
 
 
 @pytest.mark.parametrize("how", ["stated", "with sigma", "by the file"])
