@@ -1,30 +1,72 @@
 """Labels as other programs save them."""
 
 import os
-from contextlib import suppress
+from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
-from PIL import Image as Picture
+import PIL.Image
+import PIL.ImageOps
+import tifffile
 
 from glmimaging._base.arrays import Shape
+from glmimaging.image import Image
+from glmimaging.io import appearance, sources
+from glmimaging.io.formats import format_of
 from glmimaging.io.images import read_image
+from glmimaging.io.tiff import open_tiff
+
+_LOOKED_UP = (tifffile.PHOTOMETRIC.PALETTE, tifffile.PHOTOMETRIC.MINISWHITE)
+_INVERTED_GREYS = np.arange(255, -1, -1).repeat(3).tolist()
 
 
-def read_labels(path: str | os.PathLike[str], shape: Shape) -> np.ndarray:
-    """For a result of `shape`. Whole numbers come back as integers, and blanks as zero."""
+def read_labels(path: str | os.PathLike[str], shapes: Collection[Shape]) -> np.ndarray:
+    """An image of labels has one of `shapes`, and comes back as integers. Blanks are zero."""
     image = read_image(path)
-    # tifffile marks any three planes as colours.
-    if image.is_colour and image.dtype.kind == "u" and shape != (3, *image.spatial_shape):
-        # A viewer shows a palette's colours, but the labels are its indices.
-        with suppress(OSError), Picture.open(path) as picture:
-            if picture.mode == "P" and picture.size[::-1] == image.spatial_shape:
-                return np.asarray(picture)
-        raise ValueError(f"{path} is a colour picture; save the labels as one channel of integers")
-    values = np.where(image.unobserved, 0, image.data)
-    # A file of several maps may call them channels, which reading has moved to the end.
-    values = np.moveaxis(values, -1, 0) if image.channel_axis else values
-    if values.ndim > len(shape) and np.isin(values, (0, 255)).all():
-        return values > 0  # a stack of masks, as ImageJ saves them
+    file, name = sources.split(path)
+    kind = getattr(format_of(file), "name", None)
+    if kind == "JPEG":
+        raise ValueError(f"{path} is a JPEG, which alters labels; save them as PNG or TIFF")
+    # A viewer shows the colours of a look-up table, but the labels are its indices.
+    values = None
+    if kind == "TIFF":
+        values = _indices_of_tiff(file, name)
+    elif kind in ("PNG", "GIF", "BMP"):
+        values = _indices_of_picture(file, image)
+    if values is None:
+        values = _planes(path, image, shapes)
+    if values.shape not in shapes:  # weight maps, of which ImageJ saves masks as 0 and 255
+        return values > 0 if np.isin(values, (0, 255)).all() else values
     with np.errstate(invalid="ignore"):
         whole = values.real.astype(np.int64)
     return whole if np.array_equal(whole, values) else values
+
+
+def _planes(path: str | os.PathLike[str], image: Image, shapes: Collection[Shape]) -> np.ndarray:
+    is_picture = image.is_colour and (image.stored_dtype or image.dtype).kind == "u"
+    # tifffile marks any three planes as colours.
+    if is_picture and (3, *image.spatial_shape) not in shapes:
+        raise ValueError(f"{path} is a colour picture; save the labels as one channel of integers")
+    values = np.where(image.unobserved, 0, image.data)
+    # A file of several maps may call them channels, which reading has moved to the end.
+    return np.moveaxis(values, -1, 0) if image.channel_axis else values
+
+
+def _indices_of_tiff(file: Path, name: str | None) -> np.ndarray | None:
+    with tifffile.TiffFile(file) as tiff:
+        page = tiff.pages.first
+        if page.photometric not in _LOOKED_UP or page.samplesperpixel > 1:
+            return None
+        orientation = page.tags.valueof("Orientation")
+    with open_tiff(file) as images:
+        return appearance.upright(Image(images.chosen(name).load()), orientation).data
+
+
+def _indices_of_picture(file: Path, shown: Image) -> np.ndarray | None:
+    """Encoders put a grey picture's levels into a palette in any order, so those stay as shown."""
+    with PIL.Image.open(file) as picture:
+        if picture.mode != "P" or getattr(picture, "n_frames", 1) > 1:
+            return None
+        if not shown.is_colour and picture.getpalette() != _INVERTED_GREYS:
+            return None
+        return np.asarray(PIL.ImageOps.exif_transpose(picture))

@@ -26,7 +26,7 @@ def regions_of(labels: Any, shape: Shape, letters: str, name: str = "labels") ->
     """For an image whose axes have these `letters`."""
     array = validation.numeric_array(name, labels)
     validation.require_finite(name, array)
-    fitting = _fitting_axes(shape, letters)
+    fitting = fitting_axes(shape, letters)
     as_image, as_stack = fitting.get(array.shape), fitting.get(array.shape[1:])
     if as_stack is not None and (as_image is None or array.dtype.kind not in "iu"):
         axes, (weights, numbers) = as_stack, _of_maps(name, array)
@@ -43,7 +43,7 @@ def regions_of(labels: Any, shape: Shape, letters: str, name: str = "labels") ->
     return _frame_by_frame(regions, times) if times else regions
 
 
-def _fitting_axes(shape: Shape, letters: str) -> dict[Shape, tuple[int, ...]]:
+def fitting_axes(shape: Shape, letters: str) -> dict[Shape, tuple[int, ...]]:
     """The shapes that labels may have. They may lack any axis that is not known to be space."""
     usable = [axis for axis, letter in enumerate(letters) if letter not in CHANNELS]
     optional = [axis for axis in usable if letters[axis] not in NAMED_SPACE]

@@ -10,7 +10,7 @@ from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Shape
 from glmimaging.image import SPACE
 from glmimaging.measure.files import read_labels
-from glmimaging.measure.regions import TIME, Regions, regions_of
+from glmimaging.measure.regions import TIME, Regions, fitting_axes, regions_of
 from glmimaging.measure.rings import rings
 from glmimaging.observation.layout import PlaneLayout
 from glmimaging.plan import Plan
@@ -39,9 +39,9 @@ def requested(
     level = validation.probability("level", level)
     if background is not None:
         validation.one_of("background", background, ("ring",))
-    if isinstance(labels, str | os.PathLike):
-        labels, name = read_labels(labels, shape), os.fspath(labels)
     letters = _letters(plan, len(shape))
+    if isinstance(labels, str | os.PathLike):
+        labels, name = read_labels(labels, fitting_axes(shape, letters)), os.fspath(labels)
     regions = regions_of(labels, shape, letters, name)
     space = [axis for axis, letter in enumerate(letters) if letter in SPACE]
     known = zip(reversed(space), reversed(plan.value("pixel_size") or ()), strict=False)
