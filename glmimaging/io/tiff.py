@@ -239,7 +239,8 @@ def _intensities(file: tifffile.TiffFile, page: tifffile.TiffPage, data: np.ndar
         return data
     if kind == PHOTOMETRIC.MINISWHITE:
         if data.dtype == bool:
-            return ~data
+            # tifffile marks any boolean array so, and then the file says that it holds an array.
+            return data if file.is_shaped else ~data
         is_unsigned = data.dtype.kind == "u" and "PhotometricInterpretation" in page.tags
         return 2**page.bitspersample - 1 - data if is_unsigned else data
     if kind == PHOTOMETRIC.PALETTE and page.colormap is not None and page.samplesperpixel == 1:

@@ -219,3 +219,11 @@ def test_of_barts_two_sets_of_coil_maps_the_first_is_taken(tmp_path):
     by_hand.cfl(tmp_path / "sens.cfl", maps)
     with pytest.warns(UserWarning, match="not 0 in 50%"):
         read_coil_maps(tmp_path / "sens.cfl")
+
+
+def test_a_boolean_array_that_tifffile_wrote_is_not_inverted(tmp_path):
+    mask = np.eye(5, dtype=bool)
+    tifffile.imwrite(tmp_path / "array.tif", mask)
+    tifffile.imwrite(tmp_path / "fax.tif", ~mask, photometric="miniswhite", metadata=None)
+    for name in ("array.tif", "fax.tif"):
+        np.testing.assert_array_equal(read_mask(tmp_path / name), mask)
