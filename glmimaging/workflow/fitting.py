@@ -9,6 +9,7 @@ import numpy as np
 from glmimaging._base import validation, voice
 from glmimaging.image import Image
 from glmimaging.io.folders import find_images
+from glmimaging.io.sources import exists, file_of
 from glmimaging.priors import NetworkPrior, PatchMixturePrior, Prior
 from glmimaging.workflow.folder import require_writable
 from glmimaging.workflow.inputs import in_grey, read_input
@@ -20,13 +21,15 @@ def fit_prior(
     inputs: Sequence[Path], out: Path, *, noise_std: Any, steps: int, **keywords: Any
 ) -> tuple[Prior, list[Path]]:
     """Write the prior to `out`, and give it with its files. `keywords` are those of `restore`."""
-    options = checked_options("denoise", keywords)
+    options, flag = checked_options("denoise", keywords), voice.option("out")
     if out.is_dir():
-        raise ValueError(f"{voice.option('out')} must name a file, but {out} is a folder")
+        raise ValueError(f"{flag} must name a file, but {out} is a folder")
     if out.exists() and not options.force:
         raise ValueError(f"{out} exists; pass {voice.option('force', True)} to overwrite it")
     require_writable(out.parent)
     files = list(inputs) if options.volume else find_images(inputs, leaving_out={out.resolve()})
+    if out.exists() and any(out.samefile(file_of(file)) for file in filter(exists, files)):
+        raise ValueError(f"the prior would replace the input {out}; choose another {flag}")
     first = read_input(files[0], options)
     # The same spacing as a restoring command will give the prior for such a file.
     start = stated_prior(options, first.spacing)

@@ -77,3 +77,10 @@ def test_faults_end_in_one_line(images, capsys, arguments, message):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not Path("prior.json").exists()
+
+
+def test_the_prior_never_replaces_an_input(images, capsys):
+    before = Path("clean/a.png").read_bytes()
+    assert main(["fit", "clean/a.png", "--out=clean/a.png", "--force"]) == 1
+    assert "would replace the input" in capsys.readouterr().err
+    assert Path("clean/a.png").read_bytes() == before
