@@ -40,12 +40,7 @@ def identity_of(source: Any, options: Options) -> Identity:
             return [type(value).__name__, getattr(value, "__dict__", None)]
         array = np.ascontiguousarray(to_numpy(value))
         labels = [getattr(value, name, None) for name in ("axes", "spacing", "data_range", "mask")]
-        return [
-            array.dtype.str,
-            array.shape,
-            hashlib.sha256(array.view(np.uint8).data).hexdigest(),
-            labels,
-        ]
+        return [array.dtype.str, array.shape, hashlib.sha256(array.data).hexdigest(), labels]
 
     def fingerprint(settings: dict[str, Any]) -> str:
         text = json.dumps([source, settings], sort_keys=True, default=plain)

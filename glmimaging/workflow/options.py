@@ -189,6 +189,10 @@ def _contradictions(options: Options) -> Iterator[str]:
         yield f"{options.command} needs {named(name)}"
     if {"mask", "holes"} <= stated.keys():
         yield f"give {named('mask')} or {named('holes')}, but not both"
+    if (axes := options.axes) and (axis := options.channel_axis) is not None:
+        letter = axes[axis] if -len(axes) <= axis < len(axes) else None
+        if letter not in ("C", "S"):
+            yield f"{named('channel_axis', axis)} is no C or S of {named('axes', axes)}"
     if options.simulate and "ground_truth" in stated:
         yield (
             f"with {named('simulate', True)} the input is the ground truth; leave out "

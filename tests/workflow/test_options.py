@@ -192,6 +192,8 @@ def test_a_flag_and_its_keyword_give_the_same_options():
         ("denoise", {"simulate": True}, "needs a number for sigma"),
         ("denoise", {"simulate": True, "ground_truth": COUNTS}, "leave out ground_truth"),
         ("denoise", {"ground_truth": COUNTS[1:]}, "ground truth has shape"),
+        ("denoise", {"axes": "CYX", "channel_axis": -1}, "channel_axis=-1 is no C or S"),
+        ("inpaint", {"mask": MASK.astype(object)}, "mask must be numeric"),
         ("deblur", {}, "deblur needs kernel"),
         ("deblur", {"kernel": "disk:2", "prepare_psf": True}, "a kernel that was measured"),
         ("super-resolve", {"factor": 2, "boundary": "mirror"}, "boundary says .* needs kernel"),
