@@ -20,7 +20,14 @@ from glmimaging.workflow.matching import batch_sources, matched_to, stem
 from glmimaging.workflow.options import Options, checked_options
 from glmimaging.workflow.regions import REGIONS, join_regions
 from glmimaging.workflow.restore import restored
-from glmimaging.workflow.table import COLUMNS, SUMMARY, Row, claim_summary, write_table
+from glmimaging.workflow.table import (
+    COLUMNS,
+    SUMMARY,
+    Row,
+    claim_summary,
+    remove_table,
+    write_table,
+)
 from glmimaging.workflow.writing import folder_for
 
 LONGEST_NAME = 80  # characters; a scene's name may be any text
@@ -60,6 +67,8 @@ def restore_batch(
     """
     with voice.speaking_to("restore"):
         checked = checked_options(command, options | {"out": out})
+        if checked.out is None:
+            raise ValueError("a batch needs out, a folder for its results")
         try:
             given = (
                 inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
@@ -90,6 +99,8 @@ def _run(
         write_table(out / SUMMARY, COLUMNS, rows.values())
         if options.measure is not None:
             join_regions(out, rows.values())
+        elif options.force:  # it would describe results that have been replaced
+            remove_table(out / REGIONS)
     return list(rows.values())
 
 

@@ -67,7 +67,9 @@ class ResultFolder:
         in_the_way = self._existing([*_MAPS, *self._others])
         existing = self._existing([*in_the_way, *record.files])
         for path in filter(sources.exists, inputs):
-            if any(sources.file_of(path).samefile(self.path / name) for name in existing):
+            file = sources.file_of(path).resolve()  # which may lie within a Zarr folder
+            places = [place for place in (file, *file.parents) if place.exists()]
+            if any(place.samefile(self.path / name) for place in places for name in existing):
                 raise ValueError(f"the results would replace the input {path}; {other_place}")
         if force or not existing:
             return

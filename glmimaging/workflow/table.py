@@ -37,11 +37,25 @@ def claim_summary(folder: Path, force: bool) -> None:
 
 def write_table(path: Path, columns: Iterable[str], rows: Iterable[Row], digits: int = 6) -> None:
     """A table that has been edited since it was written is kept under another name."""
-    seal = path.with_name(f".{path.name}.sha256")
-    if path.exists() and not (seal.exists() and seal.read_text() == sources.digest(path)):
+    if path.exists() and not _is_as_written(path):
         names = (path.with_stem(f"{path.stem}-edited-{n}") for n in itertools.count(1))
         aside = path.rename(next(name for name in names if not name.exists()))
         errors.warn(f"{path} may hold edits, so it is kept as {aside.name}", UserWarning)
     write_csv(path, list(columns), rows, digits)
-    with atomic_write(seal) as file:
+    with atomic_write(_seal(path)) as file:
         file.write(str(sources.digest(path)).encode())
+
+
+def remove_table(path: Path) -> None:
+    """Unless it has been edited."""
+    if _is_as_written(path):
+        path.unlink()
+        _seal(path).unlink()
+
+
+def _seal(path: Path) -> Path:
+    return path.with_name(f".{path.name}.sha256")
+
+
+def _is_as_written(path: Path) -> bool:
+    return _seal(path).exists() and _seal(path).read_text() == sources.digest(path)

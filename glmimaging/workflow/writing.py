@@ -59,13 +59,21 @@ def write_results(
     is_claimed: bool = False,
 ) -> list[Path]:
     """`is_claimed` says that the folder was found free before the run."""
-    origin: Origin = record_of(result).origin or Origin(_layout_from_plan(result))
+    record = record_of(result)
+    origin: Origin = record.origin or Origin(_layout_from_plan(result))
     wanted = {"report": origin.report if report is None else report, "dtype": dtype or origin.dtype}
     wanted |= {"measure": measure, "ring": ring}
     with voice.speaking_to("restore"):
         options = checked_options("denoise", {"out": values.path(out), "force": force, **wanted})
         if options.dtype == "input" and result.settings.get("domain") != "image":
             raise ValueError(f"{voice.option('dtype', 'input')} is for data in its image's units")
+        if options.dtype == "input" and record.origin is None and record.source is None:
+            raise ValueError(
+                f"{voice.option('dtype', 'input')} needs the input's type, which a result knows "
+                "only if it comes straight from restore or from an Image"
+            )
+        if measure is not None or options.dtype != origin.dtype:
+            origin = replace(origin, identity=Identity({}))  # these are not that run's files
         result = copy.copy(result)
         add_regions(result, stated_regions(options, tuple(result.mean.shape), result.plan))
         regions = record_of(result).regions

@@ -148,3 +148,12 @@ def test_signals_volumes_and_movies_are_reported_too(axes):
     gi.restore(gi.Image(y, axes), **QUICK, measure=labels, out="out")
     assert len(rows_of("out/regions.csv")) == {"X": 1, "ZYX": 2, "TYX": 10}[axes]
     assert Path("out/report.html").read_text("utf-8").count('alt="Outlines"') == (axes != "X")
+
+
+def test_a_batch_that_is_redone_without_regions_leaves_no_table_of_the_old_ones():
+    np.save("y.npy", noisy())
+    options = QUICK | {"report": "json", "out": "out", "on_row": lambda *_: None}
+    gi.restore_batch("y.npy", **options, measure=LABELS)
+    assert len(list(Path("out").rglob("regions.csv"))) == 2
+    gi.restore_batch("y.npy", **options, force=True)
+    assert not list(Path("out").rglob("regions.csv"))

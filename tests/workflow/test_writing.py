@@ -209,3 +209,32 @@ def test_strict_raises_once_the_results_are_written():
     with pytest.raises(RuntimeError, match=r"did not pass .* a\.npy"):
         gi.restore_batch(["a.npy"], **OPTIONS | {"samples": 4}, strict=True, out="all")
     assert Path("out/mean.tif").read_bytes() == Path("all/a/mean.tif").read_bytes()
+
+
+def test_a_result_that_has_lost_the_inputs_type_says_so(post):
+    post.save("post.npz")
+    with pytest.raises(ValueError, match="needs the input's type"):
+        gi.load("post.npz").write("out", dtype="input")
+
+
+def test_other_regions_are_another_runs_files(post):
+    left = np.indices(picture().shape)[1] < 5
+    post.write("out", measure=left)
+    before = contents()
+    with pytest.raises(ValueError, match="already holds results"):
+        post.write("out", measure=~left, report="html")
+    assert contents() == before
+    post.write("out", force=True)
+    assert "regions.csv" not in contents()
+
+
+def test_an_input_within_a_result_is_not_replaced():
+    Path("out/mean.ome.zarr").mkdir(parents=True)
+    np.save("out/mean.ome.zarr/y.npy", picture())
+    with pytest.raises(ValueError, match="would replace the input"):
+        gi.restore("out/mean.ome.zarr/y.npy", **OPTIONS, out="out", force=True)
+
+
+def test_a_batch_needs_a_folder():
+    with pytest.raises(ValueError, match="needs out"):
+        gi.restore_batch(["y.npy"], out=None)
