@@ -19,6 +19,8 @@ from glmimaging.results.result import Samples, checked_truth
 def plot_panel(
     result: Samples, name: str, axes: Axes | None, ground_truth: Any, colorbar: bool
 ) -> Axes:
+    if not isinstance(axes, Axes | None):
+        raise ValueError(f"ax must be one Matplotlib Axes, got {axes!r:.80}")
     truth = None if ground_truth is None else checked_truth(result, ground_truth)
     layout, draws = view_of(result), some_draws(result)
     panels: dict[str, Panel] = {}

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glmimaging._base import voice
+from glmimaging._base import errors, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.io.writing import write_csv
 from glmimaging.plan import Plan
@@ -51,7 +51,12 @@ def join_regions(out: Path, inputs: Iterable[Row]) -> None:
         if each["status"] in ("done", "skipped"):
             path = out / each["folder"] / REGIONS
             with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-                rows += [{"file": each["file"], **_parsed(row)} for row in csv.DictReader(file)]
+                table = csv.DictReader(file)
+                if "label" in (table.fieldnames or ()):
+                    rows += [{"file": each["file"], **_parsed(row)} for row in table]
+                else:
+                    cause = "it has been saved in another form, with no column of labels"
+                    errors.warn(f"{path} is left out of {out / REGIONS}: {cause}", UserWarning)
     columns = dict.fromkeys(name for row in rows for name in row)
     write_table(out / REGIONS, columns or ["file"], rows, DIGITS)
 

@@ -100,6 +100,8 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
     inputs = [
         path.absolute() for path in (source, *options.files().values()) if isinstance(path, Path)
     ]
+    if (saved := options.checkpoint) and saved.resolve() in [file_of(p).resolve() for p in inputs]:
+        raise ValueError(f"{voice.option('checkpoint')} must not name the input {saved}")
     if options.out is not None:
         folder_for(options, identity).claim(options.force, inputs)
     with errors.recorded_warnings() as given, _blamed_on(source, options):

@@ -157,3 +157,15 @@ def test_a_batch_that_is_redone_without_regions_leaves_no_table_of_the_old_ones(
     assert len(list(Path("out").rglob("regions.csv"))) == 2
     gi.restore_batch("y.npy", **options, force=True)
     assert not list(Path("out").rglob("regions.csv"))
+
+
+def test_a_table_that_a_spreadsheet_saved_with_semicolons_does_not_garble_the_batchs():
+    for name in "ab":
+        np.save(name, noisy())
+    options = QUICK | {"report": "json", "out": "out", "on_row": lambda *_: None}
+    gi.restore_batch(["a.npy", "b.npy"], **options, measure=LABELS)
+    before, edited = rows_of("out/regions.csv"), Path("out/a/regions.csv")
+    edited.write_text(edited.read_text().replace(",", ";").replace(".", ","))
+    with pytest.warns(UserWarning, match="is left out of"):
+        gi.restore_batch(["a.npy", "b.npy"], **options, measure=LABELS)
+    assert rows_of("out/regions.csv") == before[2:]

@@ -9,6 +9,7 @@ import numpy as np
 import PIL.Image
 import pytest
 import tifffile
+from matplotlib.figure import Figure
 
 import glmimaging as gi
 from glmimaging._base.lock import exclusive
@@ -238,3 +239,14 @@ def test_an_input_within_a_result_is_not_replaced():
 def test_a_batch_needs_a_folder():
     with pytest.raises(ValueError, match="needs out"):
         gi.restore_batch(["y.npy"], out=None)
+
+
+def test_an_input_is_not_called_a_damaged_checkpoint_to_be_deleted():
+    np.savez("y.npz", y=picture())
+    with pytest.raises(ValueError, match="checkpoint must not name the input"):
+        gi.restore("y.npz:y", **OPTIONS, checkpoint="y.npz")
+
+
+def test_a_plot_takes_one_of_a_grid_of_axes(post):
+    with pytest.raises(ValueError, match="ax must be one"):
+        post.plot("std", Figure().subplots(1, 2))
