@@ -82,7 +82,7 @@ def check_network(
         return Findings(ModelCheck(False, " ".join([DOES_NOT_FIT, *faults]), misfit), residual)
     message = "The model fits the data: what the network took away looks like the noise."
     stated = -10 * math.log10(np.mean((std / data_range) ** 2))
-    if ratios[0] < 1 and ratios[2] > ratios[0] * 10 ** (2 * DOUBT_OF_STD / 20):
+    if ratios[0] < 1 and ratios[2] >= ratios[0] * 10 ** (2 * DOUBT_OF_STD / 20):
         # The noise's level is not known well enough, so the std is the best guide to the error.
         interval = stated - DOUBT_OF_STD, stated + DOUBT_OF_STD
         return Findings(ModelCheck(True, message, misfit, stated, None, interval), residual)

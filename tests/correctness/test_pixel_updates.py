@@ -269,7 +269,7 @@ def test_they_come_from_the_same_draws_and_are_less_noisy(backend, prior):
         gi.DenoisingProblem(sigma=0.1, prior=prior),
         np.random.default_rng(0).random((9, 9)) / 3,
     )
-    plain, one = repeated_moments(problem, y, backend)
+    plain, one = repeated_moments(problem, y, backend, moments="samples")
     averaged, other = repeated_moments(problem, y, backend, moments="rao-blackwell")
     np.testing.assert_array_equal(one.samples, other.samples)
     assert averaged[:, 1].var(axis=0).mean() < plain[:, 1].var(axis=0).mean() / 2

@@ -73,6 +73,6 @@ def noisy_result(shape, n_samples=16, dtype=np.float32, scale=1.0, **options):
         "sigma": 0.2 * scale,
         "data_range": scale,
     }
-    plan = {name: Choice(defaults[name]) for name in ("problem", "sigma", "data_range")}
+    plan = {name: Choice((defaults | options)[name]) for name in ("problem", "sigma", "data_range")}
     options["plan"] = plan | {"prior": Choice(TVPrior(0.0775))} | options.get("plan", {})
     return result_of(values, **defaults | options), scale * (centre + spread * noise())

@@ -41,7 +41,13 @@ def one_sweep(name, backend, device=None, **changes):
     image = 0.3 * np.random.default_rng(0).random(shape, np.float32)
     y = to_device(case.problem(**options | {"sigma": 0.1}).simulate(image, seed=0), device)
     return case.problem(**options | changes).posterior_samples(
-        y, CHAINS, chains=CHAINS, burn_in=0, seed=int(device is None), backend=backend
+        y,
+        CHAINS,
+        chains=CHAINS,
+        burn_in=0,
+        seed=int(device is None),
+        backend=backend,
+        moments="samples",
     )
 
 
