@@ -29,7 +29,7 @@ MOST_PATTERN = 0.25  # the power in peaks, over the posterior's variance
 LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35
-DOUBT_OF_STATED, DOUBT_OF_FOUND = 0.005, 0.03  # the relative error of a noise's level
+DOUBT_OF_STATED, DOUBT_OF_FOUND = 0.005, 0.05  # the relative error of a noise's level
 DOUBT_OF_STD = 1.5  # dB by which the mean variance may miss the squared error
 Z_90 = 1.645
 

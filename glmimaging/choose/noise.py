@@ -34,6 +34,7 @@ from glmimaging.plan import Choice, Plan
 from glmimaging.system.majorant import has_negative_entries
 
 MOSTLY_WHITE = 0.8  # a share of the variance; the rest is then likelier texture than grain
+AGREEING = 2.0  # a ratio of two estimates of sigma, one of which may be of the brightness alone
 SMALLEST_BLURRED = 48  # the side of an image whose spectrum shows a kernel's error
 WHITEST_PHOTONS = 1.6  # the most power in the middle band, for each unit in the high one
 FEWEST_PHOTONS = 1.0  # in the mean pixel, for the Gaussian limit
@@ -109,7 +110,10 @@ def _as_surveyed(observation: Observation, survey: NoiseSurvey, saturation: floa
     """The chains take a correlation or a map of the level, but not both."""
     is_whole = saturation is None and observation.observed.all() and observation.data_axes == 2
     grain = _correlated_noise(observation, saturation) if is_whole and not survey.is_white else None
-    return grain or Found(GaussianNoise(), "the network finds it", survey.sigma(observation))
+    # In a scene with no flat block, the scene itself is fitted.
+    if grain and 1 / AGREEING < grain.sigma / survey.typical < AGREEING:
+        return grain
+    return Found(GaussianNoise(), "the network finds it", survey.sigma(observation))
 
 
 def _photons(observation: Observation, camera: tuple[float, float, float], reason: str) -> Found:

@@ -14,20 +14,22 @@ from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
 from glmimaging.priors import NetworkPrior
 
-# Under white noise, about one in thirty of BSDS500's tuning images passes one of these two.
-UNEVEN = 1.25  # the level in the noisiest blocks over that in the quietest
-COLOURED = 0.15  # the spread of the power's logarithm over the frequencies, stripes included
+# The level in the noisiest blocks over that in the quietest, and the spread of the log power
+# over the frequencies. Under white noise about one in thirty of BSDS500's tuning images passes the
+# first of each pair, from which the network allows for it. The second is for naming another noise.
+SLIGHTLY_UNEVEN, UNEVEN = 1.25, 1.5
+SLIGHTLY_COLOURED, COLOURED = 0.15, 0.3
 ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
-AGREEING = 0.95  # the share of blocks whose level a law must match within that first ratio
+AGREEING = 0.95  # the share of blocks whose level a law must match but for a slight ratio
 WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
 BLOCK, EXTREME = 8, 0.01
 
 
 class NoiseSurvey(NamedTuple):
-    level: np.ndarray  # planes, each of them flat if the noise is plain
+    level: np.ndarray  # planes, each of them flat if the noise is surely white and even
     colours: np.ndarray  # of each picture
-    is_even: bool  # within each plane
-    is_white: bool
+    unevenness: float  # within each plane
+    colouring: float
     follows_brightness: bool
     blocks: np.ndarray  # the mean of each, and its level
 
@@ -37,7 +39,11 @@ class NoiseSurvey(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        return self.is_even and self.is_white
+        return self.unevenness < UNEVEN and self.is_white
+
+    @property
+    def is_white(self) -> bool:
+        return self.colouring < COLOURED
 
     @property
     def name(self) -> str:
@@ -49,24 +55,29 @@ class NoiseSurvey(NamedTuple):
         self, observation: Observation, is_magnitude: bool = False, is_cut_off: bool = False
     ) -> tuple[Noise, Any]:
         """The noise and its sigma."""
-        if self.is_plain and not (is_magnitude or is_cut_off):
+        is_white = self.colouring < SLIGHTLY_COLOURED
+        if is_white and self.unevenness < SLIGHTLY_UNEVEN and not (is_magnitude or is_cut_off):
             return GaussianNoise(), self.sigma(observation)
         name = "rician" if is_magnitude else self.name
         camera = camera_if_clear(observation) if name == "photon" else None
-        if camera and self.is_white and self._agrees_with(*camera):
+        if camera and is_white and self._agrees_with(*camera):
             # A law is surer than a map where the map has little to go by, as in small bright spots.
             return PhotonNoise(*camera, gaussian_limit=camera != PLAIN_COUNTS), None
-        colours = 0 * self.colours if self.is_white else self.colours
+        colours = 0 * self.colours if is_white else self.colours
         return SurveyedNoise(name, colours, camera), observation.as_data(self.level)
 
     def _agrees_with(self, gain: float, offset: float, read_std: float) -> bool:
         means, levels = self.blocks
         ratios = (gain * (means - offset) + read_std**2) / levels**2
-        return bool(np.mean((ratios > UNEVEN**-2) & (ratios < UNEVEN**2)) > AGREEING)
+        return bool(
+            np.mean((ratios > SLIGHTLY_UNEVEN**-2) & (ratios < SLIGHTLY_UNEVEN**2)) > AGREEING
+        )
 
     def sigma(self, observation: Observation) -> Any:
         """One number or a map, for noise that is taken for white."""
-        if self.level.max() < ALIKE * self.level.min() or (self.is_even and not self.is_white):
+        if self.level.max() < ALIKE * self.level.min() or (
+            self.unevenness < UNEVEN and not self.is_white
+        ):
             return self.typical
         # The quietest pixels, which are blank or clipped, would make the chains slow.
         least = 0 if self.is_plain else self.typical / 10
@@ -101,11 +112,11 @@ def survey_noise(
 
     relative = np.concatenate([levels / np.median(levels) for _, levels in blocks])
     least, most = np.quantile(relative, [EXTREME, 1 - EXTREME])
-    is_even, is_white = bool(most < UNEVEN * least), _spread(np.mean(colours, 0)) < COLOURED
-    follows = not is_even and _correlation(blocks) > WITH_BRIGHTNESS
-    level = even if is_even and is_white else level
+    unevenness, colouring = float(most / least), _spread(np.mean(colours, 0))
+    follows = unevenness > UNEVEN and _correlation(blocks) > WITH_BRIGHTNESS
+    level = even if unevenness < SLIGHTLY_UNEVEN and colouring < SLIGHTLY_COLOURED else level
     np.nan_to_num(level, copy=False, nan=np.median(np.hstack(blocks)[1]))  # in empty pictures
-    return NoiseSurvey(level, np.array(colours), is_even, is_white, follows, np.hstack(blocks))
+    return NoiseSurvey(level, np.array(colours), unevenness, colouring, follows, np.hstack(blocks))
 
 
 def _blocks(

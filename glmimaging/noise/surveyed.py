@@ -16,7 +16,7 @@ from glmimaging.observation.pictures import Pictures
 from glmimaging.plan import in_words
 
 _WORDS = {
-    "gaussian": "white noise that varies across the image",
+    "gaussian": "noise that is nearly white, with a map of its level",
     "photon": "photon noise",
     "correlated": "noise that neighbours or colours share",
     "rician": "Rician noise",

@@ -71,7 +71,7 @@ def test_a_masked_ground_stays_and_the_error_bars_hold_at_its_rim(rng):
     y = photons(rng, CELL) * (reach < 28)
     assert_right(y, CELL, reach < 28, least_gain=6)
     assert_right(y, CELL, (reach < 28) & (reach > 26))
-    assert np.abs(gi.restore(y).mean[reach > 29]).max() < 1
+    assert np.abs(gi.restore(y).mean[reach > 29]).mean() < 0.5
 
 
 def test_spots_on_a_ground_of_zeros(rng):

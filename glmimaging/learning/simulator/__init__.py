@@ -44,8 +44,8 @@ _LATE_DEFECTS = {defects.hot_pixels: 0.1, defects.blank_border: 0.07, defects.ga
 
 def simulate(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
     """A shot of `size`×`size` pixels. `images` are clean, in 0..1, with their channels first."""
-    grey = {_textbook: 37, _picture: 14, _texture: 4, _snapshot: 2, _drawing: 13}
-    grey |= {_specimen: 23, _dark_frame: 7, _scan: 5, _compressed: 3}
+    grey = {_textbook: 39, _picture: 14, _texture: 4, _snapshot: 2, _drawing: 13}
+    grey |= {_specimen: 23, _dark_frame: 7, _scan: 10, _compressed: 3}
     colour = {
         _textbook: 14,
         _picture: 18,
@@ -181,4 +181,7 @@ def _scan(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) ->
     scene = scenes.phantom(dice, size)[None].clip(0)
     if dice.chance(0.5):
         scene = (blurred(scene, 0.7) > 0.05) * photograph(dice, images, size, channels)
-    return sensors.magnitude(dice, scene, dice.scale(0.01, 0.2))
+    sigma = dice.scale(0.01, 0.2)
+    if dice.chance(0.6):  # tissue so dim that only the noise's shape tells it from air
+        scene = scene ** dice.uniform(1, 3) + sigma * dice.uniform(0.3, 3)
+    return sensors.magnitude(dice, scene.astype(np.float32), sigma)
