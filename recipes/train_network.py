@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--bsds500", required=True, help="the folder of BSDS500")
     parser.add_argument("--out", type=Path, default=Path("out/network"))
-    parser.add_argument("--rounds", type=int, default=8800)
+    parser.add_argument("--rounds", type=int, default=10300)
     parser.add_argument("--survey-rounds", type=int, default=1000, help="the surveyor's head start")
     parser.add_argument("--start", type=Path, help="weights to start from")
     parser.add_argument("--pace", type=float, default=1.0, help="of the full learning rate")

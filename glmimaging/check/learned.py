@@ -29,7 +29,7 @@ MOST_PATTERN = 0.25  # the power in peaks, over the posterior's variance
 LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35
-DOUBT_OF_STATED, DOUBT_OF_FOUND = 0.005, 0.05  # the relative error of a noise's level
+DOUBT_OF_STATED, DOUBT_OF_FOUND, DOUBT_OF_MAP = 0.005, 0.05, 0.1  # relative, of a noise's level
 DOUBT_OF_STD = 1.5  # dB by which the mean variance may miss the squared error
 Z_90 = 1.645
 
@@ -101,7 +101,8 @@ def _error_ratios(
     weights /= weights.mean()
     variance, (passed, stated) = float(np.mean(weights * share)), restored.probes.sum(0)
     error = float(np.mean(weights * (z**2 - 1))) + 2 * variance * passed / (stated or 1)
-    of_level = DOUBT_OF_STATED if restored.is_stated else DOUBT_OF_FOUND
+    of_found = DOUBT_OF_MAP if np.ptp(level) else DOUBT_OF_FOUND
+    of_level = DOUBT_OF_STATED if restored.is_stated else of_found
     by_chance = np.std(weights * z**2) / math.sqrt(len(z))
     doubt = Z_90 * math.hypot(by_chance, 2 * of_level, 0.1 * variance)
     least, best, most = (math.sqrt(max(error + k * doubt, 0) / variance) for k in (-1, 0, 1))

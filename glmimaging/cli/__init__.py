@@ -7,6 +7,7 @@ function from the parsed arguments to the exit status. It imports what is heavy 
 import argparse
 import gc
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn, TypeAlias
@@ -58,7 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run_process() -> NoReturn:
-    """`main` in a process of its own, whose garbage collector it may therefore set."""
+    """`main` in a process of its own, whose threads and garbage collector it may therefore set."""
+    # Idle threads of PyTorch and BLAS would spin, for an eighth of a short run's processor time.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     # Imports make millions of objects that stay, and every full collection would visit them all.
     gc.set_threshold(100_000, 20, 20)
     status = main()

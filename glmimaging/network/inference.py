@@ -12,7 +12,7 @@ from glmimaging.network.noise_field import NoiseField
 from glmimaging.network.restorer import Estimate, Restorer
 from glmimaging.network.surveyor import Surveyor, level_by_law
 
-_TILE, _MARGIN = 512, 32  # farther pixels change a result by a small part of its std
+_TILE, _MARGIN = 512, 40  # farther pixels change a result by a small part of its std
 # Axes to flip, and whether to transpose. The first two differ the most.
 VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), (2,), (3,)))
 

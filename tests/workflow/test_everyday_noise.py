@@ -83,9 +83,11 @@ def test_spots_on_a_ground_of_zeros(rng):
 
 def test_noise_that_varies_across_the_frame(rng):
     x, sigma = 100 + 200 * BLOBS, 8 + 22 * np.exp(-((ROWS - 32) ** 2 + (COLUMNS - 32) ** 2) / 288)
-    y = rng.normal(x, sigma)
+    # A flat part has one error all over, so a single exposure is hardly more than a single trial.
     for part in (sigma > 20, sigma < 10):
-        assert_right(y, x, part, least_gain=3)
+        gain, cover = np.mean([scores(rng.normal(x, sigma), x, part) for _ in range(8)], 0)
+        assert gain > 3
+        assert cover >= 0.8
 
 
 def test_shot_noise_in_small_nuclei(rng):
