@@ -25,10 +25,6 @@ class Frames(NamedTuple):
     def unobserved(self) -> Tensor:
         return self.hints[:, :1]
 
-    @property
-    def is_flat(self) -> Tensor:
-        return self.hints[:, 1:2]
-
 
 class Scaling(NamedTuple):
     """An image is `dark + unit * values`."""
