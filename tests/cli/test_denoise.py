@@ -193,7 +193,7 @@ def test_warnings_are_one_line_and_name_flags(command):
         ("in.png in.png --sigma 20 --out in.png/results", "in.png is a file"),
         ("in.png --sig 20", "unrecognized arguments: --sig"),
         ("small.npy --sigma 20 --channel-axis 2", "small.npy: .*no axis 2"),
-        ("in.png --sigma 20 --checkpoint in.png", "not a checkpoint"),
+        ("in.png --sigma 20 --checkpoint in.png", "must not name the input"),
         ("in.png --sigma 20 --device abacus", "--device abacus cannot be used"),
         ("in.png --sigma 20 --device meta", "--device meta cannot be used"),
     ],
