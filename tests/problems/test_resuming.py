@@ -105,3 +105,10 @@ def test_a_stored_choice_does_not_overrule_a_call_that_asks_for_another(tmp_path
     sample(**before)
     with pytest.raises(ValueError, match="belongs to another run"):
         sample(**before | after)
+
+
+def test_a_file_that_is_no_checkpoint_is_refused_and_left_alone(tmp_path):
+    (path := tmp_path / "notes.txt").write_bytes(b"the user's")
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        gi.DenoisingProblem(sigma=0.1).posterior_samples(np.eye(8), 8, checkpoint=path)
+    assert path.read_bytes() == b"the user's"
