@@ -9,10 +9,10 @@ from torch.nn import functional
 from glmimaging.network import filters
 from glmimaging.network.colour import COLOUR_SIZE
 from glmimaging.network.frames import HINTS, Frames
-from glmimaging.network.layers import Differences, Residual, channels_last, quiet
+from glmimaging.network.layers import Differences, channels_last, quiet
 from glmimaging.network.noise_field import NoiseField
+from glmimaging.network.unet import WIDTHS, UNet
 
-WIDTHS = (48, 96, 128)  # at a half, a quarter and an eighth of the resolution
 SCALES = 4
 BANDS = 3 * SCALES + 1  # Haar's three details at each scale, and the mean of the widest square
 
@@ -26,23 +26,12 @@ class Estimate(NamedTuple):
     Its shape is (images, BANDS × opponent channels, rows / 2, columns / 2)."""
 
 
-class Restorer(nn.Module):
+class Restorer(UNet):
     """A U-net in units of the local noise. Grey and colour share all but its two ends."""
 
     def __init__(self) -> None:
         super().__init__()
-        fine, middle, coarse = WIDTHS
         self.ends = nn.ModuleDict({str(channels): _Ends(channels) for channels in (1, 3)})
-        self.fine_in = nn.Sequential(Residual(fine), Residual(fine))
-        self.to_middle = nn.Conv2d(fine, middle, 2, 2)
-        self.middle_in = Residual(middle)
-        self.to_coarse = nn.Conv2d(middle, coarse, 2, 2)
-        self.coarse = nn.Sequential(Residual(coarse), Residual(coarse))
-        self.from_coarse = nn.Conv2d(coarse, 4 * middle, 1, bias=False)
-        self.middle_out = nn.Sequential(Residual(middle), Residual(middle))
-        self.from_middle = nn.Conv2d(middle, 4 * fine, 1, bias=False)
-        self.fine_out = nn.Sequential(Residual(fine), Residual(fine))
-        self.doubt = nn.Conv2d(fine, fine, 1)
 
     def forward(self, frames: Frames, noise: NoiseField) -> Estimate:
         ends = cast(_Ends, self.ends[str(frames.values.shape[1])])
@@ -53,13 +42,10 @@ class Restorer(nn.Module):
             (WIDTHS[0], *WIDTHS), 1
         )
         responses = ends.differences(view.values) * (gain.float().exp() / view.coarse_level)
-        context = ends.context(channels_last(view.context)) + shifts[0]
-        fine = self.fine_in(filters.compressed(responses).to(context.dtype) + context)
-        middle = self.middle_in(self.to_middle(fine) + shifts[1])
-        coarse = self.coarse(self.to_coarse(middle) + shifts[2])
-        middle = self.middle_out(middle + functional.pixel_shuffle(self.from_coarse(coarse), 2))
-        fine = self.fine_out(fine + functional.pixel_shuffle(self.from_middle(middle), 2))
-        doubt = self.doubt(fine).relu_()
+        context = ends.context(channels_last(view.context))
+        fine, doubt = self.features(
+            filters.compressed(responses).to(context.dtype) + context, shifts
+        )
         outputs = ends.mean(fine), ends.variance(doubt), ends.bands(doubt)
         with torch.autocast(device, enabled=False):
             return view.estimate(*(each.float().contiguous() for each in outputs))
