@@ -46,7 +46,7 @@ def framed(image: Tensor, observed: Tensor, is_magnitude: bool = False) -> tuple
     is_live = observed & ~is_flat
     unit = max(_rough_noise(image, is_live), _FINEST_UNIT * (most - least))
     unit = unit or _FINEST_UNIT * (abs(most) or _FINEST_UNIT)  # for a constant image
-    scaling = Scaling(0.0 if is_magnitude else _dark_level(image, is_live), unit)
+    scaling = Scaling(0.0 if is_magnitude else dark_level(image, is_live), unit)
     values = ((image - scaling.dark) / unit).float()
     at_ends = [(image == end).float().mean(1, keepdim=True) for end in (least, most)]
     marks = [~observed, is_flat, *at_ends, torch.tensor(is_magnitude, device=image.device)]
@@ -85,7 +85,7 @@ def _rough_noise(image: Tensor, is_live: Tensor) -> float:
     return float(sizes.median()) if len(sizes) else 0.0
 
 
-def _dark_level(image: Tensor, is_live: Tensor) -> float:
+def dark_level(image: Tensor, is_live: Tensor) -> float:
     """The level of the darkest blocks, leaving out blank borders."""
     means = functional.avg_pool2d(image, BLOCK)
     is_whole = functional.avg_pool2d(is_live.float(), BLOCK) == 1

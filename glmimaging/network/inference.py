@@ -18,9 +18,9 @@ VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), 
 
 
 def survey(surveyor: Surveyor, frames: Frames) -> NoiseField:
-    (features,) = _in_tiles(lambda *tile: [surveyor.read(Frames(*tile))], frames)
+    (features,) = in_tiles(lambda *tile: [surveyor.read(Frames(*tile))], frames)
     law, colour = surveyor.confer(features, frames.values.shape[1])
-    (level,) = _in_tiles(lambda *tile: [level_by_law(*tile)], (frames.values, law))
+    (level,) = in_tiles(lambda *tile: [level_by_law(*tile)], (frames.values, law))
     return NoiseField(level, colour)
 
 
@@ -34,7 +34,7 @@ def restore(restorer: Restorer, frames: Frames, noise: NoiseField, views: int = 
         variance = sum((each.variance for each in others), first.variance)
         return Estimate(correction / views, variance / views, first.bands)
 
-    return Estimate(*_in_tiles(averaged, (*frames, noise.level)))
+    return Estimate(*in_tiles(averaged, (*frames, noise.level)))
 
 
 def _in_view(
@@ -54,7 +54,7 @@ def _in_view(
     return Estimate(correction.flip(flips), variance.flip(flips), bands)
 
 
-def _in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]) -> list[Tensor]:
+def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]) -> list[Tensor]:
     """`function` of maps whose resolutions divide that of the first, in bounded memory."""
     shape = inputs[0].shape[2:]
     outputs: list[Tensor] = []

@@ -20,7 +20,7 @@ def survey_losses(found: NoiseField, noise: Tensor, counts: Tensor) -> tuple[Ten
     That noise is of another exposure. Given its own, the surveyor would learn each pixel's luck.
     """
     squares = counts * (noise.square() + LEAST_LEVEL**2) / found.level.square()
-    level_loss = _capped(functional.avg_pool2d(squares, BLOCK), 2.5).mean()
+    level_loss = capped(functional.avg_pool2d(squares, BLOCK), 2.5).mean()
     level_loss += 2 * (counts * found.level.log()).mean()
 
     scaled = counts * (noise / found.level.detach()).clamp(-8, 8)
@@ -32,7 +32,7 @@ def survey_losses(found: NoiseField, noise: Tensor, counts: Tensor) -> tuple[Ten
     rows = torch.fft.fftfreq(noise.shape[2])[:, None].to(noise)
     columns = torch.fft.rfftfreq(noise.shape[3]).to(noise)
     weights = (1 + 4 * (rows * columns == 0)) / (torch.hypot(rows, columns) + 0.05)
-    whittle = (expected.log() + _capped(seen / expected, 12)) * weights / weights.mean()
+    whittle = (expected.log() + capped(seen / expected, 12)) * weights / weights.mean()
     return level_loss, torch.where(size > 1e-6, whittle, 0.1 * found.colour.square().mean()).mean()
 
 
@@ -42,19 +42,19 @@ def restoration_losses(
     """Of the mean, the variance and the bands. `wanted` is the correction that gives the truth."""
     error = estimate.correction - wanted
     variance = estimate.variance.detach()
-    relative = _capped(error.square() / torch.maximum(level.square(), variance / 2), 16)
+    relative = capped(error.square() / torch.maximum(level.square(), variance / 2), 16)
     # Where the level is far too high, as for a clean image, doing no harm must count for much.
     noise = (wanted / level).square().clamp(max=4).mean((1, 2, 3)).clamp(0.1, 1)
     mean_loss = (relative.mean((1, 2, 3)) + _ERROR_FLOOR * noise).log().mean()
 
     error = error.detach()
     squares = error.square() + (0.01 * level).square()
-    variance_loss = (estimate.variance.log() + _capped(squares / estimate.variance, 12)).mean()
+    variance_loss = (estimate.variance.log() + capped(squares / estimate.variance, 12)).mean()
     scaled = filters.to_opponent((error * variance.rsqrt()).clamp(-6, 6))
-    return mean_loss, variance_loss, _band_loss(estimate.bands, scaled)
+    return mean_loss, variance_loss, band_loss(estimate.bands, scaled)
 
 
-def _band_loss(bands: Tensor, error: Tensor) -> Tensor:
+def band_loss(bands: Tensor, error: Tensor) -> Tensor:
     total, channels = error.new_zeros(()), error.shape[1]
     for scale in range(SCALES):
         a, b, c, d = (error[:, :, i::2, j::2] for i in (0, 1) for j in (0, 1))
@@ -64,10 +64,10 @@ def _band_loss(bands: Tensor, error: Tensor) -> Tensor:
         own = bands[:, 3 * scale * channels :][:, : len(responses) * channels]
         own = functional.avg_pool2d(own, 2**scale)
         squares = torch.cat(responses, 1).square() + 1e-3
-        total = total + len(responses) * (own + _capped(squares * (-own).exp(), 12)).mean()
+        total = total + len(responses) * (own + capped(squares * (-own).exp(), 12)).mean()
     return total / BANDS
 
 
-def _capped(squares: Tensor, knee: float) -> Tensor:
+def capped(squares: Tensor, knee: float) -> Tensor:
     """Logarithmic above `knee`, so that one gross error does not steer a whole step."""
     return squares.clamp(max=knee) + knee * (squares.clamp(min=knee) / knee).log()
