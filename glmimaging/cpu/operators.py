@@ -9,9 +9,9 @@ from glmimaging.cpu.convolution import ConvolutionKernels, has_few_taps
 from glmimaging.cpu.differences import DifferencesKernels
 from glmimaging.cpu.filters import FilterKernels
 from glmimaging.cpu.per_channel import PerChannelKernels
-from glmimaging.cpu.radon import RadonKernels
-from glmimaging.operators import Convolution, Differences, FanBeam, FilterBank, Operator, Radon
+from glmimaging.operators import Convolution, Differences, FilterBank, Operator
 from glmimaging.operators.per_channel import PerChannel
+from glmimaging.operators.radon import Projection, kernels_of
 from glmimaging.operators.structure import family_of
 
 
@@ -43,8 +43,7 @@ KERNELS: dict[type[Operator] | None, Callable[[Any], OperatorKernels]] = {
     Convolution: lambda op: ConvolutionKernels(op) if has_few_taps(op) else NumpyKernels(op),
     Differences: DifferencesKernels,
     PerChannel: lambda op: PerChannelKernels(op, kernels_for(op.operator)),
-    FanBeam: RadonKernels,
-    Radon: RadonKernels,
+    Projection: kernels_of,
     FilterBank: FilterKernels,
 }
 

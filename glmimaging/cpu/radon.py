@@ -2,120 +2,96 @@
 
 The comb is held twice: by phase, where a row of the image lies on consecutive entries, and in the
 order of its teeth, where a ray's taps do. Sums of shifted rows stay in registers, a `BLOCK` at a
-time, and the rows have a margin of that length so that no block is cut short.
+time. The taps are worked out afresh for each ray, which is quicker than reading them from memory.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba import float32
+from numba import float32, uintp
 
-from glmimaging.cpu.jit import helper, inline, kernel
+from glmimaging._base.arrays import Shape
+from glmimaging.cpu.jit import helper, inline, lean_kernel
+from glmimaging.cpu.radon_tables import (
+    BLOCK,
+    SPREAD_AT_ONCE,
+    SUMMED_AT_ONCE,
+    Combs,
+    combs_of,
+    pitch_of,
+)
 from glmimaging.cpu.scratch import Scratch
 from glmimaging.cpu.simd import (
     LANES,
     WIDE_LANES,
+    larger,
     load,
     load_wide,
+    quick_total,
     splat,
     splat_wide,
     store,
-    total,
     transpose,
 )
-from glmimaging.operators.fan_beam import FanBeam
-from glmimaging.operators.radon import PHASES, TAPS, Radon, View, views_of
+from glmimaging.operators.radon import PHASES, Beams
 
-BLOCK = 4 * WIDE_LANES
-VIEWS_AT_ONCE = 8  # of a back projection
 # Neighbouring rays share teeth, and a load that overlaps a recent store would have to wait for it.
-RAYS_APART = TAPS // PHASES
-
-
-class Views(NamedTuple):
-    """The views that sum rows, or those that sum columns, stacked."""
-
-    width: int  # of what they sum
-    shifts: np.ndarray  # (views, rows): the pixel of the comb on which each row begins
-    phases: np.ndarray
-    order: np.ndarray  # the rows, sorted by phase
-    first_rows: np.ndarray  # (views, PHASES + 1): where each phase begins in that order
-    lengths: np.ndarray  # of each comb, in pixels and in whole blocks
-    first_rays: np.ndarray  # where each view's rays begin in the arrays below, and the last end
-    ray_starts: np.ndarray
-    ray_weights: np.ndarray
-    rays: np.ndarray
+RAYS_APART = 5
+# From a tooth to the eight up to it, in pixels.
+DISTANCES = np.arange(PHASES - 1, -1, -1, dtype=np.float32) / PHASES
 
 
 class RadonKernels:
-    def __init__(self, operator: Radon | FanBeam) -> None:
-        self._in_shape, views = operator.in_shape, views_of(operator)
-        kinds = sorted({view.by_columns for view in views})
-        self._views = {kind: _stacked(views, kind, self._in_shape[not kind]) for kind in kinds}
-        self._comb_size = PHASES * max(each.lengths.max() for each in self._views.values()) + BLOCK
-        self._scratch = Scratch()
+    def __init__(self, shape: Shape, beams: Beams) -> None:
+        self._shape, self._combs, self._scratch = shape, combs_of(shape, beams), Scratch()
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        combs = self._scratch("combs", (1 + VIEWS_AT_ONCE, self._comb_size))
         out.fill(0)
-        for by_columns, views in self._views.items():
-            flat, rows = self._rows("source", views)
-            for image, sinogram in zip(x, out.reshape(len(x), -1), strict=True):
+        for image, sinogram in zip(np.require(x, np.float32, "CW"), out, strict=True):
+            for by_columns, combs in self._combs.items():
+                pitch = pitch_of(combs.width)
+                rows = self._scratch(("rows", by_columns), (BLOCK + combs.height * pitch,))
                 if by_columns:
-                    _turn(np.ascontiguousarray(image, np.float32), flat[BLOCK:], len(rows), BLOCK)
+                    _turn(image.ravel(), *self._shape, combs.height, rows[BLOCK:], pitch)
                 else:
-                    rows[...] = image
-                _project(flat, views, combs, sinogram)
+                    rows[BLOCK:].reshape(-1, pitch)[:, : combs.width] = image
+                _project(rows, combs, *self._work(combs), sinogram.reshape(-1))
         return out
 
     def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
-        combs = self._scratch("combs", (1 + VIEWS_AT_ONCE, self._comb_size))
-        images, turned = total.reshape(-1, *self._in_shape), self._scratch("turned", self._in_shape)
-        for by_columns, views in self._views.items():
-            flat, rows = self._rows("target", views)
-            with_margins, target = flat[BLOCK:].reshape(len(rows), -1), turned.ravel()
-            for sinogram, image in zip(y.reshape(len(images), -1), images, strict=True):
-                _back_project(sinogram, views, combs, flat)
+        images = total.reshape(-1, *self._shape)
+        sinograms = np.require(y, np.float32, "CW")
+        for image, sinogram in zip(images, sinograms.reshape(len(images), -1), strict=True):
+            for by_columns, combs in self._combs.items():
+                pitch = combs.width + -combs.width % BLOCK
+                blocks, rows = self._scratch("sums", (2, combs.height * pitch))
+                _back_project(sinogram, combs, *self._work(combs), blocks, rows)
                 if by_columns:
-                    _turn(with_margins, target, views.width, 0)
-                image += turned if by_columns else rows
+                    _turn(rows, combs.height, combs.width, pitch, blocks, combs.height)
+                    image += blocks[: image.size].reshape(self._shape)
+                else:
+                    image += rows.reshape(-1, pitch)[:, : combs.width]
 
-    def _rows(self, name: str, views: Views) -> tuple[np.ndarray, np.ndarray]:
-        """A flat work array with a margin before and after each row, and a view of the rows."""
-        count, pitch = views.shifts.shape[1], views.width + BLOCK
-        flat = self._scratch((name, count), (BLOCK + count * pitch,))
-        return flat, flat[BLOCK:].reshape(count, pitch)[:, : views.width]
-
-
-def _stacked(views: list[View], by_columns: bool, width: int) -> Views:
-    chosen = [view for view in views if view.by_columns == by_columns]
-    shifts, phases = np.divmod([view.row_starts for view in chosen], PHASES)
-    return Views(
-        width,
-        shifts,
-        phases,
-        np.argsort(phases, axis=1, stable=True),
-        np.stack([(phases < phase).sum(axis=1) for phase in range(PHASES + 1)], axis=1),
-        np.array([view.length + -view.length % BLOCK for view in chosen]),
-        np.cumsum([0] + [len(view.rays) for view in chosen]),
-        np.concatenate([view.ray_starts for view in chosen]),
-        np.concatenate([view.ray_weights for view in chosen]).ravel(),
-        np.concatenate([view.rays for view in chosen]),
-    )
+    def _work(self, combs: Combs) -> tuple[np.ndarray, np.ndarray]:
+        size = PHASES * combs.length
+        return self._scratch("teeth", (size,)), self._scratch("phases", (SUMMED_AT_ONCE * size,))
 
 
-@kernel
-def _turn(rows: np.ndarray, out: np.ndarray, columns: int, margin: int) -> None:
-    """Write the first `columns` of `rows` as rows of the flat `out`, with a margin after each."""
-    (height, step), source, pitch = rows.shape, rows.reshape(-1), len(rows) + margin
-    if min(height, columns) < LANES:
-        for i, j in np.ndindex(height, columns):
-            out[j * pitch + i] = rows[i, j]
+@lean_kernel
+def _turn(
+    source: np.ndarray, height: int, width: int, step: int, out: np.ndarray, pitch: int
+) -> None:
+    """Transpose flat rows that lie `step` apart into flat rows that lie `pitch` apart."""
+    if min(height, width) < LANES:
+        for i in range(height):
+            for j in range(width):
+                out[j * pitch + i] = source[i * step + j]
         return
-    for top in range(0, height, LANES):
-        for left in range(0, columns, LANES):
-            i, j = min(top, height - LANES), min(left, columns - LANES)
-            transpose(source, i * step + j, step, out, j * pitch + i, pitch)
+    for band in range(0, width, BLOCK):
+        for top in range(0, height, LANES):
+            for left in range(band, min(band + BLOCK, width), LANES):
+                i, j = min(top, height - LANES), min(left, width - LANES)
+                transpose(source, i * step + j, step, out, j * pitch + i, pitch)
 
 
 @inline
@@ -139,65 +115,115 @@ def _store_block(target: np.ndarray, at: int, sums: Any) -> None:
         store(target, at + index * WIDE_LANES, sums[index])
 
 
-@helper
-def _sum_rows(rows: np.ndarray, views: Views, v: int, by_phase: np.ndarray) -> None:
-    length, shifts, order = views.lengths[v], views.shifts[v], views.order[v]
-    for phase in range(PHASES):
-        for pixel in range(0, length, BLOCK):
-            sums = _no_sums()
-            for index in range(views.first_rows[v, phase], views.first_rows[v, phase + 1]):
-                row = np.uintp(order[np.uintp(index)])
-                column = pixel - shifts[row]
-                if -BLOCK < column < views.width:
-                    at = BLOCK + np.intp(row) * (views.width + BLOCK) + column
-                    sums = _plus_block(sums, rows, at)
-            _store_block(by_phase, phase * length + pixel, sums)
+@inline
+def _corner(slope: float) -> tuple[Any, Any]:
+    """The rounding of the tent's corners is (top - fall * distance)**3, where that is positive."""
+    slope = max(slope, 1e-7)
+    top = (slope / 6) ** (1 / 3)
+    return float32(top), float32(top / slope)
 
 
-@kernel
-def _project(rows: np.ndarray, views: Views, combs: np.ndarray, sinogram: np.ndarray) -> None:
-    teeth, by_phase = combs[0], combs[1]
-    for v, length in enumerate(views.lengths):
-        _sum_rows(rows, views, v, by_phase)
-        for pixel in range(0, length, LANES):
-            transpose(by_phase, pixel, length, teeth, PHASES * pixel, PHASES)
-        for ray in range(views.first_rays[v], views.first_rays[v + 1]):
-            start, partial = views.ray_starts[ray], splat(0)
-            for tap in range(0, TAPS, LANES):
-                partial += load(views.ray_weights, ray * TAPS + tap) * load(teeth, start + tap)
-            sinogram[views.rays[ray]] += total(partial)
+@inline
+def _taps(fraction: Any, top: Any, fall: Any) -> Any:
+    """The footprint of `operators.radon` on four pixels' teeth, which share their corners."""
+    before = load(DISTANCES, 0) + fraction
+    after = 1 - before
+    left, right = larger(top - fall * before, splat(0)), larger(top - fall * after, splat(0))
+    left, right = left * left * left, right * right * right
+    return left, after + right - 2 * left, before + left - 2 * right, right
 
 
 @helper
-def _spread_rays(
-    sinogram: np.ndarray, views: Views, v: int, teeth: np.ndarray, by_phase: np.ndarray
+def _sum_rows(rows: np.ndarray, combs: Combs, first: int, last: int, by_phase: np.ndarray) -> None:
+    sources, runs, spans = combs.sources, combs.runs, combs.spans
+    for strip in range(runs.shape[0]):
+        for block in range(runs.shape[1]):
+            pixel = block * BLOCK
+            for comb in range(first, last):
+                if not spans[comb, 0] <= pixel < spans[comb, 1]:
+                    continue
+                for phase in range(PHASES):
+                    at = ((comb - first) * PHASES + phase) * combs.length + pixel
+                    sums = _plus_block(_no_sums(), by_phase, at) if strip else _no_sums()
+                    begin = runs[strip, block, comb, phase, 0]
+                    for index in range(begin, runs[strip, block, comb, phase, 1]):
+                        sums = _plus_block(sums, rows, sources[uintp(index)] + pixel)
+                    _store_block(by_phase, at, sums)
+
+
+@helper
+def _read_rays(teeth: np.ndarray, combs: Combs, comb: int, sinogram: np.ndarray) -> None:
+    top, fall = _corner(combs.slopes[comb])
+    for ray in range(uintp(combs.first_rays[comb]), uintp(combs.first_rays[comb + 1])):
+        start, (a, b, c, d) = combs.starts[ray], _taps(combs.fractions[ray], top, fall)
+        low = a * load(teeth, start) + b * load(teeth, start + LANES)
+        high = c * load(teeth, start + 2 * LANES) + d * load(teeth, start + 3 * LANES)
+        sinogram[combs.rays[ray]] += combs.gains[ray] * quick_total(low + high)
+
+
+@lean_kernel
+def _project(
+    rows: np.ndarray, combs: Combs, teeth: np.ndarray, by_phase: np.ndarray, sinogram: np.ndarray
 ) -> None:
-    teeth.fill(0)
-    for first in range(views.first_rays[v], views.first_rays[v] + RAYS_APART):
-        for ray in range(first, views.first_rays[v + 1], RAYS_APART):
-            start, value = views.ray_starts[ray], float32(sinogram[views.rays[ray]])
-            for tap in range(0, TAPS, WIDE_LANES):
-                weights = load_wide(views.ray_weights, ray * TAPS + tap)
-                store(teeth, start + tap, load_wide(teeth, start + tap) + value * weights)
-    for pixel in range(0, views.lengths[v], LANES):
-        transpose(teeth, PHASES * pixel, PHASES, by_phase, pixel, views.lengths[v])
+    count, length = len(combs.slopes), combs.length
+    for first in range(0, count, SUMMED_AT_ONCE):
+        last = min(first + SUMMED_AT_ONCE, count)
+        _sum_rows(rows, combs, first, last, by_phase)
+        for comb in range(first, last):
+            at = (comb - first) * PHASES * length
+            for pixel in range(combs.spans[comb, 0], combs.spans[comb, 1], LANES):
+                transpose(by_phase, at + pixel, length, teeth, PHASES * pixel, PHASES)
+            _read_rays(teeth, combs, comb, sinogram)
 
 
-@kernel
-def _back_project(sinogram: np.ndarray, views: Views, combs: np.ndarray, rows: np.ndarray) -> None:
-    """It overwrites `rows`, margins included."""
-    flat, starts = combs.reshape(-1), np.empty(VIEWS_AT_ONCE, np.intp)
-    for first in range(0, len(views.lengths), VIEWS_AT_ONCE):
-        count = min(VIEWS_AT_ONCE, len(views.lengths) - first)
-        for k in range(count):
-            _spread_rays(sinogram, views, first + k, combs[0], combs[1 + k])
-        for row in range(views.shifts.shape[1]):
-            for k in range(count):
-                v, comb = first + k, (1 + k) * combs.shape[1]
-                starts[k] = comb + views.phases[v, row] * views.lengths[v] + views.shifts[v, row]
-            for column in range(0, views.width, BLOCK):
-                at = BLOCK + row * (views.width + BLOCK) + column
-                sums = _plus_block(_no_sums(), rows, at) if first else _no_sums()
-                for k in range(count):
-                    sums = _plus_block(sums, flat, starts[k] + column)
-                _store_block(rows, at, sums)
+@helper
+def _spread_rays(sinogram: np.ndarray, combs: Combs, comb: int, teeth: np.ndarray) -> None:
+    for tooth in range(PHASES * combs.spans[comb, 0], PHASES * combs.spans[comb, 1], BLOCK):
+        _store_block(teeth, tooth, _no_sums())
+    top, fall = _corner(combs.slopes[comb])
+    for first in range(combs.first_rays[comb], combs.first_rays[comb] + RAYS_APART):
+        for index in range(first, combs.first_rays[comb + 1], RAYS_APART):
+            ray = uintp(index)
+            value = combs.gains[ray] * sinogram[combs.rays[ray]]
+            taps = _taps(combs.fractions[ray], top, fall)
+            start = combs.starts[ray]
+            for part in range(len(taps)):
+                at = start + part * LANES
+                store(teeth, at, load(teeth, at) + value * taps[part])
+
+
+@helper
+def _add_combs(by_phase: np.ndarray, combs: Combs, group: int, blocks: np.ndarray) -> None:
+    count = min(SPREAD_AT_ONCE, len(combs.slopes) - group * SPREAD_AT_ONCE)
+    for column in range(0, combs.width, BLOCK):
+        for row in range(combs.height):
+            at = column * combs.height + row * BLOCK
+            sums = _plus_block(_no_sums(), blocks, at) if group else _no_sums()
+            for slot in range(count):
+                sums = _plus_block(sums, by_phase, combs.places[group, row, slot] + column)
+            _store_block(blocks, at, sums)
+
+
+@lean_kernel
+def _back_project(
+    sinogram: np.ndarray,
+    combs: Combs,
+    teeth: np.ndarray,
+    by_phase: np.ndarray,
+    blocks: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """The sums grow in `blocks`, one column of blocks after another, and end in `rows`."""
+    length, pitch = combs.length, len(rows) // combs.height
+    for comb in range(len(combs.slopes)):
+        group, slot = divmod(comb, SPREAD_AT_ONCE)
+        _spread_rays(sinogram, combs, comb, teeth)
+        for pixel in range(combs.spans[comb, 0], combs.spans[comb, 1], LANES):
+            at = slot * PHASES * length + pixel
+            transpose(teeth, PHASES * pixel, PHASES, by_phase, at, length)
+        if slot == SPREAD_AT_ONCE - 1 or comb == len(combs.slopes) - 1:
+            _add_combs(by_phase, combs, group, blocks)
+    for row in range(combs.height):
+        for column in range(0, combs.width, BLOCK):
+            sums = _plus_block(_no_sums(), blocks, column * combs.height + row * BLOCK)
+            _store_block(rows, row * pitch + column, sums)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 
 from glmimaging._base.arrays import Shape
-from glmimaging.operators import FanBeam, Radon
+from glmimaging.operators.radon import Projection
 from glmimaging.operators.structure import family_of
 from glmimaging.system.majorant import one_channel
 from glmimaging.system.reach import measure_reach
@@ -47,9 +47,9 @@ class RampFilter:
 def ramp_for(terms: Sequence[FrozenTerm]) -> RampFilter | None:
     """None unless the data is that of one projector, and the filter saves more than it costs."""
     data = [term.operator for term in terms if not term.is_image_prior]
-    if len(data) != 1 or family_of(projector := one_channel(data[0])) not in (Radon, FanBeam):
+    if len(data) != 1 or family_of(projector := one_channel(data[0])) is not Projection:
         return None
-    shape, angles = projector.in_shape, np.sort(cast(Radon, projector).angles % 180)
+    shape, angles = projector.in_shape, np.sort(cast(Projection, projector).angles % 180)
     if data[0].in_shape[-2:] != shape or min(shape) < LEAST_SIDE:
         return None
     if np.diff(angles, append=angles[0] + 180).max() > WIDEST_GAP:

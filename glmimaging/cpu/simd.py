@@ -104,6 +104,20 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def quick_total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes in float32, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        [sums] = arguments
+        for step in (4, 2, 1):
+            order = ir.VectorType(_IR_INDEX, LANES)([lane ^ step for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, order))
+        return builder.extract_element(sums, _IR_INDEX(0))
+
+    return types.float32(_vector), generate
+
+
+@intrinsic
 def _interleave(_: Any, left: Any, right: Any) -> Any:
     """Two vectors that together hold left[0], right[0], left[1], right[1], ..."""
 

@@ -11,22 +11,14 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import validation, voice
-from glmimaging._base.arrays import Array, Constant, Shape, namespace
-from glmimaging.operators.base import Operator
-from glmimaging.operators.radon import (
-    View,
-    Views,
-    back_project,
-    checked_geometry,
-    parallel_view,
-    project,
-)
+from glmimaging._base.arrays import Shape
+from glmimaging.operators.radon import Beams, Projection, checked_geometry
 
 RIM_STEP = 0.75  # pixels by which the rim of the image moves from one parallel view to the next
 FEWEST_VIEWS = 32
 
 
-class FanBeam(Operator):
+class FanBeam(Projection):
     """Line integrals of the bilinearly interpolated image, from a point to a flat detector.
 
     The output has shape ``(detectors, len(angles))``. A pixel is as wide as a detector appears at
@@ -70,27 +62,10 @@ class FanBeam(Operator):
                 f"{stated} puts the source inside the image; it is in detector pixels, and must "
                 f"exceed {corner:.4g}"
             )
-        super().__init__(shape, (detectors, len(self.angles)))
         positions = np.arange(detectors)[:, None] - self.rotation_axis
-        rays = parallel_rays(self.angles, positions, self.source_distance)
-        self._views = Views(
-            _shared_views(shape, *(each.ravel() for each in np.broadcast_arrays(*rays)))
-        )
-        order = np.argsort(np.concatenate([view.rays for view in self._views.on_host]), stable=True)
-        self._both_parts = Constant(order.reshape(-1, 2).T.copy())
-
-    def apply(self, x: Array) -> Array:
-        views = self._views.beside(x)
-        parts = namespace(x).concat([project(x, view) for view in views], axis=1)
-        first, second = self._both_parts.like(views[0].rays)
-        return (parts[:, first] + parts[:, second]).reshape(-1, *self.out_shape)
-
-    def apply_adjoint(self, y: Array) -> Array:
-        rays, views = y.reshape(len(y), -1), self._views.beside(y)
-        return sum(back_project(rays[:, view.rays], view, self.in_shape) for view in views)
-
-    def _preconditioner_diagonal(self, weights: Array) -> Array:
-        return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)  # as for `Radon`
+        rays = np.broadcast_arrays(*parallel_rays(self.angles, positions, self.source_distance))
+        beams = _shared_views(shape, *(each.ravel() for each in rays))
+        super().__init__(shape, (detectors, len(self.angles)), beams)
 
 
 def parallel_rays(
@@ -101,17 +76,17 @@ def parallel_rays(
     return np.deg2rad(angles) - tilts, positions * np.cos(tilts)
 
 
-def _shared_views(shape: Shape, angles: np.ndarray, distances: np.ndarray) -> list[View]:
+def _shared_views(shape: Shape, angles: np.ndarray, distances: np.ndarray) -> Beams:
     count = max(FEWEST_VIEWS, math.ceil(math.pi * max(shape) / 2 / RIM_STEP))
     before, fraction = np.divmod(angles * count / math.pi, 1)
     # Half a turn on, a view is the same but for the sign of its distances.
     half_turns, indices = np.divmod(np.concatenate([before, before + 1]).astype(np.int64), count)
     distances = np.tile(distances, 2) * (1 - 2 * (half_turns % 2))
     shares = np.concatenate([1 - fraction, fraction]).astype(np.float32)
-    order = np.lexsort([distances, indices])
-    views = []
-    for chosen in np.split(order, np.flatnonzero(np.diff(indices[order])) + 1):
-        angle = indices[chosen[0]] * math.pi / count
-        view = parallel_view(shape, distances[chosen], angle, chosen % len(angles))
-        views.append(view._replace(ray_weights=view.ray_weights * shares[chosen, None]))
-    return views
+    order = np.argsort(indices.astype(np.uint16), stable=True)  # by radix, and so at once
+    sizes = np.bincount(indices)
+    used = np.flatnonzero(sizes)
+    first_rays = np.cumsum([0, *sizes[used]])
+    return Beams(
+        used * math.pi / count, first_rays, distances[order], shares[order], order % len(angles)
+    )

@@ -7,6 +7,7 @@ shift is rounded to a tooth. Rays nearer the horizontal do the same with columns
 """
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from glmimaging._base.arrays import Array, Shape, device_of, like, namespace, to
 from glmimaging.operators.base import Operator
 
 if TYPE_CHECKING:
-    from glmimaging.operators.fan_beam import FanBeam
+    from glmimaging.cpu.radon import RadonKernels
 
 PHASES = 8
 REACH = 2  # pixels along a row, to either side, from which a ray draws
@@ -34,12 +35,34 @@ class View(NamedTuple):
     rays: np.ndarray  # the entry of the flat sinogram to which each ray adds
 
 
-class Views:
-    """An operator's views, with their copies on devices."""
+class Beams(NamedTuple):
+    """A scanner's rays, sorted into parallel views. A ray of a fan has a share in two of them."""
 
-    def __init__(self, on_host: list[View]) -> None:
-        self.on_host = on_host
+    angles: np.ndarray  # of the views, in radians
+    first_rays: np.ndarray  # where each view's rays begin in the arrays below, and the last end
+    distances: np.ndarray  # from the axis, with a sign
+    shares: np.ndarray
+    rays: np.ndarray  # the entry of the flat sinogram to which each ray adds
+
+
+class Views:
+    """The forms in which an operator's rays are used. Each is made when it is first needed."""
+
+    def __init__(self, shape: Shape, beams: Beams) -> None:
+        self.shape, self.beams = shape, beams
         self._copies: dict[str, list[View]] = {}
+
+    @cached_property
+    def on_host(self) -> list[View]:
+        angles, first_rays, *of_rays = self.beams
+        parts = (np.split(each, first_rays[1:-1]) for each in of_rays)
+        return [_view(self.shape, *each) for each in zip(angles, *parts, strict=True)]
+
+    @cached_property
+    def kernels(self) -> "RadonKernels":
+        from glmimaging.cpu.radon import RadonKernels  # Numba is slow to import
+
+        return RadonKernels(self.shape, self.beams)
 
     def beside(self, x: Array) -> list[View]:
         if (device := device_of(x)) is None:
@@ -52,10 +75,44 @@ class Views:
         return self._copies[device]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Views, (self.on_host,)
+        return Views, (self.shape, self.beams)
 
 
-class Radon(Operator):
+class Projection(Operator):
+    """What the parallel beam and the fan share. NumPy's float32 takes the compiled kernels."""
+
+    angles: np.ndarray
+
+    def __init__(self, shape: Shape, out_shape: Shape, beams: Beams) -> None:
+        super().__init__(shape, out_shape)
+        self._views = Views(shape, beams)
+
+    def apply(self, x: Array) -> Array:
+        if _suits_kernels(x):
+            return self._views.kernels.apply(x, np.empty((len(x), *self.out_shape), np.float32))
+        views = self._views.beside(x)
+        sinograms = namespace(x).zeros(
+            (len(x), math.prod(self.out_shape)), dtype=x.dtype, device=x.device
+        )
+        rays = namespace(x).concat([view.rays for view in views])
+        _add_at(sinograms, rays, namespace(x).concat([project(x, view) for view in views], axis=1))
+        return sinograms.reshape(-1, *self.out_shape)
+
+    def apply_adjoint(self, y: Array) -> Array:
+        rays = y.reshape(len(y), math.prod(self.out_shape))
+        if _suits_kernels(y):
+            total = np.zeros((len(y), *self.in_shape), np.float32)
+            self._views.kernels.add_adjoint(rays, total)
+            return total
+        views = self._views.beside(y)
+        return sum(back_project(rays[:, view.rays], view, self.in_shape) for view in views)
+
+    def _preconditioner_diagonal(self, weights: Array) -> Array:
+        # Near the geometric mean of the diagonal and the largest eigenvalue, as for a blur.
+        return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)
+
+
+class Radon(Projection):
     """Line integrals of the bilinearly interpolated image, as ``skimage.transform.radon``.
 
     The output has shape ``(detectors, len(angles))``. Detectors are one pixel apart, and the axis
@@ -86,26 +143,27 @@ class Radon(Operator):
         self.angles, shape, detectors, self.rotation_axis = checked_geometry(
             angles, shape, detectors, rotation_axis
         )
-        super().__init__(shape, (detectors, len(self.angles)))
-        positions = np.arange(detectors) - self.rotation_axis
-        rays = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
-        radians = enumerate(np.deg2rad(self.angles))
-        self._views = Views([parallel_view(shape, positions, a, rays[:, i]) for i, a in radians])
-
-    def apply(self, x: Array) -> Array:
-        return namespace(x).stack([project(x, view) for view in self._views.beside(x)], axis=2)
-
-    def apply_adjoint(self, y: Array) -> Array:
-        views = enumerate(self._views.beside(y))
-        return sum(back_project(y[:, :, index], view, self.in_shape) for index, view in views)
-
-    def _preconditioner_diagonal(self, weights: Array) -> Array:
-        # Near the geometric mean of the diagonal and the largest eigenvalue, as for a blur.
-        return 0.8 * math.sqrt(max(self.in_shape)) * self.apply_adjoint(weights)
+        count = len(self.angles)
+        beams = Beams(
+            np.deg2rad(self.angles),
+            detectors * np.arange(count + 1),
+            np.tile(np.arange(detectors) - self.rotation_axis, count),
+            np.ones(detectors * count, np.float32),
+            np.arange(detectors * count).reshape(detectors, count).T.ravel(),
+        )
+        super().__init__(shape, (detectors, count), beams)
 
 
-def views_of(operator: "Radon | FanBeam") -> list[View]:
+def views_of(operator: Projection) -> list[View]:
     return operator._views.on_host
+
+
+def kernels_of(operator: Projection) -> "RadonKernels":
+    return operator._views.kernels
+
+
+def _suits_kernels(array: Array) -> bool:
+    return isinstance(array, np.ndarray) and array.dtype == np.float32
 
 
 def checked_geometry(
@@ -149,15 +207,26 @@ def checked_rotation_axis(rotation_axis: Any, detectors: int) -> float:
     return float(axis)
 
 
-def parallel_view(shape: Shape, positions: np.ndarray, angle: float, rays: np.ndarray) -> View:
-    """The rays that pass the axis at the distances `positions`, at `angle` in radians."""
+def slant(angle: float) -> tuple[bool, float, float]:
+    """Whether a view sums columns, and the cosine and the tangent of its rays' tilt."""
     # The pixel i rows and j columns from the centre lies on the ray at j cos - i sin.
-    rows, along, across = shape[0], math.cos(angle), -math.sin(angle)
-    columns = shape[1]
+    along, across = math.cos(angle), -math.sin(angle)
     if by_columns := abs(across) > abs(along):
-        rows, columns, along, across = columns, rows, across, along
-    slope = across / along
-    row_starts = np.rint(PHASES * ((np.arange(rows) - rows // 2) * slope - columns // 2))
+        along, across = across, along
+    return by_columns, along, across / along
+
+
+def first_teeth(rows: int, columns: int, slope: Any) -> np.ndarray:
+    """Where each row's first pixel falls on the comb, counted from the axis."""
+    return np.rint(PHASES * ((np.arange(rows) - rows // 2) * slope - columns // 2))
+
+
+def _view(
+    shape: Shape, angle: float, positions: np.ndarray, shares: np.ndarray, rays: np.ndarray
+) -> View:
+    by_columns, along, slope = slant(angle)
+    rows, columns = shape[::-1] if by_columns else shape
+    row_starts = first_teeth(rows, columns, slope)
     centres = PHASES * positions / along
     ray_starts = np.floor(centres) - (TAPS // 2 - 1)
     distances = (ray_starts[:, None] + np.arange(TAPS) - centres[:, None]) / PHASES
@@ -167,7 +236,7 @@ def parallel_view(shape: Shape, positions: np.ndarray, angle: float, rays: np.nd
         by_columns,
         (row_starts - first).astype(np.int64),
         (ray_starts - first).astype(np.int64),
-        (_footprint(distances, abs(slope)) / abs(along)).astype(np.float32),
+        (_footprint(distances, abs(slope)) / abs(along)).astype(np.float32) * shares[:, None],
         math.ceil((last - first) / PHASES),
         rays,
     )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from glmimaging.operators import Convolution, FanBeam, Fourier, Operator, Radon
+from glmimaging.operators import Convolution, FanBeam, Fourier, Operator
 from glmimaging.operators.convolution import kernel_margins
 from glmimaging.operators.padding import Padding
-from glmimaging.operators.radon import PHASES, TAPS, View, back_project, views_of
+from glmimaging.operators.radon import PHASES, TAPS, Projection, View, back_project, views_of
 from glmimaging.operators.structure import family_of
 from glmimaging.system.majorant import one_channel
 
@@ -20,7 +20,7 @@ def exact_diagonal(operator: Operator, weights: np.ndarray) -> np.ndarray:
     planes, family = weights.reshape(-1, *single.out_shape), family_of(single)
     if family is Convolution:
         diagonal = _of_blur(single, planes)
-    elif family in (Radon, FanBeam):
+    elif family is Projection:
         diagonal = _of_projector(single, planes.reshape(len(planes), -1))
     elif family is Fourier:
         diagonal = _of_fourier(single, planes)
@@ -51,7 +51,7 @@ def _of_fourier(operator: Fourier, weights: np.ndarray) -> np.ndarray:
     return means * operator.apply_adjoint(operator.apply(ones))
 
 
-def _of_projector(operator: Radon | FanBeam, weights: np.ndarray) -> np.ndarray:
+def _of_projector(operator: Projection, weights: np.ndarray) -> np.ndarray:
     views, shape = views_of(operator), operator.in_shape
     squares = (view._replace(ray_weights=view.ray_weights**2) for view in views)
     diagonal: Any = sum(back_project(weights[:, view.rays], view, shape) for view in squares)

@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 
 from glmimaging._base.arrays import Array, Constant, namespace
-from glmimaging.operators import DCT, Convolution, FanBeam, Fourier, Operator, Radon
+from glmimaging.operators import DCT, Convolution, Fourier, Operator
 from glmimaging.operators.per_channel import PerChannel
+from glmimaging.operators.radon import Projection
 from glmimaging.operators.reshaped import Reshaped
 from glmimaging.operators.structure import family_of
 
@@ -20,7 +21,7 @@ ROUNDING = 1e-9  # of an operator's largest response
 
 # Operators whose A^T A is diagonal, and those that have no negative entry.
 _KEEP_PIXELS_APART: tuple[type[Operator], ...] = (DCT, Fourier)
-_NON_NEGATIVE: tuple[type[Operator], ...] = (Radon, FanBeam)
+_NON_NEGATIVE: tuple[type[Operator], ...] = (Projection,)
 
 
 def one_channel(operator: Operator) -> Operator:

@@ -12,11 +12,12 @@ from torch import Tensor
 
 from glmimaging._base.arrays import Shape
 from glmimaging.cpu.convolution import lines_of as factors_of
-from glmimaging.operators import Convolution, FanBeam, FilterBank, Operator, Radon
+from glmimaging.operators import Convolution, FilterBank, Operator
 from glmimaging.operators.convolution import kernel_margins
 from glmimaging.operators.filter_bank import windows_of
 from glmimaging.operators.padding import Padding
 from glmimaging.operators.per_channel import PerChannel
+from glmimaging.operators.radon import Projection
 from glmimaging.operators.structure import family_of
 from glmimaging.system.majorant import one_channel
 from glmimaging.triton.launch import new, packed, upload
@@ -95,7 +96,7 @@ def _blur_axes(blur: Convolution) -> list[Axis]:
 def _stages_of(operator: Operator, device: torch.device) -> Stages | None:
     single: Any = one_channel(operator)
     family, planes = family_of(single), math.prod(operator.in_shape) // math.prod(single.in_shape)
-    if family in (Radon, FanBeam):
+    if family is Projection:
         return Projector(single, planes, device)
     if family is Convolution and single.kernel.size <= MOST_TAPS:
         axes = [each_place(planes), *_blur_axes(single)]

@@ -14,7 +14,8 @@ import torch
 from torch import Tensor
 
 from glmimaging._base.arrays import to_numpy
-from glmimaging.operators import DCT, Convolution, FanBeam, Fourier, Identity, Radon
+from glmimaging.operators import DCT, Convolution, Fourier, Identity
+from glmimaging.operators.radon import Projection
 from glmimaging.operators.structure import family_of
 from glmimaging.system.control import VISITS, Visits, passes_between_visits
 from glmimaging.system.local import LocalModel
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from glmimaging.triton.backend import TritonBackend
 
 # Operators that upload nothing after their first call.
-RECORDABLE = Identity, Convolution, DCT, Fourier, Radon, FanBeam
+RECORDABLE = Identity, Convolution, DCT, Fourier, Projection
 
 
 class TritonPixelUpdates(PixelUpdates):

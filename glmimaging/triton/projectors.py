@@ -13,7 +13,7 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from glmimaging.operators import FanBeam, Radon, radon
+from glmimaging.operators import radon
 from glmimaging.triton.launch import Launcher, kernel, my_share, upload
 from glmimaging.triton.tables import KIND_BITS, Gather, Table
 
@@ -25,7 +25,7 @@ RAYS_ON_GPU = 64  # in a block; there are few, and each is much work
 class Projector:
     """The geometry on the device, for arrays that hold `planes` images for each chain."""
 
-    def __init__(self, operator: Radon | FanBeam, planes: int, device: torch.device) -> None:
+    def __init__(self, operator: radon.Projection, planes: int, device: torch.device) -> None:
         views, (height, width) = radon.views_of(operator), operator.in_shape
         self.planes, self.shape, self.out_shape = planes, operator.in_shape, operator.out_shape
         ends = np.cumsum([radon.PHASES * view.length for view in views])

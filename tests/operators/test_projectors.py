@@ -65,3 +65,27 @@ def test_a_problem_recovers_ellipses_from_their_exact_integrals(distance):
 def test_impossible_geometry_is_refused(given, cause):
     with pytest.raises(ValueError, match=cause):
         FanBeam([0, 90], (8, 8), **given)
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [
+        Radon(np.arange(0, 361, 15), (300, 70), detectors=333, rotation_axis=100.3),
+        Radon([0, 45, 91], (1, 3)),
+        Radon([30], (9, 9), detectors=200, rotation_axis=2),
+        FanBeam(ANGLES[::5], (20, 77), 90),
+    ],
+    ids=["strips and shared combs", "one row", "rays that miss", "fan"],
+)
+def test_single_precision_is_compiled_and_agrees_with_double(operator, monkeypatch):
+    rng = np.random.default_rng(0)
+    x, y = (rng.normal(size=(2, *shape)) for shape in (operator.in_shape, operator.out_shape))
+    expected = operator.apply(x), operator.apply_adjoint(y), operator.apply_gram(x, y**2)
+    monkeypatch.delattr(gi.operators.radon, "project")
+    monkeypatch.delattr(gi.operators.radon, "back_project")
+    x, y = np.asfortranarray(x, np.float32), np.asfortranarray(y, np.float32)
+    x.flags.writeable = y.flags.writeable = False
+    found = operator.apply(x), operator.apply_adjoint(y), operator.apply_gram(x, y**2)
+    for single, double in zip(found, expected, strict=True):
+        assert single.dtype == np.float32
+        np.testing.assert_allclose(single, double, atol=2e-6 * abs(double).max())

@@ -28,14 +28,14 @@ def check_kernels(operator, rng, weights=None):
     for _ in range(2):  # the second round sees what the first left in the work arrays
         x = rng.standard_normal((2, *operator.in_shape), np.float32)
         y = rng.standard_normal((2, *operator.out_shape), np.float32)
-        assert_close(kernels.apply(x, np.empty_like(y).reshape(2, -1)), operator(x))
+        assert_close(kernels.apply(x, np.empty_like(y).reshape(2, -1)), operator(x.astype(float)))
         total = x.copy()
         kernels.add_adjoint(y.reshape(2, -1).copy(), total.reshape(2, -1))
-        assert_close(total, x + operator.H(y))
+        assert_close(total, x + operator.H(y.astype(float)))
         w = abs(y) if weights is None else np.broadcast_to(weights, y.shape).astype(np.float32)
         total = x.copy()
         gram(w)(x, total)
-        assert_close(total, x + operator.apply_gram(x, w))
+        assert_close(total, x + operator.apply_gram(x.astype(float), w))
 
 
 @quick
