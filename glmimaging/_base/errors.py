@@ -24,6 +24,7 @@ class UnitsWarning(UserWarning):
 
 # Each thread has its own, which is not so of `warnings.catch_warnings`.
 _RECORD: ContextVar[list[Warning] | None] = ContextVar("record", default=None)
+_IS_SPOKEN: ContextVar[bool] = ContextVar("is_spoken", default=True)
 
 
 @contextmanager
@@ -37,6 +38,16 @@ def recorded_warnings() -> Iterator[list[Warning]]:
         _RECORD.reset(token)
 
 
+@contextmanager
+def unspoken() -> Iterator[None]:
+    """Meanwhile this thread's warnings are only recorded, for a caller that tells of them."""
+    token = _IS_SPOKEN.set(False)
+    try:
+        yield
+    finally:
+        _IS_SPOKEN.reset(token)
+
+
 def texts_of(record: list[Warning], category: type[Warning] = Warning) -> list[str]:
     """Each once, in their order."""
     return list(dict.fromkeys(str(each) for each in record if isinstance(each, category)))
@@ -46,6 +57,8 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     if (record := _RECORD.get()) is not None:
         record.append(category(message))
+    if not _IS_SPOKEN.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "glmimaging":
         level, frame = level + 1, frame.f_back

@@ -49,9 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with voice.speaking_to("command"), messages.printed():
             return arguments.run(arguments) or 0
-    except KeyboardInterrupt:
-        resumes = getattr(arguments, "checkpoint", None)
-        messages.fail("interrupted" + ("; the same command resumes the run" if resumes else ""))
+    except KeyboardInterrupt as interruption:
+        messages.fail("; ".join(["interrupted", *getattr(interruption, "__notes__", ())]))
         return _INTERRUPTED
     except errors.USER_ERRORS as error:
         messages.fail(errors.one_line(error))

@@ -22,6 +22,7 @@ from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
 from glmimaging.io.formats import FORMATS
 from glmimaging.io.former_plans import plan_of_settings
 from glmimaging.io.plain import strict_json
+from glmimaging.io.redrawing import can_be_redrawn, redrawn
 from glmimaging.io.refusal import Refusal
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
@@ -63,6 +64,7 @@ class _Header(msgspec.Struct):
     optional: list[str]
     settings: dict[str, Any]
     is_gaussian: bool = False
+    is_redrawn: bool = False
 
 
 def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
@@ -76,7 +78,8 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
             "use write(folder), and for a figure or the numbers use report(path)"
         )
     diagnostics, mean = result.diagnostics, to_numpy(result.mean)
-    record = record_of(result)
+    record, is_redrawn = record_of(result), can_be_redrawn(result)
+    draws = None if is_redrawn else record.draws
     optional = {
         "observation": record.observation,
         "naive": record.naive,
@@ -91,9 +94,10 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
         "check": dataclasses.asdict(result.check),
         "warnings": result.warnings,
         "hyperparameters": list(result.hyperparameters),
-        "optional": [k for k, v in (optional | {"samples": record.draws}).items() if v is not None],
+        "optional": [k for k, v in (optional | {"samples": draws}).items() if v is not None],
         "settings": result.settings,
         "is_gaussian": record.is_gaussian,
+        "is_redrawn": is_redrawn,
     }
     arrays = {
         "header": strict_json(header),
@@ -104,16 +108,16 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
         **{f"hyperparameter_{name}": value for name, value in result.hyperparameters.items()},
         "preview": record.preview,
         **optional,
-        "chain_lengths": None if record.draws is None else record.draws.counts,
+        "chain_lengths": None if draws is None else draws.counts,
     }
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, value in arrays.items():
             if value is not None:
                 array = to_numpy(value)
                 _write_entry(archive, name, array.shape, array.dtype, [array])
-        if record.draws is not None:
+        if draws is not None:
             shape = (len(result), *mean.shape)
-            _write_entry(archive, "samples", shape, mean.dtype, record.draws.batches())
+            _write_entry(archive, "samples", shape, mean.dtype, draws.batches())
 
 
 def _write_entry(
@@ -194,6 +198,8 @@ def _read(archive: zipfile.ZipFile) -> Samples:
     )
     if "predicted" in optional:
         add_to_record(result, predicted=_read_array(archive, "predicted"))
+    if header.is_redrawn:
+        add_to_record(result, draws=redrawn(result))
     return result
 
 

@@ -10,7 +10,8 @@ from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import channel_axes, magnitude
 from glmimaging.results.quantiles import interval_blocks
-from glmimaging.results.result import Samples, data_range_of, psnr, record_of
+from glmimaging.results.result import Samples, data_range_of, record_of
+from glmimaging.results.truth import psnr
 
 SCORES = ("psnr", "naive_psnr", "gain", "ssim", "coverage")
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)

@@ -1,29 +1,27 @@
 """What sampling returns."""
 
 import copy
-import math
 import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base import errors, validation, voice
+from glmimaging._base import errors, validation
 from glmimaging._base.arrays import Array, to_device, to_numpy
 from glmimaging.chains.memory import require_room_for_copy
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import NO_DATA, ModelCheck
-from glmimaging.diagnostics.intervals import warn_of_too_few_draws
 from glmimaging.plan import Plan
 from glmimaging.results.arviz_export import to_arviz
 from glmimaging.results.derived import derive
 from glmimaging.results.draws import Draws, DrawsOnDemand
-from glmimaging.results.quantiles import interval_blocks
+from glmimaging.results.intervals import of_draws, of_gaussian
 from glmimaging.results.record import Record
+from glmimaging.results.truth import checked_truth, psnr
 
 _LAYOUT_SETTINGS = ("channel_axis", "spacing")
 
@@ -104,21 +102,10 @@ class Samples:
             ``(1 + level) / (1 - level)`` draws: 19 for 0.9, and 199 for 0.99.
         """
         level = validation.probability("level", level)
-        mean, std = to_numpy(self.mean), to_numpy(self.std)
-        is_complex = np.iscomplexobj(mean)
         if (draws := self._record.tallied) is None:
-            spread = std / math.sqrt(2) if is_complex else std
-            half_width = -NormalDist().inv_cdf((1 - level) / 2) * spread
-            centre = np.abs(mean) if is_complex else mean
-            low, high = centre - half_width, centre + half_width
-            limits = (0.0, math.inf) if is_complex else _limits_of(self.plan)
-            low, high = np.clip(low, *limits), np.clip(high, *limits)
+            low, high = of_gaussian(to_numpy(self.mean), to_numpy(self.std), level, self.plan)
         else:
-            warn_of_too_few_draws(len(self), level)
-            bounds = np.empty((2, mean.size), std.dtype)
-            for block, found in interval_blocks(draws, [level]):
-                bounds[:, block] = found[0]
-            low, high = bounds.reshape(2, *mean.shape)
+            low, high = of_draws(draws, level, to_numpy(self.std))
         return to_device(low, self._device), to_device(high, self._device)
 
     def measure(
@@ -222,7 +209,8 @@ class Samples:
 
     def psnr(self, ground_truth: Any) -> float:
         """The peak signal-to-noise ratio of the mean in dB, with `data_range` as the peak."""
-        return psnr(to_numpy(self.mean), checked_truth(self, ground_truth), data_range_of(self))
+        truth = checked_truth(ground_truth, self.mean, self.settings)
+        return psnr(to_numpy(self.mean), truth, data_range_of(self))
 
     def report(
         self, path: str | os.PathLike[str], ground_truth: Any = None, *, title: str | None = None
@@ -353,6 +341,11 @@ class Samples:
         """Otherwise `numpy.mean` and `numpy.std` would take the attributes for methods."""
         return function(*map(_as_draws, args), **{k: _as_draws(v) for k, v in kwargs.items()})
 
+    def __copy__(self) -> "Samples":
+        """It keeps the problem, which a pickle leaves out."""
+        vars(twin := object.__new__(type(self))).update(vars(self))
+        return twin
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_record": self._record._replace(problem=None)}
 
@@ -386,35 +379,3 @@ def _as_draws(value: Any) -> Any:
 
 def data_range_of(result: Samples) -> float:
     return result.settings.get("data_range", 1.0)
-
-
-def _limits_of(plan: Plan) -> tuple[float, float]:
-    """Between which every draw lies."""
-    low, high = plan.value("bounds") or (None, None)
-    lows = [each for each in (low, getattr(plan.value("noise"), "floor", None)) if each is not None]
-    return max(lows, default=-math.inf), math.inf if high is None else high
-
-
-def checked_truth(result: Samples, ground_truth: Any) -> np.ndarray:
-    truth = validation.numeric_array("ground_truth", ground_truth, allow_complex=True)
-    shape = tuple(result.mean.shape)
-    if truth.shape != shape:
-        raise ValueError(f"ground_truth has shape {truth.shape}, not the image's {shape}")
-    validation.require_finite("ground_truth", truth)
-    truth = truth.astype(np.complex128 if np.iscomplexobj(truth) else np.float64)
-    theirs, ours = np.abs(truth).max(), np.abs(to_numpy(result.mean)).max()
-    too_large = theirs > 20 * max(ours, data_range_of(result))
-    too_small = 0 < 20 * theirs < min(ours, data_range_of(result))
-    if "data_range" in result.settings and (too_large or too_small):
-        name = voice.option("ground_truth")
-        errors.warn(
-            f"The units look mixed up: {name} reaches {theirs:.4g} and the mean "
-            f"{ours:.4g}; give {name} in the units of the result.",
-            errors.UnitsWarning,
-        )
-    return truth
-
-
-def psnr(estimate: np.ndarray, truth: np.ndarray, peak: float) -> float:
-    mean_square = float(np.mean(np.abs((estimate - truth) / peak) ** 2))
-    return -10 * math.log10(mean_square) if mean_square else math.inf

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging import priors
-from glmimaging._base import voice
+from glmimaging._base import errors, voice
 from glmimaging.image import Image
 from glmimaging.io.priors import read_prior
 from glmimaging.noise import CorrelatedNoise, PhotonNoise, noise_model
+from glmimaging.plan import Plan
 from glmimaging.priors.base import replaced
 from glmimaging.priors.gradient import GradientPrior
 from glmimaging.workflow.companions import number_or_map
@@ -16,6 +17,7 @@ from glmimaging.workflow.options import Options
 from glmimaging.workflow.values import PRIORS, is_word
 
 _CAMERA = ("gain", "offset", "read_std")
+_OF_CHAINS = ("chains", "burn_in", "checkpoint", "scheduler")
 
 
 def takes_one_level(kind: Any) -> bool:
@@ -68,6 +70,18 @@ def stated_prior(options: Options, spacing: tuple[float, ...] | None = None) -> 
     if options.spacing:
         raise ValueError(f"{voice.option('spacing')} needs a gradient prior, which this is not")
     return prior
+
+
+def warn_of_idle_options(plan: Plan, options: Options) -> None:
+    """Those that steer chains. With tiles, a checkpoint and a scheduler serve the tiles."""
+    names = [name for name in _OF_CHAINS[: 2 if "tile" in plan else 4] if name in options.stated()]
+    if names and isinstance(plan.value("prior"), priors.NetworkPrior):
+        errors.warn(
+            f"The network gives its posterior at once and runs no chains, so it makes no use of "
+            f"{' or '.join(map(voice.option, names))}. To sample by chains, name another prior, "
+            f"as with {voice.option('prior', 'gmm')}.",
+            UserWarning,
+        )
 
 
 def _voxel_shape(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:

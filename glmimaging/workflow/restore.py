@@ -20,11 +20,12 @@ from glmimaging.workflow.companions import truth_in_units_of
 from glmimaging.workflow.identity import Identity, identity_of
 from glmimaging.workflow.inputs import in_memory, title_of
 from glmimaging.workflow.matching import matched_to
+from glmimaging.workflow.model import warn_of_idle_options
 from glmimaging.workflow.options import Options, checked_options
 from glmimaging.workflow.planning import planned_run
 from glmimaging.workflow.regions import add_regions, stated_regions
 from glmimaging.workflow.repeating import chosen_options
-from glmimaging.workflow.resuming import resumes
+from glmimaging.workflow.resuming import promising_to_resume, resumes
 from glmimaging.workflow.writing import Origin, folder_for, write_results
 
 log = logging.getLogger("glmimaging.restore")
@@ -112,7 +113,8 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
         else:
             for line in chosen_options(run.plan, options):
                 log.info("%s: %s", title or "the input", line)
-        with connected(options.scheduler) as executor:
+        warn_of_idle_options(run.plan, options)
+        with connected(options.scheduler) as executor, promising_to_resume(options.checkpoint):
             result = run.sample(executor)
         add_regions(result, request)
         truth = None

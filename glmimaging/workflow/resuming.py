@@ -1,8 +1,11 @@
 """What a checkpoint says about the options under which its run began."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
+from glmimaging._base import voice
 from glmimaging.chains.checkpoint import stored_run
 from glmimaging.stored_plan import plan_from
 from glmimaging.workflow.options import Options
@@ -10,6 +13,18 @@ from glmimaging.workflow.options import Options
 
 def resumes(options: Options) -> bool:
     return options.checkpoint is not None and options.checkpoint.is_file()
+
+
+@contextmanager
+def promising_to_resume(saved: Path | None) -> Iterator[None]:
+    """Ctrl-C says that the run can go on, if anything has been `saved` by then."""
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        if saved is not None and saved.exists():
+            call = "command" if voice.current() == "command" else "call"
+            interruption.add_note(f"the same {call} resumes the run")
+        raise
 
 
 def as_it_began(options: Options) -> Options:

@@ -35,6 +35,10 @@ class Origin:
     report: tuple[str, ...] = DEFAULT_REPORTS
     dtype: str | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle may be passed on, and the folders of an input may name a patient."""
+        return vars(self) | {"inputs": []}
+
 
 def report_names(formats: tuple[str, ...]) -> list[str]:
     return [f"report.{suffix}" for suffix in dict.fromkeys([*formats, "json"])]
