@@ -29,6 +29,7 @@ test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/glmimaging doctor
 	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
 	$(LOWEST)/bin/pytest -m "not triton" tests/io tests/image tests/test_own_classes.py \
+		tests/operators/test_mri_transforms.py \
 		tests/chains/test_workers.py \
 		tests/test_sampling.py::test_export_to_arviz_keeps_the_chains_apart \
 		tests/chains/test_checkpoint_format.py \

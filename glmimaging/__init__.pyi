@@ -35,6 +35,7 @@ from .problems import DenoisingProblem as DenoisingProblem
 from .problems import InpaintingProblem as InpaintingProblem
 from .problems import InverseProblem as InverseProblem
 from .problems import MRIProblem as MRIProblem
+from .problems import NonCartesianMRIProblem as NonCartesianMRIProblem
 from .problems import Problem as Problem
 from .problems import SuperResolutionProblem as SuperResolutionProblem
 from .problems import TomographyProblem as TomographyProblem

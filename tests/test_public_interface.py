@@ -37,6 +37,7 @@ ARGUMENTS = {
     gi.InverseProblem: [ONES],
     gi.Mistake: ["finding", "remedy"],
     gi.MRIProblem: [ONES],
+    gi.NonCartesianMRIProblem: [[(4, 4)]],
     gi.ProductOfExperts: [[gi.Term(ONES, factors.Normal())]],
     gi.SuperResolutionProblem: [2],
     gi.Term: [ONES, factors.Normal()],
@@ -55,6 +56,7 @@ ARGUMENTS = {
     operators.Identity: [8],
     operators.Mask: [ONES],
     operators.Matrix: [ONES],
+    operators.NonuniformFourier: [[(4, 4)], (8, 8)],
     operators.Radon: [[0, 90], (8, 8)],
     operators.Stack: [[ONES]],
 }

@@ -10,6 +10,8 @@ KERNEL_REACH = 1000  # pixels: the radius of a disk, and the length of a motion
 SCENE_PIXELS, SCENE_TO_IMAGE = 2**20, 64  # a kernel may not widen the scene beyond both
 MASK_ENTRIES = 2**28
 SPOKES = 20_000
+TRAJECTORY_SAMPLES = 2**26
+OFF_GRID_SIDE, OFF_GRID_PIXELS = 4096, 2**25  # a product works on twice each side, for each coil
 
 IMAGE_VALUES, OPERATOR_VALUES = 2**31 - 1, 2**40
 SAMPLES, CHAINS, BURN_IN = 10**7, 10**5, 10**9

@@ -66,8 +66,8 @@ def of_prior(evidence: Evidence) -> str:
 def geometry(evidence: Evidence) -> str:
     return {
         "image": "the kernel (its width, orientation and centre) and the boundary",
-        "k-space": f"the mask, the centring of k-space and {option('coil_maps')}, and whether the "
-        f"image has a phase, which needs {option('complex_image', True)}",
+        "k-space": f"the mask or trajectory, the centring of k-space and {option('coil_maps')}, "
+        f"and whether the image has a phase, which needs {option('complex_image', True)}",
         "sinogram": f"the angles (their unit, order and direction) and {option('rotation_axis')}",
     }.get(evidence.domain, "the operator and the mask")
 

@@ -23,6 +23,10 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "linear_light": ("", "the blur acted before sRGB's curve (default: if the file is sRGB)"),
         "prepare": ("", "find the data's layout, geometry and noise (default: yes)"),
+        "trajectory": (
+            "FILE",
+            "of radial or spiral k-space, as BART writes it (default: the file's)",
+        ),
         "coil_maps": ("FILE", "sensitivities, coils first (default: found)"),
         "coil_axis": ("AXIS", "or none (default: found)"),
         "complex": ("", "whether the image has a phase (default: found)"),
@@ -38,7 +42,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         "flats": ("FILE", "counts with no object"),
         "darks": ("FILE", "counts with no beam"),
         "bin": ("N", "average so many detectors"),
-        "size": ("N", "the image's side, which sets --bin (default: found)"),
+        "size": ("N", "the image's side, which in CT sets --bin (default: found)"),
         "insist": ("", "sample the model as it is stated, though the data shows a mistake"),
     },
     "noise and prior": {

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import cast
 
 import numpy as np
 
 from glmimaging.cpu.convolution import ConvolutionKernels
 from glmimaging.cpu.operators import NumpyKernels, kernels_for
-from glmimaging.operators import Fourier, Operator
-from glmimaging.operators.fourier import circulant_product
+from glmimaging.operators import Operator
+from glmimaging.operators.coils import CoilOperator, gram_product
 from glmimaging.operators.structure import family_of
 from glmimaging.system.majorant import one_channel
 
@@ -28,8 +27,8 @@ class Gram:
         operator, kernels = self._operator, self._kernels
         weights = weights.reshape(-1, *operator.out_shape)
         product: Callable[..., np.ndarray] = partial(operator.apply_gram, weights=weights)
-        if family_of(operator) is Fourier and np.array_equal(weights[:, 0], weights[:, 1]):
-            product = circulant_product(cast(Fourier, operator), weights[:, 0])
+        if isinstance(operator, CoilOperator) and family_of(operator):
+            product = gram_product(operator, weights)
         flat_weights = weights.reshape(len(weights), -1)
         if isinstance(kernels, ConvolutionKernels):
             return partial(kernels.add_gram, kernels.placed(flat_weights))

@@ -6,6 +6,7 @@ other functions are those steps, and `prepare_psf` makes a kernel of a measured 
 
 from glmimaging.instruments.coils import estimate_coil_maps, estimate_coil_noise
 from glmimaging.instruments.mri import prepare_mri
+from glmimaging.instruments.off_grid import prepare_non_cartesian_mri
 from glmimaging.instruments.psf import prepare_psf
 from glmimaging.instruments.rotation_axis import find_rotation_axis
 from glmimaging.instruments.tomography import prepare_tomography
@@ -17,6 +18,7 @@ __all__ = [
     "find_rotation_axis",
     "line_integrals",
     "prepare_mri",
+    "prepare_non_cartesian_mri",
     "prepare_psf",
     "prepare_tomography",
 ]

@@ -15,6 +15,8 @@ WEAKEST_SIGNAL = 0.01  # of the calibration's largest singular value
 POWER_STEPS = 24
 FEWEST_MIXTURES, KEPT_SIGNAL = 8, 0.99  # of many coils, and of their power
 SAMPLES_FOR_EACH_COIL = 30  # that a covariance needs
+SILENT = 0.1  # of the power at the rim
+STRETCH = 16  # samples of a readout
 STEEPEST_NOISE = 2.0  # the power halfway out in k-space over that at the rim; an image's is about 8
 
 
@@ -38,20 +40,43 @@ def estimate_coil_noise(kspace: Any) -> np.ndarray:
     mask = np.asarray(kspace.any(axis=0))
     offsets = np.meshgrid(*(np.arange(n) / n - 0.5 for n in mask.shape[-2:]), indexing="ij")
     radii = np.broadcast_to(np.hypot(*offsets), mask.shape)[mask]
-    fewest = min(SAMPLES_FOR_EACH_COIL * len(kspace), len(radii) // 4 + 1)
+    air = [_air_along_lines(kspace, mask, axis) for axis in (-2, -1)]
+    return _noise_of(kspace[:, mask], radii, air)
+
+
+def noise_along_readouts(kspace: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """`estimate_coil_noise` off the grid. The readouts lie along the last axis."""
+    mask = np.asarray(kspace.any(axis=0))
+    radii = np.broadcast_to(radii, mask.shape)
+    at_rim, in_air = (
+        _noise_of(kspace[:, mask], radii[mask], air)
+        for air in ([], [_air_along_readouts(kspace, radii)])
+    )
+    # Data that was resampled from a grid has noise only within the field of view.
+    is_silent = len(kspace) > 1 and np.trace(in_air).real < SILENT * np.trace(at_rim).real
+    return at_rim if is_silent else in_air
+
+
+def _noise_of(values: np.ndarray, radii: np.ndarray, air: list[np.ndarray]) -> np.ndarray:
+    """From the outermost `values`, unless some of the `air` is quieter."""
+    fewest = min(SAMPLES_FOR_EACH_COIL * len(values), len(radii) // 4 + 1)
     count = max(fewest, len(radii) // 8)
     outwards = np.argsort(radii, stable=True)
-    rim = kspace[:, mask][:, outwards[-count:]]
-    found = [_air_along_lines(kspace, mask, axis) for axis in (-2, -1)]
-    samples = min([rim, *(each for each in found if each.shape[1] >= fewest)], key=_power)
-    levels, vectors = np.linalg.eigh(samples @ samples.conj().T / (2 * samples.shape[1]))
-    # A dead or a repeated coil must not get an infinite weight.
-    levels = np.maximum(levels, 1e-6 * levels[-1])
+    rim = values[:, outwards[-count:]]
+    samples = min([rim, *(each for each in air if each.shape[1] >= fewest)], key=_power)
+    levels, vectors = np.linalg.eigh(covariance_of(samples))
     halfway = np.argsort(np.abs(radii - radii[outwards[-count:]].mean() / 2), stable=True)[:count]
-    if samples is rim and _power(kspace[:, mask][:, halfway]) > STEEPEST_NOISE * _power(rim):
+    if samples is rim and _power(values[:, halfway]) > STEEPEST_NOISE * _power(rim):
         # The rim is mostly signal, which spares only the weakest mixtures of the coils.
         levels = np.minimum(levels, 3 * levels[len(levels) // 4])
     return (vectors * levels) @ vectors.conj().T
+
+
+def covariance_of(noise: np.ndarray) -> np.ndarray:
+    """Of the real or the imaginary part, from a row of samples for each coil."""
+    levels, vectors = np.linalg.eigh(noise @ noise.conj().T / (2 * noise.shape[1]))
+    # A dead or a repeated coil must not get an infinite weight.
+    return (vectors * np.maximum(levels, 1e-6 * levels[-1])) @ vectors.conj().T
 
 
 def _power(samples: np.ndarray) -> float:
@@ -72,6 +97,25 @@ def _air_along_lines(kspace: np.ndarray, mask: np.ndarray, axis: int) -> np.ndar
         1 + 4 / np.sqrt(outer[..., 0].size)
     )
     return outer[..., is_air].reshape(len(kspace), -1)
+
+
+def _air_along_readouts(kspace: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """A short stretch of a readout is straight, so its transform is a projection of the body.
+
+    Each half of the stretches says where the air is in the other, which keeps the sample unbiased.
+    """
+    count = kspace.shape[-1] // STRETCH
+    stretches = kspace[..., : count * STRETCH].reshape(len(kspace), -1, STRETCH)
+    distances = radii[..., : count * STRETCH].reshape(-1, STRETCH).min(axis=1)
+    is_used = (distances > radii.max() / 3) & np.all(stretches.any(axis=0), axis=1)
+    if np.count_nonzero(is_used) < 8:
+        return np.empty((len(kspace), 0))
+    taper = np.hanning(STRETCH + 2)[1:-1]
+    spectra = scipy.fft.fft(stretches[:, is_used] * taper / np.linalg.norm(taper))
+    halves = np.array_split(spectra, 2, axis=1)
+    quietest = [np.argsort(np.mean(np.abs(half) ** 2, axis=(0, 1))) for half in halves[::-1]]
+    air = (half[..., order[: STRETCH // 4]] for half, order in zip(halves, quietest, strict=True))
+    return np.concatenate(list(air), axis=1).reshape(len(kspace), -1)
 
 
 def strongest_mixtures(kspace: np.ndarray, sigma: float) -> np.ndarray:
@@ -108,13 +152,13 @@ def estimate_coil_maps(kspace: Any) -> np.ndarray:
     return np.stack([_espirit(each) for each in slices], axis=1).reshape(kspace.shape)
 
 
-def checked_kspace(kspace: Any, *, has_coils: bool = True) -> np.ndarray:
+def checked_kspace(kspace: Any, *, has_coils: bool = True, fewest_axes: int = 2) -> np.ndarray:
     """A complex copy with zero wherever an entry is NaN or masked."""
     values = np.ma.filled(kspace, 0) if np.ma.isMaskedArray(kspace) else kspace
     values = validation.numeric_array("kspace", values, allow_complex=True).astype(np.complex128)
     values[np.isnan(values)] = 0
     validation.require_finite("kspace", values)
-    if values.ndim < 2 + has_coils:
+    if values.ndim < fewest_axes + has_coils:
         axes = "coils, " * has_coils + "rows and columns"
         raise ValueError(f"kspace must have axes for {axes}, got the shape {values.shape}")
     if not values.any():
@@ -159,7 +203,8 @@ def _espirit(kspace: np.ndarray) -> np.ndarray:
 def _projection_by_lag(calibration: np.ndarray) -> np.ndarray:
     """The projection onto the windows that hold signal, as a convolution between the coils."""
     coils = len(calibration)
-    height, width = (min(WINDOW, side // 2) for side in calibration.shape[1:])
+    # The windows must far outnumber the entries of one, or they span too little of the signal.
+    height, width = (min(WINDOW, max(side // 3, 3)) for side in calibration.shape[1:])
     windows = np.lib.stride_tricks.sliding_window_view(calibration, (height, width), (1, 2))
     matrix = windows.transpose(3, 4, 0, 1, 2).reshape(height * width * coils, -1)
     vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)

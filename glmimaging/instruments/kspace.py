@@ -14,6 +14,12 @@ def to_images(kspace: np.ndarray) -> np.ndarray:
     return scipy.fft.fftshift(scipy.fft.ifft2(shifted, norm="ortho"), PLANE)
 
 
+def to_kspace(images: np.ndarray, axes: int = 2) -> np.ndarray:
+    last = range(-axes, 0)
+    shifted = scipy.fft.ifftshift(images, last)
+    return scipy.fft.fftshift(scipy.fft.fftn(shifted, axes=last, norm="ortho"), last)
+
+
 def peak_position(kspace: np.ndarray, axis: int) -> str | None:
     """Where the power lies along `axis`: at its "centre", at its "ends", or None for neither."""
     size = kspace.shape[axis]

@@ -51,17 +51,20 @@ def settled_residual(
     return residual, len(norms)
 
 
-def unexplained_noise(operator: Operator, y: np.ndarray, weights: np.ndarray) -> float | None:
+def unexplained_noise(
+    operator: Operator, y: np.ndarray, weights: np.ndarray, emphasis: np.ndarray | float = 1.0
+) -> float | None:
     """The level of the noise, in units of ``1 / weights``, from the data's own contradictions.
 
     No image explains them, so they hold the faults of the instrument's model as well as its noise.
     A second fit, with known noise added, shows how much of any noise is left over. None if that is
-    too little, as when the measurements are fewer than the pixels.
+    too little, as when the measurements are fewer than the pixels. An `emphasis` that evens out
+    the data's density shortens the fits.
     """
     weights = np.broadcast_to(weights, y.shape)
-    count = np.count_nonzero(weights)
-    own, steps = settled_residual(operator, y, weights)
     probe = np.random.default_rng(0).standard_normal(y.shape) / np.where(weights, weights, 1)
+    count, weights = np.sum((weights != 0) * np.square(emphasis)), weights * emphasis
+    own, steps = settled_residual(operator, y, weights)
     [with_probe] = deque(islice(residuals(operator, y + probe, weights), steps), maxlen=1)
     left_over = float(np.sum((with_probe - own) ** 2))
     return math.sqrt(inner(own, own) / left_over) if left_over > LEAST_FREE_SHARE * count else None

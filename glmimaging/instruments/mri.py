@@ -1,11 +1,12 @@
 """From a scanner's k-space to the arguments of `MRIProblem`."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from glmimaging._base import errors, validation, voice
+from glmimaging._base.arrays import Shape
 from glmimaging.instruments import coils
 from glmimaging.instruments.ghost import Ghost, find_ghost, without_ghost
 from glmimaging.instruments.kspace import (
@@ -16,7 +17,8 @@ from glmimaging.instruments.kspace import (
 )
 from glmimaging.instruments.least_squares import unexplained_noise
 from glmimaging.instruments.summaries import printable, robust_span
-from glmimaging.operators.fourier import Fourier, checked_coil_maps
+from glmimaging.operators.coils import checked_coil_maps
+from glmimaging.operators.fourier import Fourier
 
 # The coil maps' own errors count as noise up to this factor. More is for the check to flag.
 LARGEST_EXCESS = 2.0
@@ -85,16 +87,61 @@ def centred_kspace(kspace: Any, mask: Any, axis: int | None) -> tuple[np.ndarray
     return without_ghost(y, ghost), ghost
 
 
+class Sampling(Protocol):
+    """Where in k-space the data lies. Arrays have the coils first."""
+
+    shape: Shape  # of the image
+    arguments: dict[str, Any]  # that tell a problem of it
+
+    def images(self, y: np.ndarray) -> np.ndarray:
+        """Each coil's, with nothing for what was not measured."""
+
+    def calibration(self, y: np.ndarray) -> np.ndarray:
+        """Cartesian k-space of each slice, whose centre is whole."""
+
+    def has_real_image(self, y: np.ndarray) -> bool:
+        """For one coil, without its axis."""
+
+    def excess(self, y: np.ndarray, maps: np.ndarray, sigma: float) -> float | None:
+        """What no image explains, in units of `sigma`."""
+
+
+class _OnGrid:
+    def __init__(self, observed: np.ndarray) -> None:
+        self.shape, self.arguments, self._observed = observed.shape, {"mask": observed}, observed
+
+    def images(self, y: np.ndarray) -> np.ndarray:
+        return to_images(y)
+
+    def calibration(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def has_real_image(self, y: np.ndarray) -> bool:
+        return has_real_image(y)
+
+    def excess(self, y: np.ndarray, maps: np.ndarray, sigma: float) -> float | None:
+        operator = Fourier(self.shape, coil_maps=maps, complex_image=True)
+        return unexplained_noise(operator, np.stack([y.real, y.imag]), self._observed / sigma)
+
+
 def whitened_kspace(
-    y: np.ndarray, coil_maps: Any, axis: int | None
+    y: np.ndarray, coil_maps: Any, axis: int | None, covariance: np.ndarray | None = None
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """What `prepare_mri` gives, from centred k-space. Maps may have their coils along `axis`."""
-    observed = np.asarray(y.any(axis=0))
-    covariance = coils.estimate_coil_noise(y)
+    covariance = coils.estimate_coil_noise(y) if covariance is None else covariance
+    return whitened(y, covariance, coil_maps, axis, _OnGrid(np.asarray(y.any(axis=0))))
+
+
+def whitened(
+    y: np.ndarray, covariance: np.ndarray, coil_maps: Any, axis: int | None, sampling: Sampling
+) -> tuple[np.ndarray, dict[str, Any]]:
     sigma = math.sqrt(np.trace(covariance).real / len(y))
     if len(y) == 1 and coil_maps is None:
-        found = {"complex_image": not has_real_image(y[0]), "sigma": printable(sigma)}
-        return y[0], {"mask": observed, **found, "data_range": robust_span(to_images(y))}
+        return y[0], sampling.arguments | {
+            "complex_image": not sampling.has_real_image(y[0]),
+            "sigma": printable(sigma),
+            "data_range": robust_span(sampling.images(y)),
+        }
 
     colouring = np.linalg.cholesky(covariance) / sigma
     whitening = np.linalg.inv(colouring)
@@ -102,19 +149,16 @@ def whitened_kspace(
     if coil_maps is None:
         strongest = coils.strongest_mixtures(y, sigma)
         y = np.tensordot(strongest.conj().T, y, 1)
-        maps = coils.estimate_coil_maps(y)
+        maps = coils.estimate_coil_maps(sampling.calibration(y))
         maps /= np.linalg.norm(np.tensordot(colouring @ strongest, maps, 1), axis=0)
     else:
-        maps = np.tensordot(whitening, _coils_first(coil_maps, y.shape, axis), 1)
-    operator = Fourier(observed.shape, coil_maps=maps, complex_image=True)
-    excess = unexplained_noise(operator, np.stack([y.real, y.imag]), observed / sigma)
+        maps = np.tensordot(whitening, _coils_first(coil_maps, (len(y), *sampling.shape), axis), 1)
     power = np.sum(np.abs(maps) ** 2, axis=0)
-    image = np.sum(maps.conj() * to_images(y), axis=0) / np.maximum(power, 1e-3 * power.max())
-    return y, {
-        "mask": observed,
+    image = np.sum(maps.conj() * sampling.images(y), axis=0) / np.maximum(power, 1e-3 * power.max())
+    return y, sampling.arguments | {
         "coil_maps": maps,
         "complex_image": True,
-        "sigma": printable(sigma * min(excess or 1, LARGEST_EXCESS)),
+        "sigma": printable(sigma * min(sampling.excess(y, maps, sigma) or 1, LARGEST_EXCESS)),
         "data_range": robust_span(image),
     }
 

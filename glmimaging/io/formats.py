@@ -79,7 +79,7 @@ MRC = Format(
 )
 ND2 = Format("ND2", ".nd2", rb"\xda\xce\xbe\x0a", open=nikon.open_nd2, has_scenes=True)
 HDF5 = Format(
-    "HDF5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nc", rb"\x89HDF\r\n\x1a\n", open=hdf5.open_hdf5
+    "HDF5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nc .mrd", rb"\x89HDF\r\n\x1a\n", open=hdf5.open_hdf5
 )
 TIFF = Format(
     "TIFF",

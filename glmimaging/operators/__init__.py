@@ -12,6 +12,7 @@ from glmimaging.operators.graph_edges import GraphEdges
 from glmimaging.operators.identity import Identity
 from glmimaging.operators.mask import Mask
 from glmimaging.operators.matrix import Matrix
+from glmimaging.operators.nonuniform import NonuniformFourier
 from glmimaging.operators.radon import Radon
 from glmimaging.operators.stack import Stack
 
@@ -26,6 +27,7 @@ __all__ = [
     "Identity",
     "Mask",
     "Matrix",
+    "NonuniformFourier",
     "Operator",
     "Radon",
     "Stack",

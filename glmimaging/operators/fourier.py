@@ -1,20 +1,20 @@
 """The centred Fourier transform of magnetic resonance imaging."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from glmimaging._base import validation, voice
-from glmimaging._base.arrays import Array, Constant, Shape, namespace
+from glmimaging._base import validation
+from glmimaging._base.arrays import Array, Constant, Shape, device_of, is_tensor, namespace
 from glmimaging.operators.base import Operator
+from glmimaging.operators.coils import CoilOperator, Product, real_and_imaginary, without_repeats
 from glmimaging.operators.fft import fft_module
 
 PLANE = (-2, -1)
 
 
-class Fourier(Operator):
+class Fourier(CoilOperator):
     """``fftshift(fft2(ifftshift(x), norm="ortho"))`` along the last two axes.
 
     Operators are real, so the output has a first axis of length two for the real and imaginary
@@ -30,22 +30,17 @@ class Fourier(Operator):
         Whether the input is complex. Its shape is then ``(2, *shape)``.
     """
 
-    _settled = ("complex_image",)
-
     def __init__(self, shape: Shape, *, coil_maps: Any = None, complex_image: bool = False) -> None:
         shape = validation.shape_tuple("shape", shape)
         if len(shape) < 2:
             raise ValueError(f"shape must have at least two axes, got {shape}")
-        self.complex_image = bool(complex_image)
-        self._maps = None if coil_maps is None else Constant(checked_coil_maps(coil_maps, shape))
-        data_shape = shape if self._maps is None else self._maps.value.shape
-        super().__init__((2, *shape) if complex_image else shape, (2, *data_shape))
+        super().__init__(shape, shape, coil_maps, complex_image)
 
     def apply(self, x: Array) -> Array:
         fft = fft_module(x)
         images = fft.ifftshift(self._seen_by_coils(x), axes=PLANE)
         spectra = fft.fftshift(fft.fftn(images, axes=PLANE, norm="ortho"), axes=PLANE)
-        return _real_and_imaginary(spectra)
+        return real_and_imaginary(spectra)
 
     def apply_adjoint(self, y: Array) -> Array:
         fft = fft_module(y)
@@ -54,15 +49,39 @@ class Fourier(Operator):
             fft.fftshift(fft.ifftn(spectra, axes=PLANE, norm="ortho"), axes=PLANE)
         )
 
-    def _seen_by_coils(self, x: Array) -> Array:
-        image = x[:, 0] + 1j * x[:, 1] if self.complex_image else x + 0j
-        return image if self._maps is None else image[:, None] * self._maps.like(image)
+    def apply_gram(self, x: Array, weights: Array) -> Array:
+        # Looking at the weights would make a GPU wait, which costs more than the shifts.
+        is_plain = device_of(x) in (None, "cpu") and not getattr(weights, "requires_grad", False)
+        return (CoilOperator if is_plain else Operator).apply_gram(self, x, weights)
 
-    def _combined(self, images: Array) -> Array:
-        """The adjoint of `_seen_by_coils`."""
-        if self._maps is not None:
-            images = namespace(images).sum(images * self._maps.like(images).conj(), axis=1)
-        return _real_and_imaginary(images) if self.complex_image else images.real
+    def _filter_for(self, weights: np.ndarray) -> Product:
+        """Weighting k-space is a circular convolution, which commutes with the centring shifts.
+
+        It needs no FFT along an axis on which the weights are constant, as on a whole line.
+        """
+        weights = scipy.fft.ifftshift(without_repeats(weights, range(weights.ndim)), PLANE)
+        axes = tuple(axis for axis in PLANE if weights.shape[axis] > 1) or (-1,)
+        if self._maps is None and not self.complex_image:
+            # A real image's spectrum is symmetric, so each frequency also counts for its opposite.
+            sizes = [self.in_shape[axis] for axis in axes]
+            both = (weights + np.roll(np.flip(weights, axes), 1, axes)) / 2
+            half = Constant(both.take(range(both.shape[axes[-1]] // 2 + 1), axes[-1]))
+
+            def filter_real(x: Array) -> Array:
+                spectrum = (fft := fft_module(x)).rfftn(x, axes=axes)
+                spectrum *= half.like(spectrum)
+                return fft.irfftn(spectrum, s=sizes, axes=axes)
+
+            return filter_real
+        response = Constant(weights)
+
+        def filter_complex(x: Array) -> Array:
+            fft, in_place = fft_module(x), {} if is_tensor(x) else {"overwrite_x": True}
+            spectrum = fft.fftn(self._seen_by_coils(x), axes=axes, **in_place)
+            spectrum *= response.like(spectrum)
+            return self._combined(fft.ifftn(spectrum, axes=axes, **in_place))
+
+        return filter_complex
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         # For a mask, this is the geometric mean of the diagonal and the largest eigenvalue.
@@ -70,54 +89,4 @@ class Fourier(Operator):
         mean, share = (
             xp.mean(w, axis=(1, *PLANE), keepdims=True) for w in (weights, xp.sign(weights))
         )
-        diagonal = (mean / xp.sqrt(share + 1e-30))[:, 0]
-        if self._maps is not None:
-            diagonal = xp.sum(diagonal * abs(self._maps.like(diagonal + 0j)) ** 2, axis=1)
-        if self.complex_image:
-            diagonal = diagonal[:, None]
-        return diagonal + xp.zeros(self.in_shape, dtype=weights.dtype, device=weights.device)
-
-
-def checked_coil_maps(coil_maps: Any, shape: Shape) -> np.ndarray:
-    maps = validation.numeric_array("coil_maps", coil_maps, allow_complex=True)
-    validation.require_finite("coil_maps", maps)
-    if maps.shape[1:] != shape:
-        raise ValueError(
-            f"{voice.option('coil_maps')} has shape {maps.shape}, but needs one map of shape "
-            f"{shape} for each coil, along its first axis"
-        )
-    if not maps.any():
-        raise ValueError(f"{voice.option('coil_maps')} is zero everywhere")
-    return maps.astype(np.complex128)
-
-
-def _real_and_imaginary(batch: Array) -> Array:
-    return namespace(batch).stack([batch.real, batch.imag], axis=1)
-
-
-def circulant_product(operator: Fourier, weights: np.ndarray) -> Callable[..., np.ndarray]:
-    """Weighting k-space is a circular convolution, which commutes with the centring shifts.
-
-    Along an axis on which the weights are constant, as on a fully sampled line, it needs no FFT.
-    """
-    weights = scipy.fft.ifftshift(weights, PLANE)
-    axes = tuple(axis for axis in PLANE if np.diff(weights, axis=axis).any()) or (-1,)
-    if operator._maps is None and not operator.complex_image:
-        # A real image's spectrum is symmetric, so each frequency also counts for its opposite.
-        sizes = [weights.shape[axis] for axis in axes]
-        both = (weights + np.roll(np.flip(weights, axes), 1, axes)) / 2
-        half = both.take(range(sizes[-1] // 2 + 1), axes[-1]).astype(np.complex64)
-
-        def filter_real(x: np.ndarray) -> np.ndarray:
-            spectrum = scipy.fft.rfftn(x, axes=axes)
-            spectrum *= half
-            return scipy.fft.irfftn(spectrum, sizes, axes, overwrite_x=True)
-
-        return filter_real
-
-    def filter_complex(x: np.ndarray) -> np.ndarray:
-        spectrum = scipy.fft.fftn(operator._seen_by_coils(x), axes=axes, overwrite_x=True)
-        spectrum *= weights
-        return operator._combined(scipy.fft.ifftn(spectrum, axes=axes, overwrite_x=True))
-
-    return filter_complex
+        return self._diagonal_from((mean / xp.sqrt(share + 1e-30))[:, 0])

@@ -1,11 +1,11 @@
 """One operator applied to each channel of an image."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from glmimaging._base.arrays import Array, Constant
+from glmimaging._base.arrays import Array, Constant, namespace
 from glmimaging.operators.base import Operator
 
 
@@ -26,6 +26,12 @@ class PerChannel(Operator):
 
     def apply_adjoint(self, y: Array) -> Array:
         return self._pull_back(self.operator.apply_adjoint, y, power=1)
+
+    def apply_gram(self, x: Array, weights: Array) -> Array:
+        mixed = x if self.mixing is None else mix_channels(self.mixing, x)
+        product = partial(self.operator.apply_gram, mixed.reshape(-1, *self.operator.in_shape))
+        whole = namespace(x).broadcast_to(weights, (len(x), *self.out_shape))
+        return self._pull_back(product, whole, power=1)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         return self._pull_back(self.operator._preconditioner_diagonal, weights, power=2)

@@ -1,6 +1,6 @@
 """An operator whose arrays are given other shapes."""
 
-from glmimaging._base.arrays import Array, Shape
+from glmimaging._base.arrays import Array, Shape, namespace
 from glmimaging.operators.base import Operator
 
 
@@ -18,6 +18,14 @@ class Reshaped(Operator):
     def apply_adjoint(self, y: Array) -> Array:
         x = self.operator.apply_adjoint(y.reshape(-1, *self.operator.out_shape))
         return x.reshape(-1, *self.in_shape)
+
+    def apply_gram(self, x: Array, weights: Array) -> Array:
+        inner = self.operator
+        whole = namespace(x).broadcast_to(weights, (len(x), *self.out_shape))
+        product = inner.apply_gram(
+            x.reshape(-1, *inner.in_shape), whole.reshape(-1, *inner.out_shape)
+        )
+        return product.reshape(-1, *self.in_shape)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:
         weights = weights.reshape(-1, *self.operator.out_shape)

@@ -9,6 +9,7 @@ from glmimaging.problems.inpainting import InpaintingProblem
 from glmimaging.problems.inverse import InverseProblem
 from glmimaging.problems.masks import cartesian_mask, dct_mask, radial_mask, random_mask
 from glmimaging.problems.mri import MRIProblem
+from glmimaging.problems.non_cartesian_mri import NonCartesianMRIProblem
 from glmimaging.problems.super_resolution import SuperResolutionProblem
 from glmimaging.problems.tomography import TomographyProblem
 
@@ -19,6 +20,7 @@ __all__ = [
     "InpaintingProblem",
     "InverseProblem",
     "MRIProblem",
+    "NonCartesianMRIProblem",
     "Problem",
     "SuperResolutionProblem",
     "TomographyProblem",

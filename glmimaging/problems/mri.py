@@ -1,6 +1,7 @@
 """Magnetic resonance imaging from part of k-space."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from glmimaging.noise import noise_model
 from glmimaging.noise.finding.level import level_in
 from glmimaging.observation import Axes, Observation
 from glmimaging.operators import Fourier, Operator
-from glmimaging.operators.fourier import checked_coil_maps
+from glmimaging.operators.coils import checked_coil_maps
 from glmimaging.problems.base import Problem
 
 
@@ -89,10 +90,7 @@ class MRIProblem(Problem):
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
         """Zero-filling, with the coils combined by least squares."""
-        if self.coil_maps is None:
-            return operator.H(y)
-        power = np.sum(np.abs(self.coil_maps) ** 2, axis=0)
-        return operator.H(y) / np.maximum(power, 1e-3 * power.max())
+        return combined(operator.H(y), self.coil_maps)
 
     def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
         if self._has_own_operator():
@@ -103,14 +101,9 @@ class MRIProblem(Problem):
         if mistake := mistake_in_axes(parts[:, 0] + 1j * parts[:, 1], has_coil_maps=has_maps):
             yield mistake
             return
-        is_named = not (self.noise is None or validation.is_auto(self.noise))
-        if self.complex_image or (is_named and noise_model(self.noise).has_outliers):
-            return
-        # Too small a sigma must not be blamed on a phase.
-        noise = max(level_in(observation, observed).estimate, float(np.finfo(float).tiny))
-        if isinstance(self.sigma, float | np.ndarray):
-            noise = max(noise, float(np.sqrt(np.mean(np.square(self.sigma)))))
-        yield from mistake_in_phase(y, observed, observation.grid, self.coil_maps, noise)
+        if not self.complex_image and (noise := noise_against_phase(self, observation)):
+            transform = partial(Fourier, observation.grid, coil_maps=self.coil_maps)
+            yield from mistake_in_phase(y, observed, transform, noise)
 
     def _noise_gain(self, operator: Operator) -> float:
         return 1.0 if self.coil_maps is None else 1 / np.abs(self.coil_maps).max()
@@ -125,3 +118,23 @@ class MRIProblem(Problem):
         if self.coil_maps is not None and len(shape) == self.coil_maps.ndim:
             stated = Axes("K" + stated.letters[1:])  # the maps say what every axis is
         return super()._axes(stated, shape)
+
+
+def combined(adjoint: np.ndarray, coil_maps: np.ndarray | None) -> np.ndarray:
+    """The image by least squares, from the sum of the coils' images times their conjugate maps."""
+    if coil_maps is None:
+        return adjoint
+    power = np.sum(np.abs(coil_maps) ** 2, axis=0)
+    return adjoint / np.maximum(power, 1e-3 * power.max())
+
+
+def noise_against_phase(problem: Problem, observation: Observation) -> float | None:
+    """The level that a misfit must exceed to show a phase. None if outliers could pass for one."""
+    is_named = not (problem.noise is None or validation.is_auto(problem.noise))
+    if is_named and noise_model(problem.noise).has_outliers:
+        return None
+    # Too small a sigma must not be blamed on a phase.
+    noise = max(level_in(observation, observation.mask).estimate, float(np.finfo(float).tiny))
+    if isinstance(problem.sigma, float | np.ndarray):
+        noise = max(noise, float(np.sqrt(np.mean(np.square(problem.sigma)))))
+    return noise

@@ -18,6 +18,7 @@ from glmimaging.problems.denoising import DenoisingProblem
 from glmimaging.problems.inpainting import InpaintingProblem
 from glmimaging.problems.inverse import InverseProblem
 from glmimaging.problems.mri import MRIProblem
+from glmimaging.problems.non_cartesian_mri import NonCartesianMRIProblem
 from glmimaging.problems.super_resolution import SuperResolutionProblem
 from glmimaging.problems.tomography import TomographyProblem
 from glmimaging.results.result import Samples, record_of
@@ -31,6 +32,7 @@ _KINDS: dict[str, type[Problem]] = {
         InpaintingProblem,
         InverseProblem,
         MRIProblem,
+        NonCartesianMRIProblem,
         SuperResolutionProblem,
         TomographyProblem,
     )

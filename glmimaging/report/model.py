@@ -15,6 +15,7 @@ _PROBLEMS = {
     "DCTInpaintingProblem": "DCT inpainting",
     "InverseProblem": "Linear measurement",
     "MRIProblem": "MRI",
+    "NonCartesianMRIProblem": "MRI off the grid",
     "SuperResolutionProblem": "Super-resolution",
 }
 _NAMES = {"sigma": "σ", "n_samples": "samples", "prepare_psf": "prepare PSF"}

@@ -11,29 +11,43 @@ from glmimaging.image import Image
 from glmimaging.instruments import kspace
 from glmimaging.instruments.mri import centred_kspace, find_coil_axis, whitened_kspace
 from glmimaging.io.arrays import read_coil_maps
+from glmimaging.io.ismrmrd import RawScan
 from glmimaging.plan import Choice
 from glmimaging.workflow.companions import is_map, stated_mask, values_of
 from glmimaging.workflow.inputs import in_grey, other_axes, space_of
 from glmimaging.workflow.measurement import Measurement, stated_or
 from glmimaging.workflow.model import takes_one_level
+from glmimaging.workflow.off_grid import along_trajectory, simulated_along_trajectory
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.preparing import refuse_preparing
+from glmimaging.workflow.scanners import as_prepared, noise_of, stated_coil_axis
 
 SIMULATED_ACCELERATION = 4
 
 
-def mri(image: Image, options: Options) -> Measurement:
+def mri(given: Image | RawScan, options: Options) -> Measurement:
+    scan = given if isinstance(given, RawScan) else RawScan(given)
+    is_off_grid = options.trajectory is not None or not scan.is_cartesian
+    if is_off_grid and options.mask is not None:
+        raise ValueError(f"{voice.option('mask')} is for k-space on the grid; zeros are unobserved")
+    if options.size and (options.simulate or not is_off_grid):
+        raise ValueError(
+            f"{voice.option('size')} is for measured k-space with a {voice.option('trajectory')}"
+        )
     mask = stated_mask(options)
     maps = options.coil_maps
     if maps is not None:
         maps = read_coil_maps(maps) if isinstance(maps, Path) else values_of("coil_maps", maps)
     if options.simulate:
-        return _simulated(in_grey(image, options), mask, maps, options)
+        return _simulated(in_grey(scan.kspace, options), mask, maps, options)
     if options.grey:
         raise ValueError(f"{voice.option('grey', True)} is for pictures, and not for k-space")
     if not takes_one_level(options.noise_kind):
         raise ValueError("k-space is complex, so its noise is neither of photons nor grain")
-    image, choices = _complex(image)
+    image, choices = _complex(scan.kspace)
+    scan = scan._replace(kspace=image)
+    if is_off_grid:
+        return along_trajectory(scan, maps, choices, options)
     frames = [image.axes[axis] for axis in other_axes(image) if image.axes[axis] not in "KL"]
     if options.prepare is False:
         obstacle = f"with {voice.option('prepare', False)}"
@@ -42,7 +56,7 @@ def mri(image: Image, options: Options) -> Measurement:
     elif is_map(options.sigma):
         obstacle = "with a map of the noise, since prepared k-space has one level of it"
     else:
-        return _prepared(image, mask, maps, choices, options)
+        return _prepared(scan, mask, maps, choices, options)
     refuse_preparing(options, obstacle)
     why = "it has frames or channels" if frames else "a map of its noise was given"
     choices["prepare"] = stated_or(options.prepare, False, why)
@@ -56,12 +70,14 @@ def mri(image: Image, options: Options) -> Measurement:
 
 def _simulated(image: Image, mask: Any, maps: Any, options: Options) -> Measurement:
     refuse_preparing(options, f"with {voice.option('simulate', True)}")
+    is_complex = image.dtype.kind == "c" if options.complex is None else options.complex
+    if options.trajectory is not None:
+        return simulated_along_trajectory(image, maps, is_complex, options)
     choices = {}
     if mask is None:
         mask = problems.cartesian_mask(space_of(image), SIMULATED_ACCELERATION, seed=options.seed)
         reason = f"a simulation keeps one line in {SIMULATED_ACCELERATION}"
         choices["mask"] = Choice(mask, "default", reason)
-    is_complex = image.dtype.kind == "c" if options.complex is None else options.complex
     arguments = {"mask": mask, "coil_maps": maps, "complex_image": is_complex}
     return Measurement(problems.MRIProblem, image, arguments, choices, is_clean=True)
 
@@ -80,15 +96,13 @@ def _complex(image: Image) -> tuple[Image, dict[str, Choice]]:
 
 
 def _prepared(
-    image: Image, mask: Any, maps: Any, choices: dict[str, Choice], options: Options
+    scan: RawScan, mask: Any, maps: Any, choices: dict[str, Choice], options: Options
 ) -> Measurement:
-    spellings: dict[Any, Any] = {None: "auto", "none": None}
-    stated = spellings.get(options.coil_axis, options.coil_axis)
-    if stated == "auto" and "K" in image.axes:
-        axis: int | None = image.axes.index("K")
+    image, stated = scan.kspace, stated_coil_axis(scan.kspace, options)
+    axis = find_coil_axis(image.data, stated, has_maps=maps is not None)
+    if options.coil_axis is None and "K" in image.axes:
         choices["coil_axis"] = Choice(axis, "file")
     else:
-        axis = find_coil_axis(image.data, stated, has_maps=maps is not None)
         reason = "no axis" if axis is None else "along it the planes"
         reason += " show one object through several coils"
         choices["coil_axis"] = stated_or(
@@ -98,26 +112,6 @@ def _prepared(
     if ghost is not None:
         reason = "the axis, constant and slope of a phase that alternate lines had"
         choices["ghost"] = Choice(tuple(ghost), "found", reason)
-    y, arguments = whitened_kspace(centred, maps, axis)
-    has_coils = "coil_maps" in arguments
-    reasons = {
-        "mask": (mask, "the rest is zero or NaN"),
-        "coil_maps": (maps, "ESPIRiT, on the fully sampled centre"),
-        "complex_image": (
-            options.complex,
-            "coils give the image a phase" if has_coils else "by whether k-space is Hermitian",
-        ),
-        "sigma": (options.sigma, "from the air and the rim of k-space"),
-        "data_range": (options.data_range, "the brightest of the zero-filled image"),
-    }
-    arguments["complex_image"] = bool(
-        arguments["complex_image"] if options.complex is None else options.complex
-    )
-    arguments["sigma"] = options.sigma or arguments["sigma"]
-    for name, (given, reason) in reasons.items():
-        if name in arguments:
-            choices[name] = stated_or(given, arguments[name], reason)
-    choices["prepare"] = stated_or(options.prepare, True, "k-space comes from a scanner")
-    layout = Image(arguments["mask"], data_range=arguments["data_range"])
-    data = Image(y, "K" * has_coils + layout.axes)
-    return Measurement(problems.MRIProblem, data, arguments, choices, layout=layout)
+    y, arguments = whitened_kspace(centred, maps, axis, noise_of(scan))
+    shape = arguments["mask"].shape
+    return as_prepared(problems.MRIProblem, y, arguments, shape, scan, choices, options)

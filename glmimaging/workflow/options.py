@@ -62,6 +62,7 @@ class Options:
     boundary: str | None = _value(values.one_of(_BOUNDARIES), _BLURS)
     linear_light: bool | None = _switch(_BLURS, (True, False))
     prepare: bool | None = _switch(_MRI + _CT, (True, False))
+    trajectory: Any = _value(values.source, _MRI)
     coil_maps: Any = _value(values.source, _MRI)
     coil_axis: int | str | None = _value(or_word("none", values.whole(-9, 9)), _MRI)
     complex: bool | None = _switch(_MRI, (True, False))
@@ -73,7 +74,7 @@ class Options:
     flats: Any = _value(values.source, _CT)
     darks: Any = _value(values.source, _CT)
     bin: int | None = _value(_SIDE, _CT)
-    size: int | None = _value(_SIDE, _CT)
+    size: int | None = _value(_SIDE, _MRI + _CT)
     insist: bool = _switch()
 
     sigma: Any = _value(or_source(or_word("auto", values.positive), "a positive number, auto"))

@@ -12,6 +12,7 @@ from glmimaging.chains import memory
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.check.mistakes import Mistake
 from glmimaging.image import SPACE, Geometry, Image
+from glmimaging.io.ismrmrd import read_raw_scan
 from glmimaging.io.scans import read_scan
 from glmimaging.plan import Choice, Plan
 from glmimaging.problems import Problem
@@ -37,6 +38,7 @@ MEASUREMENTS: dict[str, Callable[[Any, Options], Measurement]] = {
     "tomography": tomography,
     "dct-inpaint": pictures.dct_inpainting,
 }
+SCANS: dict[str, Callable[[Path], Any]] = {"mri": read_raw_scan, "tomography": read_scan}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
 _SHARE_OF_MEMORY_FOR_DRAWS = 0.2
 
@@ -92,8 +94,8 @@ def planned_run(source: Any, options: Options) -> Run:
 
 
 def _measured(source: Any, options: Options) -> Measurement:
-    is_scan = options.command == "tomography" and isinstance(source, Path)
-    given = (read_scan(source) if is_scan else None) or read_input(source, options)
+    read = SCANS.get(options.command) if isinstance(source, Path) else None
+    given = (read and read(source)) or read_input(source, options)
     measured = MEASUREMENTS[options.command](given, options)
     if not options.spacing or measured.layout is not None or measured.data.geometry:
         return measured

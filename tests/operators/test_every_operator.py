@@ -72,6 +72,15 @@ TWO_AXES = {
     "fourier-coils": lambda shape, rng: ops.Fourier(
         shape, coil_maps=np.exp(6j * rng.random((2, *shape))), complex_image=True
     ),
+    "nonuniform": lambda shape, rng: ops.NonuniformFourier(
+        rng.uniform(-0.5, 0.5, (9, 2)) * shape, shape
+    ),
+    "nonuniform-coils": lambda shape, rng: ops.NonuniformFourier(
+        rng.uniform(-0.5, 0.5, (2, 3, 2)) * shape,
+        shape,
+        coil_maps=np.exp(6j * rng.random((2, *shape))),
+        complex_image=True,
+    ),
     "radon": lambda shape, rng: ops.Radon(rng.uniform(-360, 360, 4), shape),
     "radon-off-centre": lambda shape, rng: ops.Radon(
         rng.uniform(-360, 360, 4), shape, detectors=6, rotation_axis=rng.uniform(0, 5)

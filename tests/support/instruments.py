@@ -92,3 +92,33 @@ def camera_counts(sinogram, photons=5000, gain=3.0, seed=0):
     beam = photons * rng.uniform(0.7, 1.3, sinogram.shape[1:])
     expected = beam * np.exp(-sinogram), beam + np.zeros((8, *beam.shape)), 0 * beam[None]
     return [100 + gain * rng.poisson(each) for each in expected]
+
+
+def radial(spokes, shape, oversampling=2, turn=None):
+    """Spokes through the centre, spread over half a turn or each `turn` radians after the last."""
+    angles = np.arange(spokes)[:, None] * (turn or np.pi / spokes)
+    along = np.arange(count := oversampling * max(shape)) / count - 0.5
+    return np.stack([np.cos(angles) * along, np.sin(angles) * along], -1) * shape
+
+
+def spiral(arms, shape, turns, power=2.0, samples=400):
+    """Arms that wind outwards, the more densely near the centre the higher the `power`."""
+    along = np.linspace(0, 1, samples, endpoint=False)
+    places = (
+        along**power / 2 * np.exp(2j * np.pi * (turns * along + np.arange(arms)[:, None] / arms))
+    )
+    return np.stack([places.real, places.imag], -1) * shape
+
+
+def exact_sum(images, trajectory):
+    """The transform along as many of the last axes as `trajectory` has coordinates."""
+    grid = images.shape[-trajectory.shape[-1] :]
+    places = trajectory.reshape(-1, len(grid)).T
+    waves = [
+        np.exp(-2j * np.pi * np.outer(line, np.arange(side) - side // 2) / side)
+        for line, side in zip(places, grid, strict=True)
+    ]
+    sums = images @ waves[-1].T
+    for wave in waves[-2::-1]:
+        sums = np.sum(sums * wave.T, axis=-2)
+    return sums.reshape(*images.shape[: -len(grid)], *trajectory.shape[:-1]) / np.prod(grid) ** 0.5

@@ -10,7 +10,15 @@ from scipy import fft, ndimage
 import glmimaging as gi
 from glmimaging.cli import build_parser, flags
 from glmimaging.workflow.options import COMMANDS, OPTIONS, checked_options
-from tests.support.instruments import coil_kspace, coil_maps, detector_sinogram
+from tests.support.instruments import (
+    coil_kspace,
+    coil_maps,
+    complex_noise,
+    detector_sinogram,
+    exact_sum,
+    head,
+    radial,
+)
 from tests.support.plans import plan_of
 from tests.support.scenes import cells
 
@@ -23,6 +31,8 @@ MASK[:2, :2] = True
 BEAD = np.pad(gi.gaussian_kernel(0.7), 3)
 ANGLES = np.arange(0, 180, 9.0)
 SINOGRAM = RNG.poisson(5 * detector_sinogram(18, ANGLES, SIDE, 11.2)) / 100
+SPOKES = radial(SIDE, (16, 16))
+ALONG_SPOKES = exact_sum(head(16), SPOKES) + complex_noise(SPOKES.shape[:2], 1)
 # For each command, an input and the options that it needs.
 CALLS = {
     "denoise": (COUNTS, {}),
@@ -48,6 +58,7 @@ CHANGES = {
     "boundary": ("reflect", "boundary", {}),
     "linear_light": (True, "linear_light", {"sigma": 3, "source": lambda y: y.astype("u1")}),
     "prepare": (False, "sigma", {"insist": True, "coil_maps": coil_maps(2, MASK.shape)}),
+    "trajectory": (SPOKES, "shape", {"source": lambda _: ALONG_SPOKES, "insist": True}),
     "coil_maps": (coil_maps(2, MASK.shape), "coil_maps", {}),
     "coil_axis": ("none", "shape", {"insist": True}),
     "complex": (False, "complex_image", {"insist": True}),
@@ -99,6 +110,7 @@ REFUSED = {
     "mri": {
         **dict.fromkeys([*PHOTONS, "grain", "saturation"], "complex"),
         "grey": "not for k-space",
+        "size": "with a trajectory",
     },
 }
 

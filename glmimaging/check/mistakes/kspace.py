@@ -1,7 +1,7 @@
-"""The centring and the axes of k-space, and the phase of its image."""
+"""The centring, the axes and the trajectory of k-space, and the phase of its image."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from glmimaging._base import voice
 from glmimaging._base.products import length
 from glmimaging.check.mistakes.mistake import Mistake
 from glmimaging.instruments import kspace as evidence
+from glmimaging.instruments.crossings import Centre
 from glmimaging.instruments.least_squares import settled_residual
 from glmimaging.observation.chance import STANDARD_ERRORS
-from glmimaging.operators import Fourier, Operator
+from glmimaging.operators import Operator
 
 MISFIT = 2.0  # in units of the noise
+RINGS = 8  # of as many samples each
+LARGEST_DISAGREEMENT = 0.1  # of the power where readouts cross
 OUTWARD_GROWTH, FEWEST_VALUES = 1.2, 64
 
 
@@ -60,22 +63,46 @@ def _grows_outwards(kspace: np.ndarray, axis: int) -> bool:
     return bool(far.mean() > OUTWARD_GROWTH * near.mean() + STANDARD_ERRORS * error)
 
 
+def mistake_in_trajectory(
+    kspace: np.ndarray, trajectory: np.ndarray, noise: float
+) -> Mistake | None:
+    """`kspace` is complex, with the samples last."""
+    named = voice.option("trajectory")
+    radii = np.linalg.norm(trajectory, axis=-1).ravel()
+    powers = np.mean(np.abs(kspace.reshape(-1, radii.size)) ** 2, axis=0)[np.argsort(radii)]
+    if np.count_nonzero(powers) >= RINGS * FEWEST_VALUES:
+        inner, *others = (ring.mean() for ring in np.array_split(powers[powers > 0], RINGS))
+        if max(others) > MISFIT * inner:
+            return Mistake(
+                f"The data does not match {named}: its peak is not at the centre of k-space.",
+                "Check that both list their samples in one order.",
+            )
+    variance, share = Centre(kspace, trajectory).misfit()
+    if variance <= (MISFIT * noise) ** 2 or share <= LARGEST_DISAGREEMENT:
+        return None
+    delays = voice.either(
+        problem=" glmimaging.instruments.prepare_non_cartesian_mri takes out gradient delays.",
+        restore="",
+    )
+    return Mistake(
+        f"The data does not match {named}: where readouts cross near the centre of k-space, "
+        f"{min(share, 1):.0%} of their power contradicts it.",
+        f"Check the order of its readouts and samples, and that it is in cycles for a field of "
+        f"view that holds the whole body.{delays}",
+    )
+
+
 def mistake_in_phase(
-    y: np.ndarray,
-    observed: np.ndarray,
-    grid: tuple[int, ...],
-    coil_maps: np.ndarray | None,
-    noise: float,
+    y: np.ndarray, observed: np.ndarray, transform: Callable[..., Operator], noise: float
 ) -> Iterator[Mistake]:
     """If no real image fits the planes `y`, and a complex one does far better."""
     observed = np.broadcast_to(observed, y.shape)
     # Least squares may not get closer than this in so few iterations.
     enough = max(MISFIT * noise, 0.02 * math.sqrt(np.mean(y[observed] ** 2)))
-    real = _least_misfit(Fourier(grid, coil_maps=coil_maps), y, observed, enough)
+    real = _least_misfit(transform(complex_image=False), y, observed, enough)
     if real <= enough:
         return
-    with_phase = Fourier(grid, coil_maps=coil_maps, complex_image=True)
-    if _least_misfit(with_phase, y, observed, real / 2) <= real / 2:
+    if _least_misfit(transform(complex_image=True), y, observed, real / 2) <= real / 2:
         yield Mistake(
             f"No real image fits this k-space: the best leaves {real / noise:.3g} times the noise. "
             "The image has a phase, as a scanner's does.",

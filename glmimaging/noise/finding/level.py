@@ -8,6 +8,7 @@ import numpy as np
 from glmimaging.noise.finding.blocks import cut_blocks
 from glmimaging.noise.finding.estimator import robust_std
 from glmimaging.observation import Observation
+from glmimaging.operators import NonuniformFourier
 
 BLOCK_SIDES = {1: 64, 2: 12}  # by the number of axes; 5 for more
 MIN_BLOCKS = 4
@@ -39,6 +40,8 @@ def level_in(observation: Observation, usable: np.ndarray) -> NoiseLevel:
     match observation.domain:
         case "dct":
             return noise_in_spectrum(y, usable, centre=0.0, axes=axes)
+        case "k-space" if isinstance(observation.operator, NonuniformFourier):
+            return _noise_at_rim(y, usable, observation.operator.radii)
         case "k-space":
             return noise_in_spectrum(y, usable, centre=0.5, axes=2)
         case "sinogram":
@@ -52,7 +55,11 @@ def level_in(observation: Observation, usable: np.ndarray) -> NoiseLevel:
 def noise_in_spectrum(y: np.ndarray, observed: np.ndarray, centre: float, axes: int) -> NoiseLevel:
     """From the outermost observed coefficients. Zero frequency is at `centre` of each axis."""
     offsets = (np.arange(size) / size - centre for size in y.shape[-axes:])
-    radii = np.broadcast_to(sum(offset**2 for offset in np.ix_(*offsets)), y.shape)[observed]
+    return _noise_at_rim(y, observed, np.asarray(sum(line**2 for line in np.ix_(*offsets))))
+
+
+def _noise_at_rim(y: np.ndarray, observed: np.ndarray, radii: np.ndarray) -> NoiseLevel:
+    radii = np.broadcast_to(radii, y.shape)[observed]
     return NoiseLevel(robust_std(y[observed][radii >= np.quantile(radii, 0.8)]))
 
 
