@@ -29,7 +29,7 @@ test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/glmimaging doctor
 	$(LOWEST)/bin/glmimaging demo --out $(LOWEST)/demo --force
 	$(LOWEST)/bin/pytest -m "not triton" tests/io tests/image tests/test_own_classes.py \
-		tests/operators/test_mri_transforms.py \
+		tests/operators/test_mri_transforms.py tests/instruments/test_microscope.py \
 		tests/chains/test_workers.py \
 		tests/test_sampling.py::test_export_to_arviz_keeps_the_chains_apart \
 		tests/chains/test_checkpoint_format.py \
@@ -61,7 +61,7 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
-	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -o '"[^"]*>=[^";]*' \
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -o '"[^"]*>=[^";,]*' \
 		| sed 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/versions.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile -c $(LOWEST)/versions.txt \
 		--editable '.[all]' hypothesis pytest xarray

@@ -29,6 +29,7 @@ from .priors import PatchMixturePrior as PatchMixturePrior
 from .priors import Prior as Prior
 from .priors import StudentTGradientPrior as StudentTGradientPrior
 from .priors import TVPrior as TVPrior
+from .problems import ChannelDeblurringProblem as ChannelDeblurringProblem
 from .problems import DCTInpaintingProblem as DCTInpaintingProblem
 from .problems import DeblurringProblem as DeblurringProblem
 from .problems import DenoisingProblem as DenoisingProblem

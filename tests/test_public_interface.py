@@ -28,6 +28,7 @@ ONES = np.ones((8, 8))
 # For the classes that need any.
 ARGUMENTS = {
     gi.AdaptedPrior: [(8, 8), [ONES] * 6],
+    gi.ChannelDeblurringProblem: [[ONES / 64]],
     gi.Choice: [1],
     gi.CorrelatedNoise: [1],
     gi.DCTInpaintingProblem: [ONES],

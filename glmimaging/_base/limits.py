@@ -6,6 +6,7 @@ RAYS = 2**24  # angles times detectors; a projector keeps 128 or 256 bytes for e
 FACTOR = 64  # of super-resolution
 KERNEL_AXES = 8
 KERNEL_ENTRIES = 2**22  # of a Gaussian kernel
+COMPUTED_PSF_ENTRIES = 2**24
 KERNEL_REACH = 1000  # pixels: the radius of a disk, and the length of a motion
 SCENE_PIXELS, SCENE_TO_IMAGE = 2**20, 64  # a kernel may not widen the scene beyond both
 MASK_ENTRIES = 2**28

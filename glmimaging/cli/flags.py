@@ -14,8 +14,13 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         "mask": ("FILE", "white where observed (default: what is not NaN, nor zero in k-space)"),
         "holes": ("FILE", "a mask that is white where missing"),
         "factor": ("N", f"of enlargement, at most {limits.FACTOR}"),
-        "kernel": ("KERNEL", f"the blur: a file, {values.KERNEL_FORMS}"),
+        "kernel": (
+            "KERNEL",
+            f"the blur: a file, {values.KERNEL_FORMS}; one for each channel, joined by commas; or "
+            f"{', '.join(values.OPTICS)} to compute a microscope's PSF",
+        ),
         "prepare_psf": ("", "mend a kernel file's offset, centre and pixel size (default: yes)"),
+        "psf_spacing": ("Z,Y,X", "of a kernel file's pixels, in the unit of the input's"),
         "boundary": (
             "MODE",
             "what lies beyond the frame: unknown (the default, as in a photograph), circular, "
@@ -44,6 +49,13 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         "bin": ("N", "average so many detectors"),
         "size": ("N", "the image's side, which in CT sets --bin (default: found)"),
         "insist": ("", "sample the model as it is stated, though the data shows a mistake"),
+    },
+    "a microscope's optics (default: as its file states)": {
+        "aperture": ("NA", "of the objective"),
+        "wavelength": ("NM,NM", "of the light that each channel collects"),
+        "excitation": ("NM,NM", "the wavelength of each channel's laser"),
+        "immersion": ("MEDIUM", "air, water, silicone, glycerol, oil, or a refractive index"),
+        "pinhole": ("AIRY", "its diameter in Airy units (1 if the file does not state it)"),
     },
     "noise and prior": {
         "sigma": (
@@ -86,7 +98,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "volume": ("", "a folder of DICOM slices is one volume, not a batch"),
         "bayer": ("RGGB", "IN is a colour mosaic of this pattern (default: as the file states)"),
-        "spacing": ("Z,Y,X", "of the voxels, for the prior (default: as the file states)"),
+        "spacing": ("Z,Y,X", "of the voxels, in µm if it serves optics (default: the file's)"),
         "grey": ("", "convert colour to grey first"),
     },
     "comparing with a clean image": {

@@ -9,6 +9,7 @@ import numpy as np
 
 from glmimaging.image.folding import LETTERS, SPACE, Folding
 from glmimaging.image.geometry import Geometry
+from glmimaging.image.optics import Optics
 
 _LUMA = np.array([0.299, 0.587, 0.114])
 
@@ -37,6 +38,9 @@ class Image:
     frame_seconds : float or None
         The time from one frame to the next.
     channel_names : tuple of str, or None
+    optics : tuple or None
+        For each channel, what a microscope's file says of its `microscope`, `aperture`,
+        `immersion`, `wavelength`, `excitation` and `pinhole`.
     bayer : str or None
         For the raw frame of a colour camera, the colours of the first two pixels of row 0 and of
         row 1, such as ``"RGGB"``.
@@ -58,6 +62,7 @@ class Image:
     name: str | None = None
     frame_seconds: float | None = None
     channel_names: tuple[str, ...] | None = None
+    optics: tuple[Optics, ...] | None = field(default=None, repr=False)
     bayer: str | None = None
     is_magnitude: bool = False
     is_srgb: bool = False
@@ -103,6 +108,8 @@ class Image:
             bayer = "".join(row[:: (-1) ** box[-1].start] for row in rows)
         values = self.values[tuple(slice(span.start, span.stop) for span in box)]
         part = replace(self, values=values, geometry=geometry, channel_names=names, bayer=bayer)
+        if self.optics and "C" in along:
+            part = replace(part, optics=self.optics[along["C"].start : along["C"].stop])
         return part.rearranged([axis for axis, span in enumerate(spans) if isinstance(span, range)])
 
     @cached_property

@@ -1,10 +1,12 @@
 """From what an instrument records to what a problem takes.
 
 `prepare_mri` and `prepare_tomography` take every step, and find whatever they are not told. The
-other functions are those steps, and `prepare_psf` makes a kernel of a measured PSF.
+other functions are those steps, and `prepare_psf` and `microscope_psf` make a kernel of a measured
+PSF or of the optics.
 """
 
 from glmimaging.instruments.coils import estimate_coil_maps, estimate_coil_noise
+from glmimaging.instruments.microscope import microscope_psf
 from glmimaging.instruments.mri import prepare_mri
 from glmimaging.instruments.off_grid import prepare_non_cartesian_mri
 from glmimaging.instruments.psf import prepare_psf
@@ -17,6 +19,7 @@ __all__ = [
     "estimate_coil_noise",
     "find_rotation_axis",
     "line_integrals",
+    "microscope_psf",
     "prepare_mri",
     "prepare_non_cartesian_mri",
     "prepare_psf",

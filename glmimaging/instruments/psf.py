@@ -48,7 +48,7 @@ def prepare_psf(psf: Any, *, centre: bool = True) -> np.ndarray:
     kernel = _without_background(kernel)
     if not kernel.sum() > 1e-6 * np.abs(kernel).sum():
         raise ValueError(f"psf must have a positive sum, got {kernel.sum():.3g}")
-    kernel = _cropped(_centred(kernel) if centre else kernel)
+    kernel = cropped(_centred(kernel) if centre else kernel)
     return kernel / kernel.sum()
 
 
@@ -66,8 +66,22 @@ def resampled(kernel: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
         new_edges = ratio * (np.arange(2 * reach + 2) - reach - 0.5)
         within = PchipInterpolator(edges, light, axis)(new_edges.clip(edges[0], edges[-1]))
         kernel = np.diff(within, axis=axis)
-    kernel = _cropped(kernel)
+    kernel = cropped(kernel)
     return kernel / kernel.sum()
+
+
+def stacked(kernels: Sequence[np.ndarray]) -> np.ndarray:
+    """Along a new first axis, with zeros around the smaller ones."""
+    if len({kernel.ndim for kernel in kernels}) != 1:
+        shapes = ", ".join(str(kernel.shape) for kernel in kernels)
+        raise ValueError(
+            f"the kernels must have one number of axes, but their shapes are [{shapes}]"
+        )
+    sides = np.max([kernel.shape for kernel in kernels], axis=0)
+    sides += (sides % 2 == 0) & np.any([kernel.shape != sides for kernel in kernels], axis=0)
+    befores = [sides // 2 - np.floor_divide(kernel.shape, 2) for kernel in kernels]
+    pairs = zip(kernels, befores, strict=True)
+    return np.stack([np.pad(k, np.stack([b, sides - b - k.shape], 1)) for k, b in pairs])
 
 
 def _without_background(kernel: np.ndarray) -> np.ndarray:
@@ -122,7 +136,7 @@ def shift_of_spot(kernel: np.ndarray) -> np.ndarray | None:
     )
 
 
-def _cropped(kernel: np.ndarray) -> np.ndarray:
+def cropped(kernel: np.ndarray) -> np.ndarray:
     """Equally on both sides of the centre, so that nothing moves."""
     for axis, size in enumerate(kernel.shape):
         profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1)

@@ -111,6 +111,7 @@ def _image(
         data_range=2.0**bits - 1 if is_packed else None,
         frame_seconds=step if "T" in axes else None,
         channel_names=ome_xml.channel_names(ome),
+        optics=ome_xml.optics(xml),
         geometry=_geometry(page, axes, imagej, xml, place),
         **profiles.embedded(page.tags.valueof("InterColorProfile")),
     )

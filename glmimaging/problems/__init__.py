@@ -2,6 +2,7 @@
 
 from glmimaging.instruments.kernels import disk_kernel, gaussian_kernel, motion_kernel
 from glmimaging.problems.base import Problem
+from glmimaging.problems.channel_deblurring import ChannelDeblurringProblem
 from glmimaging.problems.dct_inpainting import DCTInpaintingProblem
 from glmimaging.problems.deblurring import DeblurringProblem
 from glmimaging.problems.denoising import DenoisingProblem
@@ -14,6 +15,7 @@ from glmimaging.problems.super_resolution import SuperResolutionProblem
 from glmimaging.problems.tomography import TomographyProblem
 
 __all__ = [
+    "ChannelDeblurringProblem",
     "DCTInpaintingProblem",
     "DeblurringProblem",
     "DenoisingProblem",

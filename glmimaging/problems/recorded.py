@@ -12,6 +12,7 @@ from glmimaging.observation.layout import extend
 from glmimaging.plan import Plan
 from glmimaging.problems import observing
 from glmimaging.problems.base import Problem
+from glmimaging.problems.channel_deblurring import ChannelDeblurringProblem
 from glmimaging.problems.dct_inpainting import DCTInpaintingProblem
 from glmimaging.problems.deblurring import DeblurringProblem
 from glmimaging.problems.denoising import DenoisingProblem
@@ -26,6 +27,7 @@ from glmimaging.results.result import Samples, record_of
 _KINDS: dict[str, type[Problem]] = {
     kind.__name__: kind
     for kind in (
+        ChannelDeblurringProblem,
         DCTInpaintingProblem,
         DeblurringProblem,
         DenoisingProblem,

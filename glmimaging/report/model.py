@@ -12,6 +12,7 @@ from glmimaging.results.result import Samples
 
 LONGEST_LIST, LONGEST_TEXT = 4, 200
 _PROBLEMS = {
+    "ChannelDeblurringProblem": "Deblurring",
     "DCTInpaintingProblem": "DCT inpainting",
     "InverseProblem": "Linear measurement",
     "MRIProblem": "MRI",

@@ -1,6 +1,7 @@
-"""The blur that the options state: a recipe, or a point spread function as it was measured."""
+"""The blur that the options state: recipes, or point spread functions as they were measured."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from glmimaging.io.images import read_image
 from glmimaging.plan import Choice
 from glmimaging.workflow.inputs import space_of
 from glmimaging.workflow.measurement import stated_or
+from glmimaging.workflow.optics import computed_kernels
 from glmimaging.workflow.options import Options
-from glmimaging.workflow.values import kernel_recipe
+from glmimaging.workflow.values import OPTICS, kernel_recipe
 
 SAME_SIZE = 0.02  # pixels that differ by a smaller share are taken to be alike
 LARGEST_RATIO = 16  # between the pixels of an image and of its PSF
@@ -24,16 +26,69 @@ NOTICEABLE = 0.1  # the share of a PSF's light that preparing moves before that 
 
 
 def chosen_kernel(image: Image, options: Options) -> dict[str, Choice]:
-    """The kernel, and whether it was prepared."""
+    """The "kernel", or the "kernels" of channels that differ, and whether they were prepared."""
+    axis = channel_axis_of(image)
+    count = 1 if axis is None else image.shape[axis]
+    if isinstance(options.kernel, str) and options.kernel in OPTICS:
+        kernels, reason = computed_kernels(image, count, options)
+        return _as_choice(kernels, "found", reason)
+    chosen = [_one(image, given, options) for given in _of_each_channel(image, count, options)]
+    of_kernels = [each["kernel"] for each in chosen]
+    source: Any = "found" if any(each.source == "found" for each in of_kernels) else "stated"
+    reason = "; ".join(dict.fromkeys(each.reason for each in of_kernels))
+    others = {name: choice for each in chosen for name, choice in each.items() if name != "kernel"}
+    return _as_choice([each.value for each in of_kernels], source, reason) | others
+
+
+def channel_axis_of(image: Image) -> int | None:
+    """Counted from the end, so that it holds whatever frames there are."""
+    axis = image.axes.rfind("C" if "C" in image.axes else "S")
+    return None if axis < 0 else axis - image.ndim
+
+
+def _as_choice(kernels: list[np.ndarray], source: Any, reason: str) -> dict[str, Choice]:
+    if all(np.array_equal(kernel, kernels[0]) for kernel in kernels):
+        return {"kernel": Choice(kernels[0], source, reason)}
+    return {"kernels": Choice(psf.stacked(kernels), source, reason)}
+
+
+def _of_each_channel(image: Image, count: int, options: Options) -> list[Any]:
+    """One recipe, file or array for all, or one for each."""
+    given, axes = options.kernel, len(space_of(image))
+    if isinstance(given, Path) and format_of(given) is not None:
+        own = read_image(given)
+        given = own if own.channel_axis is not None and (count > 1 or not own.is_colour) else given
+    if isinstance(given, Image) and (axis := channel_axis_of(given)) is not None:
+        if given.is_colour and not image.is_colour:
+            return [given]
+        names, wanted = given.channel_names or (), image.channel_names or ()
+        order: Any = range(given.shape[axis])
+        if len(wanted) == count and len({*wanted}) == count and {*wanted} <= {*names}:
+            order = map(names.index, wanted)
+        given = tuple(given[..., number, *[slice(None)] * (-axis - 1)] for number in order)
+    elif count > 1 and not isinstance(given, str | tuple):
+        own = read_image(given) if isinstance(given, Path) and format_of(given) else given
+        if np.ndim(own) == axes + 1 and count in (np.shape(own)[0], np.shape(own)[-1]):
+            values = validation.numeric_array(voice.option("kernel"), own)
+            given = tuple(values if len(values) == count else np.moveaxis(values, -1, 0))
+    if isinstance(given, tuple) and len(given) not in (1, count):
+        raise ValueError(
+            f"{voice.option('kernel')} has a PSF for each of {len(given)} channels, but the input "
+            f"has {count}"
+        )
+    return list(given) if isinstance(given, tuple) else [given]
+
+
+def _one(image: Image, given: Any, options: Options) -> dict[str, Choice]:
     axes = len(space_of(image))
-    if isinstance(options.kernel, str):
-        name, numbers = kernel_recipe(options.kernel) or ("", [])
+    if isinstance(given, str):
+        name, numbers = kernel_recipe(given) or ("", [])
         if name == "gaussian":
             kernel = problems.gaussian_kernel(numbers[0], ndim=axes)
         else:
             kernel = (problems.disk_kernel if name == "disk" else problems.motion_kernel)(*numbers)
-        return {"kernel": Choice(kernel, "stated", options.kernel)}
-    measured = _measured(options.kernel)
+        return {"kernel": Choice(kernel, "stated", given)}
+    measured = _measured(given)
     if axes == 1 and measured.size == max(measured.shape):  # text always gives a table
         measured = measured.ravel()
     if options.prepare_psf is False:
@@ -42,7 +97,7 @@ def chosen_kernel(image: Image, options: Options) -> dict[str, Choice]:
             "prepare_psf": Choice(False),
         }
     kernel, mends = _prepared(measured, options)
-    if (ratios := _pixel_ratios(image, options, kernel.ndim)) is not None:
+    if (ratios := _pixel_ratios(image, given, options, kernel.ndim)) is not None:
         kernel = psf.resampled(kernel, ratios)
         sizes = ", ".join(f"{ratio:.3g}" for ratio in ratios)
         mends.append(
@@ -93,23 +148,36 @@ def _prepared(measured: np.ndarray, options: Options) -> tuple[np.ndarray, list[
     return psf.prepare_psf(measured) if is_centred else kernel, mends
 
 
-def _pixel_ratios(image: Image, options: Options, axes: int) -> list[float] | None:
-    """The result's pixels over the PSF's, if both files state them as lengths and they differ."""
-    own = options.kernel
+def _pixel_ratios(image: Image, own: Any, options: Options, axes: int) -> list[float] | None:
+    """The result's pixels over the PSF's, if both are stated and they differ."""
     if isinstance(own, Path) and format_of(own) is not None:
         own = read_image(own)
-    if not isinstance(own, Image):
-        return None
-    sizes, own_sizes = _in_millimetres(image), _in_millimetres(own)
-    if sizes is None or own_sizes is None or not len(sizes) == len(own_sizes) == axes:
-        return None
-    ratios = sizes / own_sizes / (1 if options.simulate else options.factor or 1)
+    if options.psf_spacing:
+        sizes, own_sizes = options.spacing or image.spacing, np.array(options.psf_spacing)
+        if not sizes or not len(sizes) == len(own_sizes) == axes:
+            raise ValueError(
+                f"{voice.option('psf_spacing')} needs a size for each of the kernel's {axes} axes, "
+                f"and the input's own from its file or from {voice.option('spacing')}"
+            )
+        ratios, told = sizes / own_sizes, f"{sizes}, and the PSF's is {options.psf_spacing}"
+    else:
+        lengths = [
+            _in_millimetres(each) if isinstance(each, Image) else None for each in (image, own)
+        ]
+        if (
+            lengths[0] is None
+            or lengths[1] is None
+            or not len(lengths[0]) == len(lengths[1]) == axes
+        ):
+            return None
+        ratios = lengths[0] / lengths[1]
+        told = ", and the PSF's is ".join(f"{e.spacing} {e.spacing_unit}" for e in (image, own))
+    ratios /= 1 if options.simulate else options.factor or 1
     ratios[np.abs(ratios - 1) < SAME_SIZE] = 1
     if np.abs(np.log(ratios)).max() > np.log(LARGEST_RATIO):
         raise ValueError(
-            f"the image's pixel size is {image.spacing} {image.spacing_unit}, and the PSF's is "
-            f"{own.spacing} {own.spacing_unit}; if they are in truth the same, pass "
-            f"{voice.option('prepare_psf', False)}"
+            f"the image's pixel size is {told}; if they are in truth the same, pass "
+            + voice.option("prepare_psf", False)
         )
     return ratios.tolist() if (ratios != 1).any() else None
 

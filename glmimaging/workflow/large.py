@@ -29,7 +29,7 @@ def quick_options(
         work = math.prod(problem.result_shape(data)) * len(problem.angles)
         if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN):
             quick = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back
-    elif isinstance(problem, problems.DeblurringProblem) and _has_wide_psf(data, problem.kernel):
+    elif _has_wide_psf(data, problem):
         quick = {"boundary": "circular", "prior": PRIOR, "samples": 32, "burn_in": 4}
         if _counts_light_from_within(data, noise()):
             quick = {"boundary": "constant", "samples": 32, "burn_in": 4}
@@ -51,7 +51,13 @@ def _counts_light_from_within(stack: Image, noise: dict[str, Any]) -> bool:
     return bool(sides < DARK_SIDES * np.nanmean(light))
 
 
-def _has_wide_psf(stack: Image, kernel: np.ndarray) -> bool:
+def _has_wide_psf(stack: Image, problem: problems.Problem) -> bool:
+    if isinstance(problem, problems.ChannelDeblurringProblem):
+        kernel = problem.kernels[0]
+    elif isinstance(problem, problems.DeblurringProblem):
+        kernel = problem.kernel
+    else:
+        return False
     grid = space_of(stack)
     if len(grid) != 3 or kernel.ndim != 3:
         return False

@@ -35,7 +35,7 @@ def matched_to(source: Path, options: Options) -> Options:
     """Where an option names a folder, it then names the file there with the stem of `source`."""
     matches = {}
     for option, given in options.files().items():
-        if not folders.holds_many(given):
+        if not (folders.holds_many(given) and hasattr(options, option)):
             continue
         folder, array = sources.split(given)
         names = [path.name for path in folders.visible_in(folder) if stem(path) == stem(source)]

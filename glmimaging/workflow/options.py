@@ -17,6 +17,7 @@ from glmimaging.workflow.values import is_word, or_source, or_word
 COMMANDS = ("denoise", "inpaint", "deblur", "super-resolve", "mri", "tomography", "dct-inpaint")
 DEFAULT_SAMPLES, DEFAULT_REPORTS = 256, ("html", "png")
 PHOTON_OPTIONS = ("gain", "offset", "read_std", "background", "exposure", "gaussian_limit")
+OPTICS_OPTIONS = ("aperture", "wavelength", "excitation", "immersion", "pinhole")
 # A problem allows more, for models of a few variables.
 _MOST_SAMPLES, _MOST_CHAINS = 10**6, 1024
 
@@ -59,6 +60,12 @@ class Options:
     factor: Any = _value(values.whole(1, limits.FACTOR), ("super-resolve",))
     kernel: Any = _value(values.kernel, _BLURS)
     prepare_psf: bool | None = _switch(_BLURS, (True, False))
+    psf_spacing: tuple[float, ...] | None = _value(values.spacing, _BLURS)
+    aperture: float | None = _value(values.positive, _BLURS)
+    wavelength: tuple[float, ...] | None = _value(values.spacing, _BLURS)
+    excitation: tuple[float, ...] | None = _value(values.spacing, _BLURS)
+    immersion: float | None = _value(values.immersion, _BLURS)
+    pinhole: float | None = _value(values.positive, _BLURS)
     boundary: str | None = _value(values.one_of(_BOUNDARIES), _BLURS)
     linear_light: bool | None = _switch(_BLURS, (True, False))
     prepare: bool | None = _switch(_MRI + _CT, (True, False))
@@ -132,6 +139,8 @@ class Options:
     def files(self) -> dict[str, Path]:
         """The files that are read besides the input."""
         stated = self.stated()
+        if isinstance(self.kernel, tuple):
+            stated |= {f"kernel {number}": each for number, each in enumerate(self.kernel)}
         return {
             name: value
             for name, value in stated.items()
@@ -204,8 +213,14 @@ def _contradictions(options: Options) -> Iterator[str]:
     for name in ("boundary", "linear_light"):
         if name in stated and options.kernel is None:
             yield f"{named(name)} says how a blur acts, so it needs {named('kernel')}"
-    if "prepare_psf" in stated and (options.kernel is None or isinstance(options.kernel, str)):
-        yield f"{named('prepare_psf', options.prepare_psf)} is for a kernel that was measured"
+    for name in stated.keys() & {"prepare_psf", "psf_spacing"}:
+        if options.kernel is None or isinstance(options.kernel, str):
+            yield f"{named(name, stated[name])} is for a kernel that was measured"
+    if options.psf_spacing and options.prepare_psf is False:
+        yield f"{named('psf_spacing')} resamples; leave out {named('prepare_psf', False)}"
+    if not (isinstance(options.kernel, str) and options.kernel in values.OPTICS):
+        for name in sorted(stated.keys() & set(OPTICS_OPTIONS)):
+            yield f"{named(name)} is for a computed PSF, as with {named('kernel', 'optics')}"
     if is_word(options.prior, "auto") and "strength" in stated:
         yield (
             f"{named('prior', 'auto')} sets its own strength; leave out {named('strength')} or "

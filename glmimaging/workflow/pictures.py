@@ -11,7 +11,7 @@ from glmimaging.image import Image
 from glmimaging.plan import Choice
 from glmimaging.workflow.companions import aligned, stated_mask
 from glmimaging.workflow.inputs import in_grey, space_of
-from glmimaging.workflow.kernels import chosen_kernel
+from glmimaging.workflow.kernels import channel_axis_of, chosen_kernel
 from glmimaging.workflow.measurement import Measurement
 from glmimaging.workflow.options import Options
 
@@ -44,6 +44,11 @@ def inpainting(image: Image, options: Options) -> Measurement:
 def deblurring(image: Image, options: Options) -> Measurement:
     image = in_grey(image, options)
     choices = chosen_kernel(image, options)
+    if "kernels" in choices:
+        each = {"kernels": choices["kernels"].value, "axis": channel_axis_of(image)}
+        return Measurement(
+            problems.ChannelDeblurringProblem, image, each, choices, options.simulate
+        )
     arguments = {"kernel": choices["kernel"].value}
     return Measurement(problems.DeblurringProblem, image, arguments, choices, options.simulate)
 
@@ -51,6 +56,8 @@ def deblurring(image: Image, options: Options) -> Measurement:
 def super_resolution(image: Image, options: Options) -> Measurement:
     image = in_grey(image, options)
     choices = {} if options.kernel is None else chosen_kernel(image, options)
+    if "kernels" in choices:
+        raise ValueError(f"super-resolve takes one {voice.option('kernel')} for all channels")
     arguments: dict[str, Any] = {"factor": options.factor}
     arguments |= {"kernel": choices["kernel"].value} if choices else {}
     return Measurement(problems.SuperResolutionProblem, image, arguments, choices, options.simulate)

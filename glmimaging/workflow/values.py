@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging._base import limits
+from glmimaging.image.optics import IMMERSIONS, MICROSCOPES
 from glmimaging.io import sources
 
 Parse = Callable[[Any], Any]
@@ -28,6 +29,7 @@ PRIORS = {
 }
 NOISES = ("auto", "gaussian", "photon", "correlated", "rician", "laplace", "student-t")
 REPORT_FORMATS = ("html", "png", "pdf", "json")
+OPTICS = ("optics", *MICROSCOPES)
 KERNEL_FORMS = "gaussian:STD, disk:RADIUS or motion:LENGTH[:ANGLE]"
 _NUMBER = r"\d*\.?\d+(e[-+]?\d+)?"
 
@@ -186,11 +188,30 @@ def prior(value: Any) -> Any:
 
 
 def kernel(value: Any) -> Any:
-    if isinstance(value, str) and kernel_recipe(value):
+    """Kernels that are listed for the channels give a tuple."""
+    if isinstance(value, str) and (kernel_recipe(value) or value in OPTICS):
         return value
+    if isinstance(value, str) and "," in value and not sources.exists(value):
+        value = _parts(value, ",")
+    if isinstance(value, list | tuple) and _lists_kernels(value):
+        if any(isinstance(each, str) and each in (*OPTICS, "auto") for each in value):
+            raise _refusal("a list of files, arrays or recipes", value)
+        return tuple(map(kernel, value))
     if not (_is_array(value) or (isinstance(value, str | os.PathLike) and sources.exists(value))):
-        raise _refusal(f"an existing file, {KERNEL_FORMS}", value)
+        raise _refusal(f"an existing file, {KERNEL_FORMS}, or one of {', '.join(OPTICS)}", value)
     return source(value)
+
+
+def _lists_kernels(items: list[Any] | tuple[Any, ...]) -> bool:
+    """Anything else is one array."""
+    names = (isinstance(each, str | os.PathLike) or hasattr(each, "spacing") for each in items)
+    return any(names) or len({getattr(each, "shape", None) for each in items}) > 1
+
+
+def immersion(value: Any) -> float:
+    if isinstance(value, str) and value in IMMERSIONS:
+        return IMMERSIONS[value]
+    return _finite(value, f"one of {', '.join(IMMERSIONS)}, or an index", lambda found: found >= 1)
 
 
 def kernel_recipe(value: str) -> tuple[str, list[float]] | None:

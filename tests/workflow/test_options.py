@@ -46,6 +46,8 @@ CALLS = {
 CAMERA = {"gain": 1, "offset": 0, "read_std": 0}
 COLOURS = {"source": lambda y: np.stack([y, y[::-1], y[:, ::-1]], -1), "channel_axis": -1}
 STACK = {"source": lambda y: np.stack([y, y, y]), "kernel": "gaussian:0.7", "insist": True}
+LENS = {"kernel": "confocal", "aperture": 0.8, "wavelength": 520, "spacing": (0.4, 0.4)}
+LENS |= {"sigma": 3, "insist": True}
 OTHER_MASK = np.hypot(*np.indices(MASK.shape) - SIDE // 2) != 9
 
 # For each option: a value, the choice whose value it must change, and what both runs are given.
@@ -55,6 +57,12 @@ CHANGES = {
     "factor": (3, "shape", {}),
     "kernel": ("gaussian:0.9", "kernel", {}),
     "prepare_psf": (False, "kernel", {}),
+    "psf_spacing": ((0.7, 0.7), "kernel", {"spacing": (1, 1)}),
+    "aperture": (0.9, "kernel", LENS),
+    "wavelength": (600, "kernel", LENS),
+    "excitation": (400, "kernel", LENS),
+    "immersion": ("oil", "kernel", LENS),
+    "pinhole": (0.5, "kernel", LENS),
     "boundary": ("reflect", "boundary", {}),
     "linear_light": (True, "linear_light", {"sigma": 3, "source": lambda y: y.astype("u1")}),
     "prepare": (False, "sigma", {"insist": True, "coil_maps": coil_maps(2, MASK.shape)}),

@@ -9,12 +9,26 @@ from typing import Any
 import numpy as np
 
 from glmimaging.image import Image
+from glmimaging.image.optics import AIRY_UNIT, Optics, stated_number
 from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
 from glmimaging.io.microscopes.scene import scene
 
 _MOST_TIMED = 64
+# The first of these flags that a channel has decides its kind.
+_KINDS = dict.fromkeys(
+    ("brightfield", "phaseContrast", "diContrast", "transmitDetector"), "transmitted light"
+)
+_KINDS |= {
+    flag: flag for flag in ("SIM", "iSIM", "sora", "liveSR", "RCM", "sweptFieldConfocalSlit")
+}
+_KINDS |= {"multiphoton": "two-photon"}
+_KINDS |= dict.fromkeys(
+    ("laserScanConfocal", "spinningDiskConfocal", "sweptFieldConfocalPinhole", "dsdConfocal"),
+    "confocal",
+)
+_KINDS |= {"fluorescence": "widefield"}
 
 
 @contextmanager
@@ -51,7 +65,23 @@ def _image(file: Any, axes: str, position: int, values: np.ndarray) -> Image:
         bits=file.attributes.bitsPerComponentSignificant,
         channel_names=[each.channel.name for each in channels],
         frame_seconds=_frame_seconds(file),
+        optics=[_optics(each.microscope, each.channel) for each in channels],
     )
+
+
+def _optics(microscope: Any, channel: Any) -> Optics:
+    kinds = (kind for flag, kind in _KINDS.items() if flag in microscope.modalityFlags)
+    aperture = stated_number(microscope.objectiveNumericalAperture)
+    wavelength, pinhole = stated_number(channel.emissionLambdaNm), None
+    hole, enlargement = map(
+        stated_number, (microscope.pinholeDiameterUm, microscope.objectiveMagnification)
+    )
+    if aperture and wavelength and hole and enlargement:
+        pinhole = hole / enlargement / (AIRY_UNIT * wavelength / 1000 / aperture)
+    index, excitation = map(
+        stated_number, (microscope.immersionRefractiveIndex, channel.excitationLambdaNm)
+    )
+    return Optics(next(kinds, None), aperture, index, wavelength, excitation, pinhole)
 
 
 def _frame_seconds(file: Any) -> float | None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from glmimaging.image import Geometry, Image, Native
+from glmimaging.image.optics import Optics, for_channels
 
 _ORDER = "PETZYXCS"
 
@@ -15,6 +16,7 @@ def scene(
     bits: int | None,
     channel_names: Sequence[str | None],
     frame_seconds: float | None,
+    optics: Sequence[Optics],
 ) -> Image:
     """With its axes in the usual order. Its results are also written as OME-TIFF."""
     axes, dtype = stored.axes, stored.stored_dtype or stored.dtype
@@ -30,5 +32,6 @@ def scene(
         data_range=2.0**bits - 1 if bits and is_packed else stored.data_range,
         frame_seconds=frame_seconds if "T" in image.squeezed().axes else None,
         channel_names=names if len(names) == count else None,
+        optics=for_channels(optics, count),
         geometry=Geometry.stated(spacing, "um", native=Native.of("OME-TIFF", None, len(axes))),
     ).squeezed()

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from glmimaging.image import Image
+from glmimaging.image.optics import Optics, index_of, microscope_of, stated_number
 from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
@@ -95,12 +96,30 @@ def _image(metadata: ElementTree.Element, mosaic: _Mosaic, values: np.ndarray) -
     scales = metadata.findall("Metadata/Scaling/Items/Distance")
     step = metadata.findtext(_ABOUT + "Dimensions/T/Positions/Interval/Increment")
     bits = metadata.findtext(_ABOUT + "ComponentBitCount")
-    names = [each.get("Name") for each in metadata.findall(_ABOUT + "Dimensions/Channels/Channel")]
+    channels = metadata.findall(_ABOUT + "Dimensions/Channels/Channel")
+    channels = channels[mosaic.indices["C"].start : mosaic.indices["C"].stop]
     axes = "".join(letter if letter in "TZC" else "P" for letter in _PLANE_AXES) + "YXS"
     return scene(
         Image(values, axes).with_blanks(mosaic.gaps()),
         micrometres={s.get("Id", ""): float(s.findtext("Value") or 0) * 1e6 for s in scales},
         bits=int(bits) if bits else None,
-        channel_names=names[mosaic.indices["C"].start : mosaic.indices["C"].stop],
+        channel_names=[each.get("Name") for each in channels],
+        optics=[_optics(metadata, each) for each in channels],
         frame_seconds=seconds(float(step or 0), "s"),
+    )
+
+
+def _optics(metadata: ElementTree.Element, channel: ElementTree.Element) -> Optics:
+    used = metadata.find(_ABOUT + "ObjectiveSettings/ObjectiveRef")
+    lenses = metadata.findall("Metadata/Information/Instrument/Objectives/Objective")
+    lenses = [each for each in lenses if used is None or each.get("Id") == used.get("Id")]
+    lens = lenses[0] if len(lenses) == 1 else ElementTree.Element("Objective")
+    index = stated_number(metadata.findtext(_ABOUT + "ObjectiveSettings/RefractiveIndex"))
+    index = index or stated_number(lens.findtext("ImmersionRefractiveIndex"))
+    names = "EmissionWavelength", "ExcitationWavelength", "PinholeSizeAiry"
+    return Optics(
+        microscope_of(channel.findtext("AcquisitionMode"), channel.findtext("IlluminationType")),
+        stated_number(lens.findtext("LensNA")),
+        index or index_of(lens.findtext("Immersion")),
+        *(stated_number(channel.findtext(name)) for name in names),
     )
