@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging._base.arrays import Shape, is_tensor, namespace, to_numpy
+from glmimaging._base.arrays import Array, Shape, is_tensor, namespace, to_numpy
+from glmimaging._base.attributes import is_ours
 from glmimaging.image import Image
 from glmimaging.observation import Axes
 from glmimaging.observation.layout import PlaneLayout, Readout
 from glmimaging.observation.least_squares import towards_least_squares
-from glmimaging.operators import Operator
+from glmimaging.observation.missing import filled_from_nearest
+from glmimaging.operators import Identity, Operator
 from glmimaging.operators.base import Composition
 from glmimaging.operators.foreign import (
     foreign_operator,
@@ -20,8 +22,11 @@ from glmimaging.operators.foreign import (
     physics_image_shape,
     stacked_physics,
 )
+from glmimaging.operators.physics import Standard, standard_of
 from glmimaging.operators.reshaped import reshaped
 from glmimaging.problems.base import Problem
+from glmimaging.problems.deblurring import kernel_gain, may_sharpen
+from glmimaging.problems.observing import values_of
 from glmimaging.problems.physics_noise import noise_of
 
 
@@ -36,7 +41,8 @@ class InverseProblem(Problem):
     operator : matrix, LinearOperator, Operator, LinearPhysics or function
         A dense or sparse matrix, or a LinearOperator of SciPy or PyLops, acts on the flattened
         image. A function takes one image. All see every channel. A LinearPhysics is deepinv's. It
-        brings its `noise_model` along, unless you give `noise` or `sigma`.
+        brings its `noise_model` along, unless you give `noise` or `sigma`. Its blur, inpainting,
+        downsampling, denoising and MRI run as quickly as our own problems.
     shape : tuple of int, optional
         The image's shape, channels included. By default the operator's own, which for a matrix is
         that of a 1-D signal. A function needs it. A LinearPhysics without it takes and gives
@@ -70,6 +76,7 @@ class InverseProblem(Problem):
         adjoint: Callable[[Any], Any] | None = None,
         **options: Any,
     ) -> None:
+        self._standard: Standard | None = None
         super().__init__(**options)
         self._given, self._is_physics = operator, is_physics(operator)
         self.shape: Shape = ()  # until a LinearPhysics is shown an image or its data
@@ -79,6 +86,31 @@ class InverseProblem(Problem):
             self.shape = self.operator.in_shape
             if self._is_physics and self.noise is self.sigma is None:
                 self.noise, self.sigma = noise_of(operator, self.operator, self._has_complex_data)
+            is_plain = is_ours(type(self)) and self.channel_axis is None
+            if self._is_physics and is_plain and not self._has_complex_data:
+                self._adopt(standard_of(operator, self.operator))
+
+    def _adopt(self, standard: Standard | None) -> None:
+        """The data of a blur or a mask is then a picture, with the axes of the image."""
+        self._standard = standard
+        if standard and standard.is_picture:
+            self._domain, self._treats_channels_alike = "image", standard.is_uniform
+            if np.ndim(self.sigma) > len(self.shape):
+                self.sigma = self.sigma.reshape(self.sigma.shape[-len(self.shape) :])
+
+    @property
+    def _data_shape(self) -> Shape:
+        """A physics gives a batch of channels, even of an image that has neither."""
+        return self.operator.out_shape[-len(self.shape) * (self._domain == "image") :]
+
+    def simulate(self, x: Any, *, seed: int | None = None) -> Array:
+        """Measure the image `x` and add noise, as `Problem.simulate` does."""
+        y = super().simulate(x, seed=seed)
+        return y.reshape(self.operator.out_shape) if self._standard else y
+
+    def observed_entries(self) -> np.ndarray | None:
+        observed = self._standard.observed if self._standard else None
+        return None if observed is None else observed.reshape(self._data_shape)
 
     def forward_operator(self, grid: Shape) -> Operator:
         return self.operator
@@ -86,7 +118,21 @@ class InverseProblem(Problem):
     def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
+        if self._standard and isinstance(self._standard.parts[0], Identity):
+            return filled_from_nearest(y, observed, grid)
+        if (kernel := self._kernel()) is not None:
+            return y / kernel_gain(kernel)
         return towards_least_squares(operator, y)
+
+    def _kernel(self) -> np.ndarray | None:
+        if not (self._standard and self._standard.is_uniform and self._data_shape == self.shape):
+            return None
+        return next(iter(self._standard.kernels), None)
+
+    def _may_sharpen(self) -> bool:
+        if self._standard:
+            return any(map(may_sharpen, self._standard.kernels))
+        return super()._may_sharpen()
 
     def _arguments(self) -> dict[str, Any]:
         """A plan can hold a matrix. Of anything else it holds the name."""
@@ -100,14 +146,18 @@ class InverseProblem(Problem):
         if (members := stacked_physics(physics)) and not hasattr(y, "ndim"):
             physics, first = members[0], y[0]
             y = namespace(first).concat([y[index].reshape(-1) for index in range(len(y))])
-        if self.shape:
-            return self, y
-        return self._for_image(physics_image_shape(physics, tuple(np.shape(first)))), y
+        shape = self.shape or physics_image_shape(physics, tuple(np.shape(first)))
+        problem = self._for_image(shape)
+        if problem._standard and tuple(np.shape(y)) != problem._data_shape:
+            problem._result_shape(Axes(""), tuple(np.shape(y)))  # which refuses other data
+            y = (values_of(y) if hasattr(y, "ndim") else np.asarray(y)).reshape(problem._data_shape)
+        return problem, y
 
     def _for_image(self, shape: Shape) -> Self:
-        if self.shape:
+        """A standard physics is looked at again, since deepinv changes its parameters in place."""
+        if self.shape and not self._standard:
             return self
-        return self._with(operator=self._given, shape=shape)
+        return self._with(operator=self._given, shape=self.shape or shape)
 
     def _axes(self, stated: Axes, shape: Shape) -> Axes:
         """Those of the image, whatever the data's are."""
@@ -120,6 +170,8 @@ class InverseProblem(Problem):
         return axes.separating([0]) if channels and shape[0] > 1 else axes
 
     def _data_layout(self, axes: Axes, data_shape: Shape) -> PlaneLayout:
+        if self._domain == "image" and len(self.shape) > 2:
+            return axes.separating([0]).layout(data_shape)
         return PlaneLayout(None, self._has_complex_data)
 
     def _result_shape(self, axes: Axes, data_shape: Shape) -> Shape:
@@ -139,11 +191,20 @@ class InverseProblem(Problem):
         if shape != self.shape:
             raise ValueError(f"x has shape {shape}, but operator takes the shape {self.shape}")
         grid = self._grid(layout, shape)
+        if self._standard and layout.channel_axis is None:
+            return self._standard.parts[0]
+        if self._standard:
+            own = self._standard.on_planes(mixing)
+            if self._standard.is_picture:
+                return own
+            return reshaped(own, layout.leading_shape(shape) + grid, self.operator.out_shape)
         if layout.channel_axis is None:
             return reshaped(self.operator, grid, self.operator.out_shape)
         return Composition(self.operator, Readout(layout, shape, grid, self._margins(grid), mixing))
 
     def _noise_gain(self, operator: Operator) -> float:
+        if self._domain == "image":
+            return 1.0
         probe = np.random.default_rng(0).standard_normal(operator.in_shape)
         return float(np.linalg.norm(probe) / (np.linalg.norm(operator(probe)) or math.inf))
 
