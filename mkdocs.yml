@@ -73,6 +73,7 @@ nav:
   - Running it:
       - command-line.md
       - files.md
+      - large-images.md
       - long-runs.md
       - gpu.md
       - upgrading.md

@@ -20,7 +20,7 @@ class Progress:
 
     def __init__(self, wanted: bool | None) -> None:
         self._bar: Any = None
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        watched = is_watched()
         self._enabled = watched if wanted is None else wanted
         self._log = _Log() if wanted is None and not watched and sys.stderr is not None else None
         self._not_before = time.monotonic() + (0.0 if wanted else QUIET_SECONDS)
@@ -61,7 +61,7 @@ class _Log:
         if left < LONG_RUN_SECONDS:
             return
         of_total, about = (total, "about") if run.schedule else (f"at least {total}", "at least")
-        line = f"{_stage(run)}, sweep {run.sweeps} of {of_total}, {about} {_duration(left)} to go"
+        line = f"{_stage(run)}, sweep {run.sweeps} of {of_total}, {about} {duration(left)} to go"
         print(f"glmimaging: {line}", file=sys.stderr, flush=True)
         self._due, self._pause = elapsed + self._pause, min(2 * self._pause, LONGEST_PAUSE)
 
@@ -70,7 +70,11 @@ def _stage(run: Run) -> str:
     return "sampling" if run.schedule and run.sweeps > run.schedule.burn_in else "burn-in"
 
 
-def _duration(seconds: float) -> str:
+def is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -117,6 +117,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
         "device": ("DEVICE", "a PyTorch device such as cuda (default: cpu)"),
         "checkpoint": ("PATH", "file to save the run to and resume it from; a folder for a batch"),
         "scheduler": ("ADDRESS", "Dask scheduler (address or file) to run on"),
+        "tile": ("SIDE", "of a tile in pixels, or in CT its slices; or none (default: if large)"),
     },
     "output": {
         "out": ("DIR", "folder for the results (default: %(default)s)"),

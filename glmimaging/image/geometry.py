@@ -48,6 +48,10 @@ class Native:
         values = values.transpose(np.argsort(self.stored_axes))
         return np.expand_dims(values, sorted({*range(len(self.starts))} - {*self.stored_axes}))
 
+    def box_as_stored(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        spans = dict(zip(self.stored_axes, box, strict=True))
+        return tuple(spans.get(axis, slice(0, 1)) for axis in range(len(self.starts)))
+
 
 @dataclass(frozen=True)
 class Geometry:

@@ -222,8 +222,7 @@ class Image:
 
     def with_channels_last(self) -> "Image":
         """With the axis that is labelled as colour, or else as channels, at the end."""
-        channel = self.axes.rfind("S" if "S" in self.axes else "C")
-        return self.rearranged(sorted(range(self.ndim), key=lambda axis: axis == channel))
+        return self.rearranged(channels_last(self.axes))
 
     def with_channels_on(self, axis: int) -> "Image":
         """Take ``axis`` as the channels, for formats that cannot say so themselves."""
@@ -261,6 +260,12 @@ class Image:
         span = self.span if self.dtype.kind in "iu" else self.data_range
         dtype = self.stored_dtype or self.dtype
         return replace(self, values=values, data_range=span, stored_dtype=dtype)
+
+
+def channels_last(axes: str) -> list[int]:
+    """The order of axes that has the colours, or else the channels, at the end."""
+    channel = axes.rfind("S" if "S" in axes else "C")
+    return sorted(range(len(axes)), key=lambda axis: axis == channel)
 
 
 def _spans(index: Any, shape: tuple[int, ...]) -> list[range | int]:

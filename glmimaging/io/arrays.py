@@ -1,5 +1,6 @@
 """Masks, kernels, angles and noise maps, from an image file or from text."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -11,34 +12,37 @@ from glmimaging.image import Image
 from glmimaging.io import bart, sources
 from glmimaging.io.formats import BART, format_of
 from glmimaging.io.images import read_image
+from glmimaging.io.lazy import in_chunks
 from glmimaging.io.text import read_numbers
 
 # A mask that was compressed or drawn with a soft brush is still nearly all black or white.
 _MOST_GREY_IN_A_MASK = 0.1
 
 
-def _read(path: Path, *, expect_list: bool = False) -> Image:
+def _read(path: Path, most_loaded: float = math.inf, *, expect_list: bool = False) -> Image:
+    """With more values than `most_loaded` it is a Dask array, so arithmetic on it is by parts."""
     if format_of(path) is None:
         file, name = sources.split(path)
         if name is not None:
             raise ValueError(f"{file}: it has no named arrays, so leave out ':{name}'")
         return Image(read_numbers(path, expect_list=expect_list))
-    image = read_image(path)
-    if np.iscomplexobj(image.data):
+    image = read_image(path, most_loaded=most_loaded)
+    if image.dtype.kind == "c":
         raise ValueError(f"{path}: its values must be real, but they are complex")
-    return image
+    is_large = math.prod(image.shape) > most_loaded
+    return replace(image, values=in_chunks(image.values)) if is_large else image
 
 
 def _has_transparency(path: Path, image: Image) -> bool:
     """In a picture of integers, nothing else makes blanks."""
     kind, stored = format_of(path), image.stored_dtype or image.dtype
-    return bool(kind and kind.is_picture and stored.kind == "u" and image.unobserved.any())
+    return bool(kind and kind.is_picture and stored.kind == "u" and np.isnan(image.values).any())
 
 
 def _finite(path: str | os.PathLike[str], image: Image) -> np.ndarray:
-    if not np.isfinite(image.data).all():
+    if not np.isfinite(image.values).all():
         raise ValueError(f"{path}: its values must be finite, but some are NaN or infinite")
-    return image.data.astype(np.float64)
+    return image.values.astype(np.float64)
 
 
 def read_array(path: str | os.PathLike[str], *, expect_list: bool = False) -> np.ndarray:
@@ -67,26 +71,29 @@ def read_coil_maps(path: str | os.PathLike[str]) -> np.ndarray:
     return first
 
 
-def read_noise_map(path: str | os.PathLike[str]) -> np.ndarray:
+def read_noise_map(path: str | os.PathLike[str], most_loaded: float = math.inf) -> np.ndarray:
     """Noise levels with their channels, unchecked: only those of observed values matter."""
-    return _read(Path(path)).data.astype(np.float64)
+    return _read(Path(path), most_loaded).values.astype(np.float64)
 
 
-def read_mask(path: str | os.PathLike[str], *, marks_holes: bool = False) -> np.ndarray:
+def read_mask(
+    path: str | os.PathLike[str], most_loaded: float = math.inf, *, marks_holes: bool = False
+) -> np.ndarray:
     """True where observed: where the file is white, 1, 255 or true, unless it ``marks_holes``."""
-    image = _read(Path(path))
+    image = _read(Path(path), most_loaded)
     image = image.grey() if image.is_colour else image
     if _has_transparency(Path(path), image):  # the ground is what the paint stands out from
-        ground = 0 if np.nanmin(image.data) > image.span / 2 else image.span
-        image = replace(image, values=np.nan_to_num(image.data, nan=ground))
+        ground = 0 if np.nanmin(image.values) > image.span / 2 else image.span
+        image = replace(image, values=np.where(np.isnan(image.values), ground, image.values))
     values = _finite(path, image)
     if marks_holes and _may_be_flags(Path(path), image):
         values = (values != 0).astype(np.float64)
-    levels = values / (np.abs(values).max() or 1)
+    levels = values / (float(np.abs(values).max()) or 1)
     if levels.min() < 0 or np.mean(np.abs(levels - 0.5) < 0.25) > _MOST_GREY_IN_A_MASK:
+        distinct = np.asarray(np.unique(values))
         raise ValueError(
             f"{path}: a mask has two values, 0 for black and 1 or 255 for white; "
-            f"this has {len(np.unique(values))} from {values.min():g} to {values.max():g}"
+            f"this has {len(distinct)} from {distinct[0]:g} to {distinct[-1]:g}"
         )
     if not np.isin(levels, (0, 1)).all():
         name = sources.title(Path(path))
@@ -101,9 +108,9 @@ def _may_be_flags(path: Path, image: Image) -> bool:
     """Instruments give each kind of bad pixel a bit. Compression and brushes make greys instead."""
     kind = format_of(path)
     is_drawn = kind is not None and kind.is_picture and kind.name not in ("TIFF", "NIfTI")
-    is_white = image.data.max() == image.span and image.dtype.kind == "u"
-    is_mostly_good = np.mean(image.data == 0) >= 0.5  # which a photograph is not
-    return not (is_drawn or is_white) and bool(is_mostly_good) and not np.mod(image.data, 1).any()
+    is_white = image.values.max() == image.span and image.dtype.kind == "u"
+    is_mostly_good = np.mean(image.values == 0) >= 0.5  # which a photograph is not
+    return not (is_drawn or is_white) and bool(is_mostly_good) and not np.mod(image.values, 1).any()
 
 
 def read_kernel(path: str | os.PathLike[str]) -> np.ndarray:

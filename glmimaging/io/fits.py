@@ -6,6 +6,7 @@ first row, which viewers put at the bottom.
 
 import io
 import math
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -18,11 +19,14 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.atomic import atomic_write
+from glmimaging._base.boxes import Box
 from glmimaging.image import SPACE, Geometry, Image, Move, Native
 from glmimaging.io import extras, fits_header
 from glmimaging.io.containers import Container, Entry
+from glmimaging.io.growing import Put, write_box
 from glmimaging.io.stored import occupied_span, rescaled
 
+_BLOCK = 2880  # bytes, to which each part of a file is padded
 _SKY = re.compile(r"RA--|DEC-|.L(ON|AT)|..L[NT]-")
 _NOT_SPACE = {
     "E": re.compile(r"FREQ|ENER|WAVN|VRAD|WAVE|VOPT|ZOPT|AWAV|VELO|BETA|FELO|LAMBDA"),
@@ -129,23 +133,56 @@ def write_fits(path: Path, image: Image, native: Native) -> None:
     """Write the values with the input's coordinates, their tables, and its unit."""
     from astropy.io import fits
 
-    values, tables = image.data, [table.copy() for table in native.tables]
     with _quiet():
-        header = fits_header.kept(native.header)
-        if image.unit:
-            header["BUNIT"] = image.unit
-        moves = dict(enumerate(native.moves(image.axes)[::-1], 1))
-        if moves := {axis: move for axis, move in moves.items() if move != Move()}:
-            fits_header.move(header, tables, moves)
-        parts = math.prod(move.factor for move in moves.values())
-        if parts != 1 and fits_header.is_amount_in_a_pixel(image.unit):
-            values = values / np.float32(parts)
-            header["COMMENT"] = f"The flux of each input pixel is shared among {parts} pixels."
-        if image.bayer and parts == 1:
-            header["BAYERPAT"] = image.bayer
-            header["YBAYROFF"] = _rows_to_the_top(header, values.shape) % 2
+        header, tables, parts = _of_the_result(image, native)
+        values = image.data if parts == 1 else image.data / np.float32(parts)
         content = io.BytesIO()
         units = fits.HDUList([fits.PrimaryHDU(native.as_stored(values), header), *tables])
         units.writeto(content, output_verify="silentfix+ignore")
     with atomic_write(path) as file:
         file.write(content.getbuffer())
+
+
+def begin_fits(path: Path, image: Image, native: Native) -> Put:
+    from astropy.io import fits
+
+    shape = native.as_stored(image.data).shape
+    with _quiet():
+        header, tables, parts = _of_the_result(image, native)
+        dtype = image.dtype if parts == 1 else np.result_type(image.dtype, np.float32)
+        unit = fits.PrimaryHDU(np.zeros((1,) * len(shape), dtype), header)
+        unit.verify("silentfix+ignore")
+        header = unit.header
+        header.update({f"NAXIS{axis}": size for axis, size in enumerate(shape[::-1], 1)})
+        offset = path.write_bytes(header.tostring().encode("ascii"))
+        os.truncate(path, offset + -(-math.prod(shape) * dtype.itemsize // _BLOCK) * _BLOCK)
+        for table in tables:
+            fits.append(path, table.data, table.header, verify=False)
+    kind = "f" if dtype.kind == "f" else "u" if dtype.itemsize == 1 else "i"
+
+    def put(box: Box, values: np.ndarray) -> None:
+        values = values if parts == 1 else values / np.float32(parts)
+        if zero := header.get("BZERO"):  # how the integers that FITS lacks are kept
+            values = values ^ values.dtype.type(zero)
+        stored = native.as_stored(values).astype(f">{kind}{dtype.itemsize}")
+        write_box(path, offset, shape, native.box_as_stored(box), stored)
+
+    return put
+
+
+def _of_the_result(image: Image, native: Native) -> tuple[Any, list[Any], int]:
+    """The header, its tables, and among how many pixels each of the input's is shared."""
+    header, tables = fits_header.kept(native.header), [table.copy() for table in native.tables]
+    if image.unit:
+        header["BUNIT"] = image.unit
+    moves = dict(enumerate(native.moves(image.axes)[::-1], 1))
+    if moves := {axis: move for axis, move in moves.items() if move != Move()}:
+        fits_header.move(header, tables, moves)
+    parts = math.prod(move.factor for move in moves.values())
+    if image.bayer and parts == 1:
+        header["BAYERPAT"] = image.bayer
+        header["YBAYROFF"] = _rows_to_the_top(header, image.shape) % 2
+    if parts == 1 or not fits_header.is_amount_in_a_pixel(image.unit):
+        return header, tables, 1
+    header["COMMENT"] = f"The flux of each input pixel is shared among {parts} pixels."
+    return header, tables, parts

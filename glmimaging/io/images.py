@@ -1,19 +1,23 @@
 """Reading an image from any supported file."""
 
+import math
 import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from glmimaging._base import voice
+from glmimaging._base.boxes import Box
 from glmimaging._base.errors import warn
 from glmimaging.image import Image
 from glmimaging.io import appearance, limits, sources
+from glmimaging.io.containers import Entry
 from glmimaging.io.formats import SUPPORTED, Format, explained, format_of
-from glmimaging.io.lazy import Window, lazy_array
-from glmimaging.io.refusal import Refusal, SizeCheck
+from glmimaging.io.lazy import lazy_array
+from glmimaging.io.refusal import Refusal
 
 
 def read_image(
@@ -21,8 +25,7 @@ def read_image(
     *,
     channel_axis: int | None = None,
     axes: str | None = None,
-    bytes_per_value: float = limits.DECODING_BYTES_PER_VALUE,
-    lazy: bool = False,
+    most_loaded: float = math.inf,
 ) -> Image:
     """Read an image, a stack or an array at full depth, as a viewer shows it.
 
@@ -34,11 +37,8 @@ def read_image(
         The axis that holds channels, if the file is an array or a stack that does not say.
     axes : str, optional
         A letter for each axis as it is read, in place of what the file says.
-    bytes_per_value : float
-        The memory that the caller will need for each value. A file for which there is not that
-        much is refused from its header.
-    lazy : bool
-        Whether to leave the values in the file, if its format can be read in parts.
+    most_loaded : float
+        More values than these are left in the file, if its format can be read in parts.
 
     Raises
     ------
@@ -50,15 +50,15 @@ def read_image(
     if kind is None:
         raise ValueError(f"{file}: not an image in a supported format ({SUPPORTED})")
     with explained(file, kind):
-        check_size = partial(limits.check_size, bytes_per_value=bytes_per_value)
-        image = _as_told(_decode(kind, file, name, check_size, lazy), kind, channel_axis, axes)
+        image = _decode(kind, file, name, most_loaded)
+        image = _as_told(image, kind, channel_axis, axes)
     values = image.values * np.uint8(255) if image.dtype.kind == "b" else image.values
     if isinstance(values, np.ndarray):
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
     return replace(image, values=values, name=sources.title(Path(path)))
 
 
-def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck, lazy: bool) -> Image:
+def _decode(kind: Format, file: Path, name: str | None, most_loaded: float) -> Image:
     if kind.open is not None:
         with kind.open(file) as container:
             entry = container.chosen(name)
@@ -66,19 +66,23 @@ def _decode(kind: Format, file: Path, name: str | None, check_size: SizeCheck, l
                 last = f"{file.name}:{len(container) - 1}"
                 text = f"the first image of {file.name} is read, and not those up to {last}"
                 warn(text, UserWarning)
-            if lazy and entry.part is not None and entry.is_array:
-                read = partial(_read_part, kind, file.absolute(), name)
-                return entry.interpret(lazy_array(read, entry.shape, entry.chunks))
-            check_size(entry.shape)
+            if math.prod(entry.shape) > most_loaded and entry.part is not None and entry.is_array:
+                return entry.interpret(left_in_file(file, name, entry))
+            limits.check_size(entry.shape)
             return entry.interpret(entry.load())
     if kind.read is None or name is not None:
         raise Refusal(f"a {kind.name} file has no named arrays, so leave out ':{name}'")
-    return kind.read(file, check_size)
+    return kind.read(file, limits.check_size)
 
 
-def _read_part(kind: Format, file: Path, name: str | None, window: Window) -> np.ndarray:
+def left_in_file(file: Path, name: str | None, entry: Entry) -> Any:
+    """The stored values of an entry that has a `part`, as a Dask array."""
+    read = partial(_read_part, format_of(file), file.absolute(), name)
+    return lazy_array(read, entry.shape, entry.chunks)
+
+
+def _read_part(kind: Any, file: Path, name: str | None, window: Box) -> np.ndarray:
     """The file is opened anew each time, so an image holds none open and can go to a worker."""
-    assert kind.open is not None
     with explained(file, kind), kind.open(file) as container:
         read = container.chosen(name).part
         assert read is not None

@@ -1,21 +1,21 @@
 """An array in a file as a Dask array, of which only the parts that are asked for are read."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from glmimaging.io import extras
-
-Window = tuple[slice, ...]
+from glmimaging._base.boxes import Box, read_strided
 
 _CHUNK = "16 MiB"
 
 
 @dataclass(frozen=True)
 class _Parts:
-    read: Callable[[Window], np.ndarray]
+    read: Callable[[Box], np.ndarray]
     shape: tuple[int, ...]
     dtype: np.dtype
 
@@ -24,24 +24,15 @@ class _Parts:
         return len(self.shape)
 
     def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:
-        """Dask may join a user's steps and single entries to the slices of a chunk."""
-        spans = [range(size)[each] for each, size in zip(index, self.shape, strict=True)]
-        ranges = [span if isinstance(span, range) else range(span, span + 1) for span in spans]
-        if all(ranges):
-            ends = (sorted((each[0], each[-1])) for each in ranges)
-            box = self.read(tuple(slice(first, last + 1) for first, last in ends))
-            part = box[tuple(slice(None, None, each.step) for each in ranges)]
-        else:
-            part = np.empty([len(each) for each in ranges])
-        kept = [len(span) for span in spans if isinstance(span, range)]
-        return np.array(part, self.dtype).reshape(kept)
+        return read_strided(self.read, index, self.shape, self.dtype)
 
 
 def lazy_array(
-    read: Callable[[Window], np.ndarray], shape: tuple[int, ...], chunks: tuple[int, ...] | None
+    read: Callable[[Box], np.ndarray], shape: tuple[int, ...], chunks: tuple[int, ...] | None
 ) -> Any:
     """`read` gives a box, and must pickle. The file's own `chunks` are not split needlessly."""
-    array = extras.require("dask.array", extra="lazy")
+    from dask import array
+
     dtype = read((slice(0, 1),) * len(shape)).dtype.newbyteorder("=")
     sizes = array.core.normalize_chunks(_CHUNK, shape, dtype=dtype, previous_chunks=chunks)
     # The libraries' filters for warnings are not safe in threads, hence the lock.
@@ -52,3 +43,23 @@ def lazy_array(
         "meta": np.empty((0,) * len(shape), dtype),
     }
     return array.from_array(_Parts(read, shape, dtype), sizes, **options)
+
+
+def in_chunks(values: Any) -> Any:
+    """Any array as Dask's, so that arithmetic on it takes no memory until a part is asked for."""
+    if hasattr(values, "dask"):
+        return values
+    return lazy_array(partial(_box_of, values), tuple(values.shape), None)
+
+
+def _box_of(values: Any, box: Box) -> np.ndarray:
+    return np.asarray(values[box])
+
+
+def loaded(values: Any) -> np.ndarray:
+    """Files are read here, even if a cluster is Dask's default. Its workers may not see them."""
+    if not hasattr(values, "dask"):
+        return np.asarray(values)
+    distributed = sys.modules.get("distributed")
+    is_on_a_cluster = distributed is not None and distributed.futures_of(values)
+    return np.asarray(values.compute(scheduler=None if is_on_a_cluster else "synchronous"))

@@ -11,24 +11,24 @@ DECODING_BYTES_PER_VALUE = 24
 """Enough for a decoder's buffer and two copies in double precision."""
 
 
-def check_size(shape: Sequence[int], bytes_per_value: float = DECODING_BYTES_PER_VALUE) -> None:
-    """Refuse a shape beyond the limit, or one whose processing would not fit in memory."""
+def check_size(shape: Sequence[int]) -> None:
+    """Refuse a shape beyond the limit, or one whose decoding would not fit in memory."""
     values = math.prod(int(size) for size in shape)
     claimed = " x ".join(f"{size:,}" for size in shape)
     if values <= 0:
         raise Refusal(f"it holds no pixels (its shape is {claimed})")
     memory = memory_limit()
-    fitting = int(min(IMAGE_VALUES, memory / bytes_per_value))
+    fitting = int(min(IMAGE_VALUES, memory / DECODING_BYTES_PER_VALUE))
     if values <= fitting:
         return
     if values > IMAGE_VALUES:
         cause = f"the limit is {IMAGE_VALUES:,} values"
     else:
-        needed = values * bytes_per_value / 2**30
+        needed = values * DECODING_BYTES_PER_VALUE / 2**30
         cause = f"it needs about {needed:,.1f} GiB of memory, and there are {memory / 2**30:,.1f}"
     side = math.isqrt(fitting)
     raise Refusal(
         f"{claimed} is too large: {cause}; {fitting:,} values would fit here "
-        f"({side:,} x {side:,} grey pixels), so crop it, or take parts of it in Python with "
-        "glmimaging.read(path, lazy=True)"
+        f"({side:,} x {side:,} grey pixels), and any number in a TIFF, Zarr, HDF5, MRC, FITS or "
+        ".npy file that is restored in tiles or read with lazy=True"
     )

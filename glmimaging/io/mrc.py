@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base.boxes import Box
 from glmimaging.image import SPACE, Geometry, Image, Move, Native
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
+from glmimaging.io.growing import Put, write_box
 from glmimaging.io.refusal import Refusal
 from glmimaging.io.stored import occupied_span
 
@@ -88,19 +90,41 @@ def write_mrc(path: Path, image: Image, native: Native) -> None:
     """Write the values with the input's cell, origin and order of axes."""
     import mrcfile
 
-    old, values = native.header, native.as_stored(image.data)
-    has_a_mode = values.dtype in (np.int8, np.uint8, np.int16, np.uint16)
-    with mrcfile.new(path, values if has_a_mode else values.astype(np.float32)) as file:
-        new = file.header
-        new.nlabl, new.label = 0, b""  # the time of writing, so that a run repeats to the byte
-        for field in ("ispg", "mx", "my", "mz", "mapc", "mapr", "maps"):
-            new[field] = old[field]
-        for field in ("nxstart", "nystart", "nzstart", "cella", "cellb", "origin"):
-            new[field] = old[field]
-        if new.ispg == 0 and "Z" in image.axes:  # MZ = NZ, which told a volume, may hold no more
-            new.ispg = 1
-        moves = zip(native.moves(image.axes)[::-1], "xyz", strict=False)
-        _move(new, {name: move for move, name in moves if name != "z" or new.ispg})
+    values = native.as_stored(image.data)
+    with mrcfile.new(path, values.astype(_with_a_mode(values.dtype), copy=False)) as file:
+        _describe(file.header, image, native)
+
+
+def begin_mrc(path: Path, image: Image, native: Native) -> Put:
+    import mrcfile
+
+    shape = native.as_stored(image.data).shape
+    mode = mrcfile.utils.mode_from_dtype(_with_a_mode(image.dtype))
+    with mrcfile.new_mmap(path, shape, mode) as file:
+        _describe(file.header, image, native)
+        offset, dtype = file.header.nbytes, file.data.dtype
+
+    def put(box: Box, values: np.ndarray) -> None:
+        stored = native.as_stored(values).astype(dtype)
+        write_box(path, offset, shape, native.box_as_stored(box), stored)
+
+    return put
+
+
+def _with_a_mode(dtype: np.dtype) -> np.dtype:
+    return dtype if dtype in (np.int8, np.uint8, np.int16, np.uint16) else np.dtype(np.float32)
+
+
+def _describe(new: Any, image: Image, native: Native) -> None:
+    new.nlabl, new.label = 0, b""  # the time of writing, so that a run repeats to the byte
+    for field in ("ispg", "mx", "my", "mz", "mapc", "mapr", "maps"):
+        new[field] = native.header[field]
+    for field in ("nxstart", "nystart", "nzstart", "cella", "cellb", "origin"):
+        new[field] = native.header[field]
+    if new.ispg == 0 and "Z" in image.axes:  # MZ = NZ, which told a volume, may hold no more
+        new.ispg = 1
+    moves = zip(native.moves(image.axes)[::-1], "xyz", strict=False)
+    _move(new, {name: move for move, name in moves if name != "z" or new.ispg})
 
 
 def _move(header: Any, moves: dict[str, Move]) -> None:

@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base.arrays import Shape
+from glmimaging._base.boxes import Box, shape_of, whole_box
 from glmimaging.image import SPACE, Geometry, Image, Native, letters_for
 from glmimaging.image.named import Axis, with_named_axes
 from glmimaging.image.units import in_one_unit, seconds
-from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
+from glmimaging.io.growing import Put
 from glmimaging.io.refusal import Refusal
 
 _NEWEST = (0, 6)
@@ -29,7 +31,8 @@ def is_zarr(path: Path) -> bool:
 @contextmanager
 def open_zarr(path: Path) -> Iterator[Container]:
     """With no name, the finest level of the image is read, and not its labels."""
-    zarr = extras.require("zarr", extra="zarr")
+    import zarr
+
     root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
     if isinstance(root, zarr.Array):
         yield Container({"array": _entry(root)})
@@ -38,7 +41,7 @@ def open_zarr(path: Path) -> Iterator[Container]:
     entries = {name: _entry(node) for name, node in nodes.items() if isinstance(node, zarr.Array)}
     finest = []
     for prefix, node in nodes.items():
-        attributes = node.attrs.asdict()
+        attributes: Any = node.attrs.asdict()
         ome = attributes.get("ome", attributes)
         for pyramid in ome.get("multiscales", []):
             _check_version(str(ome.get("version", "")))
@@ -124,10 +127,18 @@ def _image(ome: dict[str, Any], stored: np.ndarray) -> Image:
 
 def write_zarr(path: Path, image: Image, native: Native) -> None:
     """Write one level, in the input's version and with its axes and coordinates."""
+    begin_zarr(path, image, native)(whole_box(image.shape), image.data)
+
+
+def begin_zarr(path: Path, image: Image, native: Native, step: Shape | None = None) -> Put:
+    """With a `step`, a chunk is one plane of a box of that size."""
     import zarr
 
     ome, data = _metadata(image, native), native.as_stored(image.data)
     options: dict[str, Any] = {}
+    if step is not None:
+        sizes = shape_of(native.box_as_stored(whole_box(step)))
+        options["chunks"] = (1,) * (len(sizes) - 2) + sizes[-2:]
     if is_nested := "version" in ome:  # from 0.5, which is built on version 3 of Zarr
         options["dimension_names"] = [axis["name"] for axis in _axes(ome["multiscales"][0])]
     else:
@@ -137,7 +148,12 @@ def write_zarr(path: Path, image: Image, native: Native) -> None:
         zarr_format=3 if is_nested else 2,
         attributes={"ome": ome} if is_nested else ome,
     )
-    group.create_array("0", shape=data.shape, dtype=data.dtype, **options)[...] = data
+    array = group.create_array("0", shape=data.shape, dtype=data.dtype, **options)
+
+    def put(box: Box, values: np.ndarray) -> None:
+        array[native.box_as_stored(box)] = native.as_stored(values)
+
+    return put
 
 
 def _metadata(image: Image, native: Native) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The public way to read an image file."""
 
+import math
 import os
 
 from glmimaging.image import Image
@@ -41,4 +42,4 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False) -> Image:
 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the path of a file, got {path!r:.80}")
-    return read_image(path, lazy=lazy)
+    return read_image(path, most_loaded=0 if lazy else math.inf)

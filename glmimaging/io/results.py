@@ -13,9 +13,11 @@ from typing import IO, Any
 
 import msgspec
 import numpy as np
+from safetensors import SafetensorError
 
 from glmimaging._base.arrays import Shape, to_numpy
 from glmimaging._base.atomic import atomic_write
+from glmimaging._base.boxes import slabs
 from glmimaging.chains.memory import memory_limit
 from glmimaging.diagnostics import Diagnostics
 from glmimaging.diagnostics.check import SAVED_UNCHECKED, ModelCheck
@@ -24,12 +26,18 @@ from glmimaging.io.former_plans import plan_of_settings
 from glmimaging.io.plain import strict_json
 from glmimaging.io.redrawing import can_be_redrawn, redrawn
 from glmimaging.io.refusal import Refusal
+from glmimaging.plan import Plan
 from glmimaging.results.derived import draws_from
 from glmimaging.results.draws import BATCH_VALUES, Draws
-from glmimaging.results.result import Samples, add_to_record, record_of
+from glmimaging.results.result import Samples, add_to_record, maps_of, record_of
 from glmimaging.stored_plan import entries_of, plan_from
+from glmimaging.tiles.record import VERSION as TILED_VERSION
+from glmimaging.tiles.result import TiledSamples
+from glmimaging.tiles.store import TileStore
+from glmimaging.tiles.tiling import Tiling
 
 FORMAT, VERSION = "glmimaging-samples", 3
+TILED_FORMAT = "glmimaging-tiles"
 _MEASURED_FIELDS = ("energy_rhat", "solver_iterations")  # arrays, since they may be NaN
 _TEXT_AND_FIGURES = ".csv", ".txt", ".json", ".html", ".pdf"
 _DAMAGE = (
@@ -37,6 +45,7 @@ _DAMAGE = (
     zlib.error,
     EOFError,
     OSError,
+    SafetensorError,
     RuntimeError,  # zipfile's answer to flags for encryption or an unknown compression
     SyntaxError,  # this and the next are NumPy's answers to a garbled .npy header
     tokenize.TokenError,
@@ -67,6 +76,12 @@ class _Header(msgspec.Struct):
     is_redrawn: bool = False
 
 
+class _TiledHeader(msgspec.Struct):
+    tiling: tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+    warnings: list[str]
+    hyperparameters: list[str]
+
+
 def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
     if not isinstance(path, str | os.PathLike) or Path(path).is_dir():
         raise ValueError(f"path must be the path of a file, got {path!r:.200}")
@@ -77,6 +92,8 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
             f"save writes the whole result as one .npz file, which is no {suffix} file. For images "
             "use write(folder), and for a figure or the numbers use report(path)"
         )
+    if isinstance(result, TiledSamples):
+        return _write_tiled(result, path)
     diagnostics, mean = result.diagnostics, to_numpy(result.mean)
     record, is_redrawn = record_of(result), can_be_redrawn(result)
     draws = None if is_redrawn else record.draws
@@ -120,6 +137,42 @@ def write_result(result: Samples, path: str | os.PathLike[str]) -> None:
             _write_entry(archive, "samples", shape, mean.dtype, draws.batches())
 
 
+def _write_tiled(result: TiledSamples, path: str | os.PathLike[str]) -> None:
+    """The tiles are the result. The mean and the std are there as well, for NumPy alone."""
+    store, names = result.store, list(result.hyperparameters)
+    header = {"format": TILED_FORMAT, "version": TILED_VERSION, "warnings": result.warnings}
+    header |= {"tiling": dataclasses.astuple(store.tiling), "hyperparameters": names}
+    arrays = {"header": strict_json(header), **entries_of(result.plan)}
+    arrays |= {f"hyperparameter_{name}": value for name, value in result.hyperparameters.items()}
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in zip(arrays, map(to_numpy, arrays.values()), strict=True):
+            _write_entry(archive, name, array.shape, array.dtype, [array])
+        for name, layer in zip(("mean", "std"), maps_of(result), strict=True):
+            _write_entry(
+                archive, name, layer.shape, layer.dtype, map(layer.read, slabs(layer.shape))
+            )
+        for number in range(len(result.tiles)):
+            archive.writestr(zipfile.ZipInfo(f"tile_{number}"), store.path(number).read_bytes())
+
+
+def _read_tiled(archive: zipfile.ZipFile, header: _TiledHeader) -> TiledSamples:
+    tiling = Tiling(*header.tiling)
+    if len(set(map(len, header.tiling))) != 1 or min(tiling.shape + tiling.core) < 1:
+        raise ValueError(f"no image is cut as {header.tiling}")
+    store = TileStore.temporary(tiling)
+    for number in range(len(tiling)):
+        if (name := f"tile_{number}") not in archive.namelist():
+            raise KeyError(name)
+        store.put(number, archive.read(name))
+    draws = {n: _read_array(archive, f"hyperparameter_{n}") for n in header.hyperparameters}
+    return TiledSamples(store, _read_plan(archive), draws, header.warnings)
+
+
+def _read_plan(archive: zipfile.ZipFile) -> Plan:
+    text = str(_read_array(archive, "plan", (), kinds="U"))
+    return plan_from(text, lambda name: _read_array(archive, name, kinds="biufc"))
+
+
 def _write_entry(
     archive: zipfile.ZipFile,
     name: str,
@@ -147,7 +200,8 @@ def read_result(path: Path) -> Samples:
 
 
 def _read(archive: zipfile.ZipFile) -> Samples:
-    header = _read_header(archive)
+    if isinstance(header := _read_header(archive), _TiledHeader):
+        return _read_tiled(archive, header)
     needed, limit = sum(entry.file_size for entry in archive.infolist()), memory_limit()
     if needed > limit:
         raise Refusal(
@@ -175,8 +229,7 @@ def _read(archive: zipfile.ZipFile) -> Samples:
     if header.version < 3:
         plan = plan_of_settings(header.settings, header.hyperparameters, mean, observation)
     else:
-        text = str(_read_array(archive, "plan", (), kinds="U"))
-        plan = plan_from(text, lambda name: _read_array(archive, name, kinds="biufc"))
+        plan = _read_plan(archive)
     result = Samples(
         mean=mean,
         std=_read_array(archive, "std", mean.shape),
@@ -203,20 +256,22 @@ def _read(archive: zipfile.ZipFile) -> Samples:
     return result
 
 
-def _read_header(archive: zipfile.ZipFile) -> _Header:
+def _read_header(archive: zipfile.ZipFile) -> _Header | _TiledHeader:
     header = {}
     if "header.npy" in archive.namelist():
         header = json.loads(str(_read_array(archive, "header", (), kinds="U")))
     found = header.get("format") if isinstance(header, dict) else None
     if found == "glmimaging-checkpoint":
         raise Refusal("it is a checkpoint, not a result; pass it as checkpoint= to finish its run")
-    if found != FORMAT:
+    if found not in (FORMAT, TILED_FORMAT):
         raise Refusal("it is not a result that glmimaging saved: it lacks the header")
-    if header["version"] > VERSION:
+    if header["version"] > (newest := VERSION if found == FORMAT else TILED_VERSION):
         raise Refusal(
-            f"it has version {header['version']} of the format, which is newer than the {VERSION} "
+            f"it has version {header['version']} of the format, which is newer than the {newest} "
             "that this glmimaging reads; upgrade glmimaging"
         )
+    if found == TILED_FORMAT:
+        return msgspec.convert(header, _TiledHeader)
     if header["version"] == 1:
         header |= {"check": dataclasses.asdict(SAVED_UNCHECKED), "warnings": []}
     return msgspec.convert(header, _Header)

@@ -1,15 +1,19 @@
 """Tomography files that hold their own geometry: Data Exchange, NXtomo, and Helsinki's."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmimaging.io import sources
 from glmimaging.io.containers import Container, plain
 from glmimaging.io.formats import open_container
+from glmimaging.io.images import left_in_file
 from glmimaging.io.refusal import Refusal
+
+Stored = Callable[[str], Any]
 
 _EXCHANGE_AXES = {"theta": "angles", "y": "slices", "x": "detectors"}
 
@@ -27,21 +31,30 @@ class Scan(NamedTuple):
     unit: str | None = None
 
 
-def read_scan(source: Path) -> Scan | None:
-    """None for any other file, and for ``FILE:NAME`` where that is not the scan's own data."""
+def read_scan(source: Path, most_loaded: float = math.inf) -> Scan | None:
+    """None for any other file, and for ``FILE:NAME`` where that is not the scan's own data.
+
+    Frames with more values than `most_loaded` are left in the file.
+    """
     file, name = sources.split(source)
     if file.is_dir():
         return None
     with open_container(source) as container:
         if container is None:
             return None
+
+        def stored(name: str) -> Any:
+            entry = container.chosen(name)
+            is_left = math.prod(entry.shape) > most_loaded and entry.part is not None
+            return left_in_file(file, name, entry) if is_left else container.array(name)
+
         if "exchange/data" in container and (name or "data").strip("/") in (
             "data",
             "exchange/data",
         ):
-            return _data_exchange(container)
+            return _data_exchange(container, stored)
         if group := _nxtomo_group(container, name):
-            return _nxtomo(container, group)
+            return _nxtomo(container, group, stored)
         structs = [
             full.removesuffix("sinogram")
             for full in container
@@ -53,14 +66,14 @@ def read_scan(source: Path) -> Scan | None:
         return _helsinki(container, structs[0]) if len(structs) == 1 else None
 
 
-def _data_exchange(container: Container) -> Scan:
-    values = container.array("exchange/data")
+def _data_exchange(container: Container, stored: Stored) -> Scan:
+    values = stored("exchange/data")
     names = _axis_names(container, "data")
     if values.ndim == 2:
         names = [name for name in names if name != "y"]
     if len(names) != values.ndim or not {"theta", "x"} <= set(names) <= set(_EXCHANGE_AXES):
         raise Refusal(f"exchange/data has shape {values.shape} and axes {':'.join(names)}")
-    flats, darks = (_frames(container, name) for name in ("data_white", "data_dark"))
+    flats, darks = (_frames(container, name, stored) for name in ("data_white", "data_dark"))
     layout = ",".join(_EXCHANGE_AXES[name] for name in names)
     return Scan(values, layout, _degrees(container, "exchange/theta"), flats, darks)
 
@@ -70,10 +83,10 @@ def _axis_names(container: Container, name: str) -> list[str]:
     return [each.strip().partition("_")[0] for each in str(stated).split(":")]
 
 
-def _frames(container: Container, name: str) -> np.ndarray | None:
+def _frames(container: Container, name: str, stored: Stored) -> np.ndarray | None:
     if f"exchange/{name}" not in container:
         return None
-    frames, names = container.array(f"exchange/{name}"), _axis_names(container, name)
+    frames, names = stored(f"exchange/{name}"), _axis_names(container, name)
     if frames.ndim == 3 and sorted(names) == sorted(_EXCHANGE_AXES):
         return frames.transpose([names.index(axis) for axis in _EXCHANGE_AXES])
     return frames
@@ -104,9 +117,9 @@ def _nxtomo_group(container: Container, name: str | None) -> str | None:
     return groups.pop() if groups else None
 
 
-def _nxtomo(container: Container, group: str) -> Scan:
+def _nxtomo(container: Container, group: str, stored: Stored) -> Scan:
     """One stack holds projections, flats, darks and invalid frames, under the keys 0 to 3."""
-    frames, keys = container.array(f"{group}data"), container.array(f"{group}image_key").ravel()
+    frames, keys = stored(f"{group}data"), container.array(f"{group}image_key").ravel()
     if f"{group}image_key_control" in container:  # which marks views for alignment with -1
         keys = container.array(f"{group}image_key_control").ravel()
     entry = group.partition("/")[0]

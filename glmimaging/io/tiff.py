@@ -82,7 +82,8 @@ def _box_of(series: tifffile.TiffPageSeries, box: tuple[slice, ...]) -> np.ndarr
     if series.dataoffset is not None:
         dtype = np.dtype(series.dtype).newbyteorder(file.byteorder)
         return np.memmap(file.filehandle.path, dtype, "r", series.dataoffset, series.shape)[box]
-    zarr = extras.require("zarr", extra="lazy")
+    import zarr
+
     with series.aszarr(level=0) as store:
         return zarr.open(store, mode="r")[box]
 

@@ -2,22 +2,28 @@
 
 import hashlib
 import re
+import secrets
 import uuid
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from glmimaging._base.arrays import Shape
 from glmimaging._base.atomic import atomic_write
+from glmimaging._base.boxes import Box
 from glmimaging.image import MILLIMETRES, SPACE, Geometry, Image, Native
 from glmimaging.io import geotiff, ome_xml, profiles
+from glmimaging.io.growing import Put, write_box
 
 _MOST_DOTS = 2**32 - 1  # a resolution is a ratio of two 32-bit integers
 _TYPES_OF_IMAGEJ = (np.uint8, np.uint16, np.int16, np.float32)
 _MOST_COMPOSITE_CHANNELS = 4  # with more, that mode is what tifffile writes for any stack
 _PROFILE_TAG = 34675
+_LARGEST_TILE = 512
 
 
 def write_tiff(path: Path, image: Image) -> None:
@@ -39,9 +45,73 @@ def write_tiff(path: Path, image: Image) -> None:
             options |= _ome_options(axes, data, sizes, geometry.unit if geometry else None, image)
     elif not set(image.axes[: image.channel_axis]) <= set(SPACE):
         options["metadata"] = {"axes": image.axes}
-    if profile := profiles.for_samples(image.profile, 3 if image.is_colour else 1):
-        tags.append((_PROFILE_TAG, "B", len(profile), profile, True))
-    _save(path, data, options | {"extratags": tags})
+    _save(path, data, options | {"extratags": tags + _profile_tags(image)})
+
+
+def begin_tiff(path: Path, image: Image, step: Shape) -> Put:
+    """A tiled OME-TIFF, or a plain one if OME lacks its axes. Boxes are multiples of `step`."""
+    tags = geotiff.tags_of(image)
+    options: dict[str, Any] = {"photometric": "minisblack", "bigtiff": image.data.nbytes > 2**31}
+    options |= {"dtype": image.dtype, "extratags": tags + _profile_tags(image)}
+    slices = image.axes.replace("L", "Z")
+    if (axes := _hyperstack_axes(replace(image, axes=slices, geometry=None))) is None:
+        options |= {"shape": image.shape, "metadata": {"axes": image.axes}, "returnoffset": True}
+        offset, _ = tifffile.imwrite(path, ome=False, **options) or (0, 0)
+        return lambda box, values: write_box(path, offset, image.shape, box, values)
+
+    order = list(range(image.ndim))
+    if image.is_colour or (tags and axes == "CYX"):  # a GIS takes only one page for its bands
+        axes, options["planarconfig"] = axes.replace("C", "") + "S", "contig"
+        options["photometric"] = "rgb" if image.is_colour else "minisblack"
+    elif image.channel_axis:
+        order.insert(-2, order.pop())
+    rows, shape = axes.index("Y"), tuple(image.shape[axis] for axis in order)
+    tile = tuple(_side_of_tile(image.shape[a], step[a]) for a in order[rows : rows + 2])
+    sizes = dict(zip("XYZ", (image.spacing or ())[::-1], strict=False))
+    # The values, from which the identifier is made elsewhere, are not known yet.
+    chance = np.frombuffer(secrets.token_bytes(16), np.uint8)
+    options |= _ome_options(axes, chance, sizes, image.spacing_unit, image)
+    options |= _plain_resolution(image.geometry) if len(sizes) == 2 else {}
+    tifffile.imwrite(path, shape=shape, tile=tile, **options)
+    with tifffile.TiffFile(path) as file:
+        file.pages.useframes = True
+        starts = np.reshape([page.dataoffsets[0] for page in file.pages], shape[:rows])
+
+    def put(box: Box, values: np.ndarray) -> None:
+        box, values = tuple(box[axis] for axis in order), values.transpose(order)
+        for place in np.ndindex(values.shape[:rows]):
+            start = int(starts[box[:rows]][place])
+            _write_tiles(path, start, shape[rows:], tile, box[rows:], values[place])
+
+    return put
+
+
+def _side_of_tile(size: int, step: int) -> int:
+    """TIFF's tiles are multiples of 16, and none may straddle two boxes."""
+    if step >= size:
+        return -(-size // (16 * -(-size // _LARGEST_TILE))) * 16
+    return next(side for side in range(_LARGEST_TILE, 0, -16) if step % side == 0)
+
+
+def _write_tiles(
+    path: Path, start: int, shape: Shape, tile: Shape, box: Box, values: np.ndarray
+) -> None:
+    """A page is an array of tiles, each of rows, columns and any samples."""
+    values = np.atleast_3d(values)
+    short = [(0, -size % side) for size, side in zip(values.shape, tile, strict=False)]
+    values = np.pad(values, [*short, (0, 0)])
+    tiles = values.reshape(-1, tile[0], values.shape[1] // tile[1], tile[1], values.shape[2])
+    tiles = tiles.swapaxes(1, 2)
+    counts = [-(-size // side) for size, side in zip(shape, tile, strict=False)]
+    corner = [slice(span.start // side, None) for span, side in zip(box, tile, strict=False)]
+    samples = (*box[2:], slice(0, 1))[0], (*shape[2:], 1)[0]
+    box = *corner, slice(0, None), slice(0, None), samples[0]
+    write_box(path, start, (*counts, *tile, samples[1]), box, tiles)
+
+
+def _profile_tags(image: Image) -> list[tuple[Any, ...]]:
+    profile = profiles.for_samples(image.profile, 3 if image.is_colour else 1)
+    return [(_PROFILE_TAG, "B", len(profile), profile, True)] if profile else []
 
 
 def has_ome_axes(image: Image) -> bool:
@@ -132,7 +202,7 @@ def _ome_options(
         for letter, size in sizes.items():
             metadata[f"PhysicalSize{letter}"] = size
             metadata[f"PhysicalSize{letter}Unit"] = {"um": "µm", "inch": "in"}.get(unit, unit)
-    count = data.shape[axes.index("C")] if "C" in axes else 1
+    count = image.shape[image.axes.index("C")] if "C" in axes and "C" in image.axes else 1
     if image.channel_names and len(image.channel_names) == count:
         # XML has no control characters, and older versions of tifffile mishandle the other two.
         names = [re.sub(r"[\0-\x1f]|(?<=&)(?=\w+;)", " ", name) for name in image.channel_names]

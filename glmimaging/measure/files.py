@@ -37,6 +37,8 @@ def read_labels(path: str | os.PathLike[str], shapes: Collection[Shape]) -> np.n
         values = _planes(path, image, shapes)
     if values.shape not in shapes:  # weight maps, of which ImageJ saves masks as 0 and 255
         return values > 0 if np.isin(values, (0, 255)).all() else values
+    if values.dtype.kind in "iu":
+        return values
     with np.errstate(invalid="ignore"):
         whole = values.real.astype(np.int64)
     return whole if np.array_equal(whole, values) else values
@@ -47,7 +49,7 @@ def _planes(path: str | os.PathLike[str], image: Image, shapes: Collection[Shape
     # tifffile marks any three planes as colours.
     if is_picture and (3, *image.spatial_shape) not in shapes:
         raise ValueError(f"{path} is a colour picture; save the labels as one channel of integers")
-    values = np.where(image.unobserved, 0, image.data)
+    values = image.data if image.dtype.kind in "iu" else np.where(image.unobserved, 0, image.data)
     # A file of several maps may call them channels, which reading has moved to the end.
     return np.moveaxis(values, -1, 0) if image.channel_axis else values
 

@@ -5,18 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmimaging._base import voice
-from glmimaging._base.arrays import to_numpy
-from glmimaging.measure.estimate import Estimates, estimate
-from glmimaging.measure.evidence import Evidence
-from glmimaging.measure.placing import place
+from glmimaging.measure.estimate import Estimates
 from glmimaging.measure.regions import CHANNELS, TIME, Regions
 from glmimaging.measure.request import Request
-from glmimaging.observation import Observation
-from glmimaging.observation.layout import extend
+from glmimaging.measure.rows import rows_of
+from glmimaging.measure.tiled import rows_in_tiles
 from glmimaging.plan import Plan
-from glmimaging.problems.recorded import likelihood_of, predicted_by
 from glmimaging.results.result import Samples
+from glmimaging.tiles.result import TiledSamples
 
 Table = dict[str, np.ndarray]
 
@@ -29,36 +25,25 @@ class Measurement(NamedTuple):
 
 
 def measured(result: Samples, request: Request) -> Measurement:
-    likelihood, regions, letters = likelihood_of(result), request.regions, request.letters
-    observation, mean, std = likelihood.observation, to_numpy(result.mean), to_numpy(result.std)
-    if not np.isfinite(std).all():
-        raise ValueError(f"measuring needs a std, so {voice.option('n_samples')} of at least 2")
-    placed = place(request, likelihood, mean)
-    if np.iscomplexobj(mean):
-        std = std * (1 + 1j) / math.sqrt(2)
-    planes = (_as_scene(each, observation) for each in (mean, std))
-    is_found = {"noise", "sigma"} <= set(result.plan.found)
-    evidence = Evidence(likelihood, predicted_by(result, likelihood), is_found)
-    found = estimate(placed.sums, evidence, *planes)
-    found = found._replace(value=np.where(request.has_value[placed.region], found.value, np.nan))
+    regions, letters, shape = request.regions, request.letters, tuple(result.mean.shape)
+    if isinstance(result, TiledSamples):
+        found, region, pixel = rows_in_tiles(result, request)
+    else:
+        found, region, pixel = rows_of(result, request)
+    found = found._replace(value=np.where(request.has_value[region], found.value, np.nan))
 
-    places = np.unravel_index(placed.pixel, mean.shape)
-    series = _series(regions, letters, places, mean.shape)
+    places = np.unravel_index(pixel, shape)
+    series = _series(regions, letters, places, shape)
     area = np.maximum(
         *(side.maximum(0).sum(axis=1) for side in (regions.weights, -regions.weights))
     )
-    table = {"label": regions.labels[placed.region], **series, "area": area[placed.region]}
+    table = {"label": regions.labels[region], **series, "area": area[region]}
     table |= _values(found, table["area"], request.level)
     table |= _physical(table, request, result.plan)
     if TIME in letters and (seconds := result.plan.value("frame_seconds")):
         table["seconds"] = places[letters.index(TIME)] * seconds
     order = np.lexsort([*reversed(series.values()), table["label"]])
     return Measurement({k: v[order] for k, v in table.items()}, request)
-
-
-def _as_scene(image: np.ndarray, observation: Observation) -> np.ndarray:
-    planes = observation.image_layout.to_planes(image).astype(np.float64)
-    return extend(planes.reshape(observation.planes + observation.grid), observation.margins)
 
 
 def _series(

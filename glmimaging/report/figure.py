@@ -28,9 +28,9 @@ WIDTH, MARGIN, GUTTER = 7.2, 0.2, 0.1
 INNER = WIDTH - 2 * MARGIN
 TITLE_HEIGHT, BAR_HEIGHT, TICKS_HEIGHT, AXIS_WIDTH = 0.2, 0.06, 0.17, 0.42
 LINE_HEIGHT, CHART_HEIGHT = 0.135, 1.15
-FEWEST_SAMPLES, MOST_WARNINGS, MOST_SCORES_IN_A_ROW = 3, 10, 7
+FEWEST_SAMPLES, MOST_WARNINGS, MOST_SCORES_IN_A_ROW, MOST_PLANES = 3, 10, 7, 5
 ASPECTS = (0.2, 1.6)  # pictures beyond these are stretched
-_TALLEST = 26  # of the sheet before it is trimmed to what was drawn
+_TALLEST = 30  # of the sheet before it is trimmed to what was drawn
 
 
 def render_figure(content: Content, kind: str, dpi: int) -> bytes:
@@ -152,6 +152,30 @@ def _draw_pictures(sheet: _Sheet, content: Content, panels: Panels) -> None:
         _draw_row(sheet, second, max(len(second), len(first)), aspect, with_bars=False)
     profile = partial(charts.draw_profile, profile=content.profile)
     _draw_chart(sheet, content.profile.title, profile, content.summary["coverage"])
+    _draw_parts(sheet, content)
+
+
+def _draw_parts(sheet: _Sheet, content: Content) -> None:
+    """The tiles beside the first crop, and a few planes of the first series."""
+    for crop in content.crops[:1]:
+        sheet.top += GUTTER
+        shown = [content.tiles.panel] if content.tiles else []
+        shown += [panel._replace(key="part") for panel in crop.panels]
+        _draw_row(sheet, shown, max(len(shown), 3), 1.0, with_bars=False)
+        sheet.paragraph(f"{crop.title}. Every pixel is shown.", color=style.MUTED)
+    if content.tiles:
+        sheet.paragraph(content.tiles.note, color=style.MUTED)
+    for series in content.series[:1]:
+        count = min(len(series.rows), MOST_PLANES)
+        rows = [series.rows[round(at)] for at in np.linspace(0, len(series.rows) - 1, count)]
+        means = [
+            panel._replace(key="part", title=title)
+            for title, panels in rows
+            for panel in panels
+            if panel.key == "mean"
+        ]
+        aspect = float(np.clip(means[0].layout.aspect, *ASPECTS))
+        _draw_row(sheet, means, MOST_PLANES, aspect, with_bars=False)
 
 
 def _draw_row(
@@ -166,7 +190,8 @@ def _draw_row(
         axes.set_axis_off()
         # Smoothing is only for pictures with more pixels than the paper has room for.
         interpolation = "nearest" if max(panel.values.shape) < 150 * width else "antialiased"
-        axes.imshow(style.coloured(panel), aspect="auto", interpolation=interpolation)
+        shape: Any = "equal" if panel.key in ("tiles", "part") else "auto"
+        axes.imshow(style.coloured(panel), aspect=shape, interpolation=interpolation)
         if panel.key == "mean":
             row, length = panel.layout.line_place
             ends = [-0.5, length - 0.5]

@@ -1,5 +1,6 @@
 """Which values of an array of any shape a flat picture or a line shows."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -52,7 +53,8 @@ class ImageView:
         if self.is_picture:
             fits = spacing is not None and len(spacing) == len(spatial)
             sizes = dict(zip(spatial, spacing, strict=True)) if spacing and fits else {}
-            self._arrange({axis: sizes.get(axis, 1.0) for axis in self.axes})
+            self._spacing = {axis: sizes.get(axis, 1.0) for axis in self.axes}
+            self._arrange(self._spacing, MOST_COLOUR_PIXELS if self.is_colour else MOST_PIXELS)
         else:
             self.axes = self.axes or list(range(len(shape)))[-1:]
 
@@ -67,14 +69,48 @@ class ImageView:
             for axis, at in zip(self.axes, brightest, strict=True):
                 self.centre[axis] = int(at)
 
-    def _arrange(self, spacing: dict[int, float]) -> None:
+    def plane(self, centre: Sequence[int], most_pixels: int) -> "ImageView":
+        """Of the one plane through `centre`."""
+        view = copy.copy(self)
+        view.axes, view.centre = self.axes[-2:], list(centre)
+        view._arrange({axis: self._spacing[axis] for axis in view.axes}, most_pixels)  # noqa: SLF001
+        return view
+
+    def window(self, centre: Sequence[int], side: int) -> "ImageView":
+        """Of every pixel in a square of that plane."""
+        view = copy.copy(self)
+        view.axes, view.centre, view.step, strips = self.axes[-2:], list(centre), 1, []
+        for axis in view.axes:
+            first = max(0, min(centre[axis] - side // 2, self.shape[axis] - side))
+            indices = np.arange(first, min(first + side, self.shape[axis]))
+            strips.append(Strip(np.full_like(indices, axis), indices))
+        view.rows, view.columns = strips
+        return view
+
+    def over(self, shape: Shape) -> "ImageView":
+        """Of the same places of one plane, in an array whose pixels may be coarser."""
+        view, ratios = copy.copy(self), np.floor_divide(self.shape, shape)
+        view.shape, view.centre = shape, (self.centre // ratios).tolist()
+        view.rows, view.columns = (
+            Strip(axes, indices // ratios[axes]) for axes, indices in (self.rows, self.columns)
+        )
+        return view
+
+    @property
+    def name(self) -> str:
+        """A window as NumPy would index it."""
+        spans = {int(a[0]): f"{at[0]}:{at[-1] + 1}" for a, at in (self.rows, self.columns)}
+        spans |= dict.fromkeys(self.channel_axes if self.is_colour else (), ":")
+        return f"[{', '.join(spans.get(axis, str(at)) for axis, at in enumerate(self.centre))}]"
+
+    def _arrange(self, spacing: dict[int, float], most_pixels: int) -> None:
         finest = min(spacing.values())
         lengths = {
             a: self.shape[a] * min(size / finest, MOST_STRETCH) for a, size in spacing.items()
         }
         *depth, down, across = self.axes
         height, width = (sum(lengths[a] for a in [axis, *depth]) for axis in (down, across))
-        excess = height * width / (MOST_COLOUR_PIXELS if self.is_colour else MOST_PIXELS)
+        excess = height * width / most_pixels
         self.step = math.ceil(max(math.sqrt(excess), max(height, width) / LONGEST_SIDE))
 
         def strip(axis: int) -> Strip:
@@ -100,7 +136,7 @@ class ImageView:
         """The picture's height over its width."""
         return len(self.rows.axes) / len(self.columns.axes)
 
-    def picture(self, array: np.ndarray) -> np.ndarray:
+    def picture(self, array: Any) -> np.ndarray:
         """Of shape (rows, columns) or (rows, columns, 3), with NaN between a volume's slices."""
         row_axes, row_indices = (part[:, None, None] for part in self.rows)
         column_axes, column_indices = (part[None, :, None] for part in self.columns)
@@ -119,7 +155,7 @@ class ImageView:
         length = self.shape[self.axes[-1]] if self.axes else 1
         return np.arange(0, length, math.ceil(length / MOST_POINTS))
 
-    def line(self, array: np.ndarray) -> np.ndarray:
+    def line(self, array: Any) -> np.ndarray:
         """The values along the last spatial axis through the centre. Leading axes are kept."""
         if not self.axes:
             return _precise(np.asarray(array)[..., None])

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import central_intervals
 from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.model import data_is_like_the_image
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.report.wording import band_name
-from glmimaging.results.result import Samples, record_of
+from glmimaging.results.intervals import of_gaussian
+from glmimaging.results.result import Samples, maps_of, record_of
 
 
 class Profile(NamedTuple):
@@ -32,9 +32,9 @@ def make_profile(
     def along(array: np.ndarray) -> np.ndarray:
         return magnitude(layout.line(array))
 
-    mean, std = to_numpy(result.mean), to_numpy(result.std)
+    mean, std = maps_of(result)
     if (kept := record_of(result).tallied) is None:
-        low, high = (along(to_numpy(bound)) for bound in result.interval(INTERVAL_LEVEL))
+        low, high = of_gaussian(layout.line(mean), layout.line(std), INTERVAL_LEVEL, result.plan)
     else:
         lines = np.concatenate([along(batch) for batch in kept.batches()])
         low, high = central_intervals(lines, [INTERVAL_LEVEL])[0]

@@ -19,6 +19,8 @@ _PROBLEMS = {
     "NonCartesianMRIProblem": "MRI off the grid",
     "SuperResolutionProblem": "Super-resolution",
 }
+_ENTRIES = {"T": "frame", "C": "channel", "S": "channel", "E": "band", "K": "coil"}
+_ENTRIES |= {"P": "image", "Q": "plane"}
 _NAMES = {"sigma": "σ", "n_samples": "samples", "prepare_psf": "prepare PSF"}
 # The heading of a report names these if they were found, and its table has the rest.
 _HEADLINES = (
@@ -50,6 +52,11 @@ def problem_words(class_name: str) -> str:
     return _PROBLEMS.get(class_name, words)
 
 
+def name_of_axis(letter: str) -> str:
+    """Of one entry along it."""
+    return _ENTRIES.get(letter, "slice")
+
+
 def choice_words(plan: Plan) -> str:
     """What was found from the data before sampling, or nothing."""
     words = []
@@ -57,6 +64,8 @@ def choice_words(plan: Plan) -> str:
         value = plan[name].value
         text = "for each value" if isinstance(value, np.ndarray) else in_words(value)
         words.append(text if name in ("noise", "prior") else f"{_name(name)} {text}")
+    if own := plan.value("of_each_tile"):
+        words.append(f"in each tile its own {' and '.join(map(_name, own))}")
     return f"Chosen from the data: {'; '.join(words)}." if words else ""
 
 

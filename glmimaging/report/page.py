@@ -17,8 +17,9 @@ from glmimaging.report import charts, regions, style
 from glmimaging.report.content import Content
 from glmimaging.report.layout import ImageView
 from glmimaging.report.panels import RESIDUAL, Panel, Scale
+from glmimaging.report.parts import Row
 
-MOST_PICTURE_BYTES = 150_000
+MOST_PICTURE_BYTES, MOST_STEP_BYTES = 150_000, 25_000
 JPEG_QUALITIES = (92, 85, 75, 60, 40)
 ASPECTS = (0.1, 2.0)  # pictures beyond these are stretched
 CHART_HEIGHT, CHART_MARGINS = 1.9, (0.5, 0.36, 0.14, 0.22)  # inches: left, bottom, right, top
@@ -64,6 +65,13 @@ def _picture_parts(content: Content) -> dict[str, Any]:
         "further": further or [view for view in main if view["key"] == "mean"],
         "samples": samples,
         "residual": residual,
+        "crops": [_row(each) for each in content.crops],
+        "series": [
+            {"title": title, "note": note, "rows": [_row(each, MOST_STEP_BYTES) for each in rows]}
+            for title, note, rows in content.series
+        ],
+        "tiles": content.tiles,
+        "tile_map": content.tiles and _picture(content.tiles.panel, layout) | {"bar": None},
         "aspect": float(np.clip(layout.aspect, *ASPECTS)),
         "line": {
             "top": (row + 0.5) / len(layout.rows.axes),
@@ -71,6 +79,16 @@ def _picture_parts(content: Content) -> dict[str, Any]:
         },
         "last_chart": _chart(profile.title, draw, _width_beside_coverage(content)),
     }
+
+
+def _row(row: Row, most_bytes: int = MOST_PICTURE_BYTES) -> dict[str, Any]:
+    """The pointer's readout and the profile's line belong to the overview alone."""
+    layout = row.panels[0].layout
+    views = [
+        _picture(panel, layout, most_bytes) | {"key": f"part-{panel.key}", "probed": None}
+        for panel in row.panels
+    ]
+    return {"title": row.title, "views": views, "aspect": float(np.clip(layout.aspect, *ASPECTS))}
 
 
 def _signal_parts(content: Content) -> dict[str, Any]:
@@ -111,7 +129,9 @@ def _width_beside_coverage(content: Content) -> float:
     return PAGE_WIDTH if content.summary["coverage"] is None else PAGE_WIDTH - COVERAGE_WIDTH
 
 
-def _picture(panel: Panel, layout: ImageView) -> dict[str, Any]:
+def _picture(
+    panel: Panel, layout: ImageView, most_bytes: int = MOST_PICTURE_BYTES
+) -> dict[str, Any]:
     """A picture that is `probed` shows the pixels that the pointer's readout describes."""
     pixels = style.coloured(panel)
     image = Image.fromarray(pixels)
@@ -119,7 +139,7 @@ def _picture(panel: Panel, layout: ImageView) -> dict[str, Any]:
         image = image.getchannel(0)
     source = _encoded(image, "png", compress_level=1)
     for quality in JPEG_QUALITIES:
-        if len(source) <= MOST_PICTURE_BYTES * 4 / 3:
+        if len(source) <= most_bytes * 4 / 3:
             break
         source = _encoded(image, "jpeg", quality=quality, subsampling=0)
     covers_the_image = not panel.is_transform and (panel.layout is layout or len(layout.axes) == 2)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmimaging._base.arrays import to_numpy
 from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.model import data_is_like_the_image
-from glmimaging.results.result import Samples, record_of
+from glmimaging.results.result import Samples, maps_of, record_of
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
 RESIDUAL, RESIDUAL_LIMIT = "Residual (in σ)", 4.0
@@ -43,7 +42,7 @@ def make_panels(
     result: Samples, truth: np.ndarray | None, draws: dict[str, np.ndarray], layout: ImageView
 ) -> Panels:
     """`draws` holds the samples to show, by their titles."""
-    mean = layout.picture(to_numpy(result.mean))
+    mean = layout.picture(maps_of(result)[0])
     is_complex = np.iscomplexobj(mean)
     shown = {title: magnitude(layout.picture(draw)) for title, draw in draws.items()}
     grey = _intensity_scale([magnitude(mean), *shown.values()], result.settings.get("data_range"))
@@ -61,22 +60,20 @@ def make_panels(
         )
     ]
     if len(result) > 1:
-        std = _root_mean_square(layout.picture(to_numpy(result.std)))
+        std = root_mean_square(layout.picture(maps_of(result)[1]))
         note = f"How much the samples differ.{over_channels}"
         counted = std
         if "blanks" in result.plan and (data := record_of(result).observation) is not None:
             # The wide std of a blank border would leave the picture itself all dark.
-            counted = std + 0 * _root_mean_square(layout.picture(data))
-        main.append(
-            panel("std", "Standard deviation", std, _fitted_scale("inferno", counted), note)
-        )
+            counted = std + 0 * root_mean_square(layout.picture(data))
+        main.append(panel("std", "Standard deviation", std, fitted_scale("inferno", counted), note))
     further, record = [], record_of(result)
     if record.observation is not None:
         main.insert(0, _observation_panel(result, layout, grey))
     if truth is not None:
         main.append(_error_panel(layout, mean - layout.picture(truth), over_channels))
         further.append(panel("truth", "Ground truth", magnitude(layout.picture(truth)), grey))
-    if record.naive is not None and not _is_observation(record.naive, record.observation):
+    if record.naive is not None and not _is_observation(record.naive, record.observation, layout):
         naive = magnitude(layout.picture(record.naive))
         further.append(panel("naive", "Naive estimate", naive, grey, "It uses no prior."))
     if is_complex:
@@ -89,11 +86,11 @@ def make_panels(
 
 def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Panel:
     if error.ndim == 3 or np.iscomplexobj(error):
-        size = _root_mean_square(np.abs(error))
-        scale = _fitted_scale("inferno", size)._replace(low=0.0)
+        size = root_mean_square(np.abs(error))
+        scale = fitted_scale("inferno", size)._replace(low=0.0)
         note = f"The mean's distance from the ground truth.{over_channels}"
         return Panel(layout, "error", "Absolute error", size, scale, note)
-    limit = _fitted_scale("RdBu_r", np.abs(error)).high
+    limit = fitted_scale("RdBu_r", np.abs(error)).high
     note = "The mean minus the ground truth."
     return Panel(layout, "error", "Error", error, Scale("RdBu_r", -limit, limit), note)
 
@@ -127,7 +124,7 @@ def _residual_panel(result: Samples, layout: ImageView) -> Panel:
     values = magnitude(own.picture(data))
     if values.ndim == 3:
         values, note = values.sum(axis=2) / 3**0.5, f"{note} Channels are combined."
-    limit = max(RESIDUAL_LIMIT, _fitted_scale("gray", np.abs(values) / 2).high)
+    limit = max(RESIDUAL_LIMIT, fitted_scale("gray", np.abs(values) / 2).high)
     scale = Scale("RdBu_r", -limit, limit) if is_signed else Scale("inferno", 0.0, limit)
     is_transform = result.settings.get("domain", "image") != "image"
     return Panel(own, "residual", RESIDUAL, values, scale, note.strip(), is_transform)
@@ -140,14 +137,14 @@ def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel
     note = f"The data that was measured.{note}"
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
-        scale = grey if data_is_like_the_image(result) else _fitted_scale("gray", values)
+        scale = grey if data_is_like_the_image(result) else fitted_scale("gray", values)
         return Panel(own, "observation", title, values, scale, note)
     if domain in _TRANSFORMS:
-        values, title = _root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"
-        values = np.log10(np.maximum(values, 1e-9 * (_fitted_scale("gray", values).high)))
+        values, title = root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"
+        values = np.log10(np.maximum(values, 1e-9 * (fitted_scale("gray", values).high)))
     elif domain == "sinogram":
         title = "Observed sinogram"
-    return Panel(own, "observation", title, values, _fitted_scale("gray", values), note, True)
+    return Panel(own, "observation", title, values, fitted_scale("gray", values), note, True)
 
 
 def _folded(data: np.ndarray) -> np.ndarray:
@@ -157,27 +154,28 @@ def _folded(data: np.ndarray) -> np.ndarray:
     return np.concatenate([data.ravel(), padding]).reshape(rows, width)
 
 
-def _is_observation(naive: np.ndarray, observation: np.ndarray | None) -> bool:
+def _is_observation(naive: np.ndarray, observation: np.ndarray | None, layout: ImageView) -> bool:
     if observation is None or observation.shape != naive.shape:
         return False
+    naive, observation = (layout.picture(each)[~layout.gaps] for each in (naive, observation))
     return bool(np.abs(naive - observation).max() <= 1e-6 * np.ptp(np.abs(naive)))
 
 
-def _root_mean_square(picture: np.ndarray) -> np.ndarray:
+def root_mean_square(picture: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(picture**2, axis=2)) if picture.ndim == 3 else picture
 
 
 def _intensity_scale(pictures: list[np.ndarray], data_range: float | None) -> Scale:
     """From 0 to `data_range`, as a viewer would show it, if the mean fills enough of that."""
-    _, low, high = _fitted_scale("gray", pictures[0])
+    _, low, high = fitted_scale("gray", pictures[0])
     if data_range:
         is_within = low > -0.1 * data_range and high < 1.1 * data_range
         if is_within and high - low > 0.5 * data_range:
             return Scale("gray", 0.0, data_range)
-    return _fitted_scale("gray", np.stack(pictures[:3]))
+    return fitted_scale("gray", np.stack(pictures[:3]))
 
 
-def _fitted_scale(colours: str, values: np.ndarray) -> Scale:
+def fitted_scale(colours: str, values: np.ndarray) -> Scale:
     finite = values[np.isfinite(values)]
     if not finite.size:
         return Scale(colours, 0.0, 1.0)

@@ -9,12 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from glmimaging._base import validation
 from glmimaging.report import charts, style
-from glmimaging.report.content import some_draws, view_of
+from glmimaging.report.content import some_draws, truth_of, view_of
 from glmimaging.report.layout import ImageView
 from glmimaging.report.lines import make_profile
 from glmimaging.report.panels import Panel, make_panels
 from glmimaging.results.result import Samples
-from glmimaging.results.truth import checked_truth
 
 
 def plot_panel(
@@ -22,9 +21,7 @@ def plot_panel(
 ) -> Axes:
     if not isinstance(axes, Axes | None):
         raise ValueError(f"ax must be one Matplotlib Axes, got {axes!r:.80}")
-    truth = (
-        None if ground_truth is None else checked_truth(ground_truth, result.mean, result.settings)
-    )
+    truth = truth_of(result, ground_truth)
     layout, draws = view_of(result), some_draws(result)
     panels: dict[str, Panel] = {}
     for group in make_panels(result, truth, draws, layout) if layout.is_picture else ():

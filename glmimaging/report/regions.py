@@ -1,6 +1,5 @@
 """The report's part for measured regions: their outlines, and their values with intervals."""
 
-import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -30,7 +29,7 @@ def mean_panel(content: Content) -> Panel | None:
 
 
 def draw_outlines(axes: Axes, mean: Panel, measurement: "Measurement") -> None:
-    labels = np.nan_to_num(mean.layout.picture(_as_labels(measurement, mean.layout.shape)))
+    labels = np.nan_to_num(mean.layout.picture(_Labels(measurement)))
     labels = np.atleast_3d(labels)[..., 0].astype(np.int64)
     axes.imshow(style.coloured(mean), aspect="auto", interpolation="nearest")
     axes.set_axis_off()
@@ -49,17 +48,27 @@ def draw_outlines(axes: Axes, mean: Panel, measurement: "Measurement") -> None:
             axes.text(*place, str(label), color=OUTLINE, size=5.5, path_effects=halo, clip_on=True)
 
 
-def _as_labels(measurement: "Measurement", shape: tuple[int, ...]) -> np.ndarray:
-    """In the image's shape. Where maps overlap, the smaller is on top."""
-    regions = measurement.request.regions
-    entries = abs(regions.weights).tocoo()
-    peaks = abs(regions.weights).max(axis=1).toarray().ravel()
-    inside = np.flatnonzero(entries.data >= FAINT * peaks[entries.row])
-    inside = inside[np.argsort(-np.diff(regions.weights.indptr)[entries.row[inside]])]
-    labels = np.zeros(math.prod(regions.shape), np.int64)
-    labels[entries.col[inside]] = regions.labels[entries.row[inside]]
-    sizes = [size if axis in regions.axes else 1 for axis, size in enumerate(shape)]
-    return np.broadcast_to(labels.reshape(sizes), shape)
+class _Labels:
+    """As an array of the image's shape that a view can index. The smaller of two maps is on top."""
+
+    def __init__(self, measurement: "Measurement") -> None:
+        self._regions = measurement.request.regions
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        regions, places = self._regions, np.broadcast_arrays(*index)
+        pixels = np.ravel_multi_index([places[axis] for axis in regions.axes], regions.shape)
+        shown, back = np.unique(pixels, return_inverse=True)
+        weights = regions.weights
+        chosen = np.flatnonzero(np.isin(weights.indices, shown))
+        rows = np.searchsorted(weights.indptr, chosen, side="right") - 1
+        peaks = np.maximum.reduceat(np.abs(weights.data), weights.indptr[:-1])
+        inside = np.flatnonzero(np.abs(weights.data[chosen]) >= FAINT * peaks[rows])
+        inside = inside[np.argsort(-np.diff(weights.indptr)[rows[inside]])]
+        labels = np.zeros(len(shown), np.int64)
+        labels[np.searchsorted(shown, weights.indices[chosen[inside]])] = regions.labels[
+            rows[inside]
+        ]
+        return labels[back].reshape(pixels.shape)
 
 
 class Series(NamedTuple):

@@ -9,16 +9,21 @@ from glmimaging import diagnostics
 from glmimaging._base.arrays import to_numpy
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import channel_axes, magnitude
+from glmimaging.results.intervals import of_gaussian
 from glmimaging.results.quantiles import interval_blocks
-from glmimaging.results.result import Samples, data_range_of, record_of
-from glmimaging.results.truth import psnr
+from glmimaging.results.result import Samples, data_range_of, maps_of, record_of
+from glmimaging.results.truth import decibels, psnr
+from glmimaging.tiles.layers import Truth
+from glmimaging.tiles.result import TiledSamples
 
 SCORES = ("psnr", "naive_psnr", "gain", "ssim", "coverage")
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 SSIM_WINDOW = 7
 
 
-def score(result: Samples, truth: np.ndarray) -> dict[str, Any]:
+def score(result: Samples, truth: Any) -> dict[str, Any]:
+    if isinstance(result, TiledSamples):
+        return _of_tiles(result, truth)
     mean, peak = to_numpy(result.mean), data_range_of(result)
     of_mean = psnr(mean, truth, peak)
     of_naive = None if (naive := record_of(result).naive) is None else psnr(naive, truth, peak)
@@ -29,6 +34,26 @@ def score(result: Samples, truth: np.ndarray) -> dict[str, Any]:
         "ssim": _ssim(mean, truth, peak, result.settings.get("channel_axis")),
         "coverage": dict(zip(map(str, LEVELS), _coverage(result, truth), strict=True)),
     }
+
+
+def _of_tiles(result: TiledSamples, truth: Truth) -> dict[str, Any]:
+    """SSIM leaves out the windows that lie across a cut."""
+    peak, naive, sizes, rows = data_range_of(result), record_of(result).naive, [], []
+    assert naive is not None
+    for box, mean, true in result.beside(truth):
+        std = maps_of(result)[1][box]
+        intervals = (of_gaussian(mean, std, level, result.plan) for level in LEVELS)
+        inside = [np.mean((low <= true) & (true <= high)) for low, high in intervals]
+        squares = [np.mean(((each - true) / peak) ** 2) for each in (mean, naive[box])]
+        rows.append([*squares, _ssim(mean, true, peak, result.settings["channel_axis"]), *inside])
+        sizes.append(mean.size)
+    means = np.ma.filled(
+        np.ma.average(np.ma.masked_invalid(np.array(rows, float)), 0, sizes), np.nan
+    )
+    of_mean, of_naive = map(decibels, means[:2])
+    coverage = dict(zip(map(str, LEVELS), means[3:].tolist(), strict=True))
+    values = of_mean, of_naive, of_mean - of_naive, float(means[2]), coverage
+    return dict(zip(SCORES, values, strict=True))
 
 
 def _ssim(mean: np.ndarray, truth: np.ndarray, peak: float, channels: Any) -> float | None:

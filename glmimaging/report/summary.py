@@ -8,12 +8,13 @@ import numpy as np
 
 from glmimaging import diagnostics
 from glmimaging._base.arrays import to_numpy
-from glmimaging.chains.convergence import PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.intervals import central_intervals, draws_needed
 from glmimaging.diagnostics.scale_reduction import MIN_DRAWS
 from glmimaging.report.model import plan_record
 from glmimaging.report.scores import SCORES, score
+from glmimaging.results.figures import figures_of_chains
 from glmimaging.results.result import Samples, record_of
+from glmimaging.tiles.result import TiledSamples
 
 FORMAT, VERSION = "glmimaging-report", 1
 INTERVAL_LEVEL = 0.9
@@ -23,8 +24,13 @@ MOST_PIXELS_FOR_ESS = 2048
 
 def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> dict[str, Any]:
     verdict = result.diagnostics
-    rhat, ess = to_numpy(verdict.rhat), _some_sample_sizes(result)
-    was_checked = not np.isnan(rhat).all()
+    of_tiles = {}
+    if isinstance(result, TiledSamples):
+        figures, mean_std = result.verdict.figures(), result.mean_std
+        of_tiles["tiles"] = _tiles(result)
+    else:
+        figures = figures_of_chains(to_numpy(verdict.rhat), _some_sample_sizes(result))
+        mean_std = float(to_numpy(result.std).mean(dtype=np.float64))
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -37,17 +43,13 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         "verdict": verdict.message,
         "check": dataclasses.asdict(result.check),
         "warnings": result.warnings,
-        "mean_std": float(to_numpy(result.std).mean(dtype=np.float64)),
+        "mean_std": mean_std,
         **(dict.fromkeys(SCORES) if truth is None else score(result, truth)),
         "hyperparameters": _found_before_sampling(result)
         | {name: _describe(to_numpy(values)) for name, values in result.hyperparameters.items()},
         "diagnostics": {
-            "rhat_median": float(np.median(rhat)),
-            "rhat_max": float(rhat.max()),
-            "share_high_rhat": float(np.mean(rhat > PIXEL_RHAT_LIMIT)) if was_checked else math.nan,
+            **figures,
             "energy_rhat": verdict.energy_rhat,
-            "ess_median": float(np.median(ess)),
-            "ess_5th_percentile": float(np.percentile(ess, 5)),
             "chains": verdict.chains,
             "burn_in": verdict.burn_in,
             "thin": verdict.thin,
@@ -56,7 +58,17 @@ def summarise(result: Samples, truth: np.ndarray | None, title: str | None) -> d
         },
         "settings": result.settings,
         "plan": plan_record(result.plan),
+        **of_tiles,
     }
+
+
+def _tiles(result: TiledSamples) -> dict[str, Any]:
+    failed = [
+        {"box": [[span.start, span.stop] for span in tile.box], "message": tile.message}
+        for tile in result.tiles
+        if not tile.passed
+    ]
+    return {"count": len(result.tiles), "failed": failed}
 
 
 def _found_before_sampling(result: Samples) -> dict[str, Any]:

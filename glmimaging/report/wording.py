@@ -10,7 +10,7 @@ from glmimaging.chains.convergence import ENERGY_RHAT_LIMIT, PIXEL_RHAT_LIMIT
 from glmimaging.diagnostics.check import DOES_NOT_FIT, NO_DATA, SIGMA_ON_BOUND
 from glmimaging.diagnostics.intervals import draws_needed
 from glmimaging.report.layout import ImageView
-from glmimaging.report.model import choice_words, model_words, plan_rows, value_words
+from glmimaging.report.model import choice_words, model_words, name_of_axis, plan_rows, value_words
 from glmimaging.report.scores import can_resolve
 from glmimaging.report.summary import INTERVAL_LEVEL
 from glmimaging.results.result import Samples, record_of
@@ -48,7 +48,10 @@ class Wording(NamedTuple):
     settings: dict[str, str]
 
 
-def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) -> Wording:
+def make_wording(
+    result: Samples, summary: dict[str, Any], layout: ImageView, has_gaps: bool
+) -> Wording:
+    """`has_gaps` says that a picture shows data that was not observed."""
     settings, checks = summary["settings"], summary["diagnostics"]
     problem, prior = "problem" in result.plan, "prior" in result.plan
     inferred = summary["hyperparameters"]
@@ -76,7 +79,7 @@ def make_wording(result: Samples, summary: dict[str, Any], layout: ImageView) ->
         ],
         fit=_fit(summary["check"]),
         scores=_scores(summary),
-        view=_view(result, layout),
+        view=_view(result, layout, has_gaps),
         provenance=printable(" · ".join([f"glmimaging {settings.get('version', '')}", *recorded])),
         checks={}
         if summary["learned"]
@@ -190,10 +193,10 @@ def _scores(summary: dict[str, Any]) -> list[Score]:
     return scores
 
 
-def _view(result: Samples, layout: ImageView) -> str:
-    notes, data = [], record_of(result).observation
+def _view(result: Samples, layout: ImageView, has_gaps: bool) -> str:
+    notes = []
     hidden = [a for a, size in enumerate(layout.shape) if size > 1 and a not in layout.axes]
-    if layout.is_picture and data is not None and np.isnan(data).any():
+    if has_gaps:
         notes.append("Blue marks what was not observed.")
     if len(layout.axes) == 3:
         voxel = [layout.centre[axis] for axis in layout.axes]
@@ -202,13 +205,13 @@ def _view(result: Samples, layout: ImageView) -> str:
         if not (axis == layout.channel_axis and layout.is_colour and layout.is_picture):
             name = "channel" if axis == layout.channel_axis else f"axis {axis} at index"
             letters = result.plan.value("axes", "")
-            name = "frame" if len(letters) == len(layout.shape) and letters[axis] == "T" else name
+            name = name_of_axis(letters[axis]) if len(letters) == len(layout.shape) else name
             notes.append(f"Shown: {name} {layout.centre[axis]} (of 0 to {layout.shape[axis] - 1}).")
     if layout.step > 1:
         notes.append(f"Pictures show one pixel in {layout.step} along each axis.")
     if len(layout.positions) > 1 and layout.positions[1] > 1:
         notes.append(f"Lines show one value in {layout.positions[1]}.")
-    if np.iscomplexobj(record_of(result).preview):
+    if np.iscomplexobj(record_of(result).preview[0]):
         notes.append("Intervals are of the magnitude, so they miss true values near zero.")
     if len(result) == 1:
         notes.append("One sample says nothing of the uncertainty.")

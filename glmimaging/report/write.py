@@ -8,10 +8,9 @@ from typing import Any
 
 from glmimaging._base.atomic import atomic_write
 from glmimaging.io.plain import strict_json
-from glmimaging.report.content import make_content
+from glmimaging.report.content import make_content, truth_of
 from glmimaging.report.summary import summarise
 from glmimaging.results.result import Samples
-from glmimaging.results.truth import checked_truth
 
 SUFFIXES = (".html", ".htm", ".pdf", ".png", ".json")
 PRINT_DPI, NOTEBOOK_DPI = 300, 120
@@ -22,9 +21,7 @@ def write_reports(
 ) -> None:
     """The formats share their numbers and pictures, which are worked out once."""
     suffixes = list(map(_suffix, paths))
-    truth = (
-        None if ground_truth is None else checked_truth(ground_truth, result.mean, result.settings)
-    )
+    truth = truth_of(result, ground_truth)
     summary = summarise(result, truth, None if title is None else str(title))
     content = cache(lambda: make_content(result, truth, summary))
     for path, suffix in zip(paths, suffixes, strict=True):

@@ -18,6 +18,7 @@ class Record(NamedTuple):
     is_gaussian: bool = False  # then the mean and the std give intervals better than draws do
 
     # No file holds the rest.
+    maps: Any = None  # of a result in tiles: the mean and the std, as they are best read in parts
     problem: Any = None  # whose operator may be code that no plan can hold
     source: Image | None = None  # the data as `read` gave it, without its values
     regions: Any = None  # what `restore` or `write` was told to measure, with its table

@@ -371,6 +371,11 @@ def add_to_record(result: Samples, **fields: Any) -> None:
     result._record = record_of(result)._replace(**fields)  # noqa: SLF001
 
 
+def maps_of(result: Samples) -> tuple[Any, Any]:
+    """The mean and the std, which give NumPy's arrays when they are indexed."""
+    return record_of(result).maps or (to_numpy(result.mean), to_numpy(result.std))
+
+
 def _as_draws(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(map(_as_draws, value))

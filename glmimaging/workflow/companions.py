@@ -1,5 +1,6 @@
 """What goes with an input, such as its mask or its ground truth: from a file, or as an array."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from glmimaging._base import errors, validation, voice
 from glmimaging.image import Image, as_image
 from glmimaging.io import arrays
 from glmimaging.io.images import read_image
+from glmimaging.io.lazy import in_chunks
 from glmimaging.workflow.inputs import in_grey, other_axes, read_input, space_of
 from glmimaging.workflow.options import Options
 
@@ -20,13 +22,13 @@ def values_of(name: str, given: Any) -> np.ndarray:
     return validation.numeric_array(voice.option(name), given, allow_complex=True)
 
 
-def stated_mask(options: Options) -> np.ndarray | None:
+def stated_mask(options: Options, most_loaded: float = math.inf) -> np.ndarray | None:
     """True where observed, from either of the two options that can say so."""
     name = "mask" if options.holes is None else "holes"
     if (given := getattr(options, name)) is None:
         return None
     if isinstance(given, Path):
-        return arrays.read_mask(given, marks_holes=name == "holes")
+        return arrays.read_mask(given, most_loaded, marks_holes=name == "holes")
     marked = validation.numeric_array(voice.option(name), given)
     if name == "holes" and not marked.any():
         return np.ones(marked.shape, bool)
@@ -37,9 +39,11 @@ def is_map(value: Any) -> bool:
     return not (value is None or isinstance(value, str | float))
 
 
-def map_of(name: str, given: Any) -> np.ndarray:
+def map_of(name: str, given: Any, most_loaded: float = math.inf) -> np.ndarray:
     if isinstance(given, Path):
-        return arrays.read_noise_map(given)
+        return arrays.read_noise_map(given, most_loaded)
+    if hasattr(given, "dask") and given.size > most_loaded:
+        return given.astype(np.float64)
     return validation.numeric_array(voice.option(name), given).astype(np.float64)
 
 
@@ -81,17 +85,23 @@ def aligned(array: np.ndarray, image: Image, options: Options) -> np.ndarray:
     return np.broadcast_to((whole or fitting)[0], image.shape) if fitting else array
 
 
-def read_truth(options: Options, layout: Image, *, is_scan: bool) -> Image:
+def read_truth(
+    options: Options, layout: Image, *, is_scan: bool, most_loaded: float = math.inf
+) -> Image:
     """The ground truth, with the shape of `layout`, which is that of the result."""
     given, shape = options.ground_truth, layout.shape
     name = str(given) if isinstance(given, Path) else voice.option("ground_truth")
-    truth = read_image(given) if isinstance(given, Path) else as_image(given)
+    truth = (
+        read_image(given, most_loaded=most_loaded) if isinstance(given, Path) else as_image(given)
+    )
     is_told = options.axes or options.channel_axis is not None
     if is_told and truth.ndim == len(shape) + options.grey:
-        truth = read_input(given, options)
+        truth = read_input(given, options, most_loaded)
     truth = in_grey(truth, options)
-    validation.require_finite(name, truth.data)
-    data = truth.data if truth.axes == layout.axes else aligned(truth.data, layout, options)
+    data = in_chunks(truth.values) if math.prod(shape) > most_loaded else truth.data
+    if not np.isfinite(data).all():
+        validation.require_finite(name, np.asarray(data))
+    data = data if truth.axes == layout.axes else aligned(data, layout, options)
     # A grey picture is read as one channel even if it was saved as colour.
     if data.shape == space_of(layout):
         data = np.broadcast_to(np.expand_dims(data, other_axes(layout)), shape)
@@ -109,7 +119,7 @@ def truth_in_units_of(estimate: np.ndarray, truth: Image, span: float) -> np.nda
 
     Types alone do not tell: floats may hold grey levels or fractions of white.
     """
-    stored, factor = truth.data, span / truth.span
+    stored, factor = truth.values, span / truth.span
     if 0.5 < factor < 2:
         return stored
     if np.abs(stored * factor - estimate).mean() < np.abs(stored - estimate).mean():

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmimaging._base.arrays import to_numpy
+from glmimaging._base.boxes import slabs
+from glmimaging.image import Image
 from glmimaging.io import sources
+from glmimaging.io.lazy import loaded
 from glmimaging.priors.base import Prior, described
 from glmimaging.workflow.options import DEFAULT_SAMPLES, Options
 from glmimaging.workflow.values import kernel_recipe
@@ -38,9 +42,14 @@ def identity_of(source: Any, options: Options) -> Identity:
             return described(value)
         if not hasattr(value, "__array__"):
             return [type(value).__name__, getattr(value, "__dict__", None)]
-        array = np.ascontiguousarray(to_numpy(value))
+        array: Any = value.values if isinstance(value, Image) else value
+        if not hasattr(array, "dask"):
+            array = to_numpy(value)
+        content = hashlib.sha256()
+        for part in _parts_of(array):
+            content.update(np.ascontiguousarray(part).data)
         labels = [getattr(value, name, None) for name in ("axes", "spacing", "data_range", "mask")]
-        return [array.dtype.str, array.shape, hashlib.sha256(array.data).hexdigest(), labels]
+        return [array.dtype.str, array.shape, content.hexdigest(), labels]
 
     def fingerprint(settings: dict[str, Any]) -> str:
         text = json.dumps([source, settings], sort_keys=True, default=plain)
@@ -50,6 +59,13 @@ def identity_of(source: Any, options: Options) -> Identity:
     if isinstance(source, Path):  # version 1 knew only files
         fingerprints[1] = fingerprint(_in_version_1(options, stated))
     return Identity(fingerprints, options.samples)
+
+
+def _parts_of(array: Any) -> Iterable[np.ndarray]:
+    """Neither a large array nor a copy of one is ever in memory whole."""
+    if hasattr(array, "dask"):
+        return (loaded(array.blocks[place]) for place in np.ndindex(array.numblocks))
+    return (array[box] for box in slabs(array.shape)) if array.ndim and array.size else [array]
 
 
 def _in_version_1(options: Options, stated: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from glmimaging.workflow import values
 from glmimaging.workflow.values import is_word, or_source, or_word
 
 COMMANDS = ("denoise", "inpaint", "deblur", "super-resolve", "mri", "tomography", "dct-inpaint")
+TILED = ("denoise", "inpaint", "deblur", "super-resolve", "tomography")
 DEFAULT_SAMPLES, DEFAULT_REPORTS = 256, ("html", "png")
 PHOTON_OPTIONS = ("gain", "offset", "read_std", "background", "exposure", "gaussian_limit")
 OPTICS_OPTIONS = ("aperture", "wavelength", "excitation", "immersion", "pinhole")
@@ -120,6 +121,7 @@ class Options:
     device: str | None = _value(str)
     checkpoint: Path | None = _value(values.path)
     scheduler: Any = _value(values.scheduler)
+    tile: int | str | None = _value(or_word("none", values.whole(1)), TILED)
 
     out: Path | None = _value(values.path)
     report: tuple[str, ...] = _value(values.report_formats, default=DEFAULT_REPORTS)
@@ -208,6 +210,8 @@ def _contradictions(options: Options) -> Iterator[str]:
             f"with {named('simulate', True)} the input is the ground truth; leave out "
             f"{named('ground_truth')}"
         )
+    if options.simulate and isinstance(options.tile, int):
+        yield f"{named('simulate', True)} takes the image whole; leave out {named('tile')}"
     if options.ring and options.measure is None:
         yield f"{named('ring', True)} needs {named('measure')}"
     for name in ("boundary", "linear_light"):

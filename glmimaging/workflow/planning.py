@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from glmimaging._base import errors, voice
@@ -12,14 +11,12 @@ from glmimaging.chains import memory
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.check.mistakes import Mistake
 from glmimaging.image import SPACE, Geometry, Image
-from glmimaging.io.ismrmrd import read_raw_scan
-from glmimaging.io.scans import read_scan
 from glmimaging.plan import Choice, Plan
 from glmimaging.problems import Problem
 from glmimaging.results.result import Samples
 from glmimaging.workflow import large, light, pictures
 from glmimaging.workflow.companions import number_or_map, read_truth
-from glmimaging.workflow.inputs import read_input
+from glmimaging.workflow.inputs import all_in_memory
 from glmimaging.workflow.maps import layout_of_result
 from glmimaging.workflow.measurement import Measurement
 from glmimaging.workflow.model import stated_noise, stated_prior
@@ -38,7 +35,6 @@ MEASUREMENTS: dict[str, Callable[[Any, Options], Measurement]] = {
     "tomography": tomography,
     "dct-inpaint": pictures.dct_inpainting,
 }
-SCANS: dict[str, Callable[[Path], Any]] = {"mri": read_raw_scan, "tomography": read_scan}
 # Quantiles and effective sample sizes work on copies of the draws, and others need memory too.
 _SHARE_OF_MEMORY_FOR_DRAWS = 0.2
 
@@ -54,6 +50,8 @@ class Run:
     sampling: dict[str, Any]
     layout: Image
     truth: Image | None
+    measured: Measurement  # as it was read
+    options: Options  # with what was chosen to save time
 
     def sample(self, executor: Any = None) -> Samples:
         return self.problem.posterior_samples(
@@ -61,16 +59,26 @@ class Run:
         )
 
 
-def planned_run(source: Any, options: Options) -> Run:
-    """Read and prepare `source`, and make every choice."""
+def planned_run(
+    given: Any,
+    options: Options,
+    earlier: Plan | None = None,
+    *,
+    is_tile: bool = False,
+) -> Run:
+    """Prepare what `opened` has given, unless it is a `Measurement`, and make every choice.
+
+    Those of `earlier` hold. A tile is not shortened to save time, since its sample was.
+    """
     options = as_it_began(options)
-    as_read = _measured(source, options)
+    as_read = given if isinstance(given, Measurement) else _measured(given, options)
     measured = light.allowing_for_the_curve(as_read, options, _problem)
     problem, data = _problem(measured, options), measured.data
     if measured.is_clean:
         data = _simulated(problem, data, options)
     shape = problem.result_shape(data)
-    layout, choices = _layout(as_read, shape), measured.choices | _of_the_workflow(options)
+    layout = _layout(as_read, shape)
+    choices = {**(earlier or {}), **measured.choices, **_of_the_workflow(options)}
     if measured.layout is not None and layout.spacing_unit:  # no problem knows a scanner's pixels
         choices["pixel_size"] = Choice(layout.spacing, "file")
         choices["pixel_unit"] = Choice(layout.spacing_unit, "file")
@@ -78,7 +86,9 @@ def planned_run(source: Any, options: Options) -> Run:
     if options.ground_truth is not None:
         truth = read_truth(options, layout, is_scan=measured.layout is not None)
 
-    measured, options = _shortened(replace(measured, choices=choices), problem, data, options)
+    measured = replace(measured, choices=choices)
+    if not is_tile:
+        measured, options = _shortened(measured, problem, data, options)
     sampling, data = _sampling(shape, options), _on_device(data, options.device)
     # A checkpoint's own choices hold, so then no prior is fitted and only the workflow's go on.
     planning = replace(options, prior="tv", strength=None) if resumes(options) else options
@@ -90,13 +100,12 @@ def planned_run(source: Any, options: Options) -> Run:
             f"channels, name them, as with {voice.option('axes', 'TZYX')}.",
             UserWarning,
         )
-    return Run(_problem(measured, options), data, plan, settled, sampling, layout, truth)
+    problem = _problem(measured, options)
+    return Run(problem, data, plan, settled, sampling, layout, truth, as_read, options)
 
 
-def _measured(source: Any, options: Options) -> Measurement:
-    read = SCANS.get(options.command) if isinstance(source, Path) else None
-    given = (read and read(source)) or read_input(source, options)
-    measured = MEASUREMENTS[options.command](given, options)
+def _measured(given: Any, options: Options) -> Measurement:
+    measured = MEASUREMENTS[options.command](all_in_memory(given), options)
     if not options.spacing or measured.layout is not None or measured.data.geometry:
         return measured
     # A spacing says that all axes are space, though the last may look like colour.

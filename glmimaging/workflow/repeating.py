@@ -15,11 +15,7 @@ _OF_SCANNERS = ("coil_axis", "complex_image", "layout", "rotation_axis", "bin", 
 def chosen_options(plan: Plan, options: Options) -> list[str]:
     """A line for what was found from the data, and one for what was chosen to save time."""
     quick = {name: plan[name].value for name in plan.found if plan[name].reason == large.REASON}
-    found = {name: plan[name].value for name in _OF_SCANNERS if name in plan.found}
-    if "rotation_axis" in found:  # the problem counts binned detectors
-        binning = plan.value("bin", 1)
-        found["rotation_axis"] = round(plan.rotation_axis * binning + (binning - 1) / 2, 8)
-    found |= _of_noise(plan, options)
+    found = found_of_scanners(plan) | _of_noise(plan, options)
     found |= {name: plan[name].value for name in ("saturation", "data_range") if name in plan.found}
     if "prior" in quick:
         quick["prior"] = large.PRIOR
@@ -30,6 +26,14 @@ def chosen_options(plan: Plan, options: Options) -> list[str]:
         for words, chosen in lines.items()
         if chosen
     ]
+
+
+def found_of_scanners(plan: Plan) -> dict[str, Any]:
+    found = {name: plan[name].value for name in _OF_SCANNERS if name in plan.found}
+    if "rotation_axis" in found:  # the problem counts binned detectors
+        binning = plan.value("bin", 1)
+        found["rotation_axis"] = round(plan.rotation_axis * binning + (binning - 1) / 2, 8)
+    return found
 
 
 def _of_noise(plan: Plan, options: Options) -> dict[str, Any]:

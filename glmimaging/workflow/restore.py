@@ -4,29 +4,34 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from glmimaging._base import errors, voice
 from glmimaging._base.arrays import device_of, to_numpy
 from glmimaging.check.mistakes import Mistake
 from glmimaging.io.folders import holds_many
 from glmimaging.io.sources import file_of
+from glmimaging.plan import Plan
 from glmimaging.results.result import Samples, add_to_record
 from glmimaging.workflow.cluster import connected
 from glmimaging.workflow.companions import truth_in_units_of
 from glmimaging.workflow.identity import Identity, identity_of
-from glmimaging.workflow.inputs import in_memory, title_of
+from glmimaging.workflow.inputs import as_given, opened, title_of
 from glmimaging.workflow.matching import matched_to
 from glmimaging.workflow.model import warn_of_idle_options
 from glmimaging.workflow.options import Options, checked_options
-from glmimaging.workflow.planning import planned_run
+from glmimaging.workflow.planning import Run, planned_run
 from glmimaging.workflow.regions import add_regions, stated_regions
 from glmimaging.workflow.repeating import chosen_options
 from glmimaging.workflow.resuming import promising_to_resume, resumes
+from glmimaging.workflow.tiled.limit import is_large, require_room
 from glmimaging.workflow.writing import Origin, folder_for, write_results
+
+if TYPE_CHECKING:
+    from glmimaging.workflow.tiled.run import TiledRun
 
 log = logging.getLogger("glmimaging.restore")
 
@@ -53,7 +58,9 @@ def restore(source: Any, command: str = "denoise", **options: Any) -> Samples:
     Returns
     -------
     Samples
-        With the axes of the input, as `read` gives them.
+        With the axes of the input, as `read` gives them. A large input is restored in tiles. Its
+        arrays are then Dask's and stay on disk, it keeps no draws, and its ``tiles`` lists the
+        ``box`` of each, whether it ``passed`` its checks, and their ``message``.
 
     Examples
     --------
@@ -85,8 +92,9 @@ def may_replace(source: Any, command: str, keywords: dict[str, Any]) -> bool:
 def checked_call(source: Any, command: Any, keywords: dict[str, Any]) -> tuple[Any, Options]:
     options = checked_options(command, keywords)
     if not isinstance(source, str | os.PathLike):
-        device = options.device or device_of(source)
-        return in_memory(source, options), replace(options, device=device)
+        device, image = options.device or device_of(source), as_given(source)
+        require_room(image, options)  # before it is read for its fingerprint
+        return image, replace(options, device=device)
     if holds_many(source := Path(source)) and not options.volume:
         raise ValueError(
             f"{source} is a folder: restore_batch takes its files one by one, and "
@@ -105,30 +113,59 @@ def restored(source: Any, options: Options, identity: Identity) -> Samples:
         raise ValueError(f"{voice.option('checkpoint')} must not name the input {saved}")
     if options.out is not None:
         folder_for(options, identity).claim(options.force, inputs)
-    with errors.recorded_warnings() as given, _blamed_on(source, options):
-        run = planned_run(source, options)
-        request = stated_regions(options, run.layout.shape, run.plan)
-        if resumes(options):
-            log.info("%s: resuming from %s", title or "the input", options.checkpoint)
-        else:
-            for line in chosen_options(run.plan, options):
-                log.info("%s: %s", title or "the input", line)
-        warn_of_idle_options(run.plan, options)
-        with connected(options.scheduler) as executor, promising_to_resume(options.checkpoint):
-            result = run.sample(executor)
-        add_regions(result, request)
-        truth = None
-        if run.truth is not None:
-            truth = truth_in_units_of(to_numpy(result.mean), run.truth, run.layout.span)
-    result.warnings = list(dict.fromkeys([*errors.texts_of(given), *result.warnings]))
-    seconds = time.perf_counter() - started
-    origin = Origin(
-        run.layout, title, truth, identity, inputs, seconds, options.report, options.dtype
-    )
-    add_to_record(result, origin=origin)
-    if options.out is not None:
-        write_results(result, options.out, force=options.force, is_claimed=True)
+    with ExitStack() as held:
+        with errors.recorded_warnings() as given, _blamed_on(source, options):
+            run = planned(source, options)
+            request = stated_regions(options, run.layout.shape, run.plan)
+            _announce(title or "the input", run.plan, options)
+            with connected(options.scheduler) as executor:
+                result, maps = _sampled(run, executor, options, identity, held)
+            add_regions(result, request)
+            truth = None
+            if run.truth is not None:
+                mean = result.mean if "tile" in run.plan else to_numpy(result.mean)
+                truth = truth_in_units_of(mean, run.truth, run.layout.span)
+        result.warnings = list(dict.fromkeys([*errors.texts_of(given), *result.warnings]))
+        seconds = time.perf_counter() - started
+        origin = Origin(
+            run.layout, title, truth, identity, inputs, seconds, options.report, options.dtype
+        )
+        add_to_record(result, origin=origin)
+        if options.out is not None:
+            write_results(result, options.out, force=options.force, is_claimed=True, maps=maps)
     return result
+
+
+def planned(source: Any, options: Options) -> "Run | TiledRun":
+    given = opened(source, options)
+    if is_large(given, options):
+        from glmimaging.workflow.tiled.run import tiled_run  # which alone needs Dask
+
+        if run := tiled_run(given, options):
+            return run
+    return planned_run(given, options)
+
+
+def _announce(title: str, plan: Plan, options: Options) -> None:
+    if resumes(options):
+        log.info("%s: resuming from %s", title, options.checkpoint)
+    else:
+        for line in chosen_options(plan, options):
+            log.info("%s: %s", title, line)
+    warn_of_idle_options(plan, options)
+
+
+def _sampled(
+    run: "Run | TiledRun", executor: Any, options: Options, identity: Identity, held: ExitStack
+) -> tuple[Samples, Path | None]:
+    """With the folder of any maps that were written on the way. Tiles are `held` for writing."""
+    if isinstance(run, Run):
+        with promising_to_resume(options.checkpoint):
+            return run.sample(executor), None
+    from glmimaging.workflow.tiled.workplace import workplace
+
+    place = held.enter_context(workplace(run.tiling, options, identity))
+    return run.sample(place, executor), place.maps
 
 
 @contextmanager

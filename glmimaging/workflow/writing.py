@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import shutil
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -37,7 +38,8 @@ class Origin:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle may be passed on, and the folders of an input may name a patient."""
-        return vars(self) | {"inputs": []}
+        truth = None if hasattr(self.truth, "dask") else self.truth  # which reads a file
+        return vars(self) | {"inputs": [], "truth": truth}
 
 
 def report_names(formats: tuple[str, ...]) -> list[str]:
@@ -61,8 +63,9 @@ def write_results(
     ring: bool = False,
     force: bool = False,
     is_claimed: bool = False,
+    maps: Path | None = None,
 ) -> list[Path]:
-    """`is_claimed` says that the folder was found free before the run."""
+    """`is_claimed` says that the folder was found free before the run, which wrote the `maps`."""
     record = record_of(result)
     origin: Origin = record.origin or Origin(_layout_from_plan(result))
     wanted = {"report": origin.report if report is None else report, "dtype": dtype or origin.dtype}
@@ -86,7 +89,10 @@ def write_results(
         if not is_claimed:
             folder.claim(options.force, origin.inputs)
         with folder.staging() as staging:
-            write_maps(staging, result, origin.layout, options.dtype)
+            if maps is None:
+                write_maps(staging, result, origin.layout, options.dtype)
+            for path in list(maps.iterdir()) if maps else ():
+                shutil.move(path, staging)
             if regions is not None:
                 write_regions(staging / REGIONS, regions.table)
             paths = [staging / name for name in report_names(options.report)]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import glmimaging as gi
 from glmimaging.chains.workers import ExecutorWorkers
 from tests.support.long_run import assert_same, outcome, sample
 
@@ -57,6 +58,15 @@ def test_commands_on_a_cluster_equal_local_ones(client, command, folder):
     for name in ("a", "b", "one"):
         local, remote = (Path(out, name, "std.tif").read_bytes() for out in ("local", "remote"))
         assert local == remote
+
+
+def test_tiles_on_a_cluster_equal_local_ones(client, command):
+    before = sum(tasks_run(client).values())
+    for out, flag in [("local", ""), ("remote", f"--scheduler {client.scheduler.address}")]:
+        assert command(f"denoise in.png --sigma 20 --tile 16 --out {out} {flag}").status == 0
+    assert sum(tasks_run(client).values()) > before + 1
+    local, remote = (gi.read(f"{out}/std.tif").data for out in ("local", "remote"))
+    assert (local == remote).all()
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")

@@ -36,7 +36,7 @@ def test_help_imports_nothing_heavy():
     assert "denoise" in out
 
 
-@pytest.mark.parametrize(("side", "cause"), [(100_000, "the limit is"), (9_000, "GiB of memory")])
+@pytest.mark.parametrize(("side", "cause"), [(100_000, "the limit is"), (10_000, "GiB of memory")])
 def test_a_png_that_claims_too_much_is_refused_within_2_gib(tmp_path, side, cause):
     (tmp_path / "bomb.png").write_bytes(png_claiming(side))
     cap = """

@@ -168,7 +168,6 @@ def test_enhanced_dicom_is_rescaled_frame_by_frame(tmp_path):
         ("picture.h5", "h5py", "hdf5"),
         ("73.mat", "h5py", "hdf5"),
         ("16.mrc", "mrcfile", "mrc"),
-        ("picture.zarr", "zarr", "zarr"),
         ("picture.nd2", "nd2", "nd2"),
         ("picture.czi", "pylibCZIrw.czi", "czi"),
         ("picture.lif", "liffile", "lif"),
@@ -252,11 +251,11 @@ def test_what_is_no_image_is_refused_by_name(tmp_path, make, cause):
         read_image(tmp_path / "a.npy")
 
 
-def test_every_reader_asks_whether_the_run_would_fit(whole_files, monkeypatch):
-    monkeypatch.setattr(limits, "memory_limit", lambda: 100_000)
+def test_every_reader_asks_whether_the_values_would_fit(whole_files, monkeypatch):
+    monkeypatch.setattr(limits, "memory_limit", lambda: 2400)
     for path in whole_files:
         with pytest.raises(ValueError, match=r"100 values would fit here \(10 x 10"):
-            read_image(path, bytes_per_value=1000)
+            read_image(path)
 
 
 def test_a_folder_gives_its_images_only(tmp_path):

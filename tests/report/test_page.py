@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+import glmimaging as gi
 from tests.support.results import noisy_result, result_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -145,3 +146,15 @@ def test_equal_results_give_equal_pages(tmp_path):
     for name in ("a.html", "b.html"):
         noisy_result((8, 8))[0].report(tmp_path / name)
     assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+
+
+def test_a_movie_is_stepped_through_by_its_frames_and_channels(show):
+    values = np.random.default_rng(0).normal(0.5, 0.1, (5, 12, 12, 2))
+    movie = gi.Image(values, "TYXC", frame_seconds=0.5, channel_names=("<b>DAPI", "GFP"))
+    page = show(gi.restore(movie, sigma=0.1, prior="gaussian", samples=64))
+    frames, channels = page.locator(".series").all()
+    assert frames.locator(".place:visible").inner_text() == "Frame 2, at 1 s"
+    frames.get_by_label("Next").click()
+    assert frames.locator(".place:visible").inner_text() == "Frame 3, at 1.5 s"
+    channels.get_by_label("Previous").click()
+    assert channels.locator(".place:visible").inner_text() == "Channel 0, <b>DAPI"

@@ -1,15 +1,14 @@
 """What `restore` would do, without sampling."""
 
 from glmimaging._base import voice
-from glmimaging.workflow.planning import planned_run
-from glmimaging.workflow.restore import checked_call
+from glmimaging.workflow.restore import checked_call, planned
 
 QUICK = {"prior": "tv", "samples": 16, "burn_in": 4}
 
 
 def run_of(source, command="denoise", **options):
     with voice.speaking_to("restore"):
-        return planned_run(*checked_call(source, command, {"prior": "tv"} | options))
+        return planned(*checked_call(source, command, {"prior": "tv"} | options))
 
 
 def plan_of(source, command="denoise", **options):

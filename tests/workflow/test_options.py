@@ -110,7 +110,7 @@ CHANGES = {
 }
 # These say where the work is done and what is written, which the tests of writing look at.
 NOT_OF_THE_MODEL = {"ground_truth", "checkpoint", "scheduler", "out", "report", "force", "strict"}
-NOT_OF_THE_MODEL |= {"measure", "ring"}
+NOT_OF_THE_MODEL |= {"measure", "ring", "tile"}
 PHOTONS = ["gain", "offset", "read_std", "background", "exposure", "gaussian_limit"]
 REFUSED = {
     "inpaint": {"grain": "every entry"},
@@ -214,6 +214,7 @@ def test_a_flag_and_its_keyword_give_the_same_options():
         ("denoise", {"ground_truth": COUNTS[1:]}, "ground truth has shape"),
         ("denoise", {"axes": "CYX", "channel_axis": -1}, "channel_axis=-1 is no C or S"),
         ("inpaint", {"mask": MASK.astype(object)}, "mask must be numeric"),
+        ("denoise", {"simulate": True, "tile": 16}, "takes the image whole"),
         ("deblur", {}, "deblur needs kernel"),
         ("deblur", {"kernel": "disk:2", "prepare_psf": True}, "a kernel that was measured"),
         ("super-resolve", {"factor": 2, "boundary": "mirror"}, "boundary says .* needs kernel"),

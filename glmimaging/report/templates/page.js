@@ -2,32 +2,45 @@
 
 const byId = (id) => document.getElementById(id);
 
-function setUpSamples() {
-  const figure = byId("samples");
-  const images = [...figure.querySelectorAll("img")];
+// Shows one of `items` at a time, by the controls in `holder`. It gives the function that steps.
+function stepThrough(holder, items, onShow = () => {}) {
+  const controls = holder.querySelector(".controls");
+  const [previous, slider, next, play] = controls.children;
   let timer = null;
 
-  function show(index) {
-    const shown = (index + images.length) % images.length;
-    images.forEach((image, i) => (image.hidden = i !== shown));
-    figure.querySelector("h3").textContent = images[shown].alt;
-    byId("slider").value = shown;
+  function step(by) {
+    const shown = (Number(slider.value) + by + items.length) % items.length;
+    items.forEach((item, i) => (item.hidden = i !== shown));
+    slider.value = shown;
+    onShow(items[shown]);
   }
-  const step = (by) => show(Number(byId("slider").value) + by);
 
-  byId("previous").onclick = () => step(-1);
-  byId("next").onclick = () => step(1);
-  byId("slider").oninput = () => step(0);
-  byId("play").onclick = () => {
+  previous.onclick = () => step(-1);
+  next.onclick = () => step(1);
+  slider.oninput = () => step(0);
+  play.onclick = () => {
     timer = timer ? clearInterval(timer) : setInterval(step, 250, 1);
-    byId("play").textContent = timer ? "Pause" : "Play";
+    play.textContent = timer ? "Pause" : "Play";
   };
+  controls.hidden = items.length < 2;
+  step(0); // a browser may restore the slider's position on reloading
+  return step;
+}
+
+function setUpSamples() {
+  const figure = byId("samples");
+  const retitle = (image) => (figure.querySelector("h3").textContent = image.alt);
+  const step = stepThrough(figure, [...figure.querySelectorAll("img")], retitle);
   document.addEventListener("keydown", (event) => {
     const by = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    if (by && event.target !== byId("slider") && !event.altKey && !event.metaKey) step(by);
+    if (by && event.target.type !== "range" && !event.altKey && !event.metaKey) step(by);
   });
-  figure.querySelector(".controls").hidden = images.length < 2;
-  step(0); // a browser may restore the slider's position on reloading
+}
+
+function setUpSeries() {
+  for (const series of document.querySelectorAll(".series")) {
+    stepThrough(series, [...series.querySelectorAll(".part")]);
+  }
 }
 
 function unpacked({ low, step, size, codes }) {
@@ -113,4 +126,5 @@ function setUpZoom() {
 
 setUpZoom();
 setUpSamples();
+setUpSeries();
 setUpReadout();

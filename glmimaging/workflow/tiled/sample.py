@@ -1,0 +1,104 @@
+"""Which parts of a large input its plan is made from.
+
+A sample takes a few runs of entries along each axis, so rows stay rows and frames keep neighbours.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from glmimaging._base.arrays import Shape
+from glmimaging._base.boxes import Box, slabs
+from glmimaging.image import SPACE, Image
+from glmimaging.io.lazy import loaded
+from glmimaging.workflow.tiled.margins import GRID
+
+Runs = Sequence[Sequence[slice]]
+
+MOST_VALUES, MOST_IN_A_PLANE, LEAST_IN_A_PLANE = 2**21, 2**20, 2**16
+MOST_RUNS, SHORTEST_IN_A_PLANE, SHORTEST_IN_DEPTH = 4, 96, 8
+LEAST_DEPTH, MOST_DEPTH, MOST_CHANNELS = 16, 64, 8
+STRIDE, BLOCK = 4, 8  # the search for light looks at so many pixels, so far apart, at a time
+
+
+def gathered(values: Any, runs: Runs, box: Box = ()) -> np.ndarray:
+    """The runs along each axis, side by side."""
+    if len(box) == len(runs):
+        return loaded(values[box])
+    parts = [gathered(values, runs, (*box, run)) for run in runs[len(box)]]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, len(box))
+
+
+def sample_of(image: Image, centre: Shape, in_one_piece: bool) -> Runs:
+    """It holds `centre`. Where the data is blurred, a joint would be an edge that no blur has."""
+    plane = _plane(image)
+    runs = []
+    for axis, length in enumerate(_lengths(image, in_one_piece)):
+        shortest = SHORTEST_IN_A_PLANE if axis in plane else SHORTEST_IN_DEPTH
+        count = 1 if in_one_piece else min(max(length // shortest, 1), MOST_RUNS)
+        grid = GRID if axis in plane else 1
+        runs.append(spread(image.shape[axis], length, count, centre[axis], grid))
+    return runs
+
+
+def spread(size: int, length: int, count: int, centre: int, grid: int = 1) -> list[slice]:
+    """`count` runs, about `length` in all, evenly apart but for the one that holds `centre`."""
+    if length >= size:
+        return [slice(0, size)]
+    each, middles = max(length // count // grid, 1) * grid, (np.arange(count) + 0.5) * size / count
+    middles[np.abs(middles - centre).argmin()] = centre
+    starts = np.clip(middles - each / 2, 0, size - each).astype(int) // grid * grid
+    return [slice(start, start + each) for start in starts.tolist()]
+
+
+def brightest_place(image: Image) -> Shape:
+    """Of the blocks that are not blank. It shows the range, and how noise grows with the light."""
+    plane, best = _plane(image), (-math.inf, tuple(size // 2 for size in image.shape))
+    steps = [STRIDE if axis in plane else 1 for axis in range(image.ndim)]
+    thinned = image.values[tuple(slice(None, None, step) for step in steps)]
+    for box in slabs(thinned.shape, 2**20):
+        values = np.moveaxis(loaded(thinned[box]).real.astype(np.float32), plane, (-2, -1))
+        rows, columns = (min(BLOCK, size) for size in values.shape[-2:])
+        blocks = np.lib.stride_tricks.sliding_window_view(values, (rows, columns), (-2, -1))
+        blocks = blocks[..., ::rows, ::columns, :, :].reshape(
+            *values.shape[:-2], values.shape[-2] // rows, -1, rows * columns
+        )
+        seen = np.isfinite(blocks)
+        means = blocks.sum(-1, np.float64, where=seen) / np.maximum(seen.sum(-1), 1)
+        varies = blocks.max(-1, initial=-np.inf, where=seen) > means
+        light = np.moveaxis(np.where(varies, means, -np.inf), (-2, -1), plane)
+        if light.max() > best[0]:
+            place = np.array(np.unravel_index(light.argmax(), light.shape))
+            place[plane] = (place[plane] + 0.5) * (rows, columns)
+            best = light.max(), tuple(((place + [span.start for span in box]) * steps).tolist())
+    return best[1]
+
+
+def _plane(image: Image) -> list[int]:
+    """The picture's two axes, which are the longest of space if nothing says otherwise."""
+    space = [axis for axis, letter in enumerate(image.axes) if letter in SPACE]
+    is_last_a_stack = len(space) == 3 and 2 * image.shape[space[2]] <= image.shape[space[0]]
+    return space[:2] if is_last_a_stack and "Q" in image.axes else space[-2:]
+
+
+def _lengths(image: Image, in_one_piece: bool) -> list[int]:
+    plane, shape = _plane(image), image.shape
+    channels = max(shape) if in_one_piece else MOST_CHANNELS  # each may have a kernel of its own
+    lengths = [
+        1 if axis in plane else min(size, channels if letter in "CS" else 2)
+        for axis, (letter, size) in enumerate(zip(image.axes, shape, strict=True))
+    ]
+    stacked = [a for a, letter in enumerate(image.axes) if a not in plane and letter not in "CS"]
+    depth = max(stacked, key=lambda a: (image.axes[a] in SPACE, shape[a]), default=None)
+    if depth is not None:
+        is_blurred = in_one_piece and image.axes[depth] in SPACE
+        fitting = MOST_VALUES // (math.prod(lengths) * shape[plane[0]] * shape[plane[1]])
+        wanted = MOST_DEPTH if is_blurred else min(max(fitting, LEAST_DEPTH), MOST_DEPTH)
+        lengths[depth] = min(shape[depth], wanted)
+    pixels = min(max(MOST_VALUES // math.prod(lengths), LEAST_IN_A_PLANE), MOST_IN_A_PLANE)
+    short, long = sorted(plane, key=lambda axis: shape[axis])
+    lengths[short] = min(shape[short], math.isqrt(pixels))
+    lengths[long] = min(shape[long], pixels // lengths[short])
+    return lengths

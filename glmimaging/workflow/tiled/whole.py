@@ -1,0 +1,33 @@
+"""What tiling needs of a large input."""
+
+from typing import Any, NamedTuple, Protocol
+
+from glmimaging._base.arrays import Shape
+from glmimaging._base.boxes import Box
+from glmimaging.workflow.options import Options
+from glmimaging.workflow.planning import Run
+
+
+class Part(NamedTuple):
+    """What `planned_run` takes for one tile, with all of it in memory."""
+
+    source: Any
+    options: Options
+    only_value: float | None  # if its data has no other; NaN if it has next to none
+
+
+class Sampled(NamedTuple):
+    """The run that a sample would get, and what follows from it for the whole."""
+
+    run: Run
+    options: Options  # for every tile
+    data_shape: Shape  # with the axes of the result
+    result_shape: Shape
+    scene: tuple[float, float]  # its mean and its spread, which is all that is known of a gap
+
+
+class Whole(Protocol):
+    def sampled(self) -> Sampled: ...
+
+    def part(self, box: Box, run: Run, options: Options) -> Part:
+        """`box` is of the data. `run` is the sample's."""
