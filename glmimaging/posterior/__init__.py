@@ -34,6 +34,10 @@ def sample_posterior(
     result.plan = plan.adding(**_as_it_ran(plan, result))
     result.settings = settings_of(result.plan, likelihood) | result.settings
     observation = likelihood.observation
+    if "kernel_errors" in plan:
+        from glmimaging.posterior.kernel_doubt import widen
+
+        widen(result, observation, plan, device)
     seen = observation.values
     if not observation.observed.all():
         seen = np.where(observation.observed, seen, np.nan)

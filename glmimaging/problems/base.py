@@ -3,7 +3,7 @@
 import numbers
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +21,7 @@ from glmimaging.observation.observation import Domain
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.padding import Margins
 from glmimaging.operators.per_channel import PerChannel
-from glmimaging.plan import Plan
+from glmimaging.plan import Choice, Plan
 from glmimaging.posterior import sample_posterior
 from glmimaging.priors import Prior
 from glmimaging.problems import observing
@@ -263,6 +263,12 @@ class Problem(ABC):
 
     def _for_image(self, shape: Shape) -> Self:
         return self
+
+    def _completed(
+        self, observe: Callable[[Self], Observation], earlier: Plan
+    ) -> tuple[Self, dict[str, Choice]]:
+        """With the part of its measurement that it was asked to find, and the choices of that."""
+        return self, {}
 
     def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
         """Whatever in the data, which is in the user's layout, contradicts the measurement."""

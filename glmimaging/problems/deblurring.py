@@ -1,19 +1,22 @@
-"""Deblurring with a known kernel."""
+"""Deblurring, with a kernel that is known or is to be found."""
 
+import copy
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Self
 
 import numpy as np
 
-from glmimaging._base import limits, validation
+from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
+from glmimaging.blind import REQUESTS, FoundKernel, is_request
 from glmimaging.check.mistakes import Mistake
-from glmimaging.check.mistakes.kernel import mistakes_in_kernel
+from glmimaging.check.mistakes.kernel import mistake_in_width, mistakes_in_kernel
 from glmimaging.observation import Observation
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.convolution import checked_kernel, kernel_margins, require_kernel_fits
 from glmimaging.operators.padding import PAD_MODES, Margins, padded_shape
+from glmimaging.plan import Choice, Plan, is_same
 from glmimaging.problems.base import Problem
 
 BOUNDARIES = ("unknown", *PAD_MODES)
@@ -24,8 +27,10 @@ class DeblurringProblem(Problem):
 
     Parameters
     ----------
-    kernel : array
+    kernel : array or {"auto", "gaussian:auto", "disk:auto", "motion:auto"}
         With one axis for each axis of a channel. It is used as given, so it should sum to one.
+        With "auto" it is found from a picture, and with the others within that family. It is then
+        the result's `kernel`, and the doubt about it widens the std and the draws.
     boundary : {"unknown", "circular", "reflect", "mirror", "nearest", "constant"}
         With "unknown" the scene goes on beyond the frame, as in any photograph, and is inferred
         with the rest. "circular" is SciPy's mode "wrap", and the others are its modes of those
@@ -45,31 +50,69 @@ class DeblurringProblem(Problem):
 
     def __init__(self, kernel: Any, *, boundary: str = "unknown", **options: Any) -> None:
         super().__init__(**options)
-        self.kernel = checked_kernel(kernel)
+        self._found = kernel if isinstance(kernel, FoundKernel) else None
+        self.kernel: Any
+        if isinstance(kernel, str):
+            self.kernel = validation.one_of("a kernel that is no array", kernel, REQUESTS)
+        else:
+            self.kernel = checked_kernel(self._found.kernel if self._found else kernel)
         self.boundary = validation.one_of("boundary", boundary, BOUNDARIES)
 
     def forward_operator(self, grid: Shape) -> Operator:
-        return blur(grid, self.kernel, self.boundary)
+        return blur(grid, self._kernel_on(grid), self.boundary)
+
+    def _kernel_on(self, grid: Shape) -> np.ndarray:
+        """A point stands in for one that is yet to be found."""
+        return np.ones((1,) * len(grid)) if is_request(self.kernel) else self.kernel
+
+    def _for_image(self, shape: Shape) -> Self:
+        if is_request(self.kernel):
+            asked = voice.option("kernel", self.kernel)
+            raise ValueError(f"a simulation needs the kernel itself, and not {asked}")
+        return self
+
+    def _completed(
+        self, observe: Callable[[Self], Observation], earlier: Plan
+    ) -> tuple[Self, dict[str, Choice]]:
+        found, known = self._found, earlier.get("kernel")
+        if known and not found:
+            request = self.kernel if is_request(self.kernel) else earlier.value("kernel_sought")
+            if request and (is_request(self.kernel) or is_same(known.value, self.kernel)):
+                errors = earlier.value("kernel_errors")
+                found = FoundKernel(known.value, errors, known.reason, request)
+        if not found and is_request(self.kernel):
+            from glmimaging.blind.search import find_kernel
+
+            found = find_kernel(observe(self), self.kernel)
+        if not found:
+            return self, {}
+        completed = copy.copy(self)
+        completed.kernel, completed._found = checked_kernel(found.kernel), found
+        return completed, found.choices()
 
     def _may_sharpen(self) -> bool:
-        return may_sharpen(self.kernel)
+        return not is_request(self.kernel) and may_sharpen(self.kernel)
 
     def _margins(self, grid: Shape) -> Margins:
-        return unknown_margins(grid, self.kernel, self.boundary)
+        return unknown_margins(grid, self._kernel_on(grid), self.boundary)
 
     def naive_estimate(
         self, operator: Operator, y: np.ndarray, observed: np.ndarray, grid: Shape
     ) -> np.ndarray:
-        return y / kernel_gain(self.kernel)
+        return y / kernel_gain(self._kernel_on(grid))
 
     def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
-        return mistakes_in_kernel(self.kernel, observation.y[observation.mask], self.data_range)
+        if self._found:
+            return []
+        values = observation.y[observation.mask]
+        mistakes = list(mistakes_in_kernel(self.kernel, values, self.data_range))
+        return mistakes or mistake_in_width(observation, self.kernel)
 
-    def _kernel(self) -> np.ndarray:
-        return self.kernel
+    def _kernel(self) -> np.ndarray | None:
+        return None if is_request(self.kernel) else self.kernel
 
     def _arguments(self) -> dict[str, Any]:
-        return {"kernel": self.kernel, "boundary": self.boundary}
+        return {"kernel": self._found or self.kernel, "boundary": self.boundary}
 
 
 def blur(grid: Shape, kernel: np.ndarray, boundary: str, stride: int = 1) -> Operator:

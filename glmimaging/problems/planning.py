@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _OF_THE_MODEL = "noise", "sigma", "saturation", "bounds", "data_range", "prior", "insist"
 _OF_THE_RUN = "n_samples", "chains", "burn_in", "seed", "keep_samples", "moments"
 # These follow from other choices, so an earlier plan's must not outlive those.
-_DERIVED = "blanks", "allows_for_kernel", "opponent_colours"
+_DERIVED = "blanks", "allows_for_kernel", "kernel_errors", "kernel_sought", "opponent_colours"
 
 
 class Planned(NamedTuple):
@@ -64,6 +64,7 @@ def planned(
     require_memory(shape, checked_settings(1, keep_samples=False))
 
     observe = partial(observing.observe, data=data, missing=missing, file_range=file_range)
+    problem, found = problem._completed(partial(observe, axes=axes), earlier)
     problem, observation, mended, mistakes = _mended(
         problem, partial(observe, axes=axes), data, earlier
     )
@@ -83,7 +84,7 @@ def planned(
         **of_pictures,
         problem=Choice(type(problem).__name__),
         shape=Choice(observation.shape, "default", "it follows from that of the data"),
-        **_own_arguments(problem) | mended,
+        **_own_arguments(problem) | found | mended,
         **of_axes,
         **_pixel_size(y, observation),
         **_facts(y),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging.plan import Choice
 from glmimaging.report.layout import ImageView, magnitude
 from glmimaging.report.model import data_is_like_the_image
 from glmimaging.results.result import Samples, maps_of, record_of
@@ -76,12 +77,25 @@ def make_panels(
     if record.naive is not None and not _is_observation(record.naive, record.observation, layout):
         naive = magnitude(layout.picture(record.naive))
         further.append(panel("naive", "Naive estimate", naive, grey, "It uses no prior."))
+    if "kernel_sought" in result.plan:
+        further.append(_kernel_panel(result.plan["kernel"], layout))
     if is_complex:
         phase = np.angle(mean[..., 1] if layout.is_colour else mean)
         further.append(panel("phase", "Phase (radians)", phase, Scale("twilight", -np.pi, np.pi)))
     samples = [panel("sample", title, values, grey) for title, values in shown.items()]
     residual = [] if record.residual is None else [_residual_panel(result, layout)]
     return Panels(main, further, samples, residual)
+
+
+def _kernel_panel(kernel: Choice, layout: ImageView) -> Panel:
+    """On a ground of the image's proportions, so that its pixels stay square."""
+    rows, columns = sides = np.array(kernel.value.shape)
+    width = max(columns + 4, (rows + 4) / (aspect := float(np.clip(layout.aspect, 0.2, 2))), 11)
+    spare = np.ceil([aspect * width, width]).astype(int) - sides
+    values = np.pad(kernel.value, np.c_[spare // 2, spare - spare // 2])
+    scale, note = Scale("inferno", 0.0, float(values.max())), f"Found: {kernel.reason}."
+    title = f"Kernel, {rows}×{columns}"
+    return Panel(ImageView(values.shape), "kernel", title, values, scale, note, is_transform=True)
 
 
 def _error_panel(layout: ImageView, error: np.ndarray, over_channels: str) -> Panel:

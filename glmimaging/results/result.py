@@ -284,7 +284,7 @@ class Samples:
         Parameters
         ----------
         panel : {"mean", "std", "observation", "residual", "sample", "profile"}
-            Or "naive" or "phase" where the report has them, or "error" or "truth".
+            Or "naive", "kernel" or "phase" where the report has them, or "error" or "truth".
         ax : matplotlib.axes.Axes, optional
             By default those of a new figure.
         ground_truth : array, optional
@@ -312,6 +312,13 @@ class Samples:
         if "prior" not in self.plan:
             raise AttributeError("these draws come from a model of terms, which has no prior")
         return copy.copy(self.plan.prior)
+
+    @property
+    def kernel(self) -> np.ndarray:
+        """The blur that was undone, such as the one that ``kernel="auto"`` found."""
+        if self.plan.value("kernel") is None:
+            raise AttributeError("these draws come from a problem that has no single kernel")
+        return np.array(self.plan.kernel)
 
     def to_arviz(self) -> Any:
         """The draws as the variable "x" of an ArviZ posterior, with any hyperparameters."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from glmimaging._base import limits, voice
+from glmimaging.blind import is_request
 from glmimaging.workflow import values
 from glmimaging.workflow.values import is_word, or_source, or_word
 
@@ -212,6 +213,9 @@ def _contradictions(options: Options) -> Iterator[str]:
         )
     if options.simulate and isinstance(options.tile, int):
         yield f"{named('simulate', True)} takes the image whole; leave out {named('tile')}"
+    if is_request(options.kernel) and (options.simulate or options.command != "deblur"):
+        needs = named("simulate", True) if options.simulate else options.command
+        yield f"{needs} needs the kernel itself, and not {named('kernel', options.kernel)}"
     if options.ring and options.measure is None:
         yield f"{named('ring', True)} needs {named('measure')}"
     for name in ("boundary", "linear_light"):

@@ -7,8 +7,10 @@ import numpy as np
 
 from glmimaging import problems
 from glmimaging._base import errors, voice
+from glmimaging.blind import is_request
 from glmimaging.image import Image
 from glmimaging.plan import Choice
+from glmimaging.workflow.blind import found_kernel
 from glmimaging.workflow.companions import aligned, stated_mask
 from glmimaging.workflow.inputs import in_grey, space_of
 from glmimaging.workflow.kernels import channel_axis_of, chosen_kernel
@@ -43,6 +45,9 @@ def inpainting(image: Image, options: Options) -> Measurement:
 
 def deblurring(image: Image, options: Options) -> Measurement:
     image = in_grey(image, options)
+    if is_request(options.kernel):
+        found = found_kernel(image, options)
+        return Measurement(problems.DeblurringProblem, image, {"kernel": found}, found.choices())
     choices = chosen_kernel(image, options)
     if "kernels" in choices:
         each = {"kernels": choices["kernels"].value, "axis": channel_axis_of(image)}

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging._base import limits
+from glmimaging.blind import REQUESTS
 from glmimaging.image.optics import IMMERSIONS, MICROSCOPES
 from glmimaging.io import sources
 
@@ -30,7 +31,7 @@ PRIORS = {
 NOISES = ("auto", "gaussian", "photon", "correlated", "rician", "laplace", "student-t")
 REPORT_FORMATS = ("html", "png", "pdf", "json")
 OPTICS = ("optics", *MICROSCOPES)
-KERNEL_FORMS = "gaussian:STD, disk:RADIUS or motion:LENGTH[:ANGLE]"
+KERNEL_FORMS = "auto, gaussian:STD, disk:RADIUS or motion:LENGTH[:ANGLE] (each size may be auto)"
 _NUMBER = r"\d*\.?\d+(e[-+]?\d+)?"
 
 
@@ -189,12 +190,12 @@ def prior(value: Any) -> Any:
 
 def kernel(value: Any) -> Any:
     """Kernels that are listed for the channels give a tuple."""
-    if isinstance(value, str) and (kernel_recipe(value) or value in OPTICS):
+    if isinstance(value, str) and (kernel_recipe(value) or value in (*OPTICS, *REQUESTS)):
         return value
     if isinstance(value, str) and "," in value and not sources.exists(value):
         value = _parts(value, ",")
     if isinstance(value, list | tuple) and _lists_kernels(value):
-        if any(isinstance(each, str) and each in (*OPTICS, "auto") for each in value):
+        if any(isinstance(each, str) and each in (*OPTICS, *REQUESTS) for each in value):
             raise _refusal("a list of files, arrays or recipes", value)
         return tuple(map(kernel, value))
     if not (_is_array(value) or (isinstance(value, str | os.PathLike) and sources.exists(value))):

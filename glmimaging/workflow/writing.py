@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import voice
+from glmimaging.blind import is_request
 from glmimaging.image import SPACE, Geometry, Image
 from glmimaging.report import write_reports
 from glmimaging.results.result import Samples, record_of
 from glmimaging.workflow import values
+from glmimaging.workflow.blind import KERNEL_FILE, write_kernel
 from glmimaging.workflow.folder import ResultFolder
 from glmimaging.workflow.identity import Identity
 from glmimaging.workflow.maps import layout_of_result, write_maps
@@ -50,6 +52,7 @@ def folder_for(options: Options, identity: Identity) -> ResultFolder:
     """Where `options` write, with the names of all the files that they ask for besides maps."""
     assert options.out is not None
     names = report_names(options.report) + [REGIONS] * (options.measure is not None)
+    names += [KERNEL_FILE] * is_request(options.kernel)
     return ResultFolder(options.out, identity, names)
 
 
@@ -84,7 +87,7 @@ def write_results(
         result = copy.copy(result)
         add_regions(result, stated_regions(options, tuple(result.mean.shape), result.plan))
         regions = record_of(result).regions
-        options = replace(options, measure=regions)
+        options = replace(options, measure=regions, kernel=result.plan.value("kernel_sought"))
         folder, started = folder_for(options, origin.identity), time.perf_counter()
         if not is_claimed:
             folder.claim(options.force, origin.inputs)
@@ -93,6 +96,8 @@ def write_results(
                 write_maps(staging, result, origin.layout, options.dtype)
             for path in list(maps.iterdir()) if maps else ():
                 shutil.move(path, staging)
+            if options.kernel is not None:
+                write_kernel(staging, result.plan)
             if regions is not None:
                 write_regions(staging / REGIONS, regions.table)
             paths = [staging / name for name in report_names(options.report)]

@@ -1,4 +1,4 @@
-"""A blur kernel's offset, centre and sum."""
+"""A blur kernel's offset, centre, sum and width."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ import numpy as np
 from glmimaging._base import errors, voice
 from glmimaging.check.mistakes.mistake import Mistake
 from glmimaging.instruments import psf
+from glmimaging.observation import Observation
 
 LARGEST_OFFSET_SHARE = 0.1  # of the kernel's sum
 LARGEST_SHIFT = 0.9  # pixels; the middle of an even kernel is half a pixel from its centre
@@ -46,6 +47,29 @@ def mistakes_in_kernel(
             _prepared(kernel, leeway),
         )
     yield from _mistake_in_sum(kernel, y, data_range)
+
+
+def mistake_in_width(observation: Observation, kernel: np.ndarray) -> list[Mistake]:
+    from glmimaging.blind.width import other_width
+
+    if (other := other_width(observation, kernel)) is None:
+        return []
+    finding = f"The kernel is too {'wide' if other.factor < 1 else 'narrow'}: the spectrum of "
+    finding += voice.the_data()
+    if other.is_sharp:
+        remedy = f"Pass {voice.option('kernel', 'auto')} to have any blur found, or only denoise."
+        return [Mistake(f"{finding} shows hardly any blur.", remedy)]
+    if (member := other.member) is None:
+        remedy = f"Check its pixel size, or pass {voice.option('kernel', 'auto')} to have it found."
+        return [Mistake(f"{finding} fits one that is {other.factor:.2g} times as wide.", remedy)]
+    fitting = voice.either(
+        problem=f"kernel=glmimaging.{member.as_call()}",
+        restore=voice.option("kernel", member.as_option()),
+    )
+    finding += f" fits a {member.size_name} of {member.numbers[0]:g} pixels far better."
+    return [
+        Mistake(finding, f"Pass {fitting}, or {voice.option('kernel', f'{member.family}:auto')}.")
+    ]
 
 
 def misplaced_by(kernel: np.ndarray, leeway: float) -> np.ndarray | None:

@@ -1,0 +1,31 @@
+"""What asks for a kernel to be found, and the answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmimaging.plan import Choice
+
+REQUESTS = ("auto", "gaussian:auto", "disk:auto", "motion:auto")
+
+
+def is_request(kernel: object) -> bool:
+    return isinstance(kernel, str) and kernel in REQUESTS
+
+
+@dataclass(frozen=True, eq=False)
+class FoundKernel:
+    """The true kernel is taken to be `kernel` plus each of `errors` times a standard normal."""
+
+    kernel: np.ndarray
+    errors: np.ndarray | None  # along a first axis; their box may be larger than the kernel's
+    reason: str
+    request: str = "auto"
+
+    def choices(self) -> dict[str, Choice]:
+        choices = {"kernel": Choice(self.kernel, "found", self.reason)}
+        choices["kernel_sought"] = Choice(self.request)
+        if self.errors is not None:
+            reason = "how the true kernel may differ, which widens the std and the draws"
+            choices["kernel_errors"] = Choice(self.errors, "found", reason)
+        return choices

@@ -1,0 +1,116 @@
+"""A kernel made precise by the texture that a cartoon leaves out, with the image integrated out.
+
+An estimate of the image fits the data with whatever kernel it was given, so it cannot correct that
+kernel. Each frequency of the image is therefore predicted from the others, under total variation.
+Given the prediction R and its variance V, the data there is Gaussian with the mean K R and the
+variance |K|² V + σ². The kernel K is then fitted to both, so a frequency at which the data is
+silent counts as much as one that an edge explains.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from glmimaging._base.arrays import Shape
+from glmimaging.blind import support
+from glmimaging.blind.canvas import Canvas, adjoint_spectrum, gradient, power, transfer
+from glmimaging.blind.photograph import Photograph
+from glmimaging.blind.spectrum import smooth_basis
+
+FOLDS, ROUNDS, STEPS = 4, 6, 4
+LOWEST = 0.02  # of the Laplacian; lower frequencies cannot be predicted from the others
+WEIGHT, SHRINKAGE = 2.8, 0.15  # of total variation, and of a gradient in each step of ADMM
+ANCHOR = 3.0  # how firmly the low frequencies keep the values that the edges gave
+SPARSITY, SPARSE_POWER, FAINT = 1.7, 1.3, 0.02
+
+
+def refined(windows: Photograph, kernel: np.ndarray) -> np.ndarray:
+    canvas, noise = Canvas(windows, kernel.shape), windows.sigma**2
+    is_used = canvas.laplacian > LOWEST
+    predictor = _Predictor(canvas, is_used, WEIGHT * noise / SHRINKAGE)
+    basis = smooth_basis(canvas.shape).reshape(-1, is_used.size)
+    pixels, laplacian = math.prod(canvas.shape), canvas.laplacian.clip(LOWEST)
+    seen = pixels * float(np.mean(canvas.trust**2))
+    first, anchor = transfer(kernel, canvas.shape), ANCHOR / (canvas.laplacian + LOWEST)
+    logs = np.zeros(len(basis), np.float32)
+
+    def variance() -> np.ndarray:
+        return np.asarray(0.025 * np.exp(logs @ basis).reshape(is_used.shape) / laplacian)
+
+    for turn in range(ROUNDS):
+        blur = transfer(kernel, canvas.shape)
+        passed, image = power(blur), predictor.predicted(blur, STEPS * (1 if turn else 4))
+        # Total variation shrinks some frequencies more than others, and the kernel must not.
+        image *= _gain(
+            basis, blur * image, canvas.spectrum, is_used / (passed * variance() + noise)
+        )
+        residual = (canvas.spectrum - blur * image) * is_used
+        misfit = power(residual).mean(axis=0) / seen
+        for _ in range(2 if turn else 5):
+            expected = (signal := passed * variance()) + noise
+            slopes = basis * (is_used * signal / expected).ravel()
+            information = slopes @ slopes.T + np.eye(len(logs))
+            logs += np.linalg.solve(information, slopes @ (misfit / expected - 1).ravel()).clip(
+                -1, 1
+            )
+
+        expected = passed * (spread := variance()) + noise
+        slope = blur * spread * (1 - misfit / expected) - (image.conj() * residual).mean(0) / seen
+        precision = np.where(is_used, (power(image).mean(0) / pixels + spread / 2) / expected, 2)
+        curvature = canvas.picture(precision + anchor)
+        pull = canvas.picture(precision * blur - is_used * slope / expected + anchor * first)
+        kernel = support.most_likely(curvature, pull, _ridge(kernel, curvature), kernel)
+    return kernel
+
+
+class _Predictor:
+    """Deconvolves once for each fold of the frequencies, without that fold's data."""
+
+    def __init__(self, canvas: Canvas, is_used: np.ndarray, coupling: float) -> None:
+        self._canvas, self._coupling = canvas, coupling
+        self._held_out = (_folds(canvas.shape) == np.arange(FOLDS)[:, None, None]) & is_used
+        self._held_out = self._held_out[:, None]
+        self._kept = (~self._held_out).astype(np.float32)
+        self._spectra = canvas.spectrum * self._kept
+        self._dual = np.zeros((2, FOLDS, *canvas.data.shape), np.float32)
+
+    def predicted(self, blur: np.ndarray, steps: int) -> np.ndarray:
+        """It goes on from its last estimates, and fills the canvas with the blur of the new."""
+        canvas = self._canvas
+        pull = blur.conj() * canvas.spectrum * self._kept
+        inverse = 1 / (power(blur) * self._kept + self._coupling * canvas.laplacian)
+        for _ in range(steps):
+            slopes = gradient(canvas.picture(self._spectra)) + self._dual
+            sizes = np.sqrt((slopes**2).sum(axis=0))
+            self._dual = slopes * (SHRINKAGE / np.maximum(sizes, SHRINKAGE))
+            slopes -= 2 * self._dual
+            self._spectra = (pull + self._coupling * adjoint_spectrum(slopes)) * inverse
+        informed = (self._spectra * self._kept).sum(axis=0) / self._kept.sum(axis=0)
+        canvas.fill(canvas.picture(blur * informed))
+        return np.asarray((self._spectra * self._held_out).sum(axis=0))
+
+
+def _folds(shape: Shape) -> np.ndarray:
+    """A frequency and its negative share a fold, since each gives the other away."""
+    folds = np.random.default_rng(0).integers(FOLDS, size=(shape[0], shape[1] // 2 + 1))
+    rows = np.arange(shape[0])
+    folds[:, [0, -1]] = folds[np.minimum(rows, -rows % shape[0])][:, [0, -1]]
+    return folds
+
+
+def _gain(
+    basis: np.ndarray, predicted: np.ndarray, data: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The smooth factor with which `predicted` fits `data` best."""
+    normal = basis * (power(predicted).sum(axis=0) * weights).ravel() @ basis.T
+    pull = basis @ ((predicted.conj() * data).real.sum(axis=0) * weights).ravel()
+    return np.asarray(np.linalg.lstsq(normal, pull)[0] @ basis).reshape(weights.shape)
+
+
+def _ridge(kernel: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """A prior that holds an entry the more firmly at zero, the fainter its surroundings are."""
+    typical = float((kernel**2).sum())
+    nearby = (ndimage.gaussian_filter(kernel, 0.4) / typical) ** SPARSE_POWER
+    noise = math.sqrt(curvature[0, 0] / curvature.size)
+    return np.asarray(SPARSITY * noise / typical / (nearby + FAINT))

@@ -1,0 +1,133 @@
+"""From a photograph to the kernel that blurred it, and to how wrong that may be."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from glmimaging._base import limits, voice
+from glmimaging.blind import support
+from glmimaging.blind.edges import kernels_from_edges, windows_for
+from glmimaging.blind.families import MAKERS, SHARP, fitted_member
+from glmimaging.blind.found import FoundKernel
+from glmimaging.blind.photograph import Photograph
+from glmimaging.blind.refinement import refined
+from glmimaging.blind.spectrum import Spectrum
+from glmimaging.observation import Observation
+
+SMALLEST_TILE, LARGEST_TILE = 160, 448
+# Gains are in the spectrum's log-likelihood. A slight blur may be the scene's, so it needs more.
+LEAST_GAIN, LEAST_GAIN_IF_SLIGHT, PRICE_OF_FREEDOM = 0.03, 0.1, 0.01
+SLIGHT = 1.5  # pixels of std
+# The errors of a free form, as measured on simulated shake.
+DISAGREEMENT = 1.0  # a factor on how far the searches lie from the kernel
+SOFTNESS = 0.25  # pixels squared, of variance that belongs to the scene and not to the blur
+PLACE = 0.2  # pixels, along each axis
+
+
+def find_kernel(observation: Observation, request: str) -> FoundKernel:
+    """`request` is one of `REQUESTS`."""
+    _require_photograph(observation, request)
+    photograph, found = Photograph.of(observation), _sharp()
+    if photograph.values.any():
+        side = min(max(photograph.side // 4, SMALLEST_TILE), LARGEST_TILE)
+        spectrum, family = Spectrum(photograph, side), request.partition(":")[0]
+        found = _of_any_form(photograph, spectrum) if request == "auto" else _of(family, spectrum)
+    return replace(found, request=request)
+
+
+def _of(family: str, spectrum: Spectrum) -> FoundKernel:
+    found = _fitted(family, spectrum)
+    if family == "gaussian":  # which differs from a point only by the scene's assumed power law
+        return found
+    (gain,) = _gains(spectrum, [found], _sharp())
+    return found if gain >= _needed_gain(found) else _sharp()
+
+
+def _of_any_form(photograph: Photograph, spectrum: Spectrum) -> FoundKernel:
+    """A Gaussian has no zeros, so it does the least harm if it is wrong. The rest must beat it."""
+    free = _free_form(photograph)
+    members = [_fitted(family, spectrum) for family in MAKERS]
+    if _width(free) < SLIGHT:  # a sharp bar has the spectrum of a motion, but not its edges
+        members = [each if _width(each) < 2 * _width(free) else _sharp() for each in members]
+    gaussian, *rivals = *members, free
+    gains = _gains(spectrum, rivals, gaussian)
+    is_taken = gains >= [_needed_gain(each) for each in rivals]
+    if is_taken.any():
+        return rivals[np.argmax(np.where(is_taken, gains - [0, 0, PRICE_OF_FREEDOM], -1))]
+    if _width(free) >= SLIGHT and gains[-1] > LEAST_GAIN / 2:
+        return _doubting(gaussian, free.kernel)
+    return gaussian
+
+
+def _gains(spectrum: Spectrum, rivals: list[FoundKernel], plain: FoundKernel) -> np.ndarray:
+    """A regular pattern's spectrum speaks for none of them."""
+    null, gains = spectrum.fit(spectrum.passed(plain.kernel)), []
+    for rival in rivals:
+        fit = spectrum.fit(passed := spectrum.passed(rival.kernel))
+        gains.append(fit.gain_over(null) if spectrum.is_smooth(fit, passed) else 0)
+    return np.array(gains)
+
+
+def _needed_gain(found: FoundKernel) -> float:
+    return LEAST_GAIN_IF_SLIGHT if _width(found) < SLIGHT else LEAST_GAIN
+
+
+def _width(found: FoundKernel) -> float:
+    return float(support.widths(found.kernel)[1])
+
+
+def _doubting(found: FoundKernel, rival: np.ndarray) -> FoundKernel:
+    """Where a rival fits somewhat better, but not by enough to risk its ringing."""
+    (moved,) = support.aligned([rival], found.kernel)
+    errors = (moved - support.in_box(found.kernel, moved.shape))[None]
+    return FoundKernel(found.kernel, errors, "the image has too few edges to show its blur well")
+
+
+def _require_photograph(observation: Observation, request: str) -> None:
+    asked, grid = voice.option("kernel", request), observation.grid
+    if len(grid) != 2:
+        raise ValueError(
+            f"{asked} finds the blur of pictures with two axes of space, but {voice.the_data()} "
+            f"has {len(grid)}; give the kernel, or say which axis counts frames or channels"
+        )
+    if min(grid) < limits.BLIND_SIDE:
+        raise ValueError(
+            f"{asked} needs at least {limits.BLIND_SIDE} pixels on each side to show the blur, "
+            f"but {voice.the_data()} has {grid[0]}×{grid[1]}; give the kernel"
+        )
+
+
+def _fitted(family: str, spectrum: Spectrum) -> FoundKernel:
+    member = fitted_member(family, spectrum)
+    passed = spectrum.passed(kernel := member.kernel())
+    if support.widths(kernel)[1] < SHARP or not spectrum.is_smooth(spectrum.fit(passed), passed):
+        return _sharp()
+    others = [each.kernel() for each in member.neighbours()]
+    box = tuple(np.max([each.shape for each in (kernel, *others)], axis=0))
+    errors = [support.in_box(each, box) - support.in_box(kernel, box) for each in others]
+    return FoundKernel(kernel, np.array(errors), f"{member.as_option()} fits the spectrum best")
+
+
+def _free_form(photograph: Photograph) -> FoundKernel:
+    widest = min(limits.BLIND_KERNEL_SIDE, photograph.side // 3)
+    searched = kernels_from_edges(photograph, widest)
+    rough = support.aligned(searched, ndimage.gaussian_filter(searched[0], 0.7)).mean(axis=0)
+    rough = support.tidied(support.aligned(searched, rough).mean(axis=0), 0.04, 2, widest)
+    kernel = refined(windows_for(photograph, [rough]), rough)
+    kernel = support.tidied(kernel, 0.03, 1, widest).astype(np.float64)
+    if support.widths(kernel)[1] < SHARP:
+        return _sharp()
+    others = support.aligned(searched, kernel)
+    own = support.in_box(kernel, others.shape[1:])
+    errors = [
+        *(DISAGREEMENT * (others - own) / np.sqrt(len(others))),
+        SOFTNESS / 2 * ndimage.laplace(own),
+        *(PLACE * np.array(np.gradient(own))),
+    ]
+    reason = "the image's edges and its spectrum show it"
+    return FoundKernel(kernel / kernel.sum(), np.array(errors), reason)
+
+
+def _sharp() -> FoundKernel:
+    return FoundKernel(support.point(), None, "the image shows no blur, so it is a point")
