@@ -3,6 +3,7 @@
 ANGLES = 20_000
 DETECTORS = 16_384  # and the side of an image in tomography
 RAYS = 2**24  # angles times detectors; a projector keeps 128 or 256 bytes for each
+GAIN_ERRORS = 1000  # draws, each of which costs a back-projection
 FACTOR = 64  # of super-resolution
 KERNEL_AXES = 8
 KERNEL_ENTRIES = 2**22  # of a Gaussian kernel

@@ -41,6 +41,7 @@ HELP: dict[str, dict[str, tuple[str, str]]] = {
             "or 360 for a fan (default: the file's own, or one for each view)",
         ),
         "circle": ("", "the detector covers the image's diagonal, not only its inscribed circle"),
+        "remove_rings": ("", "trust the detectors' gains, and leave any stripes in the data"),
         "layout": ("AXES", "such as angles,slices,detectors (default: found)"),
         "rotation_axis": ("DETECTOR", "where the axis falls, counted from 0 (default: found)"),
         "source_distance": ("PIXELS", "of a fan: from the source to the flat detector"),

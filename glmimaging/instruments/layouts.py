@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glmimaging.instruments import opposite_views
 from glmimaging.instruments.sinograms import without_gaps
 from glmimaging.instruments.summaries import level_and_noise
 
@@ -64,7 +65,30 @@ def _change_of_sum(values: np.ndarray, axis: int, profile: np.ndarray) -> float:
 def open_beam(values: np.ndarray, layout: str) -> np.ndarray | None:
     """The level of the air, if `values` are intensities, which are brightest around the object."""
     stack = as_slices(values, layout)
-    ends = stack[:, [0, -1]]
+    width = max(3, stack.shape[1] // 16)
+    # A dead detector may be the outermost.
+    ends = np.stack([np.median(end, axis=1) for end in (stack[:, :3], stack[:, -3:])])
+    for each in (stack[:, [0, -1]], ends):
+        if (level := _level_of_air(stack, each)) is not None:
+            return level
+    for each in (stack, stack[:, ::-1]):
+        if (level := _level_of_air(each, each[:, :width])) is not None:
+            return level if _begins_in_air(each, width, level) else None
+    return None
+
+
+def _begins_in_air(stack: np.ndarray, width: int, level: np.ndarray) -> bool:
+    """Whether a bright first end is air, and not the deepest shadow beside an axis at the edge."""
+    _, detectors, views = stack.shape
+    whole_turn = np.linspace(0, 360, views, endpoint=False)
+    if match := opposite_views.match(without_gaps(stack).mean(axis=0), whole_turn):
+        return match.axis > detectors / 2
+    # The air of line integrals is zero, and that of light is steady.
+    is_lit = np.nanquantile(stack[:, -1], 0.05) > 0.02 * level
+    return bool(is_lit and np.nanstd(stack[:, :width].mean(axis=1)) < 0.03 * level)
+
+
+def _level_of_air(stack: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
     if np.isfinite(ends).mean() < 0.9:
         return None
     # Dead pixels, and the noise of a dark frame that was taken off, leave a few values below zero.

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import validation
-from glmimaging.instruments import sinograms
-from glmimaging.instruments.back_projection import as_parallel
+from glmimaging.instruments import opposite_views, sinograms
 from glmimaging.operators.radon import checked_angles
 
-GOOD_ENOUGH = 0.25  # detector pixels: the largest standard error of an axis that counts as found
+# Standard errors of an orbit's axis, in detector pixels: beyond doubt, and still counting as found.
+PRECISE, GOOD_ENOUGH = 0.05, 0.25
 STEP = 0.25  # of the search, in detector pixels
 
 
@@ -19,8 +19,8 @@ def find_rotation_axis(
     """The detector, counted from 0, onto which the axis falls, or None if the data cannot tell.
 
     If the object stays in view, its centre of mass circles the axis. Otherwise views half a turn
-    apart are matched as mirror images, which finds an axis in the middle half of the detector. A
-    parallel beam needs about half a turn, and a fan a whole one.
+    apart are matched as mirror images, which finds an axis anywhere over a whole turn, and in the
+    middle half of the detector over half of one. A fan needs a whole turn.
 
     Parameters
     ----------
@@ -39,13 +39,16 @@ def find_rotation_axis(
         )
     sinogram = sinograms.without_gaps(sinogram)
     orbit = sinograms.orbit(sinogram, angles, source_distance)
-    if orbit is not None and orbit.error < GOOD_ENOUGH:
+    if orbit is not None and orbit.error < PRECISE:
         return round(orbit.axis, 2)
-    if source_distance is not None:
-        if sinograms.largest_gap(angles, 360) > sinograms.WIDEST_GAP:
-            return None
-        sinogram = as_parallel(sinogram, angles, len(sinogram) // 2, source_distance)
-    return _axis_of_mirror_images(sinogram, angles)
+    # Stripes and uneven air move the centres of mass, but hardly the edges.
+    match = opposite_views.match(sinogram, angles, source_distance)
+    axis = match.axis if match else None
+    if axis is None and source_distance is None:
+        axis = _axis_of_mirror_images(sinogram, angles)
+    if orbit is None or (axis is not None and abs(axis - orbit.axis) < 4 * orbit.error):
+        return axis
+    return round(orbit.axis, 2) if orbit.error < GOOD_ENOUGH else axis
 
 
 def _axis_of_mirror_images(sinogram: np.ndarray, angles: np.ndarray) -> float | None:

@@ -36,10 +36,11 @@ def without_gaps(sinograms: np.ndarray) -> np.ndarray:
     """NaN is interpolated along the detector, or along the angles where a whole view is absent."""
     filled = np.array(sinograms, np.float64)
     for plane in filled.reshape(-1, *filled.shape[-2:]):
-        for line in (*plane.T, *plane) if np.isnan(plane).any() else ():
-            if (gaps := np.isnan(line)).any() and not gaps.all():
-                line[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), line[~gaps])
-    return np.nan_to_num(filled)
+        for lines in (plane.T, plane):
+            for index in np.flatnonzero(np.isnan(lines).any(axis=1)):
+                if not (gaps := np.isnan(line := lines[index])).all():
+                    line[gaps] = np.interp(*map(np.flatnonzero, (gaps, ~gaps)), line[~gaps])
+    return np.nan_to_num(filled, copy=False)
 
 
 def white_noise(values: np.ndarray, spread: np.ndarray | float = 1.0) -> float:
@@ -49,11 +50,30 @@ def white_noise(values: np.ndarray, spread: np.ndarray | float = 1.0) -> float:
     return level_and_noise(steps)[1] if steps.size else 0.0
 
 
+def ray_to_ray_noise(sinogram: np.ndarray) -> float:
+    """The white noise, without the stripes."""
+    if sinogram.shape[1] < 4:
+        return white_noise(sinogram)
+    moving = sinogram - sinogram.mean(axis=1, keepdims=True)
+    return white_noise(moving) / np.sqrt(1 - 1 / sinogram.shape[1])
+
+
+def stripe_level(sinogram: np.ndarray) -> float:
+    """The spread of the detectors' offsets, from the detail that early and late views share."""
+    if min(sinogram.shape) < 8:
+        return 0.0
+    halves = np.array_split(np.diff(sinogram, 3, axis=0) / np.sqrt(20), 2, axis=1)
+    early, late = (np.median(half, axis=1) for half in halves)
+    shared, apart = (level_and_noise(each / 2)[1] for each in (early + late, early - late))
+    by_chance = np.exp(6 / np.sqrt(len(early)))
+    return float(np.sqrt(shared**2 - apart**2)) if shared > by_chance * apart else 0.0
+
+
 def air(sinogram: np.ndarray) -> np.ndarray:
     """True for the detectors at either end that the object never reaches."""
     peak, noise = np.quantile(sinogram, 0.99), white_noise(sinogram)
     is_clear = np.abs(sinogram).max(axis=1) < EMPTY_ENDS * peak + 5 * noise
-    is_clear &= np.abs(sinogram.mean(axis=1)) < EMPTY_ENDS * peak
+    is_clear &= np.abs(sinogram.mean(axis=1)) < EMPTY_ENDS * peak + 3 * stripe_level(sinogram)
     # The object's faint edge may reach a little further than it is seen to.
     left, right = (int(0.8 * np.argmin(each)) for each in (is_clear, is_clear[::-1]))
     index = np.arange(len(sinogram))
@@ -65,7 +85,7 @@ def orbit(
 ) -> Orbit | None:
     """None if the object leaves the field of view, or if the views are too few to tell."""
     # A fan adds harmonics to the sinusoid, which leave the axis alone only over a whole turn.
-    if source_distance is not None and largest_gap(angles, 360) > WIDEST_GAP:
+    if source_distance is not None and not is_whole_turn(angles):
         return None
     radians = np.deg2rad(angles)
     design = np.stack([np.ones_like(radians), np.cos(radians), np.sin(radians)], axis=1)
@@ -75,7 +95,10 @@ def orbit(
     inverse = np.linalg.pinv(design)
     residual = centres - design @ (inverse @ centres)
     scatter = float(np.sqrt(residual @ residual / (len(angles) - 3)))
-    return Orbit(float(inverse[0] @ centres), scatter * float(np.linalg.norm(inverse[0])), scatter)
+    # Stripes move every centre alike, and so does the error that they give the level of the air.
+    of_stripes = stripe_level(sinogram) * len(sinogram) ** 1.5 / 2 / sinogram.sum(axis=0).mean()
+    error = np.hypot(scatter * np.linalg.norm(inverse[0]), of_stripes)
+    return Orbit(float(inverse[0] @ centres), float(error), scatter)
 
 
 def better_angle_factor(sinogram: np.ndarray, angles: np.ndarray) -> float | None:
@@ -95,13 +118,18 @@ def largest_gap(angles: np.ndarray, period: float) -> float:
     return float(np.diff(ordered, append=ordered[0] + period).max())
 
 
+def is_whole_turn(angles: np.ndarray) -> bool:
+    return largest_gap(angles, 360) <= WIDEST_GAP
+
+
 def _centres_of_mass(sinogram: np.ndarray) -> np.ndarray | None:
     if len(sinogram) < 8:
         return None
     ends = sinogram[[0, -1]]
     noise = np.median(np.abs(np.diff(ends, axis=1))) if ends.shape[1] > 1 else 0.0
     peak = np.quantile(sinogram, 0.99)
-    if noise > 0.1 * peak or np.sqrt(np.mean(ends**2)) > EMPTY_ENDS * peak + 1.3 * noise:
+    most = EMPTY_ENDS * peak + 1.3 * noise + 2 * stripe_level(sinogram)
+    if noise > 0.1 * peak or np.sqrt(np.mean(ends**2)) > most:
         return None
     views = sinogram - _level_of_air(sinogram)[:, None]
     sums = views.sum(axis=0)

@@ -1,25 +1,29 @@
 """From a scanner's sinogram to the arguments of `TomographyProblem`."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmimaging._base import errors, limits, validation, voice
-from glmimaging.instruments import sinograms
-from glmimaging.instruments.back_projection import filtered_back_projection
-from glmimaging.instruments.field_of_view import reach_of_overhang, reach_of_shadow
+from glmimaging.instruments import faults, sinograms
+from glmimaging.instruments.back_projection import filtered_back_projection, projector
+from glmimaging.instruments.field_of_view import side_around_object
 from glmimaging.instruments.layouts import as_slices, find_layout
 from glmimaging.instruments.ray_noise import ray_noise
 from glmimaging.instruments.rotation_axis import find_rotation_axis
 from glmimaging.instruments.summaries import robust_span
-from glmimaging.operators import FanBeam, Operator, Radon
+from glmimaging.instruments.turn import even_angles
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
+from glmimaging.plan import Choice
 
 LEAST_VIEW = 0.9  # the share of the detector's width that an image of a given size must span
 NARROWEST_WEDGE = 45.0  # degrees with no view, from which whole edges go unseen
-MOST_WITH_AIR = 256  # pixels along the side of an image that shows the whole field of view
-OVERHANG_MARGIN = 1.08  # on the radius of an object that is wider than the detector
+
+
+class PreparedScan(NamedTuple):
+    y: np.ndarray
+    arguments: dict[str, Any]
+    mended: dict[str, Choice]  # the scanner's faults
 
 
 def prepare_tomography(
@@ -32,8 +36,11 @@ def prepare_tomography(
     source_distance: float | None = None,
     binning: int | None = None,
     size: int | None = None,
+    remove_rings: bool = True,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Find the layout, the axis of rotation, the scale and the noise of a sinogram.
+
+    Dead detectors become NaN, and the beam's drift and the detectors' gains are taken out.
 
     The image is centred on the axis. Its pixels are as wide as a binned detector appears there, and
     its values are the attenuation across one pixel. If the views leave a wedge of over 45 degrees
@@ -46,7 +53,7 @@ def prepare_tomography(
         unobserved.
     angles : array, optional
         In degrees. By default they are spread evenly over half a turn, or over a whole one if the
-        data says so or the beam is a fan.
+        data says so or the beam is a fan. A last view that repeats the first ends the turn.
     sigma : float or array, optional
         The noise of the measurement, if it is known. What the data shows beyond it is added.
     layout : str, optional
@@ -58,7 +65,9 @@ def prepare_tomography(
     size : int, optional
         The image's side. By default it is the number of binned detectors. If they are over 256, the
         air around the object is left out, since the time grows faster than the number of pixels.
-        For an object that is wider than the detector, it is up to twice as large.
+        For an object that is wider than the detector, it is up to twice as large as the view.
+    remove_rings : bool
+        Whether to find each detector's gain, if the sinogram has stripes.
 
     Returns
     -------
@@ -77,6 +86,22 @@ def prepare_tomography(
     >>> y.shape, round(arguments["rotation_axis"], 1)
     ((32, 20), 13.5)
     """
+    stated = sigma, layout, rotation_axis, source_distance, binning, size, remove_rings
+    return prepared_scan(sinogram, angles, *stated)[:2]
+
+
+def prepared_scan(
+    sinogram: Any,
+    angles: Any,
+    sigma: Any,
+    layout: str | None,
+    rotation_axis: float | None,
+    source_distance: float | None,
+    binning: int | None,
+    size: int | None,
+    remove_rings: bool,
+) -> PreparedScan:
+    """`prepare_tomography`, with an account of what it mended."""
     values = _checked_sinogram(sinogram)
     angles = None if angles is None else checked_angles(angles)
     if sigma is not None:
@@ -86,47 +111,89 @@ def prepare_tomography(
     y = as_slices(values, layout)
     if source_distance is not None:
         source_distance = validation.positive_number("source_distance", source_distance)
-    mean_slice = sinograms.without_gaps(y).mean(axis=0)
-    if angles is None:
-        angles = _even_angles(mean_slice, is_fan=source_distance is not None)
-    if y.shape[2] != len(angles):
+    if angles is not None and y.shape[2] != len(angles):
         raise ValueError(
             f"sinogram has shape {values.shape}, which in the layout {layout} has {y.shape[2]} "
             f"angles, but {len(angles)} are given"
         )
-    if rotation_axis is None:
-        rotation_axis = _found_axis(mean_slice, angles, source_distance)
-    rotation_axis = checked_rotation_axis(rotation_axis, y.shape[1])
-
     is_sized = size is not None
     binning, size = binning_and_size(y.shape[1], binning, size)
+    y, angles, axis, mended = _in_order(y, angles, rotation_axis, source_distance, remove_rings)
+
     if sigma is not None:
         variances = as_slices(np.broadcast_to(sigma, values.shape), layout) ** 2
         sigma = np.sqrt(_binned(variances, binning) / binning)
-    y = _binned(y, binning)
-    axis = (rotation_axis - (binning - 1) / 2) / binning
-    size = size if is_sized else _side_around_object(y, axis)
-    detector: dict[str, Any] = {"detectors": y.shape[1], "rotation_axis": axis}
+    y, axis = _binned(y, binning), (axis - (binning - 1) / 2) / binning
     distance = None if source_distance is None else source_distance / binning
-    operator: Operator = (
-        Radon(angles, (size, size), **detector)
-        if distance is None
-        else FanBeam(angles, (size, size), distance, **detector)
-    )
-    sigma = ray_noise(y, sigma, operator)
-    arguments = {
+    around = side_around_object(sinograms.without_gaps(y), axis, sinograms.is_whole_turn(angles))
+    size, of_slices = size if is_sized else around, 0 if values.ndim == 2 else slice(None)
+    arguments: dict[str, Any] = {
         "angles": angles,
         "shape": (size, size),
-        **detector,
+        "detectors": y.shape[1],
+        "rotation_axis": axis,
         "source_distance": distance,
         "pixel_means": True,
-        "data_range": _span(y, size, angles, axis, distance),
     }
+    if remove_rings and (gains := faults.gains_in(y, around, angles, axis, distance)).errors.any():
+        y, arguments["gain_errors"] = y - gains.offsets, gains.errors[:, of_slices]
+        reason = f"stripes show that the detectors' gains are off by {gains.offsets.std():.2g}"
+        logarithms = -gains.offsets[of_slices].mean(axis=-1)
+        mended["gains"] = Choice(np.exp(logarithms.clip(-50, 50)), "found", reason)
+    sigma = ray_noise(y, sigma, projector(angles, size, y.shape[1], axis, distance))
+    arguments |= {"sigma": sigma[of_slices], "data_range": _span(y, size, angles, axis, distance)}
     if (gap := sinograms.largest_gap(angles, 180)) > NARROWEST_WEDGE:
         arguments |= _for_missing_wedge(y, sigma, gap)
-    if values.ndim == 2:
-        return y[0], arguments | {"sigma": sigma[0]}
-    return y, arguments | {"sigma": sigma, "slice_axis": 0}
+    if values.ndim == 3:
+        arguments["slice_axis"] = 0
+    return PreparedScan(y[of_slices], arguments, mended)
+
+
+def _in_order(
+    y: np.ndarray,
+    angles: np.ndarray | None,
+    axis: float | None,
+    source_distance: float | None,
+    remove_rings: bool,
+) -> tuple[np.ndarray, np.ndarray, float, dict[str, Choice]]:
+    """The data without its gross faults, which would mislead the search for its geometry."""
+    suspects = faults.Suspects.of(y)
+    steady = faults.without(y, suspects.dead())
+    steady -= (drifts := faults.drifts_in(steady))
+    if angles is None:
+        angles = even_angles(sinograms.without_gaps(steady).mean(axis=0), source_distance)
+    axis = None if axis is None else checked_rotation_axis(axis, y.shape[1])
+    first = _axis_of(steady, angles, source_distance) if axis is None else axis
+    middle = (y.shape[1] - 1) / 2
+    is_dead = suspects.dead(middle if first is None else first)
+    if first is not None and abs(first - middle) > middle / 4 and not drifts.any():
+        drifts = faults.drifts_in(steady, first)
+    y = faults.without(y, is_dead) - drifts
+    lone = remove_rings * faults.lone_offsets_in(y, middle if first is None else first)
+    y -= lone
+    if axis is None:
+        axis = _axis_of(y, angles, source_distance) if lone.any() or drifts.any() else first
+    if axis is None:
+        axis = middle
+        errors.warn(
+            "These views cannot tell where the axis of rotation is, so it is taken to be at the "
+            f"middle of the detector, {axis:g}. If it is not, pass "
+            f"{voice.option('rotation_axis')}.",
+            UserWarning,
+        )
+
+    mended = {}
+    if drifts.any():
+        light = np.exp(-drifts.mean().clip(-50, 50))
+        reason = f"in the air, the beam has {light:.1%} of the light of the flats"
+        mended["beam_drift"] = Choice(drifts[:, 0], "found", reason)
+    for name, which, reason in [
+        ("dead_detectors", is_dead, "they do not follow the object, and count as unobserved"),
+        ("odd_detectors", lone[..., 0], "their gains stand out, and were levelled"),
+    ]:
+        if which.any():
+            mended[name] = Choice(np.flatnonzero(which.any(axis=0)).tolist(), "found", reason)
+    return y, angles, axis, mended
 
 
 def binning_and_size(detectors: int, binning: int | None, size: int | None) -> tuple[int, int]:
@@ -154,23 +221,10 @@ def _checked_sinogram(sinogram: Any) -> np.ndarray:
     return values
 
 
-def _even_angles(sinogram: np.ndarray, *, is_fan: bool) -> np.ndarray:
-    half_turn = np.linspace(0, 180, sinogram.shape[1], endpoint=False)
-    is_whole = is_fan or sinograms.better_angle_factor(sinogram, half_turn) == 2
-    return 2 * half_turn if is_whole else half_turn
-
-
-def _found_axis(sinogram: np.ndarray, angles: np.ndarray, source_distance: float | None) -> float:
-    found = find_rotation_axis(sinogram, angles, source_distance=source_distance)
-    if found is not None:
-        return found
-    middle = (len(sinogram) - 1) / 2
-    errors.warn(
-        "These views cannot tell where the axis of rotation is, so it is taken to be at the middle "
-        f"of the detector, {middle:g}. If it is not, pass {voice.option('rotation_axis')}.",
-        UserWarning,
-    )
-    return middle
+def _axis_of(y: np.ndarray, angles: np.ndarray, source_distance: float | None) -> float | None:
+    mean_slice = sinograms.without_gaps(y).mean(axis=0)
+    axis = find_rotation_axis(mean_slice, angles, source_distance=source_distance)
+    return None if axis is None else checked_rotation_axis(axis, len(mean_slice))
 
 
 def _binned(y: np.ndarray, binning: int) -> np.ndarray:
@@ -188,18 +242,6 @@ def _for_missing_wedge(y: np.ndarray, sigma: np.ndarray, gap: float) -> dict[str
         UserWarning,
     )
     return {"bounds": (0.0, None)} if np.mean(y < -3 * sigma) < 0.01 else {}
-
-
-def _side_around_object(y: np.ndarray, axis: float) -> int:
-    """Of a square about the axis that holds the object in every slice."""
-    detectors, filled = y.shape[1], sinograms.without_gaps(y)
-    if overhangs := [reach for each in filled if (reach := reach_of_overhang(each, axis))]:
-        # What the image leaves out would be heaped on its rim, and would lift its middle.
-        return 2 * math.ceil(min(OVERHANG_MARGIN * max(overhangs), detectors))
-    if detectors <= MOST_WITH_AIR:
-        return detectors
-    reach = max(reach_of_shadow(each, axis) for each in filled if each.any())
-    return min(detectors, max(MOST_WITH_AIR, 16 * math.ceil(reach / 8)))
 
 
 def _span(

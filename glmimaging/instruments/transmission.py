@@ -54,9 +54,11 @@ def line_integrals(counts: Any, flats: Any, darks: Any = None) -> tuple[np.ndarr
     # A count's own value would give more weight to those that happen to be high.
     sums, shares = (uniform_filter1d(each, 3) for each in (transmitted, 1.0 * is_seen))
     expected = flat * np.where(is_seen, sums, 1) / np.where(is_seen, shares, 1)
-    spread = np.sqrt(1 / np.maximum(expected, 1e-9 * flat) + 1 / (len(frames) * flat))
+    is_measured = np.ptp(flat) > 0  # a level that is the same everywhere has no noise
+    of_counts = 1 / np.maximum(expected, 1e-9 * flat)
+    spread = np.sqrt(of_counts + is_measured / (len(frames) * flat))
     root_gain = _root_gain(frames[:, is_live]) if len(frames) >= FEWEST_FLATS else 0.0
-    return sinogram, spread * (root_gain or white_noise(sinogram.T, spread.T))
+    return sinogram, spread * (root_gain or _root_gain_of_data(sinogram, np.sqrt(of_counts)))
 
 
 def _frames(name: str, frames: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -71,3 +73,10 @@ def _root_gain(frames: np.ndarray) -> float:
     """Successive flats differ by their photon noise, once the beam's drift is taken out."""
     steady = frames * frames.mean() / frames.mean(axis=1, keepdims=True)
     return level_and_noise(np.diff(steady, axis=0) / np.sqrt(2 * steady.mean(axis=0)))[1]
+
+
+def _root_gain_of_data(sinogram: np.ndarray, spread: np.ndarray) -> float:
+    """From the differences between views, to which the detectors' gains do not add."""
+    if len(sinogram) < 2:
+        return white_noise(sinogram.T, spread.T)
+    return white_noise(np.diff(sinogram, axis=0).T, np.hypot(spread[1:], spread[:-1]).T)

@@ -13,6 +13,7 @@ from glmimaging.measure.placing import place
 from glmimaging.measure.request import Request
 from glmimaging.observation import Observation
 from glmimaging.observation.layout import extend
+from glmimaging.posterior.gain_doubt import doubt_of_gains
 from glmimaging.problems.recorded import likelihood_of, predicted_by
 from glmimaging.results.result import Samples
 
@@ -34,7 +35,11 @@ def rows_of(result: Samples, request: Request) -> Rows:
     planes = (_as_scene(each, observation) for each in (mean, std))
     is_found = {"noise", "sigma"} <= set(result.plan.found)
     evidence = Evidence(likelihood, predicted_by(result, likelihood), is_found)
-    return Rows(estimate(placed.sums, evidence, *planes), placed.region, placed.pixel)
+    found = estimate(placed.sums, evidence, *planes)
+    if doubt := doubt_of_gains(observation, result.plan):
+        errors = [placed.sums.weights @ _as_scene(e, observation).ravel() for e in doubt.images()]
+        found = found._replace(variance=found.variance + np.square(errors).sum(axis=0))
+    return Rows(found, placed.region, placed.pixel)
 
 
 def _as_scene(image: np.ndarray, observation: Observation) -> np.ndarray:

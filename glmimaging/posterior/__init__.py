@@ -9,6 +9,8 @@ from glmimaging.chains.settings import Settings
 from glmimaging.choose import likelihood_under
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan
+from glmimaging.posterior.doubt import widen
+from glmimaging.posterior.gain_doubt import doubt_of_gains
 from glmimaging.posterior.gibbs import GibbsPosterior
 from glmimaging.posterior.learned import learned_posterior
 from glmimaging.posterior.settings import settings_of
@@ -35,9 +37,11 @@ def sample_posterior(
     result.settings = settings_of(result.plan, likelihood) | result.settings
     observation = likelihood.observation
     if "kernel_errors" in plan:
-        from glmimaging.posterior.kernel_doubt import widen
+        from glmimaging.posterior.kernel_doubt import widen as widen_by_kernel
 
-        widen(result, observation, plan, device)
+        widen_by_kernel(result, observation, plan, device)
+    if doubt := doubt_of_gains(observation, plan):
+        widen(result, doubt, device)
     seen = observation.values
     if not observation.observed.all():
         seen = np.where(observation.observed, seen, np.nan)

@@ -74,7 +74,7 @@ def _problem_from(plan: Plan) -> Problem:
             continue
         if (stored := "image_shape" if name == "shape" else name) in plan:
             arguments[name] = plan[stored].value
-        elif name != "adjoint":
+        elif name not in ("adjoint", "gain_errors"):
             raise ValueError(
                 f"the glmimaging that saved this result did not store its {name}; run it again"
             )

@@ -10,7 +10,7 @@ from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes import sinogram as mistakes
-from glmimaging.instruments.back_projection import filtered_back_projection
+from glmimaging.instruments.back_projection import central_part, filtered_back_projection
 from glmimaging.observation import Axes, Observation
 from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
@@ -46,6 +46,10 @@ class TomographyProblem(Problem):
         The rays integrate an image that is interpolated between the pixels' centres, where the
         values must overshoot to fit a real object's edges. If True, each draw is averaged over the
         pixels' areas, and `mean` and `std` are those of the draws whatever `moments` says.
+    gain_errors : array, optional
+        Draws of the offsets that the detectors may add to all their views, of shape ``(draws,
+        detectors)`` or ``(draws, slices, detectors)``. Their rings widen the std and the draws.
+        There may be up to 1,000.
     **options
         `sigma`, `prior` and the other parameters of `Problem`. `data_range` is that of the image.
 
@@ -73,6 +77,7 @@ class TomographyProblem(Problem):
         source_distance: float | None = None,
         slice_axis: int | None = None,
         pixel_means: bool = False,
+        gain_errors: Any = None,
         **options: Any,
     ) -> None:
         if slice_axis is not None:
@@ -90,6 +95,10 @@ class TomographyProblem(Problem):
         limits.at_most("each entry of shape", max(self.shape or [0]), limits.DETECTORS)
         self.rotation_axis, self.source_distance = rotation_axis, source_distance
         self._gives_pixel_means = bool(pixel_means)
+        self.gain_errors = gain_errors
+        if gain_errors is not None:
+            self.gain_errors = np.atleast_1d(validation.finite_array("gain_errors", gain_errors))
+            limits.at_most("the number of gain_errors", len(self.gain_errors), limits.GAIN_ERRORS)
 
     def forward_operator(self, grid: Shape) -> Operator:
         if len(grid) == 2 and grid != (self.shape or grid[::-1]):
@@ -126,14 +135,18 @@ class TomographyProblem(Problem):
         axis = checked_rotation_axis(self.rotation_axis, y.shape[-2])
         geometry = self.angles, axis, self.source_distance
         side = max(grid)
-        sinograms = y.reshape(-1, *y.shape[-2:])
-        squares = np.stack([filtered_back_projection(s, side, *geometry) for s in sinograms])
+        squares = filtered_back_projection(y.reshape(-1, *y.shape[-2:]), side, *geometry)
         if self.circle:
             squares *= np.hypot(*np.indices((side, side)) - side // 2) <= side // 2
-        frame = (slice(side // 2 - size // 2, side // 2 + (size + 1) // 2) for size in grid)
-        return squares[:, *frame].reshape(operator.in_shape)
+        return central_part(squares, grid).reshape(operator.in_shape)
 
     def _mistakes(self, observation: Observation, data: np.ndarray) -> Iterable[Mistake]:
+        wanted = observation.y.shape[:-1]
+        errors = self.gain_errors
+        if errors is not None and errors.shape[1:] not in (wanted, wanted[-1:]):
+            raise ValueError(
+                f"gain_errors has shape {errors.shape}, but each draw needs the shape {wanted}"
+            )
         if in_unit := mistakes.mistake_in_unit(self.angles):
             return [in_unit]
         if self._has_own_operator() or np.mean(observation.observed) < MOSTLY_OBSERVED:
@@ -151,7 +164,7 @@ class TomographyProblem(Problem):
 
     def _arguments(self) -> dict[str, Any]:
         names = "angles", "circle", "shape", "detectors", "rotation_axis", "source_distance"
-        own = {name: getattr(self, name) for name in (*names, "slice_axis")}
+        own = {name: getattr(self, name) for name in (*names, "slice_axis", "gain_errors")}
         return own | {"pixel_means": self._gives_pixel_means}
 
     def _shared_arguments(self) -> dict[str, Any]:

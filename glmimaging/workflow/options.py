@@ -77,6 +77,7 @@ class Options:
     complex: bool | None = _switch(_MRI, (True, False))
     angles: Any = _value(values.angles, _CT)
     circle: bool = _switch(_CT, (False,))
+    remove_rings: bool = _switch(_CT, (False,))
     layout: str | None = _value(values.text, _CT)
     rotation_axis: float | None = _value(values.number, _CT)
     source_distance: float | None = _value(values.positive, _CT)

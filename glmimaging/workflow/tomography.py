@@ -9,10 +9,9 @@ from glmimaging import problems
 from glmimaging._base import errors, validation, voice
 from glmimaging.check.mistakes.sinogram import mistake_in_geometry, mistake_in_unit
 from glmimaging.image import Geometry, Image
-from glmimaging.instruments import layouts, line_integrals, prepare_tomography, sinograms
-from glmimaging.instruments.field_of_view import beam_drift
+from glmimaging.instruments import layouts, line_integrals, sinograms
 from glmimaging.instruments.ray_noise import with_median
-from glmimaging.instruments.tomography import binning_and_size
+from glmimaging.instruments.tomography import binning_and_size, prepared_scan
 from glmimaging.io.arrays import read_angles
 from glmimaging.io.scans import Scan
 from glmimaging.plan import Choice
@@ -145,7 +144,7 @@ def _prepared(scan: Scan, options: Options) -> Measurement:
     values, sigma = _line_integrals(scan, layout, choices, options)
     detectors = layouts.as_slices(values, layout).shape[1]
     binning, size = binning_and_size(detectors, options.bin, options.size)
-    y, arguments = prepare_tomography(
+    y, arguments, mended = prepared_scan(
         values,
         angles.value,
         sigma=map_of("sigma", options.sigma) if is_map(options.sigma) else sigma,
@@ -154,7 +153,9 @@ def _prepared(scan: Scan, options: Options) -> Measurement:
         source_distance=distance,
         binning=binning,
         size=options.size or (None if options.circle else max(1, int(size / np.sqrt(2)))),
+        remove_rings=options.remove_rings,
     )
+    choices |= mended
     if binning > 1 and options.rotation_axis is not None and not options.insist:
         # The problem would name the right axis among the binned detectors.
         whole = sinograms.without_gaps(layouts.as_slices(values, layout)).mean(axis=0)
@@ -180,6 +181,9 @@ def _prepared(scan: Scan, options: Options) -> Measurement:
         "data_range": (options.data_range, arguments["data_range"], "a smoothed back-projection"),
     }
     choices |= {"angles": angles} | {name: stated_or(*each) for name, each in found.items()}
+    if "gain_errors" in arguments:
+        reason = "what may be left of the stripes; their rings widen the std"
+        choices["gain_errors"] = Choice(arguments["gain_errors"], "found", reason)
     if "bounds" in arguments:
         choices["bounds"] = Choice(arguments["bounds"], "found", "the views leave a wedge unseen")
     if scan.source_distance and not options.source_distance:
@@ -219,9 +223,4 @@ def _line_integrals(
     order = [names.index(name) for name in ("angles", "slices", "detectors") if name in names]
     found = line_integrals(scan.values.transpose(order), frames["flats"], frames["darks"])
     values, sigma = (each.transpose(np.argsort(order)) for each in found)
-    stack = layouts.as_slices(values, layout)
-    if (drift := beam_drift(sinograms.without_gaps(stack).mean(axis=0))) is not None:
-        stack -= drift
-        reason = f"in the air, the beam has {np.exp(-drift.mean()):.1%} of the light of the flats"
-        choices["beam_drift"] = Choice(drift, "found", reason)
     return values, sigma

@@ -72,6 +72,11 @@ CHANGES = {
     "complex": (False, "complex_image", {"insist": True}),
     "angles": (ANGLES + 10, "angles", {}),
     "circle": (False, "shape", {}),
+    "remove_rings": (
+        False,
+        "gains",
+        {"source": lambda y: y + 0.1 * np.sin(np.arange(SIDE) ** 2)[:, None]},
+    ),
     "layout": ("angles,detectors", "angles", {"insist": True}),
     "rotation_axis": (11.3, "rotation_axis", {}),
     "source_distance": (900, "source_distance", {"insist": True}),

@@ -6,9 +6,11 @@ import numpy as np
 
 from glmimaging._base import voice
 from glmimaging.check.mistakes.mistake import Mistake
-from glmimaging.instruments import sinograms
+from glmimaging.instruments import opposite_views, sinograms
+from glmimaging.instruments.turn import angle_factor
 
 LARGEST_OFFSET = 0.3  # of the axis, in detector pixels
+DOUBT_OF_MATCH = 3.0  # detector pixels, for each unit of the views' relative difference
 RISK = 1e-4  # that noise alone moves the axis so far
 
 
@@ -45,16 +47,21 @@ def mistake_in_geometry(
 ) -> Mistake | None:
     from scipy.special import stdtrit
 
-    if source_distance is None and (factor := sinograms.better_angle_factor(sinogram, angles)):
+    if source_distance is None and (factor := angle_factor(sinogram, angles)):
         return Mistake(
             f"The angles span {np.ptp(angles):.4g} degrees, but the object moves as if they "
             f"spanned {factor * np.ptp(angles):.4g}.",
             f"Check {voice.option('angles')}.",
         )
-    if not (found := sinograms.orbit(sinogram, angles, source_distance)):
+    if distance := opposite_views.better_source_distance(sinogram, angles, source_distance):
+        return _mistake_in_fan(distance)
+    if orbit := sinograms.orbit(sinogram, angles, source_distance):
+        axis, chance = round(orbit.axis, 2), orbit.error * stdtrit(len(angles) - 3, 1 - RISK)
+    elif match := opposite_views.match(sinogram, angles, source_distance):
+        axis, chance = match.axis, DOUBT_OF_MATCH * math.sqrt(max(match.mismatch, 0))
+    else:
         return None
-    chance, axis = found.error * stdtrit(len(angles) - 3, 1 - RISK), round(found.axis, 2)
-    if abs(found.axis - rotation_axis) <= max(LARGEST_OFFSET, chance):
+    if abs(axis - rotation_axis) <= max(LARGEST_OFFSET, chance):
         return None
     return Mistake(
         f"The sinogram puts the axis of rotation at detector {axis:g}, and not at "
@@ -62,3 +69,13 @@ def mistake_in_geometry(
         f"Pass {voice.option('rotation_axis', axis)}.",
         {"rotation_axis": axis},
     )
+
+
+def _mistake_in_fan(distance: float) -> Mistake:
+    if math.isinf(distance):
+        finding, remedy = "a parallel beam", f"Leave out {voice.option('source_distance')}"
+    else:
+        finding = f"a fan whose source is about {abs(distance):.0f} detector pixels away"
+        remedy = f"Pass the scanner's own {voice.option('source_distance')}"
+        remedy += f", and negate {voice.option('angles')}, which run the other way" * (distance < 0)
+    return Mistake(f"Opposite views match as those of {finding}.", f"{remedy}.")
