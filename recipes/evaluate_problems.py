@@ -23,6 +23,7 @@ PRIORS = {
     "gmm": gi.GMMGradientPrior,
     "foe": gi.FieldOfExpertsPrior,
     "patch": gi.PatchMixturePrior,
+    "network": gi.NetworkPrior,
 }
 MARGIN = 8  # of the scene around each image
 FRAME = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]

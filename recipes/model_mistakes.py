@@ -27,6 +27,7 @@ PRIORS = {
     "student-t": gi.StudentTGradientPrior,
     "gaussian": gi.GaussianGradientPrior,
     "foe": gi.FieldOfExpertsPrior,
+    "network": gi.NetworkPrior,
 }
 MARGIN = 8  # of the scene around each image
 FRAME = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
@@ -147,7 +148,9 @@ def trials(setting: Setting, prior: type[gi.Prior], rng: Generator) -> Iterator[
     yield Trial(RIGHT, right, y, truth)
     yield Trial("sigma halved", build(sigma=sigma / 2, prior=prior()), y, truth)
     yield Trial("sigma doubled", build(sigma=2 * sigma, prior=prior()), y, truth)
-    yield Trial("prior 10 times too strong", build(sigma=sigma, prior=prior(strength=10)), y, truth)
+    if prior is not gi.NetworkPrior:  # which has no strength
+        strong = build(sigma=sigma, prior=prior(strength=10))
+        yield Trial("prior 10 times too strong", strong, y, truth)
 
     # Each kind of noise has the stated sigma as its root mean square.
     smooth = ndimage.gaussian_filter(white, 1.0, mode="wrap")
@@ -174,7 +177,8 @@ def counting_trials(scene: np.ndarray, prior: type[gi.Prior], rng: Generator) ->
     y = rng.poisson(PHOTONS * x) / PHOTONS
     limit = np.quantile(y, 0.7, method="lower")
     yield Trial(RIGHT, stating(1), y, x)
-    yield Trial(RIGHT, stating(1, saturation=limit), np.minimum(y, limit), x)
+    if prior is not gi.NetworkPrior:  # which leaves this to the exact sampler
+        yield Trial(RIGHT, stating(1, saturation=limit), np.minimum(y, limit), x)
     yield Trial("gain 4 times too small", stating(1 / 4), y, x)
     yield Trial("gain 4 times too large", stating(4), y, x)
     yield Trial("brightest 30% clipped", stating(1), np.minimum(y, limit), x)

@@ -9,7 +9,9 @@ def find_the_noise() -> str:
     return f"{option('noise', 'auto')} and no {option('sigma')}"
 
 
-def find_the_strength() -> str:
+def find_the_strength(evidence: Evidence) -> str:
+    if evidence.is_learned:
+        return f"sample exactly with {either(problem='prior=None', restore=option('prior', 'gmm'))}"
     return f"give it {option('strength', 'auto')}"
 
 

@@ -197,7 +197,7 @@ def _prior_too_strong(evidence: Evidence) -> str | None:
             "picture. Raw data would serve better."
         )
     why = ", as one learned on photographs may be for a volume" * evidence.is_volume
-    cause = f"The prior is probably too strong{why}: {advice.find_the_strength()}."
+    cause = f"The prior is probably too strong{why}: {advice.find_the_strength(evidence)}."
     if evidence.gain:  # where rough draws, which cannot fall below zero, are too bright
         remedy = advice.of_prior(evidence)
         cause = f"The prior may be too strong, or too weak for faint counts: {remedy}."
@@ -218,7 +218,7 @@ def _wrong_measurement(evidence: Evidence) -> str | None:
             "model lacks."
         )
     if evidence.inferred_strength is None:
-        suspects.append(f"The prior may be too strong: {advice.find_the_strength()}.")
+        suspects.append(f"The prior may be too strong: {advice.find_the_strength(evidence)}.")
     if not evidence.sigma_is_inferred and evidence.misfit.estimate > 1:
         place = len(suspects) if evidence.is_structured else 0
         suspects.insert(

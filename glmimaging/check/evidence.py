@@ -29,6 +29,7 @@ class Evidence(NamedTuple):
     sigma_is_on_bound: bool
     gain: float | None  # of photon noise, and None for any other
     noise_was_chosen: bool  # from the data, before sampling
+    is_learned: bool  # whether the network took the place of a prior
     prior_was_chosen: bool
     allows_for_kernel: bool  # whether sigma was raised on purpose, to cover an error of the kernel
     total: Total | None  # of photon counts

@@ -52,6 +52,34 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
     for residual, clean, gain in zip(drawn, outputs, gains, strict=True):
         np.subtract(likelihood.loc, clean, out=residual, casting="same_kind")
         residual *= (gain * likelihood.inverse_scale).astype(np.float32)
+    return _fit_to_residuals(stated, drawn, live, place, gains[0])
+
+
+def fit_of_solution(
+    stated: Statement, mean: np.ndarray, error: np.ndarray, live: np.ndarray, place: Place
+) -> Fit:
+    """From the mean plus and minus one `error`, which tell as much as the mean's own residual."""
+    likelihood, (scale, offset, *_) = stated.likelihood, stated.units
+    operator = stated.observation.operator
+    centre, spread = operator(mean - offset), operator(error)
+    outputs = np.stack([centre + spread, centre - spread])
+    if (counted := likelihood.counts(scale)) is not None:
+        fit = _fit_to_counts(stated, counted, counted.expected(outputs / scale), live, place)
+    else:
+        drawn = likelihood.signal - outputs
+        if offset:
+            drawn -= operator(np.full(operator.in_shape, offset))
+        if whitening := likelihood.whitening:
+            drawn = whitening.transform()(drawn) / whitening.spread
+        fit = _fit_to_residuals(stated, (drawn / stated.sigma).astype(np.float32), live, place)
+    # Two opposite draws differ twice as much as independent ones.
+    return fit._replace(scales=[each._replace(spread=each.spread / 2) for each in fit.scales])
+
+
+def _fit_to_residuals(
+    stated: Statement, drawn: np.ndarray, live: np.ndarray, place: Place, gain: float = 1.0
+) -> Fit:
+    """`drawn` is whitened and in units of the noise, which is `gain` times less than stated."""
     np.clip(drawn, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=drawn)
     finest = None
     if whitening := stated.likelihood.whitening:
@@ -60,13 +88,13 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
     if stated.is_turned:
         for residual in drawn:
             residual[...] = mix_channels(OPPONENT_TO_RGB, residual[None])[0]
-    levels = np.broadcast_to(stated.sigma, live.shape)[place] / gains[0]
+    levels = np.broadcast_to(stated.sigma, live.shape)[place] / gain
     signal = stated.likelihood.signal[place]
     brightness, spread = signal - levels * drawn[0][place], 1.0
     if (is_saturated := stated.likelihood.is_saturated).any():
         drawn[:, is_saturated] = residuals.normal_above(drawn[:, is_saturated], _picks(stated))
     if stated.likelihood.noise.has_outliers:
-        scores = residuals.NormalScores(likelihood.factor)
+        scores = residuals.NormalScores(stated.likelihood.noise.factor(1.0))
         spread = scores.spread
         for residual in drawn:
             residual[...] = scores(residual)

@@ -1,5 +1,7 @@
 """Gathers the evidence on whether a problem's model fits its data, from a finished run."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from glmimaging._base.arrays import to_numpy
@@ -8,12 +10,13 @@ from glmimaging.chains.group import FIRST_PARAMETER
 from glmimaging.check import residuals
 from glmimaging.check.causes import LARGEST_SPAN
 from glmimaging.check.evidence import Evidence
-from glmimaging.check.fit import Fit, fit_of_draws
+from glmimaging.check.fit import Fit, Place, fit_of_draws, fit_of_solution
 from glmimaging.check.shown_noise import noise_shown
 from glmimaging.check.statement import Statement
 from glmimaging.observation.chance import scatter
 from glmimaging.operators import Identity
-from glmimaging.priors import AdaptedPrior
+from glmimaging.operators.structure import live_outputs
+from glmimaging.priors import AdaptedPrior, NetworkPrior
 from glmimaging.samplers.gains import gains_of_terms
 
 # Draws that fall off exponentially from a bound lie one standard deviation from it.
@@ -22,15 +25,71 @@ FEW_PHOTONS = 5.0  # in the mean pixel
 PRESSED = 0.02  # the share of the mean that lies against a bound, if that may be to blame
 
 
-def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.ndarray]:
+class _Sampled(NamedTuple):
+    """What the causes need of a posterior, however it was made."""
+
+    live: np.ndarray  # the entries of the data that count
+    place: Place  # some of those
+    fit: Fit
+    mean: np.ndarray  # planes, in the statement's units
+    variance: float  # of the typical pixel, likewise
+    sigma: np.ndarray
+    is_bounded: bool
+    sigma_is_on_bound: bool = False
+    inferred_strength: float | None = None
+    surprise: float = 0.0
+
+
+def evidence_of_chains(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.ndarray]:
     """It comes with one draw's residual, which is NaN where nothing was observed."""
-    likelihood = outcome.sampler.target.system.terms[0]
-    live = np.broadcast_to(likelihood.live_rows, stated.observation.values.shape)
-    place = np.unravel_index(residuals.some_entries(live), live.shape)
-    fit = fit_of_draws(stated, outcome, live, place)
-    some, levels, clean = fit.residual[place], fit.levels, fit.brightness
+    system, (mean, variance, *_) = outcome.sampler.target.system, outcome.summary
+    live, place = _live(stated, system.terms[0].live_rows)
     sigma, is_on_bound = _noise_level(stated, outcome)
-    data_noise, colour_noise = noise_shown(stated, outcome, sigma * fit.spread, live)
+    limits = system.restriction and (system.restriction.low, system.restriction.high)
+    sampled = _Sampled(
+        live,
+        place,
+        fit_of_draws(stated, outcome, live, place),
+        stated.as_planes(mean),
+        float(variance.mean()),
+        sigma,
+        limits is not None and _presses_against(*limits, mean, variance),
+        is_on_bound,
+        _inferred_strength(outcome),
+        _surprise(outcome) if np.ptp(mean) > LARGEST_SPAN else 0.0,
+    )
+    return _gathered(stated, sampled)
+
+
+def evidence_of_solution(
+    stated: Statement, mean: np.ndarray, std: np.ndarray, error: np.ndarray
+) -> tuple[Evidence, np.ndarray]:
+    """The same, from planes of the scene in the user's units."""
+    observation, (scale, offset, *_) = stated.observation, stated.units
+    live, place = _live(stated, observation.observed & live_outputs(observation.operator))
+    low, high = stated.plan.bounds or (None, None)
+    limits = -np.inf if low is None else low, np.inf if high is None else high
+    sampled = _Sampled(
+        live,
+        place,
+        fit_of_solution(stated, mean, error, live, place),
+        (mean - offset) / scale,
+        float(np.mean((std / scale) ** 2)),
+        stated.sigma,
+        _presses_against(*limits, mean, std**2),
+    )
+    return _gathered(stated, sampled)
+
+
+def _live(stated: Statement, rows: np.ndarray) -> tuple[np.ndarray, Place]:
+    live = np.broadcast_to(rows, stated.observation.values.shape)
+    return live, np.unravel_index(residuals.some_entries(live), live.shape)
+
+
+def _gathered(stated: Statement, sampled: _Sampled) -> tuple[Evidence, np.ndarray]:
+    live, place, fit, mean, variance, sigma, *_ = sampled
+    some, levels, clean = fit.residual[place], fit.levels, fit.brightness
+    data_noise, colour_noise = noise_shown(stated, mean, variance, sigma * fit.spread, live)
 
     is_near_clipping = is_impulse = np.zeros(len(some), bool)
     if stated.clipping is not None:
@@ -42,7 +101,6 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
     if stated.observation.domain in ("image", "sinogram"):
         by_brightness = residuals.levels_by_brightness(some[~is_outlier], clean[~is_outlier])
     power = float(np.square(some).sum()) or 1.0
-    span = float(np.ptp(outcome.summary.mean))
     evidence = Evidence(
         scales=fit.scales,
         by_brightness=by_brightness,
@@ -55,22 +113,23 @@ def gather_evidence(stated: Statement, outcome: Outcome) -> tuple[Evidence, np.n
         sigma=float(np.median(levels) if sigma.ndim else sigma),
         sigma_is_map=sigma.ndim > 0,
         sigma_is_inferred=stated.sigma_bounds is not None,
-        sigma_is_on_bound=is_on_bound,
+        sigma_is_on_bound=sampled.sigma_is_on_bound,
         gain=stated.likelihood.camera.gain if stated.likelihood.camera else None,
         noise_was_chosen=stated.noise_was_chosen,
+        is_learned=isinstance(stated.plan.prior, NetworkPrior),
         prior_was_chosen="prior" in stated.plan.found,
         allows_for_kernel=stated.allows_for_kernel,
         total=fit.total,
         shortfall=fit.shortfall,
         is_untested=_is_untested(stated, fit, int(np.count_nonzero(live))),
-        is_bounded=_presses_against_a_bound(outcome),
-        inferred_strength=_inferred_strength(outcome),
+        is_bounded=sampled.is_bounded,
+        inferred_strength=sampled.inferred_strength,
         has_heavy_tails=stated.likelihood.noise.has_outliers,
         domain=stated.observation.domain,
         is_direct=isinstance(stated.observation.operator, Identity),
         is_volume=len(stated.observation.grid) > 2,
-        span=span,
-        surprise=_surprise(outcome) if span > LARGEST_SPAN else 0.0,
+        span=float(np.ptp(mean)),
+        surprise=sampled.surprise,
         data_range=stated.units.scale,
     )
     shown = np.where(live, fit.residual, np.float32("nan"))
@@ -103,12 +162,10 @@ def _draws_of_unknown(outcome: Outcome, index: int) -> np.ndarray:
     return outcome.run.trace[: outcome.settings.counts.min(), :, FIRST_PARAMETER + index]
 
 
-def _presses_against_a_bound(outcome: Outcome) -> bool:
-    if (restriction := outcome.sampler.target.system.restriction) is None:
-        return False
-    chosen = scatter(outcome.summary.mean.size, residuals.MOST_SORTED)
-    mean, variance = (moment.flat[chosen] for moment in outcome.summary[:2])
-    distance = np.minimum(mean - restriction.low, restriction.high - mean)
+def _presses_against(low: float, high: float, mean: np.ndarray, variance: np.ndarray) -> bool:
+    chosen = scatter(mean.size, residuals.MOST_SORTED)
+    mean, variance = mean.flat[chosen], variance.flat[chosen]
+    distance = np.minimum(mean - low, high - mean)
     return bool(np.mean(distance**2 < AT_BOUND**2 * variance) > PRESSED)
 
 

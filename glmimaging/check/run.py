@@ -1,4 +1,4 @@
-"""Whether a model fits its data, from a finished run of chains."""
+"""Whether a model fits its data, from a finished run of chains or of the network's rounds."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from glmimaging.chains.driver import Outcome
 from glmimaging.check.causes import judge
 from glmimaging.check.estimates import risk_of_mean
-from glmimaging.check.gathering import gather_evidence
+from glmimaging.check.gathering import evidence_of_chains, evidence_of_solution
 from glmimaging.check.statement import Statement
 from glmimaging.diagnostics import ModelCheck
 
@@ -17,7 +17,7 @@ def check_model(
     stated: Statement, outcome: Outcome, contradictions: Sequence[str]
 ) -> tuple[ModelCheck, np.ndarray]:
     """The verdict, and one draw's residual in units of the noise, with NaN where there is none."""
-    evidence, residual = gather_evidence(stated, outcome)
+    evidence, residual = evidence_of_chains(stated, outcome)
     findings = judge(evidence, contradictions, outcome.verdict.converged)
     verdict = findings.passed, findings.message, evidence.misfit.estimate
     risk = risk_of_mean(stated, outcome, evidence) if findings.noise_is_trusted else None
@@ -27,3 +27,16 @@ def check_model(
     high, psnr, low = (-10 * math.log10(parts * square) for square in risk.squared_error)
     least, ratio, most = risk.ratio
     return ModelCheck(*verdict, psnr, ratio, (low, high), (least, most)), residual
+
+
+def check_solution(
+    stated: Statement,
+    mean: np.ndarray,
+    std: np.ndarray,
+    error: np.ndarray,
+    contradictions: Sequence[str],
+) -> tuple[ModelCheck, np.ndarray]:
+    """The same for planes of the scene in the user's units. `error` is a draw less the mean."""
+    evidence, residual = evidence_of_solution(stated, mean, std, error)
+    findings = judge(evidence, contradictions, converged=True)
+    return ModelCheck(findings.passed, findings.message, evidence.misfit.estimate), residual

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from glmimaging.chains.driver import Outcome
 from glmimaging.check.data_noise import DataNoise, noise_in_data
 from glmimaging.check.statement import Statement
 from glmimaging.noise.likelihood import Camera
@@ -15,9 +14,12 @@ FEWEST_PHOTONS = 3.0  # in a pixel, for the noise of a block to be nearly Gaussi
 
 
 def noise_shown(
-    stated: Statement, outcome: Outcome, sigma: np.ndarray, live: np.ndarray
+    stated: Statement, mean: np.ndarray, variance: float, sigma: np.ndarray, live: np.ndarray
 ) -> tuple[DataNoise | None, DataNoise | None]:
-    """In the data, and in the difference of red and blue if the noise should be the same there."""
+    """In the data, and in the difference of red and blue if the noise should be the same there.
+
+    `mean` has the planes of the image, and it and the mean `variance` are in the statement's units.
+    """
     if stated.observation.may_sharpen or stated.observation.domain not in (
         "image",
         "dct",
@@ -29,7 +31,7 @@ def noise_shown(
     if not stated.likelihood.is_independent:
         return _noise_under_correlation(stated, sigma), None
     if stated.observation.domain != "image":
-        return _noise_in_spectrum(stated, outcome, live), None
+        return _noise_in_spectrum(stated, mean, variance, live), None
     y, axes = stated.observation.values, stated.data_axes
     usable = (
         live & ~stated.likelihood.is_saturated if stated.likelihood.is_saturated.any() else live
@@ -63,15 +65,18 @@ def _noise_in_counts(
     return noise_in_data(counts, levels, usable, axes, faintest=FEWEST_PHOTONS**0.5)
 
 
-def _noise_in_spectrum(stated: Statement, outcome: Outcome, live: np.ndarray) -> DataNoise | None:
+def _noise_in_spectrum(
+    stated: Statement, mean: np.ndarray, variance: float, live: np.ndarray
+) -> DataNoise | None:
     """Gaps take the mean's data plus the stated noise, and the whole is transformed back."""
-    is_gaussian = outcome.sampler.target.system.terms[0].is_gaussian
+    likelihood = stated.likelihood
+    is_gaussian = likelihood.noise.is_gaussian and not likelihood.is_saturated.any()
     if stated.sigma_bounds is not None or stated.sigma.ndim or not is_gaussian:
         return None
     (scale, offset, *_), operator = stated.units, stated.observation.operator
     y, share = stated.observation.values, np.count_nonzero(live) / live.size
     if share < 1:
-        mean = offset + scale * stated.as_planes(outcome.summary.mean).reshape(operator.in_shape)
+        mean = offset + scale * mean.reshape(operator.in_shape)
         white = np.random.default_rng(1).standard_normal(live.shape, np.float32)
         y = np.where(live, y, operator(mean) + stated.sigma * white)
     if (image := stated.noisy_image(y)) is None:
@@ -82,6 +87,6 @@ def _noise_in_spectrum(stated: Statement, outcome: Outcome, live: np.ndarray) ->
         return None
     # The filling draws the level towards 1. That only makes the bounds safer.
     estimate = math.sqrt(max(1 + (noise.overall.estimate**2 - 1) / share, 0.01))
-    unknown = scale**2 * outcome.summary.variance.mean() / (estimate * stated.sigma) ** 2
+    unknown = scale**2 * variance / (estimate * stated.sigma) ** 2
     least = noise.overall.least if share == 1 or unknown < MOST_VARIANCE_WITH_GAPS else 0.0
     return noise._replace(overall=noise.overall._replace(estimate=estimate, least=least))

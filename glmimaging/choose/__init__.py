@@ -9,9 +9,16 @@ from functools import cache, partial
 from typing import Any
 
 from glmimaging._base.validation import is_auto
-from glmimaging.choose.network import network_for, noise_for_network, refuse_what_needs_network
+from glmimaging.choose.network import (
+    is_denoising,
+    level_for_solver,
+    network_for,
+    noise_for_network,
+    refuse_what_needs_network,
+    saturation_for_solver,
+)
 from glmimaging.choose.noise import choose_noise
-from glmimaging.choose.prior import find_faint_prior, find_prior
+from glmimaging.choose.prior import find_prior, prior_for_few_photons
 from glmimaging.choose.saturation import found_saturation
 from glmimaging.choose.span import choose_range, fill_of
 from glmimaging.choose.survey import Survey
@@ -31,7 +38,8 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
         network = network_for(observation, stated.adding(prior=earlier["prior"]))
     else:
         network = network_for(observation, stated)
-    if network and observation.is_magnitude and stated.noise is None:
+    denoises = network is not None and is_denoising(observation, stated)
+    if denoises and observation.is_magnitude and stated.noise is None:
         stated = stated.adding(noise=Choice(RicianNoise(), "file", "it is a magnitude image"))
     is_magnitude = isinstance(stated.noise, Noise) and stated.noise.is_magnitude
     surveyed = cache(partial(survey_noise, observation, network or NetworkPrior(), is_magnitude))
@@ -40,6 +48,9 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
         or (network and noise_for_network(observation, stated, surveyed))
         or choose_noise(observation, stated, surveyed)
     )
+    if network and not denoises:  # the noise that was found may stand in its way
+        found = plan.adding(sigma=stated["sigma"]) if is_auto(plan.sigma) else plan
+        network = network_for(observation, found)
     if not network:
         refuse_what_needs_network(observation, stated, plan.noise)
     likelihood = likelihood_under(plan, observation)
@@ -50,9 +61,13 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
         choice = earlier.get("prior") or _choose_prior(likelihood, plan, network)
     prior = copy.copy(for_spacing(choice.value, plan.spacing))
     plan = plan.adding(prior=Choice(prior, choice.source, choice.reason))
-    is_left_out = plan.saturation is None and not (plan.insist or isinstance(prior, NetworkPrior))
-    if is_left_out and (saturation := earlier.get("saturation") or found_saturation(likelihood)):
-        plan = plan.adding(saturation=saturation)
+    is_learned = isinstance(prior, NetworkPrior)
+    if is_learned and likelihood.is_inferred:
+        plan = plan.adding(sigma=level_for_solver(likelihood))
+    if plan.saturation is None and not plan.insist:
+        find = saturation_for_solver if is_learned else found_saturation
+        if saturation := earlier.get("saturation") or find(likelihood):
+            plan = plan.adding(saturation=saturation)
     return plan.adding(**_colours(likelihood, plan))
 
 
@@ -89,15 +104,9 @@ def _choose_prior(likelihood: Likelihood, plan: Plan, network: NetworkPrior | No
     if plan.prior is None and is_plain and not (network and likelihood.observation.is_mosaic):
         return Choice(default_prior(), "default", "the mixture on gradients, sampled exactly")
     survey = partial(Survey, likelihood, plan.bounds, plan.data_range, plan.spacing)
-    # The network takes much of a scene under half a photon for darker than it is.
-    faint = (
-        network
-        and plan.noise.floor is not None
-        and likelihood.camera
-        and find_faint_prior(survey())
-    )
+    faint = prior_for_few_photons(survey()) if likelihood.camera else None
     if network and not faint:
-        return Choice(network, "found", "it denoises best")
+        return Choice(network, "found", "it restores best")
     prior, reason = faint or find_prior(survey())
     # It was made for this range, which it must bring along if it is saved and used again.
     units = FittedRange(plan.data_range, fill_of(likelihood, plan.data_range))

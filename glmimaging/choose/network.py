@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from glmimaging._base import voice
 from glmimaging._base.validation import is_auto
-from glmimaging.choose.saturation import MANY
+from glmimaging._base.voice import rounded
+from glmimaging.choose.saturation import MANY, found_saturation
 from glmimaging.choose.surveying import Surveyed
-from glmimaging.noise import Noise
+from glmimaging.noise import Likelihood, Noise
+from glmimaging.noise.finding.white import least_sigma, sigma_among_gaps
 from glmimaging.observation import Observation
 from glmimaging.observation.clipping import find_clipping
 from glmimaging.observation.pictures import SMALLEST_SIDE, is_made_of_pictures
@@ -14,20 +16,39 @@ from glmimaging.plan import Choice, Plan
 from glmimaging.priors import NetworkPrior
 
 
+def is_denoising(observation: Observation, plan: Plan) -> bool:
+    """Whether the pair of networks that finds any noise can take it, with no data step."""
+    is_plain = all(plan.value(name) is None for name in ("mask", "bounds", "saturation"))
+    return is_plain and is_made_of_pictures(observation)
+
+
 def hindrance(observation: Observation, plan: Plan) -> str | None:
     """Why the network cannot take this problem, if it cannot."""
-    if not (observation.is_direct and observation.is_picture):
-        return "it only denoises"
-    if not is_made_of_pictures(observation):
-        return f"it needs sides of at least {SMALLEST_SIDE} pixels of a colour, mostly observed"
-    for name in ("bounds", "saturation"):
-        if plan.value(name) is not None:
-            return f"it cannot obey {voice.option(name)}"
+    grid = observation.grid
+    if len(grid) < 2 or min(grid[-2:]) < SMALLEST_SIDE * (1 + observation.is_mosaic):
+        return f"it needs two sides of at least {SMALLEST_SIDE} pixels of a colour"
     if isinstance(plan.noise, Noise) and not plan.noise.is_gaussian:
-        return f"it takes no {plan.noise.describe()}, and copes with outliers unasked"
+        return f"it takes no {plan.noise.describe()}"
     if is_auto(plan.sigma):
         return f"it draws no sigma; leave out {voice.option('sigma')} to have it found"
+    if is_denoising(observation, plan):
+        return None
+    if observation.is_mosaic or (isinstance(plan.noise, Noise) and plan.noise.needs_network):
+        return "with such noise it only denoises, and with no bounds or saturation"
+    if len(grid) > 3 or (len(grid) == 3 and not _has_own_slices(observation)):
+        return "it takes a volume only under a blur, or slice by slice in k-space"
+    if observation.is_direct and plan.saturation is not None:
+        return f"it cannot tell how bright a pixel above {voice.option('saturation')} is"
+    takes_sigma = not isinstance(plan.noise, Noise) or plan.noise.takes_sigma
+    if observation.domain == "other" and takes_sigma and plan.sigma is None:
+        return f"such data does not show its noise; give {voice.option('sigma')}"
+    if not observation.mask.reshape(*observation.planes[:1] or [1], -1).any(-1).all():
+        return "a channel is not observed at all"
     return None
+
+
+def _has_own_slices(observation: Observation) -> bool:
+    return observation.kernel is not None or observation.domain == "k-space"
 
 
 def network_for(observation: Observation, stated: Plan) -> NetworkPrior | None:
@@ -37,9 +58,29 @@ def network_for(observation: Observation, stated: Plan) -> NetworkPrior | None:
         if reason:
             raise ValueError(f"the network cannot take this problem, since {reason}")
         return stated.prior
-    # It fills gaps honestly, but the exact sampler has been measured where that is the task.
-    is_open = (stated.prior is None or is_auto(stated.prior)) and stated.value("mask") is None
+    is_open = stated.prior is None or is_auto(stated.prior)
     return NetworkPrior() if is_open and not reason else None
+
+
+def level_for_solver(likelihood: Likelihood) -> Choice:
+    """In the place of a sigma that chains would infer."""
+    observation, level = likelihood.observation, float(likelihood.level)
+    if observation.is_direct:
+        level = min(level, sigma_among_gaps(observation))
+    level = rounded(max(level, least_sigma(observation) / 100))
+    where = "finest detail" if observation.domain in ("dct", "k-space") else "smoothest parts"
+    return Choice(level, "found", f"the {where} of the data show it")
+
+
+def saturation_for_solver(likelihood: Likelihood) -> Choice | None:
+    """Under a blur, even a few saturated lights would ring, and to allow for them costs little."""
+    observation = likelihood.observation
+    if observation.is_direct or not (observation.is_picture and likelihood.is_independent):
+        return None
+    clipping = find_clipping(observation.values, observation.observed)
+    if clipping is None or clipping.ceiling is None or clipping.shares[clipping.ceiling] >= MANY:
+        return found_saturation(likelihood)
+    return Choice(clipping.ceiling, "found", "the brightest values pile up there")
 
 
 def noise_for_network(
@@ -47,7 +88,7 @@ def noise_for_network(
 ) -> dict[str, Choice] | None:
     """The choices "noise" and "sigma", if they are for the network to find and then to use."""
     noise, reason = stated["noise"], "the network finds it"
-    if stated.sigma is not None:
+    if stated.sigma is not None or not is_denoising(observation, stated):
         return None
     if not isinstance(noise.value, Noise):
         is_cut_off = _is_cut_off_below(observation)

@@ -1,9 +1,9 @@
-"""Which prior suits the data: that of a sky, of a smooth image, or of a photograph."""
+"""Which prior the exact sampler takes: that of a sky, of a smooth image, or of a photograph."""
 
 import numpy as np
 
 from glmimaging._base.voice import rounded
-from glmimaging.choose.adaptation import adapted_prior, noisy_image, sky_points
+from glmimaging.choose.adaptation import adapted_prior, noisy_image
 from glmimaging.choose.over_levels import faint_prior, sky_prior, sparse_prior
 from glmimaging.choose.shipped import shipped_prior
 from glmimaging.choose.survey import LEAST_OBSERVED, Survey
@@ -11,46 +11,31 @@ from glmimaging.priors import Prior
 from glmimaging.priors.base import replaced
 
 SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
-SOME_POINTS, MOSTLY_POINTS = 0.1, 0.6  # shares of all that stands out from the background
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
+def prior_for_few_photons(survey: Survey) -> tuple[Prior, str] | None:
+    """With the reason for it. A Gaussian posterior cannot follow light that lies against zero."""
+    if survey.floor is None or not _shows_its_spectrum(survey):
+        return None
+    if survey.is_direct:
+        prior = faint_prior(survey, noisy_image(survey))
+        return prior and (prior, "much of the scene is under half a photon")
+    if of_sky := sky_prior(survey):
+        return of_sky, "the counts are points on smooth light, as a sky's are"
+    prior = sparse_prior(survey)
+    return prior and (prior, "the stack is mostly dark")
+
+
 def find_prior(survey: Survey) -> tuple[Prior, str]:
-    """With the reason for it."""
+    """For the exact sampler, where the network cannot take the problem."""
     shipped, whitening = shipped_prior(survey), survey.likelihood.whitening
-    best_shipped = shipped, "the best that is shipped for such data"
     if whitening and survey.axes == 2:
         strength = _strength_under_grain(whitening.heaping)
         return replaced(shipped, strength=strength), "a shipped prior, weakened for the grain"
-    if not (_shows_its_spectrum(survey) and survey.is_white):
-        return best_shipped
-    of_sky, may_have_stars = sky_prior(survey)
-    if of_sky:
-        return of_sky, "the counts are points on smooth light, as a sky's are"
-    if of_dark_stack := sparse_prior(survey):
-        return of_dark_stack, "the stack is mostly dark"
-    noisy = noisy_image(survey)
-    # No trial sees through a blur. Counts and stacks mostly come from microscopes and telescopes.
-    is_smooth = not survey.is_direct and (survey.is_of_photons or survey.axes == 3)
-    share = SOME_POINTS if is_smooth else MOSTLY_POINTS
-    points = sky_points(survey, noisy, share) if may_have_stars else None
-    if points is not None:
-        return adapted_prior(survey, noisy, points), "what stands out is separate points"
-    if is_smooth:
-        return adapted_prior(survey, noisy), "blurred counts and stacks are mostly smooth"
-    if not survey.is_direct:
-        return best_shipped
-    if faint := find_faint_prior(survey):
-        return faint
-    if survey.is_of_photons:
-        return adapted_prior(survey, noisy), "images of photons are mostly smooth"
-    sigma = float(np.sqrt(np.median(noisy.variance)))
-    return shipped_prior(survey, sigma), best_shipped[1]
-
-
-def find_faint_prior(survey: Survey) -> tuple[Prior, str] | None:
-    prior = faint_prior(survey, noisy_image(survey)) if _shows_its_spectrum(survey) else None
-    return None if prior is None else (prior, "much of the scene is under half a photon")
+    if survey.is_of_photons and _shows_its_spectrum(survey):
+        return adapted_prior(survey, noisy_image(survey)), "images of photons are mostly smooth"
+    return shipped, "the best that is shipped for such data"
 
 
 def _strength_under_grain(heaping: float) -> float:

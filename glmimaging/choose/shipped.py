@@ -11,17 +11,13 @@ SMALLEST_SIDE = 8
 # A default call then takes a few minutes of one core.
 MOST_VALUES_FOR_PATCHES, MOST_VALUES_FOR_FILTERS = 2**20, 2**21
 DEEPEST_HOLE_FOR_PATCHES = 4  # pixels from the nearest datum; patches cross wider ones slowly
-# Of the range. The patch prior counts about so much grain as part of every image, so it cannot
-# remove less.
-LEAST_NOISE_FOR_PATCHES = 0.015
 
 
-def shipped_prior(survey: Survey, noise: float = math.inf) -> priors.Prior:
-    """`noise` is the typical standard deviation in denoising, in the units of the data."""
+def shipped_prior(survey: Survey) -> priors.Prior:
     spacing = survey.spacing
     if len(survey.grid) != 2 or spacing is not None or min(survey.grid) < SMALLEST_SIDE:
         return priors.GMMGradientPrior(spacing=spacing)
-    if _suits_patches(survey) and noise >= LEAST_NOISE_FOR_PATCHES * survey.scale:
+    if _suits_patches(survey):
         return priors.PatchMixturePrior()
     is_plain = survey.is_direct or survey.kernel is not None
     if is_plain and _values(survey) <= MOST_VALUES_FOR_FILTERS:

@@ -6,12 +6,12 @@ _SEEN = 3  # pixels from the nearest datum, as far as the network's own variance
 _SAMPLE = 512  # rows and columns that are enough to show how the scene varies
 
 
-def least_std(mean: np.ndarray, unobserved: np.ndarray) -> np.ndarray:
+def least_std(mean: np.ndarray, unobserved: np.ndarray, trusted: int = _SEEN) -> np.ndarray:
     """How much the scene changes, where it was seen, over each pixel's distance from the data."""
     from scipy.ndimage import distance_transform_edt
 
     distance = distance_transform_edt(unobserved)
-    lags, changes = [_SEEN], [0.0]
+    lags, changes = [trusted], [0.0]
     seen = np.where(unobserved, np.nan, mean)
     while lags[-1] < distance.max():
         lags.append(lag := 2 * lags[-1])

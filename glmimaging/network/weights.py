@@ -1,4 +1,6 @@
-"""The pair of networks, and their weights as files."""
+"""The networks' weights as files, and the pair that denoises."""
+
+from typing import Self
 
 import safetensors.torch
 import torch
@@ -8,14 +10,9 @@ from glmimaging.network.restorer import Restorer
 from glmimaging.network.surveyor import Surveyor
 
 
-class Networks(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.surveyor, self.restorer = Surveyor(), Restorer()
-        self.to(memory_format=torch.channels_last)
-
+class Stored(nn.Module):
     @classmethod
-    def from_bytes(cls, weights: bytes) -> "Networks":
+    def from_bytes(cls, weights: bytes) -> Self:
         # The layers draw their first weights at random, which must not move the user's stream.
         with torch.random.fork_rng(devices=[]):
             networks = cls()
@@ -29,3 +26,10 @@ class Networks(nn.Module):
         """As safetensors in half precision."""
         state = {name: each.cpu().half().contiguous() for name, each in self.state_dict().items()}
         return safetensors.torch.save(state)
+
+
+class Networks(Stored):
+    def __init__(self) -> None:
+        super().__init__()
+        self.surveyor, self.restorer = Surveyor(), Restorer()
+        self.to(memory_format=torch.channels_last)

@@ -7,6 +7,7 @@ import numpy as np
 
 from glmimaging.chains.settings import Settings
 from glmimaging.choose import likelihood_under
+from glmimaging.choose.network import is_denoising
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan
 from glmimaging.posterior.doubt import widen
@@ -14,6 +15,7 @@ from glmimaging.posterior.gain_doubt import doubt_of_gains
 from glmimaging.posterior.gibbs import GibbsPosterior
 from glmimaging.posterior.learned import learned_posterior
 from glmimaging.posterior.settings import settings_of
+from glmimaging.posterior.solved import solved_posterior
 from glmimaging.priors import NetworkPrior
 from glmimaging.results.result import Samples, add_to_record
 
@@ -29,7 +31,8 @@ def sample_posterior(
     """`contradictions` are the mistakes that the user insisted on, and `start` is for chains."""
     likelihood = likelihood_under(plan, observation)
     if isinstance(plan.prior, NetworkPrior):
-        result = learned_posterior(likelihood, plan, settings, device, contradictions)
+        of_network = learned_posterior if is_denoising(observation, plan) else solved_posterior
+        result = of_network(likelihood, plan, settings, device, contradictions)
     else:
         result = GibbsPosterior(likelihood, plan).sample(settings, device, contradictions, start)
 

@@ -9,17 +9,14 @@ import numpy as np
 from glmimaging._base import validation
 from glmimaging.chains.settings import Settings
 from glmimaging.check.learned import Restored, check_network
-from glmimaging.diagnostics import Diagnostics
 from glmimaging.noise import Likelihood
 from glmimaging.noise.rician import mean_magnitude
 from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
 from glmimaging.plan import Plan
+from glmimaging.posterior.independent import gaussian_result
 from glmimaging.priors import NetworkPrior
-from glmimaging.results.collect import PREVIEW_DRAWS
-from glmimaging.results.draws import DrawsOnDemand
 from glmimaging.results.result import Samples, add_to_record
-from glmimaging.version import __version__
 
 if TYPE_CHECKING:
     from glmimaging.network.draws import ErrorField
@@ -28,10 +25,6 @@ if TYPE_CHECKING:
 # pixels than this in all.
 PIXELS_IN_VIEWS = 800**2
 PROBED_WINDOWS, MOST_SURVEYED_AGAIN = 4, 2**22
-LEARNED = (
-    "This posterior is learned: a network gave its mean and its uncertainty, and it is not that "
-    "of a stated prior. Its draws are independent, so there are no chains to converge."
-)
 
 
 def learned_posterior(
@@ -53,28 +46,10 @@ def learned_posterior(
         each.astype(dtype, copy=False) for each in (restored.mean, restored.std * widening)
     )
     drawer = _Drawer(observation, mean, std, errors, plan.noise.floor, seed)
-    draws = DrawsOnDemand(drawer, np.array([settings.n_samples]))
-    previews = 1 if settings.keep_samples else min(PREVIEW_DRAWS, 1 + 2**24 // mean.size)
-    result = Samples(
-        mean=observation.as_image(mean),
-        std=observation.as_image(std),
-        n_samples=settings.n_samples,
-        draws=draws if settings.keep_samples else None,
-        preview=draws.values(slice(previews)),
-        diagnostics=_of_independent_draws(observation, settings.n_samples, device),
-        hyperparameters={},
-        settings={
-            "method": "network",
-            "sigma": float(np.median(restored.level.ravel()[::7])),
-            "moments": settings.moments,
-            "seed": seed,
-            "backend": "torch",
-            "version": __version__,
-        },
-        device=device,
-        check=check,
-        is_gaussian=True,
-    )
+    sigma = float(np.median(restored.level.ravel()[::7]))
+    moments = observation.as_image(mean), observation.as_image(std)
+    result = gaussian_result(observation, *moments, drawer, seed, sigma, settings, device)
+    result.check = check
     predicted = restored.predicted if plan.noise.is_magnitude else None
     add_to_record(result, residual=observation.as_data(residual), predicted=predicted)
     return result
@@ -161,19 +136,3 @@ class _Drawer:
         draw += self._mean
         draw = draw if self._floor is None else draw.clip(self._floor)
         return self._layout.from_planes(draw).reshape(self._shape)
-
-
-def _of_independent_draws(observation: Observation, count: int, device: str | None) -> Diagnostics:
-    ones = np.ones(observation.shape, observation.result_dtype)
-    return Diagnostics(
-        rhat=ones,
-        ess=count * ones,
-        converged=True,
-        message=LEARNED,
-        energy_rhat=1.0,
-        chains=1,
-        burn_in=0,
-        thin=1,
-        solver_iterations=0.0,
-        device=device,
-    )

@@ -19,10 +19,14 @@ class PixelMeans(Operator):
         self._readout = readout
 
     def apply(self, x: Array) -> Array:
-        return self._readout.apply(_along_rows(_along_rows(x).mT).mT)
+        return self._readout.apply(over_pixels(x))
 
     def apply_adjoint(self, y: Array) -> Array:
-        return _along_rows(_along_rows(self._readout.apply_adjoint(y)).mT).mT
+        return over_pixels(self._readout.apply_adjoint(y))
+
+
+def over_pixels(x: Array) -> Array:
+    return _along_rows(_along_rows(x).mT).mT
 
 
 def _along_rows(x: Array) -> Array:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from glmimaging._base import voice
+from glmimaging.observation import Observation
 from glmimaging.operators import Convolution, Operator
 from glmimaging.operators.structure import family_of
+from glmimaging.plan import Plan
 from glmimaging.priors import Prior
 from glmimaging.priors.base import sky_of
 from glmimaging.results.draws import Units
@@ -23,6 +25,16 @@ def checked_sky(prior: Prior, operator: Operator) -> Sky | None:
     return sky
 
 
+def bounds_of(plan: Plan, observation: Observation) -> Bounds:
+    """Those that were stated, within the one that the noise sets."""
+    (low, high), floor = plan.bounds or (None, None), plan.noise.floor
+    if plan.bounds and observation.image_layout.is_complex:
+        raise _not_real()
+    if floor is not None and high is not None and high <= floor:
+        raise _no_room(plan.bounds, f"x is at least offset={floor:g}")
+    return max((each for each in (low, floor) if each is not None), default=None), high
+
+
 def restriction_of(
     bounds: Bounds | None, counts: Counts | None, units: Units, sky: Sky | None = None
 ) -> Restriction | None:
@@ -32,13 +44,13 @@ def restriction_of(
     if bounds is None and counts is None:
         return None
     if units.is_complex:
-        raise ValueError("bounds need a real image, but this problem's image is complex")
+        raise _not_real()
     low, high = bounds or (None, None)
     least, most = _inward(low, units, 1), _inward(high, units, -1)
     least = max(least, 0.0) if counts else least
     if least >= most:
         cause = f"x is at least offset={units.offset:g}" if counts else "they are too close"
-        raise ValueError(f"{voice.option('bounds', bounds)} leave no room for x: {cause}")
+        raise _no_room(bounds, cause)
     if sky and (least > 0 or most < math.inf):
         raise _not_a_sky()
     return Restriction(least, most, counts, sky)
@@ -53,6 +65,14 @@ def _inward(bound: float | None, units: Units, direction: int) -> float:
     while direction * (float(units.convert(np.array([value]))[0]) - bound) < 0:
         value, step = value + direction * step, 2 * step
     return float(value)
+
+
+def _not_real() -> ValueError:
+    return ValueError("bounds need a real image, but this problem's image is complex")
+
+
+def _no_room(bounds: Bounds | None, cause: str) -> ValueError:
+    return ValueError(f"{voice.option('bounds', bounds)} leave no room for x: {cause}")
 
 
 def _not_a_sky() -> ValueError:

@@ -3,7 +3,7 @@
 import base64
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -13,23 +13,26 @@ from glmimaging.model import Term
 from glmimaging.priors.base import Prior
 
 if TYPE_CHECKING:
-    from glmimaging.network.weights import Networks
+    from glmimaging.network.solver.refiner import Refiner
+    from glmimaging.network.weights import Networks, Stored
 
 SHIPPED = Path(__file__).with_name("learned") / "network.safetensors"
+SHIPPED_REFINER = SHIPPED.with_stem("refiner")
 
 
 class NetworkPrior(Prior):
-    """A small network that reads a noisy image and gives a Gaussian posterior at once.
+    """Small networks that read the data and give a Gaussian posterior at once.
 
-    It gives the best picture of all the priors, in the least time, under nearly any noise. But its
-    posterior is a learned approximation, and not that of a stated prior. It serves denoising, of
-    grey and colour images of at least 16×16 pixels, and takes frames and slices one at a time.
-    It needs no `data_range`, runs no chains, and makes draws only when they are asked for.
+    It gives the best picture of all the priors, in the least time. But its posterior is a learned
+    approximation, and not that of a stated prior. It serves every linear problem, for grey and
+    colour images of at least 16×16 pixels. It runs no chains, and makes draws only when they are
+    asked for.
 
     Parameters
     ----------
-    weights : bytes, optional
-        Those that `fit` made, as safetensors. By default the shipped ones.
+    weights, refiner_weights : bytes, optional
+        Those that `fit` made for denoising and for other problems, as safetensors. By default
+        the shipped ones.
     strength, boundary
         The network has neither, so only 1 and "free" are taken.
 
@@ -44,7 +47,12 @@ class NetworkPrior(Prior):
     """
 
     def __init__(
-        self, weights: Any = None, *, strength: float | str = 1.0, boundary: str = "free"
+        self,
+        weights: Any = None,
+        refiner_weights: Any = None,
+        *,
+        strength: float | str = 1.0,
+        boundary: str = "free",
     ) -> None:
         super().__init__(strength, boundary)
         if (self.strength, self.boundary) != (1.0, "free"):
@@ -52,25 +60,41 @@ class NetworkPrior(Prior):
                 f"the network has no {voice.option('strength')} and no boundary; to smooth more "
                 f"or less, give {voice.option('sigma')}"
             )
-        self._weights = _as_bytes(weights)
+        self._weights, self._refiner_weights = _as_bytes(weights), _as_bytes(refiner_weights)
         if weights is not None:
             self.networks()  # so that weights which do not fit are refused at once
+        if refiner_weights is not None:
+            self.refiner()
 
     def networks(self, device: str | None = None) -> "Networks":
-        """The PyTorch modules, which all equal priors share. Copy them before you change them."""
-        return _loaded(self._weights, device or "cpu")
+        """The modules that denoise. All equal priors share them, so copy before you change them."""
+        from glmimaging.network.weights import Networks
+
+        return cast(Networks, _loaded(Networks, self._weights or SHIPPED, device or "cpu"))
+
+    def refiner(self, device: str | None = None) -> "Refiner":
+        """The module for all other problems, which is shared likewise."""
+        from glmimaging.network.solver.refiner import Refiner
+
+        weights = self._refiner_weights or SHIPPED_REFINER
+        return cast(Refiner, _loaded(Refiner, weights, device or "cpu"))
 
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:
         raise ValueError(
-            "NetworkPrior gives the posterior of a noisy image, and has no terms or draws of its "
+            "NetworkPrior gives a posterior, and has no terms or draws of its "
             "own; PatchMixturePrior is the nearest prior that has"
         )
 
     def parameters(self) -> dict[str, Any]:
-        return {"weights": np.frombuffer(self._weights, np.uint8)} if self._weights else {}
+        own = {"weights": self._weights, "refiner_weights": self._refiner_weights}
+        return {name: np.frombuffer(each, np.uint8) for name, each in own.items() if each}
 
     def _all_parameters(self) -> dict[str, Any]:
-        return {"weights": base64.b64encode(self._weights or SHIPPED.read_bytes()).decode()}
+        contents = {
+            "weights": self._weights or SHIPPED.read_bytes(),
+            "refiner_weights": self._refiner_weights or SHIPPED_REFINER.read_bytes(),
+        }
+        return {name: base64.b64encode(each).decode() for name, each in contents.items()}
 
     def describe(self) -> str:
         return "a network" + " fitted to your images" * bool(self._weights)
@@ -123,10 +147,18 @@ class NetworkPrior(Prior):
         for name, value in {"data_range": data_range, "min_std": min_std}.items():
             if value is not None:
                 raise ValueError(f"the network has no use for {voice.option(name)}")
-        weights, provenance = fitted_weights(
-            self.networks(), images, channel_axis, sigma, noise_std, steps, seed, progress
+        *weights, provenance = fitted_weights(
+            self.networks(),
+            self.refiner(),
+            images,
+            channel_axis,
+            sigma,
+            noise_std,
+            steps,
+            seed,
+            progress,
         )
-        prior = type(self)(weights)
+        prior = type(self)(*weights)
         prior.provenance = provenance
         return prior
 
@@ -144,8 +176,6 @@ def _as_bytes(weights: Any) -> bytes | None:
 
 
 @lru_cache(maxsize=4)
-def _loaded(weights: bytes | None, device: str) -> "Networks":
-    from glmimaging.network.weights import Networks
-
-    content = SHIPPED.read_bytes() if weights is None else weights
-    return Networks.from_bytes(content).float().to(device).requires_grad_(False)
+def _loaded(kind: type["Stored"], weights: bytes | Path, device: str) -> "Stored":
+    content = weights.read_bytes() if isinstance(weights, Path) else weights
+    return kind.from_bytes(content).float().to(device).requires_grad_(False)

@@ -9,15 +9,17 @@ import numpy as np
 from glmimaging import problems
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.image import Image
+from glmimaging.priors import NetworkPrior
 from glmimaging.workflow.inputs import other_axes, space_of
-from glmimaging.workflow.model import allows_bounds
+from glmimaging.workflow.model import allows_bounds, stated_prior
 from glmimaging.workflow.options import Options
+from glmimaging.workflow.values import is_word
 
 # Pixels times views. Bounds make a draw many times as dear.
 LARGEST_SCAN, LARGEST_BOUNDED_SCAN = 100_000_000, 1_000_000
 LARGEST_SCENE, SCENE_TO_STACK = 500_000, 4  # in voxels, with the margins of the PSF
 DARK_SIDES = 0.3  # of a stack's mean light
-PRIOR, REASON = "tv", "a full run of this size would take hours"
+REASON = "a full run of this size would take hours"
 
 
 def quick_options(
@@ -25,12 +27,15 @@ def quick_options(
 ) -> dict[str, Any]:
     """Values for those options that were left out. `noise` gives the settings of the data's."""
     quick: dict[str, Any] = {}
+    is_learned = _allows_network(options)
     if isinstance(problem, problems.TomographyProblem):
         work = math.prod(problem.result_shape(data)) * len(problem.angles)
-        if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN):
+        if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN) and not is_learned:
             quick = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back
     elif _has_wide_psf(data, problem):
-        quick = {"boundary": "circular", "prior": PRIOR, "samples": 32, "burn_in": 4}
+        quick = {"boundary": "circular", "prior": "network"}
+        if not is_learned:
+            quick |= {"prior": "tv", "samples": 32, "burn_in": 4}
         if _counts_light_from_within(data, noise()):
             quick = {"boundary": "constant", "samples": 32, "burn_in": 4}
         # Such a PSF leaves a cone of frequencies unseen, which only positivity can fill.
@@ -39,6 +44,12 @@ def quick_options(
     if (options.chains or 0) > DEFAULT_CHAINS:  # each chain needs draws to be checked
         quick.pop("samples", None)
     return {name: value for name, value in quick.items() if name not in options.stated()}
+
+
+def _allows_network(options: Options) -> bool:
+    prior = stated_prior(options)
+    is_open = is_word(prior, "auto") or isinstance(prior, NetworkPrior)
+    return is_open and allows_bounds(options) and not is_word(options.sigma, "auto")
 
 
 def _counts_light_from_within(stack: Image, noise: dict[str, Any]) -> bool:

@@ -7,7 +7,6 @@ import pytest
 from scipy import ndimage
 
 import glmimaging as gi
-from glmimaging.choose.points import Detector, find_points
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.scenes import photograph, sky
 
@@ -88,7 +87,7 @@ def holed(side):
 @pytest.mark.parametrize(
     ("kind", "arguments", "sigma", "chosen"),
     [
-        (gi.DenoisingProblem, (), 0.05, gi.NetworkPrior),
+        (gi.DenoisingProblem, (), 0.05, gi.PatchMixturePrior),
         (gi.DeblurringProblem, (gi.gaussian_kernel(1.0),), 0.005, gi.PatchMixturePrior),
         (gi.SuperResolutionProblem, (2,), 0.01, gi.PatchMixturePrior),
         (gi.InpaintingProblem, (holed(6),), 0.05, gi.PatchMixturePrior),
@@ -99,21 +98,15 @@ def holed(side):
 def test_a_photograph_gets_the_best_prior_that_suits(kind, arguments, sigma, chosen):
     problem = kind(*arguments, sigma=sigma, prior="auto")
     y = problem.simulate(photograph(64), seed=0)
-    assert type(problem.plan(y).prior) is chosen
-
-
-@pytest.mark.parametrize(
-    ("sigma", "chosen"), [(0.05, gi.PatchMixturePrior), (0.005, gi.FieldOfExpertsPrior)]
-)
-def test_bounds_leave_a_photograph_to_the_exact_sampler(sigma, chosen):
-    problem = gi.DenoisingProblem(sigma=sigma, prior="auto", bounds=(0, 1))
-    assert type(problem.plan(problem.simulate(photograph(64), seed=0)).prior) is chosen
+    assert type(problem.plan(y).prior) is gi.NetworkPrior
+    # Only chains give an interval for sigma.
+    assert type(kind(*arguments, sigma="auto", prior="auto").plan(y).prior) is chosen
 
 
 def test_a_large_photograph_gets_a_quicker_prior(monkeypatch):
     monkeypatch.setattr("glmimaging.choose.shipped.MOST_VALUES_FOR_PATCHES", 64 * 63)
-    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.0), sigma=0.05, prior="auto")
-    y = problem.simulate(photograph(64), seed=0)
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.0), sigma="auto", prior="auto")
+    y = gi.DeblurringProblem(problem.kernel, sigma=0.05).simulate(photograph(64), seed=0)
     assert isinstance(problem.plan(y).prior, gi.FieldOfExpertsPrior)
     monkeypatch.setattr("glmimaging.choose.shipped.MOST_VALUES_FOR_FILTERS", 64 * 63)
     prior = problem.plan(y).prior
@@ -139,19 +132,6 @@ def test_faint_spots_that_the_noise_hides_are_not_taken_for_points():
     post = problem.posterior_samples(problem.simulate(x, seed=0), 64, seed=0)
     # A pixel that is left free keeps all of its noise.
     assert post.std[4:-4, 4:-4].max() < 0.7
-
-
-def test_highlights_that_run_together_are_not_taken_for_stars():
-    def are_points(x):
-        y, sigma = np.random.default_rng(0).normal(x, 0.05), np.full(x.shape, 0.05)
-        return find_points(Detector(y, sigma**2, 0 * y, None), is_blurred=False, share=0.6)
-
-    crowded, generator = np.zeros((96, 96)), np.random.default_rng(0)
-    crowded[*generator.integers(96, size=(2, 100))] = 3 + 3 * generator.pareto(1, 100)
-    assert are_points(ndimage.gaussian_filter(crowded, 0.8))
-    foliage = np.zeros((96, 96))
-    foliage[24:72, 24:72] = generator.exponential(0.3, (48, 48)) ** 2
-    assert not are_points(foliage)
 
 
 def test_bright_fibres_among_faint_counts_are_not_flattened():

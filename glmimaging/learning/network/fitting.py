@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -12,20 +12,25 @@ from glmimaging._base import limits, validation, voice
 from glmimaging._base.validation import is_auto
 from glmimaging.image import Image
 from glmimaging.learning.images import each_image
+from glmimaging.learning.network.muon import Optimiser
+from glmimaging.learning.network.solver.training import descend
 from glmimaging.learning.network.training import SHOT_SIZE, Training
 from glmimaging.learning.simulator import Dice, Shot, simulate, simulate_from
 from glmimaging.network.picture import Picture
+from glmimaging.network.solver.refiner import Refiner
 from glmimaging.network.weights import Networks
 from glmimaging.observation.pictures import SMALLEST_SIDE
 
 _PACE, _WARM_UP = 0.25, 3  # of the full learning rate, and in rounds
 _OWN = 0.7  # the share of shots that show the user's images as they are
 _STEPS_IN_ROUND = 5
+_ROUNDS_TO_SOLVE, _SOLVING_PACE = 2, 0.08  # how seldom the refiner takes a step, and how fast
 
 
 @torch.enable_grad()
 def fitted_weights(
     start: Networks,
+    refiner: Refiner,
     images: Any,
     channel_axis: int | None,
     sigma: Any,
@@ -33,8 +38,8 @@ def fitted_weights(
     steps: int,
     seed: int | None,
     progress: bool | None,
-) -> tuple[bytes, dict[str, Any]]:
-    """With a record of how they were made."""
+) -> tuple[bytes, bytes, dict[str, Any]]:
+    """Those for denoising and those of the refiner, with a record of how they were made."""
     steps = validation.integer("steps", steps, maximum=limits.FIT_STEPS)
     if not (noise_std is None or is_auto(noise_std)):
         noise_std = validation.positive_number("noise_std", noise_std)
@@ -55,13 +60,16 @@ def fitted_weights(
         return simulate_from(dice, scenes[index], SHOT_SIZE, channels, level)
 
     training = Training(copy.deepcopy(start).requires_grad_(), source)
+    solving = Optimiser(copy.deepcopy(refiner).requires_grad_(), torch.float32)
     hidden = None if progress is None else not progress
     rounds = -(-steps // _STEPS_IN_ROUND)
     for index in tqdm(range(rounds), "fitting", disable=hidden, leave=False):
         dice, pace = Dice([seed, 0, index]), min((index + 1) / _WARM_UP, 1 - index / rounds)
         training.round(dice, len(scenes[dice.integers(len(scenes))]), _PACE * pace)
+        if index % _ROUNDS_TO_SOLVE == 0:
+            descend(solving, dice, scenes, _SOLVING_PACE * pace)
     provenance = {"images": len(scenes), "noise_std": noise_std, "steps": steps, "seed": seed}
-    return training.networks.to_bytes(), provenance
+    return training.networks.to_bytes(), cast(Refiner, solving.network).to_bytes(), provenance
 
 
 def _pictures(images: Any, channel_axis: int | None) -> Iterator[np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base.voice import rounded
-from glmimaging.noise.finding.blocks import Blocks, cut_blocks
+from glmimaging.noise.finding.blocks import MOST_VALUES, Blocks, cut_blocks, fullest_blocks, windows
 from glmimaging.noise.finding.estimator import white_level
 from glmimaging.observation import Observation
 from glmimaging.observation.clipping import find_clipping
@@ -43,6 +43,13 @@ def sigma_of(observation: Observation, planes: np.ndarray, usable: np.ndarray) -
         variance = max(variance, 1 / 12)  # which rounding adds
     sigma, least = math.sqrt(variance), least_sigma(observation)
     return rounded(sigma if sigma > 0.01 * least else least)
+
+
+def sigma_among_gaps(observation: Observation) -> float:
+    """For pictures with too few whole blocks. It is infinite if their blocks are too empty."""
+    values, sides = np.where(observation.mask, observation.y, np.nan), (SIDES[2],) * 2
+    found = fullest_blocks(windows(values, (-2, -1), sides, [SIDES[2] // 2] * 2, MOST_VALUES))
+    return math.sqrt(white_level(found[0]).variance) if found and are_enough(found[0]) else math.inf
 
 
 def least_sigma(observation: Observation) -> float:

@@ -1,0 +1,1 @@
+"""Training the network that solves linear problems."""

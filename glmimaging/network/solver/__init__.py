@@ -1,0 +1,1 @@
+"""The network for any linear problem, which meets the operator only through a data step."""

@@ -1,0 +1,106 @@
+"""The mean of the Gaussian whose latents the network has set, given the data."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from glmimaging.network import filters
+from glmimaging.network.solver.evidence import Evidence
+from glmimaging.network.solver.sight import Sight
+
+MOST_ITERATIONS = 24
+_SETTLED = 1e-3  # the gain in log-density, for each pixel, at which an iteration is the last
+_OUTLYING = 100.0  # times the typical ratio of signal to noise; see `_preconditioner`
+_UNEVEN = 4.0  # a spread of strengths over the frequencies that is worth two FFTs an iteration
+
+
+class DataStep:
+    """Solves (H + 1 / variances) δ = pull: exactly if H is diagonal, and otherwise by CG."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.sight = evidence, Sight.of(evidence)
+        self.iterations = 0  # in all solves so far
+
+    def __call__(self, mean: Tensor, variances: Tensor) -> Tensor:
+        """The posterior mean under a prior with this mean and these variances of its pixels."""
+        return _Step.apply(mean, variances.log(), self)  # type: ignore[no-any-return]
+
+    def follow(self, mean: Tensor) -> None:
+        """From now on, the noise is that which `mean` implies."""
+        if self.evidence.follow(mean):
+            self.sight = Sight.of(self.evidence)
+
+    def back_projection(self) -> Tensor:
+        """Each pixel's weighted average of the data that sees it, with holes filled smoothly."""
+        flat = self.sight.flat_response
+        zeros = torch.zeros_like(flat)
+        is_seen = (self.sight.coverage > 0.02) & (flat > 0)
+        if not is_seen.any():
+            return zeros
+        averages = (self.evidence.pull(zeros) / flat).where(is_seen, 0)
+        return filters.filled(averages, is_seen.float())
+
+    def solve(self, pull: Tensor, variances: Tensor, count: int | None = None) -> Tensor:
+        """With `count` iterations, or else until they gain little."""
+        precisions = variances.reciprocal()
+        if self.sight.is_pointwise:
+            return pull / (self.sight.flat_response + precisions)
+        precondition = self._preconditioner(variances)
+        change, residual = torch.zeros_like(pull), pull.clone()
+        direction = precondition(residual)
+        size, least_gain = _dot(residual, direction), 2 * _SETTLED * pull.numel()
+        for index in range(last := count or MOST_ITERATIONS):
+            self.iterations += 1
+            bent = torch.addcmul(self.evidence.precision_times(direction), precisions, direction)
+            if not (curvature := _dot(direction, bent)) > 0:
+                break
+            change.add_(direction, alpha=(length := size / curvature))
+            if index + 1 == last or (not count and index and length * size < least_gain):
+                break
+            steepest = precondition(residual.sub_(bent, alpha=length))
+            size, former = _dot(residual, steepest), size
+            if not size > 1e-12 * former:
+                break
+            direction = steepest.add_(direction, alpha=size / former)
+        return change
+
+    def _preconditioner(self, variances: Tensor) -> Callable[[Tensor], Tensor]:
+        """The prior's covariance, so that stopping early leaves the unseen at the prior's mean.
+
+        Bright points and strong frequencies are held back, or they would take all the iterations.
+        """
+        ratios = variances * self.sight.strength
+        typical = float(ratios.log().mean().exp())
+        scales = variances / (1 + ratios / (_OUTLYING * max(typical, 1)))
+        gains = 1 / (1 + typical * self.sight.profile)
+        if gains.max() < _UNEVEN * gains.min():
+            return lambda residual: scales * residual
+        roots, shape = scales.sqrt(), variances.shape[2:]
+        return lambda residual: torch.fft.irfft2(
+            torch.fft.rfft2(roots * residual).mul_(gains), shape
+        ).mul_(roots)
+
+
+def _dot(first: Tensor, second: Tensor) -> float:
+    return float(torch.dot(first.reshape(-1), second.reshape(-1)))
+
+
+class _Step(torch.autograd.Function):
+    """Differentiated as if the solve were exact, by one more solve."""
+
+    @staticmethod
+    def forward(context: Any, mean: Tensor, log_variances: Tensor, step: DataStep) -> Tensor:
+        variances, before = log_variances.detach().exp(), step.iterations
+        change = step.solve(step.evidence.pull(mean.detach()), variances)
+        context.kept = step, variances, change, step.iterations - before
+        return mean + change
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
+        step, variances, change, count = context.kept
+        # In this form the part that the data does not see passes exactly, however few the steps.
+        seen = step.evidence.precision_times(variances * gradient)
+        of_mean = gradient - step.solve(seen, variances, count + 1) / variances
+        return of_mean, (of_mean * change).sum(1, keepdim=True), None

@@ -1,0 +1,78 @@
+"""The posterior that the rounds arrive at, and draws of its error."""
+
+from collections import deque
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from glmimaging.network import filters
+from glmimaging.network.draws import ErrorField
+from glmimaging.network.holes import least_std
+from glmimaging.network.solver.refiner import Refiner
+from glmimaging.network.solver.rounds import Case, beliefs
+
+_LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the training went
+_SLACK = 0.7  # of a pixel's variance: the data takes over the parts that it knows better than that
+_LAST_SLACK = 0.3  # likewise, for the mean
+_MOST_GAIN = 3.0
+
+
+class Solution:
+    """Arrays have the shape of the case's scene.
+
+    A draw has the variances that the network gave to its Haar bands, in all that the data does not
+    see. A data step puts the noise's own in the place of the rest, so every draw fits the data.
+    """
+
+    @torch.inference_mode()
+    def __init__(self, refiner: Refiner, case: Case, extra: int) -> None:
+        step = case.step
+        with torch.autocast(step.evidence.device.type, enabled=False):
+            ((mean, variance, _, bands),) = deque(beliefs(refiner, [case], extra), maxlen=1)
+            # The training cares little for what the data sees well, since it errs little there.
+            mean = step(mean, _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True)))
+        mean = mean if case.bounds == (None, None) else mean.clamp(*case.bounds)
+        if step.sight.is_pointwise:
+            variance = variance.minimum(step.sight.flat_response.reciprocal())
+        self._step, self._bands, self._gain = step, bands, 1.0
+        self._fields: list[ErrorField] = []
+        self.mean, self.std = mean.cpu().numpy(), variance.sqrt().cpu().numpy()
+        if step.sight.is_pointwise:
+            is_hole = (step.sight.flat_response == 0).all(1).cpu().numpy()
+            for own_mean, own_std, own in zip(self.mean, self.std, is_hole, strict=True):
+                if own.any():
+                    np.maximum(own_std, least_std(own_mean, own, _LEARNED_DEPTH), out=own_std)
+        self._std = torch.from_numpy(self.std).to(mean)
+
+    @torch.inference_mode()
+    def calibrate(self, generator: np.random.Generator) -> np.ndarray:
+        """Makes up for the variance that the data step takes away, and gives one error."""
+        if self._step.sight.is_pointwise:
+            return self.error(generator)
+        evidence, free = self._step.evidence, self._free(generator)
+        unseen = free - self._solve(evidence.precision_times(free))
+        noise = self._solve(evidence.pull_of_noise(generator))
+        of_unseen, of_noise = ((each / self._std).square().mean() for each in (unseen, noise))
+        gain = float(((1 - of_noise).clamp(min=0) / of_unseen).sqrt().nan_to_num(1))
+        self._gain = min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN)
+        return (self._gain * unseen + noise).cpu().numpy()
+
+    @torch.inference_mode()
+    def error(self, generator: np.random.Generator) -> np.ndarray:
+        """A draw, less the mean."""
+        error = self._gain * self._free(generator)
+        if not self._step.sight.is_pointwise:  # or else each pixel's variance has said it all
+            evidence = self._step.evidence
+            seen = evidence.precision_times(error)
+            error += self._solve(evidence.pull_of_noise(generator) - seen)
+        return error.cpu().numpy()
+
+    def _free(self, generator: np.random.Generator) -> Tensor:
+        if not self._fields:
+            self._fields = [ErrorField(each, self.std.shape[2:]) for each in self._bands.split(1)]
+        errors = np.stack([field.draw(generator) for field in self._fields])
+        return self._std * torch.from_numpy(errors).to(self._std)
+
+    def _solve(self, pull: Tensor) -> Tensor:
+        return self._step.solve(pull, _SLACK * self._std.square().mean(1, keepdim=True))
