@@ -27,19 +27,19 @@ FIRST_PRICE, LAST_PRICE = 0.6, 0.04
 PRICE_OF_NOISE = 2.0  # the least, in units of its variance
 FIRST_COUPLING, LAST_COUPLING, COUPLING_GROWTH = 0.02, 3.0, 2.5
 RIDGE = 3e-3
+MARGIN = 2  # pixels by which the kernel may grow at each scale
 FAINT = 0.04  # of the kernel's peak
 
 
 class Search(NamedTuple):
     """Searches differ a little, so that they seldom go wrong together."""
 
-    least_edge: float = 1.0  # of the edges that the kernel is fitted to, in units of their price
+    least_edge: float  # of the edges that the kernel is fitted to, in units of their price
     smoothing: float = 0.0  # of the kernel
     avoids_texture: bool = False
-    margin: int = 2  # by which the kernel may grow at each scale
 
 
-SEARCHES = Search(avoids_texture=True), Search(smoothing=0.02), Search(5.0), Search(margin=4)
+SEARCHES = Search(5.0), Search(12.0, 0.01), Search(2.0, avoids_texture=True), Search(1.0, 0.02)
 
 
 def kernels_from_edges(photograph: Photograph, widest: int) -> list[np.ndarray]:
@@ -55,7 +55,7 @@ def kernels_from_edges(photograph: Photograph, widest: int) -> list[np.ndarray]:
         for index, search in enumerate(SEARCHES):
             kernel = _at_one_scale(windows, kernels[index], search, own_prices, energy)
             most = max(round(widest / RATIO**scale), 7)
-            kernel = support.tidied(kernel, 0.05, search.margin, most)
+            kernel = support.tidied(kernel, 0.05, MARGIN, most)
             kernels[index] = support.enlarged(kernel, RATIO) if scale else kernel
     return kernels
 

@@ -8,13 +8,14 @@ silent counts as much as one that an edge explains.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from glmimaging._base.arrays import Shape
 from glmimaging.blind import support
-from glmimaging.blind.canvas import Canvas, adjoint_spectrum, gradient, power, transfer
+from glmimaging.blind.canvas import Canvas, adjoint_spectrum, around_zero, gradient, power, transfer
 from glmimaging.blind.photograph import Photograph
 from glmimaging.blind.spectrum import smooth_basis
 
@@ -23,9 +24,15 @@ LOWEST = 0.02  # of the Laplacian; lower frequencies cannot be predicted from th
 WEIGHT, SHRINKAGE = 2.8, 0.15  # of total variation, and of a gradient in each step of ADMM
 ANCHOR = 3.0  # how firmly the low frequencies keep the values that the edges gave
 SPARSITY, SPARSE_POWER, FAINT = 1.7, 1.3, 0.02
+THRESHOLD, ASIDE = 3.0, 0.05  # in standard errors, for entries whose surroundings are so faint
 
 
-def refined(windows: Photograph, kernel: np.ndarray) -> np.ndarray:
+class Refined(NamedTuple):
+    kernel: np.ndarray
+    cost: float  # minus the log-likelihood of a frequency; it compares kernels of one shape
+
+
+def refined(windows: Photograph, kernel: np.ndarray) -> Refined:
     canvas, noise = Canvas(windows, kernel.shape), windows.sigma**2
     is_used = canvas.laplacian > LOWEST
     predictor = _Predictor(canvas, is_used, WEIGHT * noise / SHRINKAGE)
@@ -60,8 +67,10 @@ def refined(windows: Photograph, kernel: np.ndarray) -> np.ndarray:
         precision = np.where(is_used, (power(image).mean(0) / pixels + spread / 2) / expected, 2)
         curvature = canvas.picture(precision + anchor)
         pull = canvas.picture(precision * blur - is_used * slope / expected + anchor * first)
-        kernel = support.most_likely(curvature, pull, _ridge(kernel, curvature), kernel)
-    return kernel
+        ridge, threshold = _prior(kernel, math.sqrt(curvature[0, 0] / curvature.size))
+        pull[around_zero(kernel.shape, pull.shape)] -= threshold
+        kernel = support.most_likely(curvature, pull, ridge, kernel)
+    return Refined(kernel, float(np.mean(is_used * (misfit / expected + np.log(expected)))))
 
 
 class _Predictor:
@@ -108,9 +117,13 @@ def _gain(
     return np.asarray(np.linalg.lstsq(normal, pull)[0] @ basis).reshape(weights.shape)
 
 
-def _ridge(kernel: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    """A prior that holds an entry the more firmly at zero, the fainter its surroundings are."""
+def _prior(kernel: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """A ridge and a threshold, which hold an entry at zero if its surroundings are faint.
+
+    No entry may be negative, so without the threshold the `noise` of the pull would become a haze.
+    """
     typical = float((kernel**2).sum())
     nearby = (ndimage.gaussian_filter(kernel, 0.4) / typical) ** SPARSE_POWER
-    noise = math.sqrt(curvature[0, 0] / curvature.size)
-    return np.asarray(SPARSITY * noise / typical / (nearby + FAINT))
+    around = ndimage.gaussian_filter(kernel, 0.8, mode="constant") / typical
+    ridge = SPARSITY * noise / typical / (nearby + FAINT)
+    return ridge, THRESHOLD * noise / (1 + (around / ASIDE) ** 2)

@@ -3,15 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from glmimaging._base import limits, voice
 from glmimaging.blind import support
-from glmimaging.blind.edges import kernels_from_edges, windows_for
 from glmimaging.blind.families import MAKERS, SHARP, fitted_member
 from glmimaging.blind.found import FoundKernel
+from glmimaging.blind.free_form import free_form
 from glmimaging.blind.photograph import Photograph
-from glmimaging.blind.refinement import refined
 from glmimaging.blind.spectrum import Spectrum
 from glmimaging.observation import Observation
 
@@ -19,10 +17,6 @@ SMALLEST_TILE, LARGEST_TILE = 160, 448
 # Gains are in the spectrum's log-likelihood. A slight blur may be the scene's, so it needs more.
 LEAST_GAIN, LEAST_GAIN_IF_SLIGHT, PRICE_OF_FREEDOM = 0.03, 0.1, 0.01
 SLIGHT = 1.5  # pixels of std
-# The errors of a free form, as measured on simulated shake.
-DISAGREEMENT = 1.0  # a factor on how far the searches lie from the kernel
-SOFTNESS = 0.25  # pixels squared, of variance that belongs to the scene and not to the blur
-PLACE = 0.2  # pixels, along each axis
 
 
 def find_kernel(observation: Observation, request: str) -> FoundKernel:
@@ -46,7 +40,8 @@ def _of(family: str, spectrum: Spectrum) -> FoundKernel:
 
 def _of_any_form(photograph: Photograph, spectrum: Spectrum) -> FoundKernel:
     """A Gaussian has no zeros, so it does the least harm if it is wrong. The rest must beat it."""
-    free = _free_form(photograph)
+    if _width(free := free_form(photograph)) < SHARP:
+        free = _sharp()
     members = [_fitted(family, spectrum) for family in MAKERS]
     if _width(free) < SLIGHT:  # a sharp bar has the spectrum of a motion, but not its edges
         members = [each if _width(each) < 2 * _width(free) else _sharp() for each in members]
@@ -55,7 +50,7 @@ def _of_any_form(photograph: Photograph, spectrum: Spectrum) -> FoundKernel:
     is_taken = gains >= [_needed_gain(each) for each in rivals]
     if is_taken.any():
         return rivals[np.argmax(np.where(is_taken, gains - [0, 0, PRICE_OF_FREEDOM], -1))]
-    if _width(free) >= SLIGHT and gains[-1] > LEAST_GAIN / 2:
+    if gains[-1] > _needed_gain(free) / 2:
         return _doubting(gaussian, free.kernel)
     return gaussian
 
@@ -107,26 +102,6 @@ def _fitted(family: str, spectrum: Spectrum) -> FoundKernel:
     box = tuple(np.max([each.shape for each in (kernel, *others)], axis=0))
     errors = [support.in_box(each, box) - support.in_box(kernel, box) for each in others]
     return FoundKernel(kernel, np.array(errors), f"{member.as_option()} fits the spectrum best")
-
-
-def _free_form(photograph: Photograph) -> FoundKernel:
-    widest = min(limits.BLIND_KERNEL_SIDE, photograph.side // 3)
-    searched = kernels_from_edges(photograph, widest)
-    rough = support.aligned(searched, ndimage.gaussian_filter(searched[0], 0.7)).mean(axis=0)
-    rough = support.tidied(support.aligned(searched, rough).mean(axis=0), 0.04, 2, widest)
-    kernel = refined(windows_for(photograph, [rough]), rough)
-    kernel = support.tidied(kernel, 0.03, 1, widest).astype(np.float64)
-    if support.widths(kernel)[1] < SHARP:
-        return _sharp()
-    others = support.aligned(searched, kernel)
-    own = support.in_box(kernel, others.shape[1:])
-    errors = [
-        *(DISAGREEMENT * (others - own) / np.sqrt(len(others))),
-        SOFTNESS / 2 * ndimage.laplace(own),
-        *(PLACE * np.array(np.gradient(own))),
-    ]
-    reason = "the image's edges and its spectrum show it"
-    return FoundKernel(kernel / kernel.sum(), np.array(errors), reason)
 
 
 def _sharp() -> FoundKernel:

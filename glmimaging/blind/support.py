@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -64,6 +65,23 @@ def enlarged(kernel: np.ndarray, factor: float) -> np.ndarray:
     places = np.meshgrid(*lines, indexing="ij")
     larger = ndimage.map_coordinates(kernel, places, mode="grid-constant").clip(0)
     return np.asarray(larger / larger.sum())
+
+
+def centred(kernel: np.ndarray) -> np.ndarray:
+    """On its mass, to a fraction of a pixel, so that undoing it leaves the scene in its place."""
+    kernel = np.pad(kernel, 1)
+    shift = np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel)
+    kernel = ndimage.shift(kernel, shift).clip(0)
+    return np.asarray(kernel / kernel.sum())
+
+
+def thinned(kernel: np.ndarray, softness: float) -> np.ndarray:
+    """Deconvolved by a Gaussian of that std, as far as it can be, by Richardson and Lucy's rule."""
+    soften = partial(ndimage.gaussian_filter, sigma=softness, mode="constant")
+    thin = kernel.astype(np.float64)
+    for _ in range(10):
+        thin *= soften(kernel / (soften(thin) + 1e-12))
+    return np.asarray(thin / thin.sum())
 
 
 def in_box(kernel: np.ndarray, shape: Shape) -> np.ndarray:

@@ -23,7 +23,7 @@ def test_shake_is_found_with_its_size_and_its_direction(reach):
     assert 2 * reach < len(kernel) < 2 * reach + 12
     assert kernel.min() >= 0
     assert kernel.sum() == pytest.approx(1)
-    assert np.abs(ndimage.center_of_mass(kernel) - np.array(kernel.shape) // 2).max() < 0.6
+    assert np.abs(ndimage.center_of_mass(kernel) - np.array(kernel.shape) // 2).max() < 0.1
 
 
 def test_colour_in_other_units_with_missing_values():
