@@ -10,22 +10,31 @@ from glmimaging.network import filters
 from glmimaging.network.solver.evidence import Evidence
 from glmimaging.network.solver.sight import Sight
 
-MOST_ITERATIONS = 24
 _SETTLED = 1e-3  # the gain in log-density, for each pixel, at which an iteration is the last
 _OUTLYING = 100.0  # times the typical ratio of signal to noise; see `_preconditioner`
+_SHARPEST = 3000.0  # the greatest typical ratio of signal to noise that the iterations resolve
+_MOST_RELIEF = 30.0  # for weak frequencies; with more, an early stop leaves patterns in them
 _UNEVEN = 4.0  # a spread of strengths over the frequencies that is worth two FFTs an iteration
 
 
 class DataStep:
     """Solves (H + 1 / variances) δ = pull: exactly if H is diagonal, and otherwise by CG."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, most_iterations: int = 80) -> None:
         self.evidence, self.sight = evidence, Sight.of(evidence)
+        self._most_iterations = most_iterations
         self.iterations = 0  # in all solves so far
 
     def __call__(self, mean: Tensor, variances: Tensor) -> Tensor:
         """The posterior mean under a prior with this mean and these variances of its pixels."""
-        return _Step.apply(mean, variances.log(), self)  # type: ignore[no-any-return]
+        logs = (variances / self.excess(variances)).log()
+        return _Step.apply(mean, logs, self)  # type: ignore[no-any-return]
+
+    def excess(self, variances: Tensor) -> float:
+        """By how much the noise's variance must be raised, for data too exact to be solved for."""
+        if self.sight.is_pointwise:
+            return 1.0
+        return max(_typical(variances.detach() * self.sight.strength) / _SHARPEST, 1.0)
 
     def follow(self, mean: Tensor) -> None:
         """From now on, the noise is that which `mean` implies."""
@@ -51,7 +60,7 @@ class DataStep:
         change, residual = torch.zeros_like(pull), pull.clone()
         direction = precondition(residual)
         size, least_gain = _dot(residual, direction), 2 * _SETTLED * pull.numel()
-        for index in range(last := count or MOST_ITERATIONS):
+        for index in range(last := count or self._most_iterations):
             self.iterations += 1
             bent = torch.addcmul(self.evidence.precision_times(direction), precisions, direction)
             if not (curvature := _dot(direction, bent)) > 0:
@@ -72,15 +81,19 @@ class DataStep:
         Bright points and strong frequencies are held back, or they would take all the iterations.
         """
         ratios = variances * self.sight.strength
-        typical = float(ratios.log().mean().exp())
+        typical = _typical(ratios)
         scales = variances / (1 + ratios / (_OUTLYING * max(typical, 1)))
-        gains = 1 / (1 + typical * self.sight.profile)
+        gains = 1 / (1 + min(typical, _MOST_RELIEF) * self.sight.profile)
         if gains.max() < _UNEVEN * gains.min():
             return lambda residual: scales * residual
         roots, shape = scales.sqrt(), variances.shape[2:]
         return lambda residual: torch.fft.irfft2(
             torch.fft.rfft2(roots * residual).mul_(gains), shape
         ).mul_(roots)
+
+
+def _typical(ratios: Tensor) -> float:
+    return float(ratios.log().mean().exp())
 
 
 def _dot(first: Tensor, second: Tensor) -> float:

@@ -44,6 +44,8 @@ class Solution:
                 if own.any():
                     np.maximum(own_std, least_std(own_mean, own, _LEARNED_DEPTH), out=own_std)
         self._std = torch.from_numpy(self.std).to(mean)
+        self._slack = _SLACK * self._std.square().mean(1, keepdim=True)
+        self.excess = step.excess(self._slack)
 
     @torch.inference_mode()
     def calibrate(self, generator: np.random.Generator) -> np.ndarray:
@@ -75,4 +77,4 @@ class Solution:
         return self._std * torch.from_numpy(errors).to(self._std)
 
     def _solve(self, pull: Tensor) -> Tensor:
-        return self._step.solve(pull, _SLACK * self._std.square().mean(1, keepdim=True))
+        return self._step.solve(pull, self._slack / self.excess)

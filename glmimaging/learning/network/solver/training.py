@@ -25,6 +25,7 @@ from glmimaging.network.solver.rounds import Case, beliefs
 
 _BATCHES = {(7, 64): 6, (3, 96): 2, (2, 128): 1}  # how often there are so many pictures of a size
 _VOLUME = (14, 48, 48)
+_MOST_ITERATIONS = 24  # of a data step; more would serve only the few exercises with little noise
 _EARLY = 0.04  # the weight of the mean in each round but the last
 _EXTRA_ROUNDS = {0: 7, 1: 1, 3: 2}  # how often; no gradient passes through as many first ones
 _SEEN = 0.15  # the weight of the error in what the data sees, which adds little to the whole error
@@ -40,7 +41,7 @@ def any_batch(dice: Dice, images: Images) -> list[Exercise]:
 
 def case_of(exercise: Exercise, device: torch.device | str = "cpu") -> Case:
     truth, operator, data, weights, floor = exercise
-    step = DataStep(Evidence(operator, data, weights, truth.shape, device))
+    step = DataStep(Evidence(operator, data, weights, truth.shape, device), _MOST_ITERATIONS)
     return Case(step, len(truth), (floor, None))
 
 
@@ -79,7 +80,7 @@ def losses(
 
 
 def _seen_error(cases: Sequence[Case], exercises: Sequence[Exercise], errors: Tensor) -> Tensor:
-    """From the squared error of the clean data over its noise, which is never above one by rights."""
+    """From the squared error of the clean data over its noise, which should stay below one."""
     logs = []
     for case, exercise, error in zip(cases, exercises, errors.chunk(len(cases)), strict=True):
         count = np.count_nonzero(np.broadcast_to(exercise.weights, exercise.data.shape))
