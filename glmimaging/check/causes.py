@@ -11,6 +11,7 @@ from typing import NamedTuple
 from glmimaging._base.voice import option
 from glmimaging.check import advice
 from glmimaging.check.evidence import MOST_MISFIT, Evidence
+from glmimaging.check.residuals import level_of
 from glmimaging.diagnostics.check import DOES_NOT_FIT, SIGMA_ON_BOUND
 
 MOST_CLIPPED, MOST_IMPULSES = 0.1, 0.005  # shares of the data
@@ -26,6 +27,7 @@ MOST_UNEXPLAINED_DETAIL = 1.5  # in the smoothest parts, for each unit of inferr
 # Beyond both of these, the result has peaks that the prior all but rules out.
 LARGEST_SPAN, LARGEST_SURPRISE = 3.0, 25.0
 MOST_ERROR_OF_TOTAL = 0.01
+SHALLOW = 1.0  # times the noise; a prior that is too strong errs the other way
 STRONGEST_PRIOR = 50.0  # an inferred strength's own prior cuts off at about twice this
 
 Cause = Callable[[Evidence], str | None]
@@ -140,7 +142,10 @@ def _less_noise_than_stated(evidence: Evidence) -> str | None:
                 f"correlated between pixels, {advice.of_correlation(evidence)}"
             )
         return f"{found}. {advice.new_level(evidence, level)}"
-    if evidence.misfit.most < least and not evidence.allows_for_kernel:
+    # The map of a prepared scan is set by sums of rays, since their noise is correlated.
+    is_of_sums = evidence.domain == "sinogram" and evidence.sigma_is_map
+    most = max(level_of(s.power, s.blocks).most for s in evidence.scales[: 4 if is_of_sums else 1])
+    if most < least and not evidence.allows_for_kernel:
         return (
             f"The draws leave a residual of only {evidence.misfit.estimate:.2f} times the noise, "
             f"so {advice.level_name(evidence)} is too large and detail is smoothed away. "
@@ -208,6 +213,17 @@ def _prior_too_strong(evidence: Evidence) -> str | None:
     return f"{found} {cause} Or the noise is not as stated. {advice.new_level(evidence, None)}"
 
 
+def _shallow_shadows(evidence: Evidence) -> str | None:
+    if not evidence.is_unexplained or evidence.of_deepest > -SHALLOW:
+        return None
+    return (
+        f"{advice.too_narrow(evidence)} The deepest shadows are {-evidence.of_deepest:.1f} times "
+        "the noise shallower than the other views imply, as scatter, beam hardening or a dark "
+        "level that was not taken off makes them. So dense parts come out hollow, with streaks "
+        f"between them. Give any {option('darks')}, or correct the sinogram first."
+    )
+
+
 def _wrong_measurement(evidence: Evidence) -> str | None:
     if not evidence.is_unexplained:
         return None
@@ -261,6 +277,7 @@ OF_THE_FIT: tuple[Cause, ...] = (
     _out_of_bounds,
     _wrong_total,
     _prior_too_strong,
+    _shallow_shadows,
     _wrong_measurement,
 )
 

@@ -23,6 +23,7 @@ class Evidence(NamedTuple):
     outliers: float  # the share of the residual's power that lies in outliers
     near_clipping: float  # the share of it that lies at or beside clipped values
     impulses: float  # the share of the data that is clipped and far from its neighbours
+    of_deepest: float  # the typical residual in the deepest shadows of a sinogram, or else 0
     sigma: float  # as stated or inferred; the median of a map
     sigma_is_map: bool
     sigma_is_inferred: bool

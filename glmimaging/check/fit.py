@@ -56,12 +56,11 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
 
 
 def fit_of_solution(
-    stated: Statement, mean: np.ndarray, error: np.ndarray, live: np.ndarray, place: Place
+    stated: Statement, centre: np.ndarray, spread: np.ndarray, live: np.ndarray, place: Place
 ) -> Fit:
-    """From the mean plus and minus one `error`, which tell as much as the mean's own residual."""
+    """From the outputs of the mean and of one error, whose sum and difference are two draws'."""
     likelihood, (scale, offset, *_) = stated.likelihood, stated.units
     operator = stated.observation.operator
-    centre, spread = operator(mean - offset), operator(error)
     outputs = np.stack([centre + spread, centre - spread])
     if (counted := likelihood.counts(scale)) is not None:
         fit = _fit_to_counts(stated, counted, counted.expected(outputs / scale), live, place)

@@ -15,7 +15,6 @@ from glmimaging.check.shown_noise import noise_shown
 from glmimaging.check.statement import Statement
 from glmimaging.observation.chance import scatter
 from glmimaging.operators import Identity
-from glmimaging.operators.structure import live_outputs
 from glmimaging.priors import AdaptedPrior, NetworkPrior
 from glmimaging.samplers.gains import gains_of_terms
 
@@ -66,13 +65,18 @@ def evidence_of_solution(
 ) -> tuple[Evidence, np.ndarray]:
     """The same, from planes of the scene in the user's units."""
     observation, (scale, offset, *_) = stated.observation, stated.units
-    live, place = _live(stated, observation.observed & live_outputs(observation.operator))
+    # Single precision takes the compiled kernels. A random error shows which outputs are live.
+    centre, spread = (
+        np.float64(scale) * observation.operator((each / scale).astype(np.float32))
+        for each in (mean - offset, error)
+    )
+    live, place = _live(stated, observation.observed & (spread != 0))
     low, high = stated.plan.bounds or (None, None)
     limits = -np.inf if low is None else low, np.inf if high is None else high
     sampled = _Sampled(
         live,
         place,
-        fit_of_solution(stated, mean, error, live, place),
+        fit_of_solution(stated, centre, spread, live, place),
         (mean - offset) / scale,
         float(np.mean((std / scale) ** 2)),
         stated.sigma,
@@ -100,6 +104,9 @@ def _gathered(stated: Statement, sampled: _Sampled) -> tuple[Evidence, np.ndarra
     is_outlier, by_brightness = residuals.outliers_in(some), None
     if stated.observation.domain in ("image", "sinogram"):
         by_brightness = residuals.levels_by_brightness(some[~is_outlier], clean[~is_outlier])
+    of_deepest = 0.0
+    if stated.observation.domain == "sinogram" and not stated.likelihood.camera:
+        of_deepest = float(np.median(some[np.argsort(clean)[-max(len(some) // 100, 16) :]]))
     power = float(np.square(some).sum()) or 1.0
     evidence = Evidence(
         scales=fit.scales,
@@ -110,6 +117,7 @@ def _gathered(stated: Statement, sampled: _Sampled) -> tuple[Evidence, np.ndarra
         outliers=float(np.square(some[is_outlier]).sum()) / power,
         near_clipping=float(np.square(some[is_near_clipping]).sum()) / power,
         impulses=float(is_impulse.mean()),
+        of_deepest=of_deepest,
         sigma=float(np.median(levels) if sigma.ndim else sigma),
         sigma_is_map=sigma.ndim > 0,
         sigma_is_inferred=stated.sigma_bounds is not None,

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,20 +52,37 @@ def settled_residual(
     return residual, len(norms)
 
 
+class Contradictions(NamedTuple):
+    """What no image explains of the data: the faults of the instrument's model, and its noise."""
+
+    of_data: np.ndarray
+    of_probe: np.ndarray  # what the same fit leaves of white noise of the stated level
+    count: float  # the power of that noise before the fit
+
+    @classmethod
+    def of(
+        cls,
+        operator: Operator,
+        y: np.ndarray,
+        weights: np.ndarray,
+        emphasis: np.ndarray | float = 1.0,
+    ) -> "Contradictions":
+        """An `emphasis` that evens out the data's density shortens the fits."""
+        weights = np.broadcast_to(weights, y.shape)
+        probe = np.random.default_rng(0).standard_normal(y.shape) / np.where(weights, weights, 1)
+        count, weights = np.sum((weights != 0) * np.square(emphasis)), weights * emphasis
+        own, steps = settled_residual(operator, y, weights)
+        [with_probe] = deque(islice(residuals(operator, y + probe, weights), steps), maxlen=1)
+        return cls(own.reshape(y.shape), (with_probe - own).reshape(y.shape), count)
+
+    def level(self) -> float | None:
+        """None if too little is left to tell, as when measurements are fewer than pixels."""
+        own, left_over = (inner(each, each) for each in (self.of_data, self.of_probe))
+        return math.sqrt(own / left_over) if left_over > LEAST_FREE_SHARE * self.count else None
+
+
 def unexplained_noise(
     operator: Operator, y: np.ndarray, weights: np.ndarray, emphasis: np.ndarray | float = 1.0
 ) -> float | None:
-    """The level of the noise, in units of ``1 / weights``, from the data's own contradictions.
-
-    No image explains them, so they hold the faults of the instrument's model as well as its noise.
-    A second fit, with known noise added, shows how much of any noise is left over. None if that is
-    too little, as when the measurements are fewer than the pixels. An `emphasis` that evens out
-    the data's density shortens the fits.
-    """
-    weights = np.broadcast_to(weights, y.shape)
-    probe = np.random.default_rng(0).standard_normal(y.shape) / np.where(weights, weights, 1)
-    count, weights = np.sum((weights != 0) * np.square(emphasis)), weights * emphasis
-    own, steps = settled_residual(operator, y, weights)
-    [with_probe] = deque(islice(residuals(operator, y + probe, weights), steps), maxlen=1)
-    left_over = float(np.sum((with_probe - own) ** 2))
-    return math.sqrt(inner(own, own) / left_over) if left_over > LEAST_FREE_SHARE * count else None
+    """The level of the noise, in units of ``1 / weights``, from the data's own contradictions."""
+    return Contradictions.of(operator, y, weights, emphasis).level()

@@ -6,14 +6,16 @@ import numpy as np
 
 from glmimaging.instruments import sinograms
 from glmimaging.instruments.field_of_view import empty_air
-from glmimaging.instruments.least_squares import unexplained_noise
+from glmimaging.instruments.least_squares import Contradictions
 from glmimaging.instruments.summaries import printable
+from glmimaging.observation.chance import power_bounds
 from glmimaging.operators import Operator
 
 # The error of drawing an edge on pixels, for each unit of a view's second difference. Phantoms and
 # a photograph, projected at four times the resolution, come out best with 0.03 to 0.08.
 PIXEL_ERROR = 0.05
 LARGEST_EXCESS = 2.0  # of the noise, by which the data may contradict itself and pass the check
+BLOCK = 8  # rays and views, over which scintillators and drift correlate the noise
 
 
 def ray_noise(y: np.ndarray, measured: np.ndarray | None, operator: Operator) -> np.ndarray:
@@ -37,9 +39,23 @@ def ray_noise(y: np.ndarray, measured: np.ndarray | None, operator: Operator) ->
 
     middle = len(y) // 2
     weights = np.isfinite(y[middle]) / sigma[middle]
-    excess = unexplained_noise(operator, filled[middle], weights)
-    sigma *= min(max(excess or 1, 1), LARGEST_EXCESS)
+    left = Contradictions.of(operator, filled[middle], weights)
+    of_rays = max(left.level() or 1, 1) ** 2
+    # The image rests on sums of rays. Drift adds as much to those in a shadow as to those in air.
+    drift = max(_least_power_of_sums(left) - of_rays, 0) / np.mean(weights**2)
+    sigma = np.sqrt(of_rays * sigma**2 + drift).clip(max=LARGEST_EXCESS * sigma)
     return with_median(sigma, printable(float(np.median(sigma))))
+
+
+def _least_power_of_sums(left: Contradictions) -> float:
+    from scipy.ndimage import uniform_filter
+
+    of_data, of_probe = (
+        float(np.sum(uniform_filter(each, BLOCK, mode="constant") ** 2))
+        for each in (left.of_data, left.of_probe)
+    )
+    # The probe's power counts the independent sums, and it varies by chance as the data's does.
+    return power_bounds(of_data / (of_probe or 1), of_probe / 2)[0]
 
 
 def with_median(sigma: np.ndarray, level: float) -> np.ndarray:

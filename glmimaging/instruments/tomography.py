@@ -1,5 +1,6 @@
 """From a scanner's sinogram to the arguments of `TomographyProblem`."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from glmimaging._base import errors, limits, validation, voice
 from glmimaging.instruments import faults, sinograms
 from glmimaging.instruments.back_projection import filtered_back_projection, projector
-from glmimaging.instruments.field_of_view import side_around_object
+from glmimaging.instruments.field_of_view import reach_of_shadow, side_around_object
 from glmimaging.instruments.layouts import as_slices, find_layout
 from glmimaging.instruments.ray_noise import ray_noise
 from glmimaging.instruments.rotation_axis import find_rotation_axis
@@ -140,9 +141,13 @@ def prepared_scan(
         reason = f"stripes show that the detectors' gains are off by {gains.offsets.std():.2g}"
         logarithms = -gains.offsets[of_slices].mean(axis=-1)
         mended["gains"] = Choice(np.exp(logarithms.clip(-50, 50)), "found", reason)
-    sigma = ray_noise(y, sigma, projector(angles, size, y.shape[1], axis, distance))
+    gap, tight = sinograms.largest_gap(angles, 180), size
+    if gap <= NARROWEST_WEDGE:  # empty corners would explain away what contradicts the object
+        reach = max(reach_of_shadow(each, axis) for each in sinograms.without_gaps(y) if each.any())
+        tight = min(size, 2 * math.ceil(reach) + 2) if reach < y.shape[1] / 2 - 2 else size
+    sigma = ray_noise(y, sigma, projector(angles, tight, y.shape[1], axis, distance))
     arguments |= {"sigma": sigma[of_slices], "data_range": _span(y, size, angles, axis, distance)}
-    if (gap := sinograms.largest_gap(angles, 180)) > NARROWEST_WEDGE:
+    if gap > NARROWEST_WEDGE:
         arguments |= _for_missing_wedge(y, sigma, gap)
     if values.ndim == 3:
         arguments["slice_axis"] = 0

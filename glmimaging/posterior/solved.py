@@ -42,7 +42,8 @@ def solved_posterior(
     observation, seed = likelihood.observation, validation.seed_or_fresh(settings.seed)
     units, bounds = _units(likelihood, plan), bounds_of(plan, observation)
     refiner, case = plan.prior.refiner(observation.device), _case(likelihood, units, bounds)
-    solution = Solution(refiner, case, EXTRA_ROUNDS * (observation.domain == "k-space"))
+    extra = EXTRA_ROUNDS * (observation.domain == "k-space")
+    solution = Solution(refiner, case, extra, is_steep=observation.domain == "sinogram")
     scene = _Scene(observation, solution, units, bounds, seed)
     stated = Statement(
         likelihood, plan, likelihood.level, None, units, False, unmodelled_clipping(likelihood)

@@ -11,10 +11,13 @@ from glmimaging.network.solver.evidence import Evidence
 from glmimaging.network.solver.sight import Sight
 
 _SETTLED = 1e-3  # the gain in log-density, for each pixel, at which an iteration is the last
+_SETTLED_IN_COLOUR = 1e-5  # the few smooth modes gain little, and yet show in the residual
 _OUTLYING = 100.0  # times the typical ratio of signal to noise; see `_preconditioner`
 _SHARPEST = 3000.0  # the greatest typical ratio of signal to noise that the iterations resolve
 _MOST_RELIEF = 30.0  # for weak frequencies; with more, an early stop leaves patterns in them
 _UNEVEN = 4.0  # a spread of strengths over the frequencies that is worth two FFTs an iteration
+
+_Map = Callable[[Tensor], Tensor]
 
 
 class DataStep:
@@ -51,18 +54,29 @@ class DataStep:
         averages = (self.evidence.pull(zeros) / flat).where(is_seen, 0)
         return filters.filled(averages, is_seen.float())
 
-    def solve(self, pull: Tensor, variances: Tensor, count: int | None = None) -> Tensor:
-        """With `count` iterations, or else until they gain little."""
+    def solve(
+        self,
+        pull: Tensor,
+        variances: Tensor,
+        count: int | None = None,
+        colour: Tensor | None = None,
+    ) -> Tensor:
+        """With `count` iterations, or else until they gain little.
+
+        The prior is white, or else has the power `colour` at each frequency of `rfft2`.
+        """
         precisions = variances.reciprocal()
         if self.sight.is_pointwise:
             return pull / (self.sight.flat_response + precisions)
-        precondition = self._preconditioner(variances)
+        precondition = self._preconditioner(variances, colour)
+        of_prior = precisions.mul if colour is None else _filter(precisions.sqrt(), 1 / colour)
         change, residual = torch.zeros_like(pull), pull.clone()
         direction = precondition(residual)
-        size, least_gain = _dot(residual, direction), 2 * _SETTLED * pull.numel()
+        settled = _SETTLED if colour is None else _SETTLED_IN_COLOUR
+        size, least_gain = _dot(residual, direction), 2 * settled * pull.numel()
         for index in range(last := count or self._most_iterations):
             self.iterations += 1
-            bent = torch.addcmul(self.evidence.precision_times(direction), precisions, direction)
+            bent = of_prior(direction).add_(self.evidence.precision_times(direction))
             if not (curvature := _dot(direction, bent)) > 0:
                 break
             change.add_(direction, alpha=(length := size / curvature))
@@ -75,7 +89,7 @@ class DataStep:
             direction = steepest.add_(direction, alpha=size / former)
         return change
 
-    def _preconditioner(self, variances: Tensor) -> Callable[[Tensor], Tensor]:
+    def _preconditioner(self, variances: Tensor, colour: Tensor | None) -> _Map:
         """The prior's covariance, so that stopping early leaves the unseen at the prior's mean.
 
         Bright points and strong frequencies are held back, or they would take all the iterations.
@@ -83,13 +97,17 @@ class DataStep:
         ratios = variances * self.sight.strength
         typical = _typical(ratios)
         scales = variances / (1 + ratios / (_OUTLYING * max(typical, 1)))
-        gains = 1 / (1 + min(typical, _MOST_RELIEF) * self.sight.profile)
+        of_prior = 1 if colour is None else 1 / colour
+        gains = 1 / (of_prior + min(typical, _MOST_RELIEF) * self.sight.profile)
         if gains.max() < _UNEVEN * gains.min():
             return lambda residual: scales * residual
-        roots, shape = scales.sqrt(), variances.shape[2:]
-        return lambda residual: torch.fft.irfft2(
-            torch.fft.rfft2(roots * residual).mul_(gains), shape
-        ).mul_(roots)
+        return _filter(scales.sqrt(), gains)
+
+
+def _filter(roots: Tensor, gains: Tensor) -> _Map:
+    return lambda planes: torch.fft.irfft2(
+        torch.fft.rfft2(roots * planes).mul_(gains), planes.shape[2:]
+    ).mul_(roots)
 
 
 def _typical(ratios: Tensor) -> float:

@@ -1,6 +1,7 @@
 """The posterior that the rounds arrive at, and draws of its error."""
 
 from collections import deque
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -26,17 +27,21 @@ class Solution:
     """
 
     @torch.inference_mode()
-    def __init__(self, refiner: Refiner, case: Case, extra: int) -> None:
+    def __init__(self, refiner: Refiner, case: Case, extra: int, is_steep: bool = False) -> None:
+        """Data `is_steep` if it weighs smooth errors far more than fine ones, as projections do."""
         step = case.step
         with torch.autocast(step.evidence.device.type, enabled=False):
             ((mean, variance, _, bands),) = deque(beliefs(refiner, [case], extra), maxlen=1)
+            self._step, self._bands, self._gain = step, bands, 1.0
+            self._shape, self._colour = tuple(mean.shape[2:]), None
+            if is_steep:
+                self._colour = _colour_of(self._unit(np.random.default_rng(0)).to(mean))
             # The training cares little for what the data sees well, since it errs little there.
-            mean = step(mean, _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True)))
+            slack = _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True))
+            mean = mean + step.solve(step.evidence.pull(mean), slack, colour=self._colour)
         mean = mean if case.bounds == (None, None) else mean.clamp(*case.bounds)
         if step.sight.is_pointwise:
             variance = variance.minimum(step.sight.flat_response.reciprocal())
-        self._step, self._bands, self._gain = step, bands, 1.0
-        self._fields: list[ErrorField] = []
         self.mean, self.std = mean.cpu().numpy(), variance.sqrt().cpu().numpy()
         if step.sight.is_pointwise:
             is_hole = (step.sight.flat_response == 0).all(1).cpu().numpy()
@@ -71,10 +76,24 @@ class Solution:
         return error.cpu().numpy()
 
     def _free(self, generator: np.random.Generator) -> Tensor:
-        if not self._fields:
-            self._fields = [ErrorField(each, self.std.shape[2:]) for each in self._bands.split(1)]
-        errors = np.stack([field.draw(generator) for field in self._fields])
-        return self._std * torch.from_numpy(errors).to(self._std)
+        return self._std * self._unit(generator).to(self._std)
+
+    def _unit(self, generator: np.random.Generator) -> Tensor:
+        return torch.from_numpy(np.stack([field.draw(generator) for field in self._fields]))
+
+    @cached_property
+    def _fields(self) -> list[ErrorField]:
+        return [ErrorField(each, self._shape) for each in self._bands.split(1)]
 
     def _solve(self, pull: Tensor) -> Tensor:
-        return self._step.solve(pull, self._slack / self.excess)
+        return self._step.solve(pull, self._slack / self.excess, colour=self._colour)
+
+
+def _colour_of(errors: Tensor) -> Tensor:
+    """Their power in each half octave. Taken for white, smooth errors would outlast the data."""
+    rows, columns = errors.shape[2:]
+    radii = torch.hypot(torch.fft.fftfreq(rows)[:, None], torch.fft.rfftfreq(columns))
+    bands = (-2 * radii.clamp(min=2 / min(rows, columns)).log2()).long().to(errors.device)
+    powers = torch.fft.rfft2(errors, norm="ortho").abs().square().mean((0, 1))
+    means = bands.flatten().bincount(powers.flatten()) / bands.flatten().bincount()
+    return means[bands].clamp(min=1)
