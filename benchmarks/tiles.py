@@ -118,12 +118,12 @@ def _warm_up() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["image", "stack", "workers"])
-    parser.add_argument("--megapixels", type=float, help="default: 100, or 9.4 for workers")
-    parser.add_argument("--tile", type=int, default=512, help="its side, for workers")
+    parser.add_argument("--megapixels", type=float, help="default: 100, or 9 for workers")
+    parser.add_argument("--tile", type=int, default=752, help="its side, for workers")
     arguments = parser.parse_args()
     print(common.hardware("cpu"))
     if arguments.what == "workers":
-        rows = workers(arguments.megapixels or 9.4, arguments.tile)
+        rows = workers(arguments.megapixels or 9, arguments.tile)
         common.print_table("Workers", ["Workers", "Seconds", "Speed-up", "Same result"], rows)
         return
     header = ["Megapixels", "Tiles", "Peak, GiB", "Ratio", "Processor µs for each", "Ratio"]

@@ -12,13 +12,13 @@ MOST_MARKERS = 3  # different ones at each end
 RARE = 0.1  # a share of a line of pixels
 
 
-def without_blanks(observation: Observation) -> Observation:
+def without_blanks(observation: Observation, may_be_padded: bool = True) -> Observation:
     """For data that is pictures plus noise."""
     shape = observation.values.shape
     planes, observed = (a.reshape(-1, *shape[-2:]) for a in (observation.values, observation.mask))
     padding, markers = np.zeros((2, *planes.shape), bool)
     for index, (plane, seen) in enumerate(zip(planes, observed, strict=True)):
-        padding[index] = _padding(plane) & seen
+        padding[index] = may_be_padded and padding_of(plane) & seen
         if (counted := seen & ~padding[index]).any():
             markers[index] = _markers(plane, plane[counted]) & seen
     padding = (padding & ~markers).reshape(shape)
@@ -54,7 +54,7 @@ def _limit(values: np.ndarray) -> float:
     return limit
 
 
-def _padding(plane: np.ndarray) -> np.ndarray:
+def padding_of(plane: np.ndarray) -> np.ndarray:
     """Whole rows and columns of one value at the edges, which the noisy picture inside lacks.
 
     The margin of a clean page and a ground that is clipped have their value inside too.

@@ -185,7 +185,10 @@ def _as_pictures(
     leaves_noise = problem.sigma is None and (problem.noise is None or is_auto(problem.noise))
     is_open = leaves_noise or is_auto(problem.prior) or isinstance(problem.prior, NetworkPrior)
     if is_open and is_made_of_pictures(observation):
-        whole, observation = observation, without_blanks(observation)
+        whole, observation = (
+            observation,
+            without_blanks(observation, earlier.value("padding", True)),
+        )
         if count := int(np.count_nonzero(whole.mask) - np.count_nonzero(observation.mask)):
             reason = "so many values are markers or padding, and count as unobserved"
             choices["blanks"] = Choice(count, "found", reason)

@@ -78,17 +78,29 @@ def test_the_exact_sampler_gives_the_same_in_tiles(narrow_margins, command, opti
 
 
 @pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
-def test_a_scan_is_reconstructed_slice_by_slice_in_one_geometry(monkeypatch):
+def test_the_network_deblurs_the_same_in_tiles():
+    clean = np.hstack([CLEAN[:128], CLEAN[32:, :64]])
+    y = np.random.default_rng(1).normal(ndimage.gaussian_filter(clean, 1), 0.02)
+    tiled, whole = (gi.restore(y, "deblur", kernel="gaussian:1", tile=t) for t in (128, "none"))
+    assert (len(tiled.tiles), tiled.prior.describe()) == (2, "a network")
+    assert tiled.psnr(clean) == pytest.approx(whole.psnr(clean), abs=0.05)
+    assert rms((tiled.mean - whole.mean) / whole.std) < 0.15
+    assert rms(np.log(np.asarray(tiled.std) / whole.std)[:, 120:136]) < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize("options", [{}, {"prior": "gaussian", "samples": 32}])
+def test_a_scan_is_reconstructed_slice_by_slice_in_one_geometry(monkeypatch, options):
     angles = np.arange(0, 180, 6.0)
     shadow = detector_sinogram(18, angles, 24, 12.2).T / 20
     counts = RNG.poisson(4000 * np.exp(-shadow[:, None] * np.linspace(0.6, 1, 6)[:, None]))
     with h5py.File("scan.h5", "w") as file:
         file["exchange/data"], file["exchange/theta"] = counts, angles
         file["exchange/data_white"] = np.full((2, 6, 24), 4000)
-    whole = gi.restore("scan.h5", "tomography", prior="gaussian", samples=32)
+    whole = gi.restore("scan.h5", "tomography", **options)
     monkeypatch.setattr(inputs, "MOST_READ_AT_ONCE", 100)
     monkeypatch.setattr(sample, "MOST_VALUES", 100)
-    tiled = gi.restore("scan.h5", "tomography", prior="gaussian", samples=32, tile=2, out="out")
+    tiled = gi.restore("scan.h5", "tomography", **options, tile=2, out="out")
     assert [tile.box[0] for tile in tiled.tiles] == [slice(0, 2), slice(2, 4), slice(4, 6)]
     assert tiled.plan.rotation_axis == pytest.approx(12.2, abs=0.1)
     assert rms((tiled.mean - whole.mean) / whole.std) < 0.5
@@ -98,7 +110,7 @@ def test_a_scan_is_reconstructed_slice_by_slice_in_one_geometry(monkeypatch):
 def test_a_large_input_is_tiled_unasked_and_is_not_read_whole(monkeypatch):
     monkeypatch.setattr(inputs, "MOST_READ_AT_ONCE", 100)
     monkeypatch.setattr(limit, "MOST_AT_ONCE", 100)
-    monkeypatch.setattr(margins, "MOST_FOR_CHAINS", 2 * 32 * 32)
+    monkeypatch.setattr(margins, "MOST_VALUES", 2 * 32 * 32)
     movie = NOISY.reshape(-1, 32, 32)[:6]
     with h5py.File("movie.h5", "w") as file:
         file["a"] = movie
@@ -132,6 +144,19 @@ def test_tiles_with_no_data_are_as_unsure_as_the_scene_is_varied(narrow_margins)
     labels = np.zeros(y.shape, int)
     labels[:4, -4:] = 1
     assert post.measure(labels)["determined"] == [0]
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize("options", [{}, {"sigma": 0.05}])
+@pytest.mark.parametrize("is_padding", [False, True])
+def test_a_flat_part_is_padding_in_all_tiles_or_in_none(monkeypatch, is_padding, options):
+    monkeypatch.setattr(margins, "MARGIN", 16)
+    monkeypatch.setattr(margins, "UNDER_A_FOUND_MAP", 16)
+    y = NOISY[:96, :96].copy()
+    y[40:, 0 if is_padding else 40 :] = 0  # or else a stitched mosaic lacks a corner
+    for tile in (32, "none"):
+        std = np.asarray(gi.restore(y, **options, tile=tile).std[56:, 56:])
+        assert ((std > 0.05) == is_padding).all()  # only what was not seen is less sure than data
 
 
 def test_a_failed_tile_fails_the_whole_and_is_named(narrow_margins):

@@ -11,14 +11,15 @@ from glmimaging.priors import NetworkPrior
 from glmimaging.tiles.tiling import Tiling
 
 # In pixels of the result. A volume's voxel has more neighbours, and so is told less by far ones.
-IN_A_PICTURE, IN_A_VOLUME = 64, 8
+IN_A_PICTURE, IN_A_SLICE, IN_A_VOLUME = 64, 16, 8
 MARGIN, FRAMES, LINKED = 40, 7, "ZQTLP"  # how far the denoiser looks, and along which axis
 # Tiles may differ by a tenth in the noise that they find, so they fade into each other slowly.
 UNDER_A_FOUND_MAP = 96
 GRID = 16  # of a picture's cuts: the network's blocks, also of a mosaic's colours, and TIFF's
 LONGEST_SIDE = 1024  # with the margins
-# The values in a tile with its margins. The network works on one picture of a stack at a time.
-MOST_FOR_CHAINS, MOST_FOR_NETWORK, MOST_FOR_DENOISER = 2**21, 2**22, 2**23
+# In a tile with its margins. A smaller one of a volume would be nearly all margin under the
+# network, and the denoiser works on one picture of a stack at a time.
+MOST_VALUES, MOST_OF_A_VOLUME, MOST_FOR_DENOISER = 2**21, 2**22, 2**23
 
 
 def margins_for(plan: Plan) -> Shape:
@@ -28,7 +29,7 @@ def margins_for(plan: Plan) -> Shape:
     if not isinstance(plan.prior, NetworkPrior):
         of_space = IN_A_PICTURE if len(space) == 2 else IN_A_VOLUME
     elif not _only_denoises(plan):
-        of_space = IN_A_PICTURE
+        of_space = IN_A_PICTURE if len(space) == 2 else IN_A_SLICE
     else:
         of_space, space = MARGIN * (2 if plan.value("bayer") else 1), space[-2:]
         if np.ndim(plan.value("sigma")) and "sigma" in plan.found:
@@ -53,7 +54,7 @@ def axis_of_frames(letters: str, shape: Shape) -> int | None:
 def tiling_for(data: Shape, result: Shape, plan: Plan, side: int | None) -> Tiling:
     """Of the result, with cuts between the data's pixels. `side` is that of a tile, if stated."""
     if plan.command == "tomography":
-        slices = side or max(1, MOST_FOR_CHAINS // max(map(math.prod, (data[1:], result[1:]))))
+        slices = side or max(1, MOST_VALUES // max(map(math.prod, (data[1:], result[1:]))))
         return Tiling(result, (slices, *result[1:]), (0, 0, 0))
     factors, letters = np.array(result) // data, plan.axes
     plain = [axis for axis, letter in enumerate(letters) if letter not in "CS"][-2:]
@@ -104,8 +105,10 @@ def _only_denoises(plan: Plan) -> bool:
 
 def _most_values(plan: Plan) -> int:
     if not isinstance(plan.prior, NetworkPrior):
-        return MOST_FOR_CHAINS
-    return MOST_FOR_DENOISER if _only_denoises(plan) else MOST_FOR_NETWORK
+        return MOST_VALUES
+    if _only_denoises(plan):
+        return MOST_FOR_DENOISER
+    return MOST_OF_A_VOLUME if sum(letter in SPACE for letter in plan.axes) > 2 else MOST_VALUES
 
 
 def _rounded_up(values: np.ndarray, steps: np.ndarray) -> np.ndarray:

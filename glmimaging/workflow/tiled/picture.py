@@ -15,7 +15,7 @@ from glmimaging.workflow.companions import aligned, is_map, map_of, stated_mask
 from glmimaging.workflow.inputs import in_grey, other_axes, space_of
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.planning import Run, planned_run
-from glmimaging.workflow.tiled.sample import Runs, brightest_place, gathered, sample_of
+from glmimaging.workflow.tiled.sample import Runs, brightest_place, gathered, is_padded, sample_of
 from glmimaging.workflow.tiled.whole import Part, Sampled
 
 MAPS = ("sigma", "background", "exposure")
@@ -38,7 +38,7 @@ class WholePicture:
 
     def sampled(self) -> Sampled:
         image, centre = self._image, brightest_place(self._image)
-        data, options = self._taken(sample_of(image, centre, in_one_piece=False))
+        data, options = self._taken(runs := sample_of(image, centre, in_one_piece=False))
         seen = data.data[self._observed(data.data, options)].real
         scene = (float(seen.mean()), float(seen.std())) if seen.size else (0.0, 0.0)
         earlier = Plan()
@@ -53,7 +53,8 @@ class WholePicture:
             run = replace(run, plan=run.plan.adding(grey=Choice(True)))
         sizes = zip(image.shape, run.layout.shape, data.shape, strict=True)
         shape = tuple(size * result // own for size, result, own in sizes)
-        return Sampled(run, run.options, image.shape, shape, scene)
+        has_padding = options.command == "denoise" and is_padded(image, runs)
+        return Sampled(run, run.options, image.shape, shape, scene, has_padding)
 
     def part(self, box: Box, run: Run, options: Options) -> Part:
         """The sample's measurement serves every tile, so a kernel is prepared or found once."""

@@ -13,6 +13,7 @@ from glmimaging._base.arrays import Shape
 from glmimaging._base.boxes import Box, slabs
 from glmimaging.image import SPACE, Image
 from glmimaging.io.lazy import loaded
+from glmimaging.observation.blanks import padding_of
 from glmimaging.workflow.tiled.margins import GRID
 
 Runs = Sequence[Sequence[slice]]
@@ -20,6 +21,7 @@ Runs = Sequence[Sequence[slice]]
 MOST_VALUES, MOST_IN_A_PLANE, LEAST_IN_A_PLANE = 2**21, 2**20, 2**16
 MOST_RUNS, SHORTEST_IN_A_PLANE, SHORTEST_IN_DEPTH = 4, 96, 8
 LEAST_DEPTH, MOST_DEPTH, MOST_CHANNELS = 16, 64, 8
+COARSE_SIDE = 256
 STRIDE, BLOCK = 4, 8  # the search for light looks at so many pixels, so far apart, at a time
 
 
@@ -74,6 +76,18 @@ def brightest_place(image: Image) -> Shape:
             place[plane] = (place[plane] + 0.5) * (rows, columns)
             best = light.max(), tuple(((place + [span.start for span in box]) * steps).tolist())
     return best[1]
+
+
+def is_padded(image: Image, runs: Runs) -> bool:
+    """Whether any plane of a sample is blank or has padding, as a coarse grid over it shows."""
+    plane = _plane(image)
+    values = image.values
+    for axis, own in enumerate(runs):
+        coarse = np.unique(np.linspace(0, image.shape[axis] - 1, COARSE_SIDE).astype(int))
+        values = np.take(values, coarse if axis in plane else np.r_[*own], axis)
+    planes = np.moveaxis(loaded(values), plane, (-2, -1))
+    planes = planes.reshape(-1, *planes.shape[-2:])
+    return any(each.min() == each.max() or padding_of(each).any() for each in planes)
 
 
 def _plane(image: Image) -> list[int]:

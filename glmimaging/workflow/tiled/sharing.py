@@ -70,6 +70,9 @@ def shared_by(tiling: Tiling, sampled: Sampled) -> Shared:
     if own:
         reason = "they vary from place to place, so each tile has its own"
         choices["of_each_tile"] = Choice(tuple(own), "found", reason)
+    if not sampled.is_padded and max(_counts_in_space(tiling, plan)[-2:]) > 1:
+        reason = "the whole has none, so what is flat at a tile's edge is data"
+        choices["padding"] = Choice(False, "found", reason)
     choices["whole_shape"] = Choice(tiling.shape, "default", "it follows from that of the data")
     # A mistake was refused in the sample, and what looks like one in a tile only fails its check.
     elsewhere: dict[str, Any] = dict.fromkeys(("checkpoint", "scheduler", "out", "ground_truth"))
@@ -93,5 +96,9 @@ def _with_inferred(
 
 def _is_bounded_within(tiling: Tiling, plan: Plan) -> bool:
     """Whether a rule for what lies beyond the frame would be applied at a cut."""
-    cut = (letter for letter, count in zip(plan.axes, tiling.counts, strict=True) if count > 1)
-    return plan.value("boundary", "unknown") != "unknown" and any(each in SPACE for each in cut)
+    has_rule = plan.value("boundary", "unknown") != "unknown"
+    return has_rule and max(_counts_in_space(tiling, plan)) > 1
+
+
+def _counts_in_space(tiling: Tiling, plan: Plan) -> list[int]:
+    return [n for letter, n in zip(plan.axes, tiling.counts, strict=True) if letter in SPACE]

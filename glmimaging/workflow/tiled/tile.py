@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glmimaging._base import errors, voice
-from glmimaging._base.arrays import Shape
+from glmimaging._base.arrays import Shape, to_numpy
 from glmimaging._base.boxes import box_in_words, within
 from glmimaging.plan import Choice, Plan
 from glmimaging.priors import NetworkPrior
@@ -18,6 +18,8 @@ from glmimaging.workflow.planning import planned_run
 from glmimaging.workflow.tiled.margins import axis_of_frames
 from glmimaging.workflow.tiled.sharing import NOISE
 from glmimaging.workflow.tiled.whole import Part
+
+SURE = 1e-4  # of the scene's spread: about the network's std where it finds no noise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,34 +35,42 @@ class Job:
     def run(self) -> bytes:
         """The content of the tile's file."""
         value, (typical, spread) = self.part.only_value, self.scene
-        is_network = isinstance(self.plan.value("prior"), NetworkPrior)
-        # A model that is stated in full is sampled as it stands, as in a whole image.
-        takes_blanks = is_network or not {"noise", "prior"} <= self.plan.keys() - {*self.plan.found}
         if value is not None and math.isnan(value):
             return packed_blank(typical, spread, value, self.data_shape)
-        if value is not None and takes_blanks:
-            return packed_blank(value, math.hypot(spread, value - typical), value, self.data_shape)
+        # A model that is stated in full is sampled as it stands, as in a whole image.
+        is_stated = {"noise", "prior"} <= self.plan.keys() - {*self.plan.found}
         with voice.speaking_to(self.reader), errors.unspoken():
             try:
-                return packed(self._restored(is_network), self.tiling, self.number)
+                if value is None or (is_stated and not self._is_network):
+                    return packed(self._restored(), self.tiling, self.number)
+                return packed_blank(value, self._std_of_flat(value), value, self.data_shape)
             except ValueError as error:
                 place = box_in_words(self.tiling.own(self.number))
                 raise ValueError(f"in the tile {place}, {error}") from error
 
-    def _restored(self, is_network: bool) -> Samples:
+    @property
+    def _is_network(self) -> bool:
+        return isinstance(self.plan.value("prior"), NetworkPrior)
+
+    def _std_of_flat(self, value: float) -> float:
+        """As the tiles around it have it in their flat parts. Its check would only miss noise."""
+        typical, spread = self.scene
+        if self.plan.value("padding", True):
+            return math.hypot(spread, value - typical)
+        if "of_each_tile" in self.plan:  # it shows no noise, and nothing to adapt a prior to
+            return SURE * spread
+        return float(np.median(to_numpy(self._under(self.plan).std)))
+
+    def _restored(self) -> Samples:
         try:
             result = self._under(self.plan)
         except ValueError:
-            if not (is_network and "prior" in self.plan.found):
+            if not (self._is_network and "prior" in self.plan.found):
                 raise
             return self._under(self._without("prior"))  # the network refuses sparse data
-        if (
-            is_network
-            and result.check.passed is False
-            and {"noise", "outlook"} & {*self.plan.found}
-        ):
+        if self._is_network and result.check.passed is False and "noise" in self.plan.found:
             # The sample may have missed a field with another exposure.
-            again = self._under(self._without(*NOISE, "outlook"))
+            again = self._under(self._without(*NOISE))
             return again if again.check.passed else result
         return result
 

@@ -24,6 +24,7 @@ class Sampled(NamedTuple):
     data_shape: Shape  # with the axes of the result
     result_shape: Shape
     scene: tuple[float, float]  # its mean and its spread, which is all that is known of a gap
+    is_padded: bool = True  # False if it is known that flat parts of it are data
 
 
 class Whole(Protocol):
