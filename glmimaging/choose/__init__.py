@@ -63,7 +63,7 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
     plan = plan.adding(prior=Choice(prior, choice.source, choice.reason))
     is_learned = isinstance(prior, NetworkPrior)
     if is_learned and likelihood.is_inferred:
-        plan = plan.adding(sigma=level_for_solver(likelihood))
+        plan = plan.adding(sigma=level_for_solver(likelihood, plan.data_range))
     if plan.saturation is None and not plan.insist:
         find = saturation_for_solver if is_learned else found_saturation
         if saturation := earlier.get("saturation") or find(likelihood):

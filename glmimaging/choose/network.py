@@ -62,9 +62,9 @@ def network_for(observation: Observation, stated: Plan) -> NetworkPrior | None:
     return NetworkPrior() if is_open and not reason else None
 
 
-def level_for_solver(likelihood: Likelihood) -> Choice:
+def level_for_solver(likelihood: Likelihood, scale: float) -> Choice:
     """In the place of a sigma that chains would infer."""
-    observation, level = likelihood.observation, float(likelihood.level)
+    observation, level = likelihood.observation, likelihood.inferred_level(scale).estimate
     if observation.is_direct:
         level = min(level, sigma_among_gaps(observation))
     level = rounded(max(level, least_sigma(observation) / 100))

@@ -95,7 +95,7 @@ def test_a_photograph_is_not_taken_for_a_sky(counts):
 
 
 def test_faint_counts_beside_a_dark_shape_are_not_taken_for_stars():
-    assert chosen_for(2 * photograph(128)).parameters()["peaks"] is None
+    assert isinstance(chosen_for(2 * photograph(128)), gi.NetworkPrior)
 
 
 def test_a_sky_can_be_saved_resumed_and_averaged(tmp_path, monkeypatch):
