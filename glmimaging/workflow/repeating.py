@@ -6,6 +6,7 @@ import numpy as np
 
 from glmimaging._base import voice
 from glmimaging.plan import Plan
+from glmimaging.priors import NetworkPrior
 from glmimaging.workflow import large
 from glmimaging.workflow.options import Options
 
@@ -18,7 +19,7 @@ def chosen_options(plan: Plan, options: Options) -> list[str]:
     found = found_of_scanners(plan) | _of_noise(plan, options)
     found |= {name: plan[name].value for name in ("saturation", "data_range") if name in plan.found}
     if "prior" in quick:
-        quick["prior"] = large.PRIOR
+        quick["prior"] = "network" if isinstance(plan.prior, NetworkPrior) else "tv"
     lines = {"chose": found, "to save time, chose": quick}
     separator = " " if voice.current() == "command" else ", "
     return [
