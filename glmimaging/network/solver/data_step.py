@@ -44,6 +44,10 @@ class DataStep:
         if self.evidence.follow(mean):
             self.sight = Sight.of(self.evidence)
 
+    def soften(self, variance: float) -> None:
+        self.evidence.soften(variance)
+        self.sight = Sight.of(self.evidence)
+
     def back_projection(self) -> Tensor:
         """Each pixel's weighted average of the data that sees it, with holes filled smoothly."""
         flat = self.sight.flat_response

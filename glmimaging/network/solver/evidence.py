@@ -31,15 +31,26 @@ class Evidence:
         self._data, self._weights = (
             self._held(np.broadcast_to(each, operator.out_shape)) for each in (data, weights)
         )
-        self._weights_given = weights_given
+        self._weights_given, self._added = weights_given, 0.0
 
     def follow(self, scene: Tensor) -> bool:
         """Takes the noise that this scene would have. False if the noise is fixed."""
         if self._weights_given is None:
             return False
         clean = to_numpy(self.operator.apply(self._operand(scene)))[0]
-        self._weights = self._held(np.broadcast_to(self._weights_given(clean), clean.shape))
+        weights = self._held(np.broadcast_to(self._weights_given(clean), clean.shape))
+        self._weights = weights / (1 + self._added * weights)
         return True
+
+    def soften(self, variance: float) -> None:
+        """From now on, every datum has this much more noise."""
+        self._added, self._weights = variance, self._weights / (1 + variance * self._weights)
+
+    def misfit(self, scene: Tensor) -> tuple[float, float]:
+        """The residual's mean square in units of the noise, and in those of the data."""
+        squares = self._weights * (self._data - self.operator.apply(self._operand(scene))) ** 2
+        total = float(squares.sum())
+        return total / float((self._weights > 0).sum()), total / float(self._weights.sum())
 
     def precision_times(self, scene: Tensor) -> Tensor:
         """AᵀW A x."""

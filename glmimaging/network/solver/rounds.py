@@ -38,6 +38,8 @@ class Belief(NamedTuple):
     level: Tensor
     """Of the round's input."""
     bands: Tensor
+    fitted: Tensor
+    """What the data step made of the mean, whatever the bounds."""
 
 
 def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator[Belief]:
@@ -94,7 +96,7 @@ def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator
             # A pixel that is measured by itself is known at least as well as its datum.
             own = torch.cat([c.step.sight.flat_response * c.step.sight.is_pointwise for c in cases])
             mean, variance = bounded(values), 1 / (1 / variance + own / 2)
-        yield Belief(mean, variance, level, revision.bands)
+        yield Belief(mean, variance, level, revision.bands, values)
         level, former = (_widened(error) + noise).sqrt(), level
 
 

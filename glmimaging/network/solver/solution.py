@@ -1,6 +1,5 @@
 """The posterior that the rounds arrive at, and draws of its error."""
 
-from collections import deque
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +9,9 @@ from torch import Tensor
 from glmimaging.network import filters
 from glmimaging.network.draws import ErrorField
 from glmimaging.network.holes import least_std
+from glmimaging.network.solver.finishing import last_belief
 from glmimaging.network.solver.refiner import Refiner
-from glmimaging.network.solver.rounds import Case, beliefs
+from glmimaging.network.solver.rounds import Case
 
 _LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the training went
 _SLACK = 0.7  # of a pixel's variance: the data takes over the parts that it knows better than that
@@ -31,7 +31,7 @@ class Solution:
         """Data `is_steep` if it weighs smooth errors far more than fine ones, as projections do."""
         step = case.step
         with torch.autocast(step.evidence.device.type, enabled=False):
-            ((mean, variance, _, bands),) = deque(beliefs(refiner, [case], extra), maxlen=1)
+            mean, variance, _, bands, _ = last_belief(refiner, case, extra)
             self._step, self._bands, self._gain = step, bands, 1.0
             self._shape, self._colour = tuple(mean.shape[2:]), None
             if is_steep:

@@ -65,7 +65,7 @@ def losses(
     sights = [case.step.sight for case in cases]
     weights = weights * torch.cat([(s.coverage + s.is_pointwise).clamp(0.1, 1) for s in sights])
     of_means, of_variances = [], []
-    for mean, variance, level, _ in rounds:
+    for mean, variance, level, *_ in rounds:
         error = mean - truth
         relative = capped(weights * error.square(), 60).mean((1, 2, 3))
         of_means.append((relative + _ERROR_FLOOR).log().mean())
