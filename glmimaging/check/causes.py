@@ -130,6 +130,8 @@ def _noise_shared_by_colours(evidence: Evidence) -> str | None:
 def _less_noise_than_stated(evidence: Evidence) -> str | None:
     noise = None if evidence.has_heavy_tails else evidence.data_noise
     least = LEAST_MISFIT_OF_HEAVY_TAILS if evidence.has_heavy_tails else LEAST_MISFIT
+    if evidence.is_learned:  # its residual lacks what a draw's own error would add
+        least *= 1 - evidence.scales[0].spread
     if noise is not None and noise.overall.most < LEAST_NOISE:
         level = noise.overall.estimate
         found = (

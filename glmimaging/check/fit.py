@@ -56,21 +56,34 @@ def fit_of_draws(stated: Statement, outcome: Outcome, live: np.ndarray, place: P
 
 
 def fit_of_solution(
-    stated: Statement, centre: np.ndarray, spread: np.ndarray, live: np.ndarray, place: Place
+    stated: Statement,
+    centre: np.ndarray,
+    spread: np.ndarray,
+    excess: float,
+    live: np.ndarray,
+    place: Place,
 ) -> Fit:
     """From the outputs of the mean and of one error, whose sum and difference are two draws'."""
     likelihood, (scale, offset, *_) = stated.likelihood, stated.units
     operator = stated.observation.operator
-    outputs = np.stack([centre + spread, centre - spread])
     if (counted := likelihood.counts(scale)) is not None:
-        fit = _fit_to_counts(stated, counted, counted.expected(outputs / scale), live, place)
+        expected = counted.expected(centre / scale)
+        # The true errors of faint light are far from Gaussian, and never take all of it away.
+        change = (counted.expected((centre + spread) / scale) - expected).clip(
+            -expected / 2, expected / 2
+        )
+        fit = _fit_to_counts(
+            stated, counted, np.stack([expected + change, expected - change]), live, place
+        )
     else:
-        drawn = likelihood.signal - outputs
+        drawn = likelihood.signal - np.stack([centre + spread, centre - spread])
         if offset:
             drawn -= operator(np.full(operator.in_shape, offset))
         if whitening := likelihood.whitening:
             drawn = whitening.transform()(drawn) / whitening.spread
-        fit = _fit_to_residuals(stated, (drawn / stated.sigma).astype(np.float32), live, place)
+        drawn /= stated.sigma
+        drawn /= np.clip(np.mean(drawn[:, live] ** 2), 1, excess) ** 0.5
+        fit = _fit_to_residuals(stated, drawn.astype(np.float32), live, place)
     # Two opposite draws differ twice as much as independent ones.
     return fit._replace(scales=[each._replace(spread=each.spread / 2) for each in fit.scales])
 

@@ -12,7 +12,7 @@ from glmimaging.check.causes import LARGEST_SPAN
 from glmimaging.check.evidence import Evidence
 from glmimaging.check.fit import Fit, Place, fit_of_draws, fit_of_solution
 from glmimaging.check.shown_noise import noise_shown
-from glmimaging.check.statement import Statement
+from glmimaging.check.statement import Solved, Statement
 from glmimaging.observation.chance import scatter
 from glmimaging.operators import Identity
 from glmimaging.priors import AdaptedPrior, NetworkPrior
@@ -60,15 +60,14 @@ def evidence_of_chains(stated: Statement, outcome: Outcome) -> tuple[Evidence, n
     return _gathered(stated, sampled)
 
 
-def evidence_of_solution(
-    stated: Statement, mean: np.ndarray, std: np.ndarray, error: np.ndarray
-) -> tuple[Evidence, np.ndarray]:
-    """The same, from planes of the scene in the user's units."""
+def evidence_of_solution(stated: Statement, solved: Solved) -> tuple[Evidence, np.ndarray]:
+    """The same for the network's posterior."""
+    mean, std, noise, excess = solved
     observation, (scale, offset, *_) = stated.observation, stated.units
     # Single precision takes the compiled kernels. A random error shows which outputs are live.
     centre, spread = (
         np.float64(scale) * observation.operator((each / scale).astype(np.float32))
-        for each in (mean - offset, error)
+        for each in (mean - offset, noise)
     )
     live, place = _live(stated, observation.observed & (spread != 0))
     low, high = stated.plan.bounds or (None, None)
@@ -76,7 +75,7 @@ def evidence_of_solution(
     sampled = _Sampled(
         live,
         place,
-        fit_of_solution(stated, centre, spread, live, place),
+        fit_of_solution(stated, centre, spread, excess, live, place),
         (mean - offset) / scale,
         float(np.mean((std / scale) ** 2)),
         stated.sigma,

@@ -9,7 +9,7 @@ from glmimaging.chains.driver import Outcome
 from glmimaging.check.causes import judge
 from glmimaging.check.estimates import risk_of_mean
 from glmimaging.check.gathering import evidence_of_chains, evidence_of_solution
-from glmimaging.check.statement import Statement
+from glmimaging.check.statement import Solved, Statement
 from glmimaging.diagnostics import ModelCheck
 
 
@@ -30,13 +30,9 @@ def check_model(
 
 
 def check_solution(
-    stated: Statement,
-    mean: np.ndarray,
-    std: np.ndarray,
-    error: np.ndarray,
-    contradictions: Sequence[str],
+    stated: Statement, solved: Solved, contradictions: Sequence[str]
 ) -> tuple[ModelCheck, np.ndarray]:
-    """The same for planes of the scene in the user's units. `error` is a draw less the mean."""
-    evidence, residual = evidence_of_solution(stated, mean, std, error)
+    """The same for the network's posterior."""
+    evidence, residual = evidence_of_solution(stated, solved)
     findings = judge(evidence, contradictions, converged=True)
     return ModelCheck(findings.passed, findings.message, evidence.misfit.estimate), residual

@@ -65,6 +65,15 @@ class Statement(NamedTuple):
         return operator.H(y.astype(np.float64)) if is_isometry else None
 
 
+class Solved(NamedTuple):
+    """The network's posterior, as planes of the scene in the user's units."""
+
+    mean: np.ndarray
+    std: np.ndarray
+    noise: np.ndarray  # the part of one draw's error that the data's noise has made
+    excess: float  # the solves resolve no less than so many times the noise's variance
+
+
 def unmodelled_clipping(likelihood: Likelihood) -> Clipping | None:
     observation, counted = likelihood.observation, likelihood.counted
     find = partial(find_clipping, observation.y, counts=likelihood.camera is not None)

@@ -9,7 +9,7 @@ import numpy as np
 from glmimaging._base import validation
 from glmimaging.chains.settings import Settings
 from glmimaging.check.run import check_solution
-from glmimaging.check.statement import Statement, unmodelled_clipping
+from glmimaging.check.statement import Solved, Statement, unmodelled_clipping
 from glmimaging.noise import Likelihood
 from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
@@ -48,7 +48,8 @@ def solved_posterior(
     stated = Statement(
         likelihood, plan, likelihood.level, None, units, False, unmodelled_clipping(likelihood)
     )
-    check, residual = check_solution(stated, scene.mean, scene.std, scene.error, contradictions)
+    solved = Solved(scene.mean, scene.std, scene.noise, solution.excess)
+    check, residual = check_solution(stated, solved, contradictions)
     sigma = float(np.median(likelihood.level))
     result = gaussian_result(observation, *scene.moments(), scene, seed, sigma, settings, device)
     result.check = check
@@ -121,7 +122,8 @@ class _Scene:
         self._gives_pixel_means = observation.gives_pixel_means
         self.mean = units.offset + self._in_units(solution.mean)
         self.std = self._in_units(solution.std)
-        self.error = self._in_units(solution.calibrate(np.random.default_rng([seed, 0])))
+        first = solution.calibrate(np.random.default_rng([seed, 0]))
+        self.error, self.noise = map(self._in_units, first)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the image, in the user's layout."""

@@ -38,6 +38,7 @@ class Solution:
                 self._colour = _colour_of(self._unit(np.random.default_rng(0)).to(mean))
             # The training cares little for what the data sees well, since it errs little there.
             slack = _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True))
+            slack /= step.excess(slack)
             mean = mean + step.solve(step.evidence.pull(mean), slack, colour=self._colour)
         mean = mean if case.bounds == (None, None) else mean.clamp(*case.bounds)
         if step.sight.is_pointwise:
@@ -53,17 +54,20 @@ class Solution:
         self.excess = step.excess(self._slack)
 
     @torch.inference_mode()
-    def calibrate(self, generator: np.random.Generator) -> np.ndarray:
-        """Makes up for the variance that the data step takes away, and gives one error."""
+    def calibrate(self, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Makes up for the variance that the data step takes away.
+
+        Gives one error, and the part of it that is the noise's.
+        """
         if self._step.sight.is_pointwise:
-            return self.error(generator)
+            return (error := self.error(generator)), error
         evidence, free = self._step.evidence, self._free(generator)
         unseen = free - self._solve(evidence.precision_times(free))
         noise = self._solve(evidence.pull_of_noise(generator))
         of_unseen, of_noise = ((each / self._std).square().mean() for each in (unseen, noise))
         gain = float(((1 - of_noise).clamp(min=0) / of_unseen).sqrt().nan_to_num(1))
         self._gain = min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN)
-        return (self._gain * unseen + noise).cpu().numpy()
+        return (self._gain * unseen + noise).cpu().numpy(), noise.cpu().numpy()
 
     @torch.inference_mode()
     def error(self, generator: np.random.Generator) -> np.ndarray:
