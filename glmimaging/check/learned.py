@@ -12,6 +12,9 @@ import numpy as np
 import scipy.fft
 
 from glmimaging._base import voice
+from glmimaging.check import advice, causes
+from glmimaging.check.data_noise import noise_in_data
+from glmimaging.check.statement import unmodelled_clipping
 from glmimaging.diagnostics import ModelCheck
 from glmimaging.diagnostics.check import DOES_NOT_FIT
 from glmimaging.network.colour import cosine_power
@@ -70,6 +73,8 @@ def check_network(
 
     ratios = _error_ratios(z, share, level, restored)
     faults = [*contradictions, *_faults_of_level(restored.level_ratio, misfit)]
+    if restored.is_stated and not faults:
+        faults += _faults_of_stated_noise(likelihood, restored.level)
     if _pattern(likelihood, residual * counts) > MOST_PATTERN * share.mean():
         faults.append(_unlike_training("holds a regular pattern"))
     elif np.mean(z**2) > 0.3 and np.mean(z**4) < LEAST_KURTOSIS * np.mean(z**2) ** 2:
@@ -107,6 +112,23 @@ def _error_ratios(
     doubt = Z_90 * math.hypot(by_chance, 2 * of_level, 0.1 * variance)
     least, best, most = (math.sqrt(max(error + k * doubt, 0) / variance) for k in (-1, 0, 1))
     return least, best, most
+
+
+def _faults_of_stated_noise(likelihood: Likelihood, level: np.ndarray) -> Iterator[str]:
+    """Those that leave its level right. The network would have allowed for them by itself."""
+    y, clipping = likelihood.observation.values, unmodelled_clipping(likelihood)
+    ceiling = clipping.ceiling if clipping else None
+    if clipping and ceiling is not None and clipping.shares[ceiling] >= causes.MOST_CLIPPED:
+        yield advice.clipping_advice(clipping)
+    elif likelihood.is_independent and not (clipping or likelihood.camera):
+        shown = noise_in_data(y, level, np.broadcast_to(likelihood.counted, y.shape), 2)
+        is_grain = shown and shown.slope > causes.WHITEST_CORRELATED_NOISE
+        if shown and is_grain and shown.overall.most < causes.LEAST_NOISE:
+            yield (
+                f"Its finest detail has only {shown.overall.estimate:.2g} of the stated noise, "
+                f"which may be correlated between pixels. Leave out {voice.option('sigma')} and "
+                f"{voice.option('noise')} to have it found."
+            )
 
 
 def _faults_of_level(ratio: float, misfit: float) -> Iterator[str]:

@@ -9,7 +9,7 @@ from glmimaging.chains.driver import Outcome
 from glmimaging.check.causes import judge
 from glmimaging.check.estimates import risk_of_mean
 from glmimaging.check.gathering import evidence_of_chains, evidence_of_solution
-from glmimaging.check.statement import Solved, Statement
+from glmimaging.check.statement import Solved, Statement, clipping_warning
 from glmimaging.diagnostics import ModelCheck
 
 
@@ -34,5 +34,6 @@ def check_solution(
 ) -> tuple[ModelCheck, np.ndarray]:
     """The same for the network's posterior."""
     evidence, residual = evidence_of_solution(stated, solved)
-    findings = judge(evidence, contradictions, converged=True)
+    clipped = filter(None, [clipping_warning(stated.likelihood, stated.clipping)])
+    findings = judge(evidence, [*contradictions, *clipped], converged=True)
     return ModelCheck(findings.passed, findings.message, evidence.misfit.estimate), residual
