@@ -1,12 +1,11 @@
 """The commands on measured MRI, CT and microscope data, against the usual tools.
 
-    python recipes/measured_instruments.py --measured DIR [--cases mri tooth fan] [--out DIR]
+    python recipes/measured_instruments.py --measured DIR [--cases mri fan] [--out DIR]
 
 Each command gets a file and no flag that describes it. The rivals' weights and iteration counts are
 chosen with the reference in view. The MRI rival needs SigPy. The folder holds:
 
 - mri/full.cfl, from github.com/mikgroup/espirit-matlab-examples;
-- ct/tooth.h5, from TomoPy;
 - ct/htc2022_ta.mat and ct/htc2022_ta_segmented.png, from the Helsinki Tomography Challenge 2022;
 - stacks/bead-data.tif and stacks/bead-kernel.tif, from github.com/hammerlab/flowdec.
 """
@@ -15,18 +14,15 @@ import argparse
 import time
 from pathlib import Path
 
-import h5py
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
-from skimage.transform import iradon, iradon_sart
 
 import glmimaging as gi
 from glmimaging.io.scans import read_scan
 
 Z_90 = 1.645
-TOOTH_AXIS = 295.75  # from all the data, for the references and the rival; the command is not told
 
 
 def run(out: Path, command: str, source: Path, **stated: object) -> tuple[np.ndarray, np.ndarray]:
@@ -74,56 +70,6 @@ def mri(measured: Path, out: Path) -> None:
     print(f"  SigPy's L1-wavelet {scores[best]:.2f} dB, with (calibration, weight) = {best}")
 
 
-def centred_sinograms(counts: dict[str, np.ndarray], binning: int) -> np.ndarray:
-    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
-    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
-    offset = sinograms.shape[1] // 2 - (TOOTH_AXIS - (binning - 1) / 2) / binning
-    return np.stack([ndimage.shift(each, (offset, 0), mode="nearest") for each in sinograms])
-
-
-def tooth(measured: Path, out: Path) -> None:
-    """Binned 4 times, at 30 angles. The references are back-projections of all 181.
-
-    One is of the binned data. The other is of the whole data, averaged over each coarse pixel.
-    """
-    with h5py.File(measured / "ct/tooth.h5") as file:
-        theta = file["exchange/theta"][:]
-        whole = {name: file[f"exchange/{name}"][:] for name in ("data", "data_white", "data_dark")}
-    counts = {name: each.reshape(*each.shape[:2], -1, 4).mean(3) for name, each in whole.items()}
-    kept = np.arange(0, 180, 6)
-    with h5py.File(out / "tooth.h5", "w") as file:
-        for name, values in (counts | {"data": counts["data"][kept], "theta": theta[kept]}).items():
-            file[f"exchange/{name}"] = values
-    mean, std = run(out / "tooth", "tomography", out / "tooth.h5")
-
-    sinograms, pixel = centred_sinograms(counts, 4), np.array([0.5, 1, 1, 1, 0.5]) / 4
-    fine = np.stack([iradon(each, theta) for each in centred_sinograms(whole, 1)])
-    references = {
-        "binned": np.stack([iradon(each, theta) for each in sinograms]),
-        "whole": 4 * ndimage.convolve(fine, np.outer(pixel, pixel)[None])[:, ::4, ::4],
-    }
-    rivals = {}
-    for relaxation in (0.15, 0.5):
-        images = np.zeros(mean.shape, sinograms.dtype)
-        for sweep in range(1, 17):
-            for image, sinogram in zip(images, sinograms[..., kept], strict=True):
-                image[:] = iradon_sart(
-                    sinogram, theta[kept], image, clip=(0, np.inf), relaxation=relaxation
-                )
-            rivals[relaxation, sweep] = images.copy()
-
-    side = mean.shape[-1]
-    circle = np.hypot(*np.indices((side, side)) - side // 2) < 0.45 * side
-    for name, reference in references.items():
-        body = ndimage.binary_fill_holes(reference[0] > threshold_otsu(reference[0]))
-        in_circle, in_body = (cover(mean, std, reference, region) for region in (circle, body))
-        print(f"  against the {name} data: ours {psnr(mean, reference, circle):.2f} dB")
-        print(f"    cover {in_circle}, and {in_body} inside the tooth")
-        scores = {key: psnr(images, reference, circle) for key, images in rivals.items()}
-        best = max(scores, key=scores.__getitem__)
-        print(f"    SART with positivity {scores[best]:.2f} dB, with (relaxation, sweeps) = {best}")
-
-
 def fan(measured: Path, out: Path) -> None:
     """A fan over 60 degrees. Otsu's threshold is scored against the organisers' segmentation."""
     source, side = measured / "ct/htc2022_ta.mat", 128
@@ -166,22 +112,18 @@ def edge_spreads(std: np.ndarray, truth: np.ndarray, angles: np.ndarray) -> tupl
     return float(std[is_near & is_seen].mean()), float(std[is_near & ~is_seen].mean())
 
 
-def whole_tooth(measured: Path, out: Path) -> None:
-    run(out / "whole-tooth", "tomography", measured / "ct/tooth.h5")
-
-
 def bead(measured: Path, out: Path) -> None:
     data, kernel = (measured / f"stacks/bead-{name}.tif" for name in ("data", "kernel"))
     run(out / "bead", "deblur", data, kernel=kernel)
 
 
-CASES = {"mri": mri, "tooth": tooth, "fan": fan, "whole-tooth": whole_tooth, "bead": bead}
+CASES = {"mri": mri, "fan": fan, "bead": bead}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--measured", type=Path, required=True, help="the folder of measured data")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=["mri", "tooth", "fan"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=["mri", "fan"])
     parser.add_argument("--out", type=Path, default=Path("out/measured"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ chosen on the scenes of `--cases tuning`, and the scenes of `gains` are others.
 import argparse
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -122,49 +123,55 @@ def tuning(measured: Path, out: Path) -> None:
     gains(measured, out, is_tuning=True)
 
 
-def few_views(measured: Path, out: Path) -> None:
-    """The tooth, binned 4 times. The reference is the back-projection of all 181 binned views.
+def centred_sinograms(counts: dict[str, np.ndarray], binning: int) -> np.ndarray:
+    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
+    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
+    offset = sinograms.shape[1] // 2 - (TOOTH_AXIS - (binning - 1) / 2) / binning
+    return np.stack([ndimage.shift(each, (offset, 0), mode="nearest") for each in sinograms])
 
-    SART's relaxation and number of sweeps are chosen for each slice, with the reference in view.
+
+def few_views(measured: Path, out: Path) -> None:
+    """The tooth, binned 4 times. The references are back-projections of all 181 views.
+
+    One is of the binned data, and is blurred as any back-projection is. The other is of the whole
+    data, averaged over each coarse pixel. SART is stopped at its best for each of them.
     """
     with h5py.File(measured / "ct/tooth.h5") as file:
         theta = file["exchange/theta"][:]
         frames = {name: file[f"exchange/{name}"][:] for name in ("data", "data_white", "data_dark")}
     counts = {name: each.reshape(*each.shape[:2], -1, 4).mean(3) for name, each in frames.items()}
-    dark, flat = counts["data_dark"].mean(axis=0), counts["data_white"].mean(axis=0)
-    sinograms = -np.log((counts["data"] - dark) / (flat - dark)).transpose(1, 2, 0)
-    side = sinograms.shape[1]
-    sinograms = ndimage.shift(sinograms, (0, side // 2 - (TOOTH_AXIS - 1.5) / 4, 0), mode="nearest")
-    view = disk(side, 0.9)
-    for count in (30, 36, 40):
+    sinograms, pixel = centred_sinograms(counts, 4), np.array([0.5, 1, 1, 1, 0.5]) / 4
+    fine = np.stack([transform.iradon(each, theta) for each in centred_sinograms(frames, 1)])
+    references = {
+        "whole": 4 * ndimage.convolve(fine, np.outer(pixel, pixel)[None])[:, ::4, ::4],
+        "binned": np.stack([transform.iradon(each, theta) for each in sinograms]),
+    }
+    view = disk(sinograms.shape[1], 0.9)
+    for count in (30, 40):
         kept = np.rint(np.linspace(0, 180, count, endpoint=False)).astype(int)
         few = counts | {"data": counts["data"][kept], "theta": theta[kept]}
         with h5py.File(out / "few-views.h5", "w") as file:
             for name, values in few.items():
                 file[f"exchange/{name}"] = values
         post = gi.restore(out / "few-views.h5", "tomography")
-        for mean, std, sinogram in zip(post.mean, post.std, sinograms, strict=True):
-            reference = transform.iradon(sinogram, theta)
-            rival = best_sart(sinogram[:, kept], theta[kept], reference, view)
-            cover = np.mean((np.abs(mean - reference) < Z_90 * std)[view])
-            print(
-                f"  {count} views: ours {psnr(mean, reference, view):.2f} dB, SART {rival:.2f}; "
-                f"cover {cover:.0%}, check {post.check.passed}"
-            )
+        print(f"  {count} views, check {post.check.passed}")
+        for index, (mean, std) in enumerate(zip(post.mean, post.std, strict=True)):
+            rivals = list(sweeps_of_sart(sinograms[index][:, kept], theta[kept]))
+            for name, reference in ((name, each[index]) for name, each in references.items()):
+                rival = max(psnr(each, reference, view) for each in rivals)
+                cover = np.mean((np.abs(mean - reference) < Z_90 * std)[view])
+                scores = f"ours {psnr(mean, reference, view):.2f} dB, SART {rival:.2f}"
+                print(f"    slice {index} against the {name} data: {scores}, cover {cover:.0%}")
 
 
-def best_sart(
-    sinogram: np.ndarray, angles: np.ndarray, reference: np.ndarray, region: np.ndarray
-) -> float:
-    scores = []
+def sweeps_of_sart(sinogram: np.ndarray, angles: np.ndarray) -> Iterator[np.ndarray]:
     for relaxation in (0.15, 0.5):
         image = None
         for _ in range(16):
             image = transform.iradon_sart(
                 sinogram, angles, image, clip=(0, np.inf), relaxation=relaxation
             )
-            scores.append(psnr(image, reference, region))
-    return max(scores)
+            yield image.copy()
 
 
 CASES = {"whole": whole, "gains": gains, "few-views": few_views, "tuning": tuning}

@@ -7,6 +7,7 @@ from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.saturation import MANY, found_saturation
 from glmimaging.choose.surveying import Surveyed
+from glmimaging.instruments.sinograms import leaves_wedge
 from glmimaging.noise import Likelihood, Noise
 from glmimaging.noise.finding.white import least_sigma, sigma_among_gaps
 from glmimaging.observation import Observation
@@ -59,7 +60,9 @@ def network_for(observation: Observation, stated: Plan) -> NetworkPrior | None:
             raise ValueError(f"the network cannot take this problem, since {reason}")
         return stated.prior
     is_open = stated.prior is None or is_auto(stated.prior)
-    return NetworkPrior() if is_open and not reason else None
+    # Chains fill a wedge of unseen directions far better.
+    has_wedge = observation.domain == "sinogram" and leaves_wedge(stated.angles)
+    return NetworkPrior() if is_open and not reason and not has_wedge else None
 
 
 def level_for_solver(likelihood: Likelihood, scale: float) -> Choice:

@@ -83,7 +83,8 @@ def filtered_back_projection(
 
 def central_part(squares: np.ndarray, shape: Shape) -> np.ndarray:
     middle = squares.shape[-1] // 2
-    return squares[..., *(slice(middle - size // 2, middle + (size + 1) // 2) for size in shape)]
+    rows, columns = (slice(middle - size // 2, middle + (size + 1) // 2) for size in shape)
+    return squares[..., rows, columns]
 
 
 def _ramp(length: int) -> np.ndarray:

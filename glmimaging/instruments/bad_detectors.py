@@ -6,6 +6,7 @@ the axis may be the object itself, such as a wire or a tube's wall, and is left 
 
 import numpy as np
 
+from glmimaging.instruments.sinograms import EMPTY_ENDS
 from glmimaging.instruments.summaries import MAD_TO_STD
 
 FEWEST = 16  # detectors, and half as many views, among which one can stand out
@@ -23,7 +24,7 @@ def stuck_and_erratic(sinogram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     faintest = FAINTEST * np.quantile(np.abs(sinogram), 0.95)
     changes = np.abs(np.diff(sinogram, axis=1)).mean(axis=1)
     calm = np.minimum(*_on_either_side(changes))
-    is_stuck = (changes < STUCK * calm) & (calm > faintest)
+    is_stuck = (changes < STUCK * calm) & (calm > faintest) & ~_is_margin(sinogram)
 
     moving = sinogram - sinogram.mean(axis=1, keepdims=True)
     # An edge is no peak in the data itself, and a wrong gain is none in its changes.
@@ -54,7 +55,7 @@ def lone_offsets(sinogram: np.ndarray, axis: float) -> np.ndarray:
     floor = np.maximum(FAR_OFF * usual, FAINTEST * np.quantile(np.abs(sinogram), 0.95))
     # Without a mirror image to ask, a bump among steep slopes may be the cusp of a tube's shadow.
     rival = mirrored(np.abs(offsets), axis, np.abs(slopes).max(axis=1))
-    return np.where((least > floor) & (least > 3 * rival), offsets, 0)
+    return np.where((least > floor) & (least > 3 * rival) & ~_is_margin(sinogram), offsets, 0)
 
 
 def mirrored(values: np.ndarray, axis: float, beyond: np.ndarray | float = 0.0) -> np.ndarray:
@@ -64,6 +65,13 @@ def mirrored(values: np.ndarray, axis: float, beyond: np.ndarray | float = 0.0) 
     places = round(2 * axis) - np.arange(len(values))
     is_inside = (places >= 0) & (places < len(values))
     return np.where(is_inside, maximum_filter1d(values, 3).take(places, mode="clip"), beyond)
+
+
+def _is_margin(sinogram: np.ndarray) -> np.ndarray:
+    """True for air at the ends, which if it is narrow stands out from the shadow beside it."""
+    profile = sinogram.mean(axis=1)
+    is_low = profile - profile.min() < EMPTY_ENDS * np.ptp(np.quantile(profile, [0, 0.9]))
+    return np.logical_and.accumulate(is_low) | np.logical_and.accumulate(is_low[::-1])[::-1]
 
 
 def _on_either_side(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

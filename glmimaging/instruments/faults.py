@@ -55,7 +55,7 @@ def gains_in(
     offsets, errors = np.zeros(stack.shape), np.zeros((gains.ERRORS, *stack.shape[:2]), "f4")
     operator = projector(angles, side, stack.shape[1], axis, source_distance)
     for index, sinogram in enumerate(sinograms.without_gaps(stack)):
-        if stripes := stripes_in(sinogram):
+        if stripes := stripes_in(sinogram, axis):
             geometry = side, angles, axis, source_distance
             start = filtered_back_projection(sinogram - stripes.in_air, *geometry)
             found = gains.find_gains(sinogram, stripes, operator, start, axis)

@@ -107,7 +107,8 @@ def reach_of_overhang(
     # Over a whole turn, the far end sees what lies beyond the near one.
     for end in [ends[int(axis < size / 2)]] if is_whole_turn else ends:
         views = sinogram[end]
-        profile = views[:, views[0] >= np.quantile(views[0], 0.75)].mean(axis=1)
+        depths = views.mean(axis=0)  # to choose by one detector would lift it by its own noise
+        profile = views[:, depths >= np.quantile(depths, 0.75)].mean(axis=1)
         if profile[0] > floor:
             slope, top = np.polyfit(distances[end] ** 2, profile**2, 1)
             reach = max(reach, np.sqrt(top / -slope) if slope < 0 else np.inf)

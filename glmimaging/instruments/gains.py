@@ -48,6 +48,8 @@ def find_gains(
     passed = 1 / (1 + (LONGEST_PERIOD * frequencies) ** -8)
     of_offsets = stripes.spectrum / unit**2
     of_offsets[:, 0] *= np.maximum(passed, SLOW_SHARE)
+    if len(x) <= detectors:  # or else the matter beyond the view looks like slow stripes
+        of_offsets[:, 0] = of_offsets[:, 0].clip(views * (level / unit) ** 2)
     step = STEP + STEP_FOR_RINGS * min(level / unit, 50) ** 2
     operator = operator @ _Sharpening(operator.in_shape)
     stiffness = step / 0.6 / _ramp_for(operator, frequencies)
@@ -87,7 +89,8 @@ class _Sharpening(Operator):
     def apply(self, x: np.ndarray) -> np.ndarray:
         return np.stack([each + SHARPENING * _slopes_adjoint(_slopes(each)) for each in x])
 
-    apply_adjoint = apply
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.apply(y)
 
 
 class _Circles:

@@ -57,7 +57,7 @@ class Contradictions(NamedTuple):
 
     of_data: np.ndarray
     of_probe: np.ndarray  # what the same fit leaves of white noise of the stated level
-    count: float  # the power of that noise before the fit
+    power: float  # the power of that noise before the fit
 
     @classmethod
     def of(
@@ -78,7 +78,7 @@ class Contradictions(NamedTuple):
     def level(self) -> float | None:
         """None if too little is left to tell, as when measurements are fewer than pixels."""
         own, left_over = (inner(each, each) for each in (self.of_data, self.of_probe))
-        return math.sqrt(own / left_over) if left_over > LEAST_FREE_SHARE * self.count else None
+        return math.sqrt(own / left_over) if left_over > LEAST_FREE_SHARE * self.power else None
 
 
 def unexplained_noise(

@@ -14,6 +14,7 @@ EMPTY_ENDS = 0.03  # of the peak: what the detector's ends may show if they see 
 EQUAL_SUMS = 0.03  # the relative spread of the sums of views that each hold the whole object
 FEWEST_VIEWS = 6  # a sinusoid has three parameters, and the other views tell its error
 WIDEST_GAP = 25.0  # degrees between views that can still be interpolated
+NARROWEST_WEDGE = 45.0  # degrees with no view, from which whole edges go unseen
 
 
 class Orbit(NamedTuple):
@@ -116,6 +117,10 @@ def better_angle_factor(sinogram: np.ndarray, angles: np.ndarray) -> float | Non
 def largest_gap(angles: np.ndarray, period: float) -> float:
     ordered = np.sort(angles % period)
     return float(np.diff(ordered, append=ordered[0] + period).max())
+
+
+def leaves_wedge(angles: np.ndarray) -> bool:
+    return largest_gap(angles, 180) > NARROWEST_WEDGE
 
 
 def is_whole_turn(angles: np.ndarray) -> bool:

@@ -15,6 +15,7 @@ from glmimaging.instruments.field_of_view import empty_air
 
 FAINTEST = 1e-4  # of the deepest shadow
 LEAST_AIR = 16  # detectors in a row, whose spectrum can be told
+MIRRORED = 3.0  # times the odd detail, which the even detail of stripes does not reach
 CLEAR = 4.5  # standard deviations that chance reaches in none of a spectrum's bands
 
 
@@ -25,18 +26,19 @@ class Stripes(NamedTuple):
     in_air: float  # the attenuation there
 
 
-def stripes_in(sinogram: np.ndarray) -> Stripes | None:
+def stripes_in(sinogram: np.ndarray, axis: float) -> Stripes | None:
     """None if the data shows nothing but noise."""
     if min(sinogram.shape) < 8:
         return None
     views, noise = sinogram.shape[1], sinograms.ray_to_ray_noise(sinogram)
     noise = max(noise, FAINTEST * float(np.abs(sinogram).max()))
     level, least = sinograms.stripe_level(sinogram), noise / math.sqrt(views)
+    level *= not _is_mirrored(sinogram.mean(axis=1), axis)
     spectrum, in_air = np.zeros(sinogram.shape), 0.0
     is_air = empty_air(sinogram)
     left, right = (int(np.argmin(each)) for each in (is_air, is_air[::-1]))
-    ends = sinogram[:left], sinogram[len(sinogram) - right :]
-    if ends := [end for end in ends if len(end) >= LEAST_AIR]:
+    both = sinogram[:left], sinogram[len(sinogram) - right :]
+    if ends := [end for end in both if len(end) >= LEAST_AIR]:
         profile = np.concatenate(ends).mean(axis=1)
         if abs(profile.mean()) > CLEAR * profile.std() / math.sqrt(len(profile)):
             in_air = float(profile.mean())
@@ -46,6 +48,15 @@ def stripes_in(sinogram: np.ndarray) -> Stripes | None:
     level = max(level, least)
     spectrum[:, 0] = np.maximum(spectrum[:, 0], views * level**2)
     return Stripes(float(noise), float(level), spectrum, in_air)
+
+
+def _is_mirrored(profile: np.ndarray, axis: float) -> bool:
+    """Whether its detail is alike on both sides of the axis, as a tube's is and stripes are not."""
+    total = round(2 * axis)
+    if len(seen := profile[max(total - len(profile) + 1, 0) : total + 1]) < 2 * LEAST_AIR:
+        return False
+    even, odd = (sinograms.white_noise(seen + sign * seen[::-1]) for sign in (1, -1))
+    return odd < even / MIRRORED
 
 
 def _spectrum_of_air(ends: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

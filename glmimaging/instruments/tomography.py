@@ -18,7 +18,6 @@ from glmimaging.operators.radon import checked_angles, checked_rotation_axis
 from glmimaging.plan import Choice
 
 LEAST_VIEW = 0.9  # the share of the detector's width that an image of a given size must span
-NARROWEST_WEDGE = 45.0  # degrees with no view, from which whole edges go unseen
 
 
 class PreparedScan(NamedTuple):
@@ -141,14 +140,11 @@ def prepared_scan(
         reason = f"stripes show that the detectors' gains are off by {gains.offsets.std():.2g}"
         logarithms = -gains.offsets[of_slices].mean(axis=-1)
         mended["gains"] = Choice(np.exp(logarithms.clip(-50, 50)), "found", reason)
-    gap, tight = sinograms.largest_gap(angles, 180), size
-    if gap <= NARROWEST_WEDGE:  # empty corners would explain away what contradicts the object
-        reach = max(reach_of_shadow(each, axis) for each in sinograms.without_gaps(y) if each.any())
-        tight = min(size, 2 * math.ceil(reach) + 2) if reach < y.shape[1] / 2 - 2 else size
+    tight = size if sinograms.leaves_wedge(angles) else _tight_side(y, size, axis)
     sigma = ray_noise(y, sigma, projector(angles, tight, y.shape[1], axis, distance))
     arguments |= {"sigma": sigma[of_slices], "data_range": _span(y, size, angles, axis, distance)}
-    if gap > NARROWEST_WEDGE:
-        arguments |= _for_missing_wedge(y, sigma, gap)
+    if sinograms.leaves_wedge(angles):
+        arguments |= _for_missing_wedge(y, sigma, sinograms.largest_gap(angles, 180))
     if values.ndim == 3:
         arguments["slice_axis"] = 0
     return PreparedScan(y[of_slices], arguments, mended)
@@ -236,6 +232,12 @@ def _binned(y: np.ndarray, binning: int) -> np.ndarray:
     """Any detectors that are left over at the far end are dropped."""
     count = y.shape[1] // binning
     return y[:, : count * binning].reshape(len(y), count, binning, -1).mean(axis=2)
+
+
+def _tight_side(y: np.ndarray, size: int, axis: float) -> int:
+    """Empty corners that leave the view would explain away what contradicts the object."""
+    reach = max(reach_of_shadow(each, axis) for each in sinograms.without_gaps(y) if each.any())
+    return min(size, 2 * math.ceil(reach) + 2) if reach < y.shape[1] / 2 - 2 else size
 
 
 def _for_missing_wedge(y: np.ndarray, sigma: np.ndarray, gap: float) -> dict[str, Any]:

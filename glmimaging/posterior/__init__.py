@@ -11,9 +11,9 @@ from glmimaging.choose.network import is_denoising
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan
 from glmimaging.posterior.doubt import widen
-from glmimaging.posterior.gain_doubt import doubt_of_gains
 from glmimaging.posterior.gibbs import GibbsPosterior
 from glmimaging.posterior.learned import learned_posterior
+from glmimaging.posterior.scan_doubt import doubt_of_scan
 from glmimaging.posterior.settings import settings_of
 from glmimaging.posterior.solved import solved_posterior
 from glmimaging.priors import NetworkPrior
@@ -43,7 +43,7 @@ def sample_posterior(
         from glmimaging.posterior.kernel_doubt import widen as widen_by_kernel
 
         widen_by_kernel(result, observation, plan, device)
-    if doubt := doubt_of_gains(observation, plan):
+    if doubt := doubt_of_scan(observation, plan):
         widen(result, doubt, device)
     seen = observation.values
     if not observation.observed.all():

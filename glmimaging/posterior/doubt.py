@@ -6,7 +6,7 @@ order. Their squares add to the variance, and each draw of the image gets a rand
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,25 @@ class Doubt(NamedTuple):
 
     def images(self) -> Iterator[np.ndarray]:
         return map(self.response, self.errors)
+
+
+def together(first: Doubt | None, second: Doubt | None) -> Doubt | None:
+    if first is None or second is None:
+        return first or second
+    return Doubt(np.eye(len(first.errors) + len(second.errors)), _Both(first, second))
+
+
+@dataclass
+class _Both:
+    first: Doubt
+    second: Doubt
+
+    def __call__(self, weights: np.ndarray) -> np.ndarray:
+        parts = zip(
+            (self.first, self.second), np.split(weights, [len(self.first.errors)]), strict=True
+        )
+        images = [d.response(np.tensordot(own, d.errors, 1)) for d, own in parts if own.any()]
+        return np.asarray(sum(images))
 
 
 def widen(result: Samples, doubt: Doubt, device: str | None) -> None:
@@ -50,7 +69,8 @@ def widen(result: Samples, doubt: Doubt, device: str | None) -> None:
         result.check = replace(result.check, psnr=psnr - loss)
 
 
-class _Added(NamedTuple):
+@dataclass
+class _Added:
     doubt: Doubt
     seed: int
     bounds: tuple[float, float]
@@ -62,7 +82,8 @@ class _Added(NamedTuple):
         return np.asarray((draw + image).clip(*self.bounds), draw.dtype)
 
 
-class _Widened(NamedTuple):
+@dataclass
+class _Widened:
     make: Callable[[int], np.ndarray]
     added: _Added
 

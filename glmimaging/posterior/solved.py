@@ -16,6 +16,7 @@ from glmimaging.observation.pictures import Pictures
 from glmimaging.operators.padding import frame_slices
 from glmimaging.plan import Plan
 from glmimaging.posterior.independent import gaussian_result
+from glmimaging.posterior.overhang import first_support
 from glmimaging.posterior.pixel_means import over_pixels
 from glmimaging.posterior.restriction import Bounds, bounds_of
 from glmimaging.results.draws import Units
@@ -42,6 +43,7 @@ def solved_posterior(
     observation, seed = likelihood.observation, validation.seed_or_fresh(settings.seed)
     units, bounds = _units(likelihood, plan), bounds_of(plan, observation)
     refiner, case = plan.prior.refiner(observation.device), _case(likelihood, units, bounds)
+    case = case._replace(support=first_support(observation, plan))
     extra = EXTRA_ROUNDS * (observation.domain == "k-space")
     solution = Solution(refiner, case, extra, is_steep=observation.domain == "sinogram")
     scene = _Scene(observation, solution, units, bounds, seed)

@@ -9,6 +9,7 @@ import numpy as np
 from glmimaging import problems
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.image import Image
+from glmimaging.instruments.sinograms import leaves_wedge
 from glmimaging.priors import NetworkPrior
 from glmimaging.workflow.inputs import other_axes, space_of
 from glmimaging.workflow.model import allows_bounds, stated_prior
@@ -29,6 +30,8 @@ def quick_options(
     quick: dict[str, Any] = {}
     is_learned = _allows_network(options)
     if isinstance(problem, problems.TomographyProblem):
+        if leaves_wedge(problem.angles):
+            is_learned &= isinstance(stated_prior(options), NetworkPrior)
         work = math.prod(problem.result_shape(data)) * len(problem.angles)
         if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN) and not is_learned:
             quick = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from skimage import data, transform
 
 import glmimaging as gi
 from glmimaging.check.mistakes.sinogram import LARGEST_OFFSET
@@ -79,6 +80,20 @@ def test_a_scan_without_stripes_is_left_as_it_is_and_so_is_one_on_request():
         y, arguments = prepare_tomography(values, HALF_TURN, remove_rings=wanted)
         assert_allclose(y, values)
         assert "gain_errors" not in arguments
+
+
+@pytest.mark.parametrize("noise", [0, 0.001, NOISE])
+@pytest.mark.parametrize("name", ["head", "tube"])
+def test_a_clean_object_that_nearly_fills_the_view_shows_no_fault(name, noise):
+    if name == "head":
+        clean = transform.radon(transform.resize(data.shepp_logan_phantom(), (96, 96)), HALF_TURN)
+    else:
+        tube = [(1, 0, 0, 0.9, 0.9, 0), (-1, 0, 0, 0.82, 0.82, 0), (1, 0.3, 0.2, 0.2, 0.2, 0)]
+        clean = ellipse_sinogram(48, HALF_TURN, np.arange(48) - 24, ellipses=tube)
+    values = np.random.default_rng(0).normal(clean / clean.max(), noise)
+    y, arguments = prepare_tomography(values)
+    assert_allclose(y, values)
+    assert arguments["rotation_axis"] == pytest.approx(len(clean) // 2, abs=0.05)
 
 
 def test_a_tube_and_a_wire_on_the_axis_are_not_taken_for_rings():

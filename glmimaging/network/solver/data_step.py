@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -48,7 +49,7 @@ class DataStep:
         self.evidence.soften(variance)
         self.sight = Sight.of(self.evidence)
 
-    def back_projection(self) -> Tensor:
+    def back_projection(self, support: np.ndarray | None = None) -> Tensor:
         """Each pixel's weighted average of the data that sees it, with holes filled smoothly."""
         flat = self.sight.flat_response
         zeros = torch.zeros_like(flat)
@@ -56,7 +57,12 @@ class DataStep:
         if not is_seen.any():
             return zeros
         averages = (self.evidence.pull(zeros) / flat).where(is_seen, 0)
-        return filters.filled(averages, is_seen.float())
+        averages = filters.filled(averages, is_seen.float())
+        if support is None:
+            return averages
+        # What the rays have met is gathered into the support.
+        inside = torch.from_numpy(support).to(flat)
+        return averages * inside * flat.sum() / (flat * inside).sum()
 
     def solve(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -28,6 +29,8 @@ class Case(NamedTuple):
     depth: int = 1
     """So many pictures in a row are the slices of one volume."""
     bounds: tuple[float | None, float | None] = (None, None)
+    support: np.ndarray | None = None
+    """Where the scene is first taken to be, if the data cannot tell."""
 
 
 class Belief(NamedTuple):
@@ -63,7 +66,7 @@ def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator
             [own if c.bounds == (None, None) else own.clamp(*c.bounds) for c, own in each]
         )
 
-    mean = torch.cat([case.step.back_projection() for case in cases])
+    mean = torch.cat([case.step.back_projection(case.support) for case in cases])
     strength = seen("strength")
     variances = 1 / (1 / (2 * _contrast(mean) + 1 / strength) + strength / _FIRST_RATIO)
     noise = _OF_NOISE / strength

@@ -1,4 +1,4 @@
-"""The rings that may be left when the gains of a scanner's detectors were found and not known."""
+"""A scan's doubts: the rings that gains which were found may leave, and any overhang."""
 
 import math
 
@@ -8,13 +8,15 @@ from glmimaging.instruments.back_projection import BackProjection, central_part
 from glmimaging.observation import Observation
 from glmimaging.operators.radon import checked_rotation_axis
 from glmimaging.plan import Plan
-from glmimaging.posterior.doubt import Doubt
+from glmimaging.posterior.doubt import Doubt, together
+from glmimaging.posterior.overhang import doubt_of_overhang
 
 
-def doubt_of_gains(observation: Observation, plan: Plan) -> Doubt | None:
-    if (errors := plan.value("gain_errors")) is None:
-        return None
-    return Doubt(errors / math.sqrt(len(errors)), _Rings(observation, plan))
+def doubt_of_scan(observation: Observation, plan: Plan) -> Doubt | None:
+    of_gains = None
+    if (errors := plan.value("gain_errors")) is not None:
+        of_gains = Doubt(errors / math.sqrt(len(errors)), _Rings(observation, plan))
+    return together(of_gains, doubt_of_overhang(observation, plan))
 
 
 class _Rings:
