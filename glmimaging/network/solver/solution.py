@@ -1,5 +1,6 @@
 """The posterior that the rounds arrive at, and draws of its error."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 from glmimaging.network import filters
 from glmimaging.network.draws import ErrorField
 from glmimaging.network.holes import least_std
+from glmimaging.network.precision import full_precision, quick_precision
 from glmimaging.network.solver.finishing import last_belief
 from glmimaging.network.solver.refiner import Refiner
 from glmimaging.network.solver.rounds import Case
@@ -29,9 +31,10 @@ class Solution:
     @torch.inference_mode()
     def __init__(self, refiner: Refiner, case: Case, extra: int, is_steep: bool = False) -> None:
         """Data `is_steep` if it weighs smooth errors far more than fine ones, as projections do."""
-        step = case.step
-        with torch.autocast(step.evidence.device.type, enabled=False):
+        step, device = case.step, case.step.evidence.device
+        with quick_precision(device, math.prod(step.evidence.shape)):
             mean, variance, _, bands, _ = last_belief(refiner, case, extra)
+        with full_precision(device):
             self._step, self._bands, self._gain = step, bands, 1.0
             self._shape, self._colour = tuple(mean.shape[2:]), None
             if is_steep:
