@@ -21,6 +21,7 @@ class FoundKernel:
     errors: np.ndarray | None  # along a first axis; their box may be larger than the kernel's
     reason: str
     request: str = "auto"
+    misfit: float | None = None  # what the kernel leaves unexplained, over the data's std
 
     def choices(self) -> dict[str, Choice]:
         choices = {"kernel": Choice(self.kernel, "found", self.reason)}
@@ -28,4 +29,7 @@ class FoundKernel:
         if self.errors is not None:
             reason = "how the true kernel may differ, which widens the std and the draws"
             choices["kernel_errors"] = Choice(self.errors, "found", reason)
+        if self.misfit is not None:
+            reason = "what no single blur explains, as a share of the data's std"
+            choices["kernel_misfit"] = Choice(self.misfit, "found", reason)
         return choices

@@ -19,10 +19,12 @@ from glmimaging.blind.canvas import Canvas, adjoint_spectrum, around_zero, gradi
 from glmimaging.blind.photograph import Photograph
 from glmimaging.blind.spectrum import smooth_basis
 
-FOLDS, ROUNDS, STEPS = 4, 6, 4
+FOLDS, ROUNDS, STEPS = 4, 7, 4
 LOWEST = 0.02  # of the Laplacian; lower frequencies cannot be predicted from the others
 WEIGHT, SHRINKAGE = 2.8, 0.15  # of total variation, and of a gradient in each step of ADMM
 ANCHOR = 3.0  # how firmly the low frequencies keep the values that the edges gave
+DAMPING = 10.0
+RINGING, OF_RINGING = (0.4, 1.5), 0.8  # a band of the Laplacian, and the best share of its level
 SPARSITY, SPARSE_POWER, FAINT = 1.7, 1.3, 0.02
 THRESHOLD, ASIDE = 3.0, 0.05  # in standard errors, for entries whose surroundings are so faint
 
@@ -30,39 +32,28 @@ THRESHOLD, ASIDE = 3.0, 0.05  # in standard errors, for entries whose surroundin
 class Refined(NamedTuple):
     kernel: np.ndarray
     cost: float  # minus the log-likelihood of a frequency; it compares kernels of one shape
+    misfit: float  # the white noise that stands for all that the kernel leaves unexplained
 
 
 def refined(windows: Photograph, kernel: np.ndarray) -> Refined:
-    canvas, noise = Canvas(windows, kernel.shape), windows.sigma**2
+    canvas = Canvas(windows, kernel.shape)
     is_used = canvas.laplacian > LOWEST
-    predictor = _Predictor(canvas, is_used, WEIGHT * noise / SHRINKAGE)
-    basis = smooth_basis(canvas.shape).reshape(-1, is_used.size)
-    pixels, laplacian = math.prod(canvas.shape), canvas.laplacian.clip(LOWEST)
+    predictor = _Predictor(canvas, is_used, WEIGHT * windows.sigma**2 / SHRINKAGE)
+    spreads, pixels = _Spreads(canvas, is_used, windows.sigma), math.prod(canvas.shape)
     seen = pixels * float(np.mean(canvas.trust**2))
     first, anchor = transfer(kernel, canvas.shape), ANCHOR / (canvas.laplacian + LOWEST)
-    logs = np.zeros(len(basis), np.float32)
-
-    def variance() -> np.ndarray:
-        return np.asarray(0.025 * np.exp(logs @ basis).reshape(is_used.shape) / laplacian)
-
     for turn in range(ROUNDS):
         blur = transfer(kernel, canvas.shape)
         passed, image = power(blur), predictor.predicted(blur, STEPS * (1 if turn else 4))
         # Total variation shrinks some frequencies more than others, and the kernel must not.
-        image *= _gain(
-            basis, blur * image, canvas.spectrum, is_used / (passed * variance() + noise)
-        )
+        weights = is_used / spreads.of_data(passed)
+        image *= _gain(spreads.basis, blur * image, canvas.spectrum, weights)
         residual = (canvas.spectrum - blur * image) * is_used
         misfit = power(residual).mean(axis=0) / seen
-        for _ in range(2 if turn else 5):
-            expected = (signal := passed * variance()) + noise
-            slopes = basis * (is_used * signal / expected).ravel()
-            information = slopes @ slopes.T + np.eye(len(logs))
-            logs += np.linalg.solve(information, slopes @ (misfit / expected - 1).ravel()).clip(
-                -1, 1
-            )
+        for _ in range(2 if turn else 6):
+            spreads.improve(passed, misfit)
 
-        expected = passed * (spread := variance()) + noise
+        expected, spread = spreads.of_data(passed), spreads.of_image
         slope = blur * spread * (1 - misfit / expected) - (image.conj() * residual).mean(0) / seen
         precision = np.where(is_used, (power(image).mean(0) / pixels + spread / 2) / expected, 2)
         curvature = canvas.picture(precision + anchor)
@@ -70,7 +61,47 @@ def refined(windows: Photograph, kernel: np.ndarray) -> Refined:
         ridge, threshold = _prior(kernel, math.sqrt(curvature[0, 0] / curvature.size))
         pull[around_zero(kernel.shape, pull.shape)] -= threshold
         kernel = support.most_likely(curvature, pull, ridge, kernel)
-    return Refined(kernel, float(np.mean(is_used * (misfit / expected + np.log(expected)))))
+    cost = float(np.mean(is_used * (misfit / expected + np.log(expected))))
+    return Refined(kernel, cost, spreads.as_white_noise())
+
+
+class _Spreads:
+    """The variances of the image about its prediction, and of the data, as smooth spectra.
+
+    A real photograph holds more than one blur and white noise: its blur varies over the frame, and
+    a curve and compression came after it. If that were not allowed for, the kernel would grow
+    specks to explain it.
+    """
+
+    def __init__(self, canvas: Canvas, is_used: np.ndarray, sigma: float) -> None:
+        self.basis = smooth_basis(canvas.shape).reshape(-1, is_used.size)
+        self._is_used, self._white = is_used, sigma**2
+        self._laplacian = canvas.laplacian.clip(LOWEST)
+        self._logs = np.zeros((2, len(self.basis)), np.float32)
+        self._update()
+
+    def of_data(self, passed: np.ndarray) -> np.ndarray:
+        return np.asarray(passed * self.of_image + self._stray + self._white)
+
+    def as_white_noise(self) -> float:
+        """Its level at the frequencies where a shake has its zeros, and so would ring."""
+        is_ringing = (self._laplacian > RINGING[0]) & (self._laplacian < RINGING[1])
+        return OF_RINGING * math.exp(np.log(self._stray + self._white)[is_ringing].mean() / 2)
+
+    def improve(self, passed: np.ndarray, misfit: np.ndarray) -> None:
+        """By a step of Fisher scoring."""
+        expected = self.of_data(passed)
+        shares = np.stack([passed * self.of_image, self._stray]) * (self._is_used / expected)
+        slopes = (self.basis * shares.reshape(2, 1, -1)).reshape(self._logs.size, -1)
+        information = slopes @ slopes.T + DAMPING * np.eye(self._logs.size)
+        step = np.linalg.solve(information, slopes @ (misfit / expected - 1).ravel())
+        self._logs += step.reshape(2, -1) / max(1.0, np.abs(step).max())
+        self._update()
+
+    def _update(self) -> None:
+        shapes = np.exp((self._logs @ self.basis).clip(-20, 20)).reshape(2, *self._is_used.shape)
+        self.of_image = 0.025 * shapes[0] / self._laplacian
+        self._stray = 0.4 * self._white * shapes[1] / self._laplacian
 
 
 class _Predictor:

@@ -17,6 +17,8 @@ SMALLEST_TILE, LARGEST_TILE = 160, 448
 # Gains are in the spectrum's log-likelihood. A slight blur may be the scene's, so it needs more.
 LEAST_GAIN, LEAST_GAIN_IF_SLIGHT, PRICE_OF_FREEDOM = 0.03, 0.1, 0.01
 SLIGHT = 1.5  # pixels of std
+SOFT = 1.1  # pixels of std; a soft scene has the spectrum of a Gaussian that is nearly so wide
+AGREED, SHARE_IF_AGREED = 0.9, 0.5  # a correlation between the searches, and of the gain
 
 
 def find_kernel(observation: Observation, request: str) -> FoundKernel:
@@ -40,17 +42,22 @@ def _of(family: str, spectrum: Spectrum) -> FoundKernel:
 
 def _of_any_form(photograph: Photograph, spectrum: Spectrum) -> FoundKernel:
     """A Gaussian has no zeros, so it does the least harm if it is wrong. The rest must beat it."""
-    if _width(free := free_form(photograph)) < SHARP:
-        free = _sharp()
+    free, agreement = free_form(photograph)
+    free = _sharp() if _width(free) < SHARP else free
     members = [_fitted(family, spectrum) for family in MAKERS]
     if _width(free) < SLIGHT:  # a sharp bar has the spectrum of a motion, but not its edges
         members = [each if _width(each) < 2 * _width(free) else _sharp() for each in members]
     gaussian, *rivals = *members, free
+    gaussian = _sharp() if _width(gaussian) < SOFT else gaussian
     gains = _gains(spectrum, rivals, gaussian)
-    is_taken = gains >= [_needed_gain(each) for each in rivals]
+    needed = np.array([_needed_gain(each) for each in rivals])
+    # A camera's curve and compression fill the zeros of the spectrum, but leave the edges.
+    needed[-1] *= SHARE_IF_AGREED if agreement > AGREED and _width(free) >= SLIGHT else 1
+    is_taken = gains >= needed
     if is_taken.any():
-        return rivals[np.argmax(np.where(is_taken, gains - [0, 0, PRICE_OF_FREEDOM], -1))]
-    if gains[-1] > _needed_gain(free) / 2:
+        best = rivals[np.argmax(np.where(is_taken, gains - [0, 0, PRICE_OF_FREEDOM], -1))]
+        return replace(best, misfit=free.misfit)
+    if _width(free) >= SLIGHT or gains[-1] > needed[-1] / 2:
         return _doubting(gaussian, free.kernel)
     return gaussian
 
@@ -73,7 +80,7 @@ def _width(found: FoundKernel) -> float:
 
 
 def _doubting(found: FoundKernel, rival: np.ndarray) -> FoundKernel:
-    """Where a rival fits somewhat better, but not by enough to risk its ringing."""
+    """Where the edges suggest a rival, but it does not fit well enough to risk its ringing."""
     (moved,) = support.aligned([rival], found.kernel)
     errors = (moved - support.in_box(found.kernel, moved.shape))[None]
     return FoundKernel(found.kernel, errors, "the image has too few edges to show its blur well")

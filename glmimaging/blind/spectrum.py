@@ -13,6 +13,7 @@ from glmimaging.blind.photograph import Photograph
 
 LOWEST_CYCLES = 3  # in a tile; lower frequencies show its shading
 LEAK = 2e-3  # of what a kernel passes nearby, which fills its zeros, since no blur is quite even
+QUIETEST = 0.003  # of the std; noise that hides what the taper leaks, in data that has none
 STEPS = 12
 FADE = 16  # pixels around a hole
 LEAST_TYPICAL = 0.5  # of the power over its fit; a periodogram's median is 0.7 or more
@@ -61,8 +62,8 @@ class Spectrum:
         taper = np.outer(line, line).astype(np.float32) * _away_from_holes(tiles.usable[:, 1:, 1:])
         self.is_used = np.hypot(*waves(self.shape)) > 2 * np.pi * LOWEST_CYCLES / side
         self._power = power(scipy.fft.rfft2(taper * slopes)).mean(axis=1).sum(axis=0)[self.is_used]
-        self._power += 1e-6 * self._power.mean() + 1e-12
         self.laplacian = laplacian(self.shape)[self.is_used]
+        self._power += QUIETEST**2 * self.laplacian
         self._basis = smooth_basis(self.shape)[:, self.is_used]
         # Demosaicing and compression take the noise's highest frequencies away.
         self._noise_basis = np.stack([np.ones_like(self.laplacian), self.laplacian / 8])

@@ -66,6 +66,9 @@ def other_width(observation: Observation, kernel: np.ndarray) -> OtherWidth | No
     gain = min(best.gain_over(spectrum.fit(each)) for each in (stated, stated * other))
     if gain < LEAST_GAIN or not spectrum.is_smooth(best, other):
         return None
+    # A measured kernel with much noise fits worse than none at all, whatever its width.
+    if member is None and best.gain_over(spectrum.fit(np.ones_like(stated))) < LEAST_GAIN / 2:
+        return None
     if _harm(spectrum, best, kernel, scaled(factor)) < LEAST_HARM:
         return None
     member = member and member.resized(float(f"{member.numbers[0] * factor:.2g}")).rounded()

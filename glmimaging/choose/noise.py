@@ -50,6 +50,30 @@ class Found(NamedTuple):
 
 def choose_noise(observation: Observation, stated: Plan, surveyed: Surveyed) -> dict[str, Choice]:
     """The choices "noise" and "sigma", and any others that follow from them."""
+    choices = _of_the_camera(observation, stated, surveyed)
+    is_open = stated.noise is None or is_auto(stated.noise) or type(stated.noise) is GaussianNoise
+    if stated.sigma is None and is_open and (misfit := stated.value("kernel_misfit")):
+        return choices | _for_misfit(observation, Plan(choices), misfit)
+    return choices
+
+
+def _for_misfit(observation: Observation, plan: Plan, share: float) -> dict[str, Choice]:
+    """Where the misfit of a kernel that was found exceeds the noise, it takes the noise's place."""
+    values = observation.filled(observation.values).reshape(-1, math.prod(observation.grid))
+    sigma = share * math.sqrt(values.var(axis=1, dtype=np.float64).mean())
+    if sigma <= np.median(plan.noise.on(observation, plan.sigma, plan.saturation).level):
+        return {}
+    reason = "the data holds more than the kernel and the camera's noise explain"
+    choices = {
+        "sigma": Choice(rounded(sigma), "found", "it covers the misfit of the kernel"),
+        "allows_for_kernel": Choice(True, "found", reason),
+    }
+    if "noise" in plan.found:
+        choices["noise"] = Choice(GaussianNoise(), "found", reason)
+    return choices
+
+
+def _of_the_camera(observation: Observation, stated: Plan, surveyed: Surveyed) -> dict[str, Choice]:
     noise, sigma, saturation = stated["noise"], stated["sigma"], stated["saturation"]
     if noise.value is None and sigma.value is not None:
         noise = Choice(GaussianNoise(), "default", "that is what a sigma means by itself")

@@ -13,7 +13,7 @@ from glmimaging.measure.placing import place
 from glmimaging.measure.request import Request
 from glmimaging.observation import Observation
 from glmimaging.observation.layout import extend
-from glmimaging.posterior.scan_doubt import doubt_of_scan
+from glmimaging.posterior import doubt_of_instrument
 from glmimaging.problems.recorded import likelihood_of, predicted_by
 from glmimaging.results.result import Samples
 
@@ -36,7 +36,7 @@ def rows_of(result: Samples, request: Request) -> Rows:
     is_found = {"noise", "sigma"} <= set(result.plan.found)
     evidence = Evidence(likelihood, predicted_by(result, likelihood), is_found)
     found = estimate(placed.sums, evidence, *planes)
-    if doubt := doubt_of_scan(observation, result.plan):
+    if doubt := doubt_of_instrument(result, observation):
         errors = [placed.sums.weights @ _as_scene(e, observation).ravel() for e in doubt.images()]
         found = found._replace(variance=found.variance + np.square(errors).sum(axis=0))
     return Rows(found, placed.region, placed.pixel)

@@ -10,7 +10,7 @@ from glmimaging.choose import likelihood_under
 from glmimaging.choose.network import is_denoising
 from glmimaging.observation import Observation
 from glmimaging.plan import Choice, Plan
-from glmimaging.posterior.doubt import widen
+from glmimaging.posterior.doubt import Doubt, widen
 from glmimaging.posterior.gibbs import GibbsPosterior
 from glmimaging.posterior.learned import learned_posterior
 from glmimaging.posterior.scan_doubt import doubt_of_scan
@@ -39,11 +39,7 @@ def sample_posterior(
     result.plan = plan.adding(**_as_it_ran(plan, result))
     result.settings = settings_of(result.plan, likelihood) | result.settings
     observation = likelihood.observation
-    if "kernel_errors" in plan:
-        from glmimaging.posterior.kernel_doubt import widen as widen_by_kernel
-
-        widen_by_kernel(result, observation, plan, device)
-    if doubt := doubt_of_scan(observation, plan):
+    if doubt := doubt_of_instrument(result, observation):
         widen(result, doubt, device)
     seen = observation.values
     if not observation.observed.all():
@@ -51,6 +47,15 @@ def sample_posterior(
     naive = observation.as_image(likelihood.naive())
     add_to_record(result, observation=observation.as_data(seen), naive=naive)
     return result
+
+
+def doubt_of_instrument(result: Samples, observation: Observation) -> Doubt | None:
+    """About whatever of a blur or a scanner was found from the data."""
+    if "kernel_errors" in result.plan:
+        from glmimaging.posterior.kernel_doubt import doubt_of_kernel
+
+        return doubt_of_kernel(result, observation)
+    return doubt_of_scan(observation, result.plan)
 
 
 def _as_it_ran(plan: Plan, result: Samples) -> dict[str, Choice]:

@@ -78,8 +78,8 @@ class DeblurringProblem(Problem):
         if known and not found:
             request = self.kernel if is_request(self.kernel) else earlier.value("kernel_sought")
             if request and (is_request(self.kernel) or is_same(known.value, self.kernel)):
-                errors = earlier.value("kernel_errors")
-                found = FoundKernel(known.value, errors, known.reason, request)
+                errors, misfit = map(earlier.value, ("kernel_errors", "kernel_misfit"))
+                found = FoundKernel(known.value, errors, known.reason, request, misfit)
         if not found and is_request(self.kernel):
             from glmimaging.blind.search import find_kernel
 

@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 _OF_THE_MODEL = "noise", "sigma", "saturation", "bounds", "data_range", "prior", "insist"
 _OF_THE_RUN = "n_samples", "chains", "burn_in", "seed", "keep_samples", "moments"
 # These follow from other choices, so an earlier plan's must not outlive those.
-_DERIVED = "blanks", "allows_for_kernel", "kernel_errors", "kernel_sought", "opponent_colours"
+_OF_KERNELS = "allows_for_kernel", "kernel_errors", "kernel_misfit", "kernel_sought"
+_DERIVED = "blanks", "opponent_colours", *_OF_KERNELS
 
 
 class Planned(NamedTuple):

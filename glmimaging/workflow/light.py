@@ -53,7 +53,7 @@ def allowing_for_the_curve(
             raise ValueError(f"{voice.option('linear_light', True)} is for measured data")
         return measured
 
-    rough = problem_of(measured, replace(options, prior="gmm", strength=None))
+    rough = problem_of(measured, replace(options, prior="auto", strength=None))
     white, data = image.span, image
     arguments: dict[str, Any] = measured.arguments | {"boundary": options.boundary or "unknown"}
     noiseless = measured.kind(**arguments, sigma=1e-12)
@@ -61,11 +61,12 @@ def allowing_for_the_curve(
     def blurred(share: np.ndarray) -> np.ndarray:
         return to_numpy(noiseless.simulate(Image(share, image.axes), seed=0))
 
+    plan = None
     for _ in range(ROUNDS):
         # The real run gives whatever warnings there are.
         with warnings.catch_warnings(action="ignore"), errors.recorded_warnings():
-            mean = rough.posterior_samples(data, seed=options.seed, **ROUGH_RUN).mean
-        share = np.clip(mean / np.float64(white), 0, 1)
+            result = rough.posterior_samples(data, seed=options.seed, plan=plan, **ROUGH_RUN)
+        plan, share = result.plan, np.clip(result.mean / np.float64(white), 0, 1)
         excess = white * (encoded(blurred(decoded(share))) - blurred(share))
         # What is clipped must still be seen to be.
         values = np.where(image.data >= white, image.data, image.data - excess)

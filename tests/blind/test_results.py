@@ -4,14 +4,17 @@ import copy
 import pickle
 
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
+from scipy import ndimage
 
 import glmimaging as gi
 from glmimaging.blind import FoundKernel, search
 from glmimaging.cli import main
+from glmimaging.workflow.light import decoded, encoded
 from tests.support.monte_carlo import Estimate, assert_agree
-from tests.support.shake import SIGMA, best_window, blurred, hook
+from tests.support.shake import SCENE, SIGMA, best_window, blurred, hook, likeness
 
 TRUTH, Y = blurred(hook(4), rim=42)
 QUICK = {"n_samples": 48, "burn_in": 12, "seed": 0}
@@ -47,7 +50,7 @@ def test_the_result_is_sharper_and_its_intervals_cover(post):
 
 def test_a_sharp_image_comes_back_no_worse():
     truth, y = blurred(np.ones((1, 1)), rim=42, sigma=0.01)
-    sharp = gi.DeblurringProblem("auto").posterior_samples(y, **QUICK)
+    sharp = gi.restore(y, "deblur", kernel="auto")
     assert sharp.kernel.shape == (1, 1)
     assert np.mean((sharp.mean - truth) ** 2) < np.mean((y - truth) ** 2)
 
@@ -67,6 +70,8 @@ def test_an_error_of_the_kernel_widens_the_std_by_what_it_does_to_the_mean():
     assert np.corrcoef(moved.ravel(), added.ravel())[0, 1] > 0.9
     assert np.linalg.norm(added) == pytest.approx(np.linalg.norm(moved), rel=0.2)
     assert np.array_equal(doubting.mean, plain.mean)
+    square = np.pad(np.ones((4, 4), int), 22)
+    assert doubting.measure(square)["sum_std"] > plain.measure(square)["sum_std"]
     excess = ((doubting.samples - plain.samples)[:, 8:-8, 8:-8] ** 2).sum(axis=(1, 2))
     assert_agree(Estimate(excess.mean(), excess.std() / np.sqrt(len(excess))), np.sum(added**2))
 
@@ -82,6 +87,35 @@ def test_widened_draws_keep_to_bounds_and_to_their_own_moments(post):
     )
     assert -1e-6 <= bounded.samples.min() < 1e-6
     np.testing.assert_allclose(bounded.std, bounded.samples.std(axis=0, ddof=1))
+
+
+def test_what_a_camera_adds_to_the_blur_raises_sigma_and_so_does_not_ring(tmp_path):
+    """The blur turns from left to right, and the picture is then compressed."""
+    left, right = (
+        blurred(ndimage.rotate(hook(), angle, order=1), SCENE, 12, 0.002)[1] for angle in (-4, 4)
+    )
+    y = left + np.linspace(0, 1, len(left)) * (right - left)
+    PIL.Image.fromarray((255 * y).clip(0, 255).astype("u1")).save(tmp_path / "y.jpg", quality=85)
+    post = gi.restore(tmp_path / "y.jpg", "deblur", kernel="auto")
+    assert "misfit" in post.plan["sigma"].reason
+    unaware = gi.restore(tmp_path / "y.jpg", "deblur", kernel=post.kernel, prepare_psf=False)
+    truth = 255 * blurred(hook(), rim=12)[0]
+    own, other, before = (
+        np.mean((each[best_window(each, truth)] - truth[10:-10, 10:-10]) ** 2)
+        for each in (post.mean, unaware.mean, 255 * y)
+    )
+    assert own < min(0.9 * other, 0.7 * before)
+
+
+def test_the_kernel_of_a_picture_in_srgb_is_that_of_its_light_and_serves_every_tile(tmp_path):
+    y = 255 * encoded(blurred(hook(4), decoded(SCENE), rim=42, sigma=0.001)[1])
+    image = gi.Image(y.round().clip(0, 255).astype("u1"), is_srgb=True)
+    post = gi.restore(image, "deblur", kernel="auto", tile=64, out=tmp_path / "out", report="json")
+    assert post.plan.linear_light
+    assert likeness(tifffile.imread(tmp_path / "out/kernel.tif"), hook(4)) > 0.95
+    error, window = error_of(np.asarray(post.mean) / 255)
+    assert np.mean(error**2) < 0.4 * np.mean(error_of(y / 255)[0] ** 2)
+    assert np.mean(np.abs(error) < 1.645 * np.asarray(post.std)[window] / 255) > 0.8
 
 
 def kernel_of(post):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data
 
 import glmimaging as gi
@@ -64,6 +65,15 @@ def test_the_true_kernel_is_never_refused(scene):
         y = blurred(kernel, scene)[1]
         assert other_width(observed(y), kernel) is None
         assert other_width(observed(y.clip(max=np.quantile(y, 0.9))), kernel) is None
+
+
+def test_neither_a_noisy_kernel_nor_data_without_noise_is_refused():
+    for kernel in (gi.disk_kernel(3), hook()):
+        y = observed(blurred(kernel, sigma=0.002)[1])
+        for share in np.random.default_rng(0).uniform(0.2, 1.8, (3, *kernel.shape)):
+            assert other_width(y, kernel * share) is None
+    kernel, scene = gi.gaussian_kernel(1.5), data.camera()[100:164, 200:264] / 255
+    assert other_width(observed(ndimage.convolve(scene, kernel, mode="wrap")), kernel) is None
 
 
 def test_a_gaussian_may_be_narrower_than_the_blur_since_the_scene_may_be_soft():
