@@ -84,6 +84,7 @@ def packed(result: Samples, tiling: Tiling, number: int) -> bytes:
         record.is_gaussian,
     )
     of_plan["plan"] = np.frombuffer(of_plan["plan"].encode(), np.uint8)
+    del result, record  # packing copies the arrays twice, which would be the peak of a tile's run
     return _content(header, arrays | of_plan)
 
 

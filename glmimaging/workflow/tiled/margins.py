@@ -19,7 +19,7 @@ GRID = 16  # of a picture's cuts: the network's blocks, also of a mosaic's colou
 LONGEST_SIDE = 1024  # with the margins
 # In a tile with its margins. A smaller one of a volume would be nearly all margin under the
 # network, and the denoiser works on one picture of a stack at a time.
-MOST_VALUES, MOST_OF_A_VOLUME, MOST_FOR_DENOISER = 2**21, 2**22, 2**23
+MOST_VALUES, MOST_OF_A_VOLUME, MOST_FOR_DENOISER = 2**21, 2**22, 7 * 2**20
 
 
 def margins_for(plan: Plan) -> Shape:
