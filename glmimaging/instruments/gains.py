@@ -22,7 +22,6 @@ LONGEST_PERIOD = 24.0  # detectors; slower stripes leave only faint shading, lik
 SLOW_SHARE = 0.03  # of their variance, which lets the fit take those that no image explains
 RING_FORCE, RING_EDGE = 10.0, 1.5  # in units of what stripes need, and of the rings that they make
 SHARPENING = 0.17  # times the Laplacian
-NEAR_AXIS = 4.0  # pixels within which one bad detector is likelier than an object, and worse
 LEFT_OVER = 0.15  # the error of a gain that was found, for each unit of the gains' spread
 ERRORS = 32
 
@@ -112,7 +111,6 @@ class _Circles:
         # Stripes of the angular frequency k give a whole circle's slopes the power k**3 / 2.
         powers = (2 * np.pi * frequencies) ** 3 / 2
         self._rings = level * np.sqrt(np.mean(powers * np.sinc(frequencies) ** 4) / self._lengths)
-        self._rings *= 1 + NEAR_AXIS / (1 + np.arange(len(self._rings)))
         self._force = RING_FORCE * np.sqrt(np.mean(passed / powers) / self._lengths) / level
         self._shares = self._limits = np.ones_like(self._force)
 
