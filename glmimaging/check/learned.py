@@ -42,7 +42,7 @@ class Restored(NamedTuple):
 
     mean: np.ndarray
     std: np.ndarray
-    predicted: np.ndarray  # the mean of the data, if the image is `mean`
+    predicted: np.ndarray  # the mean of the data, if the image is `mean`; NaN if not restored
     level: np.ndarray  # of the noise, as the network was told it
     is_stated: bool
     level_ratio: float  # the level that the network finds by itself, over that one
@@ -75,7 +75,7 @@ def check_network(
     faults = [*contradictions, *_faults_of_level(restored.level_ratio, misfit)]
     if restored.is_stated and not faults:
         faults += _faults_of_stated_noise(likelihood, restored.level)
-    if _pattern(likelihood, residual * counts) > MOST_PATTERN * share.mean():
+    if _pattern(likelihood, np.where(counts, residual, 0)) > MOST_PATTERN * share.mean():
         faults.append(_unlike_training("holds a regular pattern"))
     elif np.mean(z**2) > 0.3 and np.mean(z**4) < LEAST_KURTOSIS * np.mean(z**2) ** 2:
         faults.append(_unlike_training("has two shades, as noise has not"))

@@ -42,7 +42,8 @@ def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
     if denoises and observation.is_magnitude and stated.noise is None:
         stated = stated.adding(noise=Choice(RicianNoise(), "file", "it is a magnitude image"))
     is_magnitude = isinstance(stated.noise, Noise) and stated.noise.is_magnitude
-    surveyed = cache(partial(survey_noise, observation, network or NetworkPrior(), is_magnitude))
+    surveyor, whole = network or NetworkPrior(), earlier.value("whole_shape", observation.shape)
+    surveyed = cache(partial(survey_noise, observation, surveyor, is_magnitude, whole))
     plan = stated.adding(
         **_noise_from(earlier, stated)
         or (network and noise_for_network(observation, stated, surveyed))

@@ -18,9 +18,15 @@ from glmimaging.priors import NetworkPrior
 
 
 def is_denoising(observation: Observation, plan: Plan) -> bool:
-    """Whether the pair of networks that finds any noise can take it, with no data step."""
+    """Whether the networks that find any noise can take it, with no data step."""
     is_plain = all(plan.value(name) is None for name in ("mask", "bounds", "saturation"))
     return is_plain and is_made_of_pictures(observation)
+
+
+def surely_denoises(observation: Observation, stated: Plan) -> bool:
+    """A problem that names no prior may yet go to the chains."""
+    is_asked = is_auto(stated.prior) or isinstance(stated.prior, NetworkPrior)
+    return is_asked and is_denoising(observation, stated) and not hindrance(observation, stated)
 
 
 def hindrance(observation: Observation, plan: Plan) -> str | None:

@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmimaging._base.arrays import Shape
 from glmimaging._base.voice import rounded
 from glmimaging.network.colour import COLOUR_SIZE, KNOTS
+from glmimaging.network.reach import BLOCK
 from glmimaging.noise import GaussianNoise, Noise, PhotonNoise
+from glmimaging.noise.finding.along import shared_along
 from glmimaging.noise.finding.camera import PLAIN_COUNTS, camera_if_clear
 from glmimaging.noise.surveyed import SurveyedNoise
 from glmimaging.observation import Observation
@@ -22,7 +25,7 @@ SLIGHTLY_COLOURED, COLOURED = 0.15, 0.3
 ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
 AGREEING = 0.95  # the share of blocks whose level a law must match but for a slight ratio
 WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
-BLOCK, EXTREME = 8, 0.01
+EXTREME = 0.01
 
 
 class NoiseSurvey(NamedTuple):
@@ -32,6 +35,7 @@ class NoiseSurvey(NamedTuple):
     colouring: float
     follows_brightness: bool
     blocks: np.ndarray  # the mean of each, and its level
+    along: list[float]  # the correlation between frames or slices
 
     @property
     def typical(self) -> float:
@@ -56,15 +60,20 @@ class NoiseSurvey(NamedTuple):
     ) -> tuple[Noise, Any]:
         """The noise and its sigma."""
         is_white = self.colouring < SLIGHTLY_COLOURED
-        if is_white and self.unevenness < SLIGHTLY_UNEVEN and not (is_magnitude or is_cut_off):
+        is_independent = is_white and not self.along
+        if (
+            is_independent
+            and self.unevenness < SLIGHTLY_UNEVEN
+            and not (is_magnitude or is_cut_off)
+        ):
             return GaussianNoise(), self.sigma(observation)
         name = "rician" if is_magnitude else self.name
         camera = camera_if_clear(observation) if name == "photon" else None
-        if camera and is_white and self._agrees_with(*camera):
+        if camera and is_independent and self._agrees_with(*camera):
             # A law is surer than a map where the map has little to go by, as in small bright spots.
             return PhotonNoise(*camera, gaussian_limit=camera != PLAIN_COUNTS), None
         colours = 0 * self.colours if is_white else self.colours
-        return SurveyedNoise(name, colours, camera), observation.as_data(self.level)
+        return SurveyedNoise(name, colours, camera, self.along), observation.as_data(self.level)
 
     def _agrees_with(self, gain: float, offset: float, read_std: float) -> bool:
         means, levels = self.blocks
@@ -89,8 +98,9 @@ Surveyed = Callable[[], NoiseSurvey]
 
 
 def survey_noise(
-    observation: Observation, prior: NetworkPrior, is_magnitude: bool = False
+    observation: Observation, prior: NetworkPrior, is_magnitude: bool, whole_shape: Shape
 ) -> NoiseSurvey:
+    """The data may be a tile of a result of `whole_shape`."""
     from glmimaging.network.picture import Picture
 
     networks, level = (
@@ -98,8 +108,8 @@ def survey_noise(
         np.empty_like(observation.values, order="C"),
     )
     planes, colours = (observation.values, observation.mask, level), []
-    even, blocks = np.empty_like(level), []
-    for values, observed, own, own_even in Pictures.of(observation).together(*planes, even):
+    pictures, even, blocks = Pictures.of(observation), np.empty_like(level), []
+    for values, observed, own, own_even in pictures.together(*planes, even):
         if not observed.all(0).any():
             own[:] = own_even[:] = np.nan
             colours.append(np.zeros((len(own), COLOUR_SIZE)))
@@ -113,10 +123,18 @@ def survey_noise(
     relative = np.concatenate([levels / np.median(levels) for _, levels in blocks])
     least, most = np.quantile(relative, [EXTREME, 1 - EXTREME])
     unevenness, colouring = float(most / least), _spread(np.mean(colours, 0))
+    if sorted(whole_shape)[-2:] != sorted(observation.shape)[-2:]:
+        unevenness = max(unevenness, SLIGHTLY_UNEVEN)  # flat levels would leave steps between tiles
     follows = unevenness > UNEVEN and _correlation(blocks) > WITH_BRIGHTNESS
     level = even if unevenness < SLIGHTLY_UNEVEN and colouring < SLIGHTLY_COLOURED else level
     np.nan_to_num(level, copy=False, nan=np.median(np.hstack(blocks)[1]))  # in empty pictures
-    return NoiseSurvey(level, np.array(colours), unevenness, colouring, follows, np.hstack(blocks))
+    along, detail = shared_along(pictures.lines, pictures.together(*planes[:2], level), colours)
+    means, levels = np.hstack(blocks)
+    if detail:
+        for each in (level, levels):
+            each *= np.sqrt(1 - detail)
+    summary = np.stack([means, levels])
+    return NoiseSurvey(level, np.array(colours), unevenness, colouring, follows, summary, along)
 
 
 def _blocks(

@@ -4,7 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-_OPPONENT = torch.nn.functional.normalize(torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]]))
+from glmimaging.observation.colour import OPPONENT_TO_RGB
+
+_OPPONENT = torch.tensor(OPPONENT_TO_RGB.T, dtype=torch.float32)
 
 
 def to_opponent(planes: Tensor) -> Tensor:

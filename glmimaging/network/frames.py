@@ -7,8 +7,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from glmimaging.network import filters
+from glmimaging.network.reach import BLOCK
 
-BLOCK = 8  # the networks' coarsest step, of which the rows and columns must be multiples
 HINTS = 7
 _FINEST_UNIT = 2e-6  # of the image's span, below which single precision holds no detail
 _SAMPLE = 200_000  # differences that are enough for a rough scale
@@ -51,6 +51,14 @@ def framed(image: Tensor, observed: Tensor, is_magnitude: bool = False) -> tuple
     at_ends = [(image == end).float().mean(1, keepdim=True) for end in (least, most)]
     marks = [~observed, is_flat, *at_ends, torch.tensor(is_magnitude, device=image.device)]
     return Frames(values, _hints(values, marks)), scaling
+
+
+def with_values(frames: Frames, values: Tensor, noise_left: Tensor) -> Frames:
+    """For `values` that have only so much of the frames' noise, by averaging with others."""
+    unobserved, *marks, is_magnitude = frames.hints[:, :-2].split(1, 1)
+    marks = [unobserved, *(mark * noise_left.clamp(max=1) for mark in marks), is_magnitude]
+    scale = noise_left.mean((1, 2, 3), keepdim=True)
+    return Frames(values, _hints(values.detach() / scale, marks))
 
 
 def _hints(values: Tensor, marks: list[Tensor]) -> Tensor:

@@ -1,4 +1,6 @@
-"""How little is known deep inside a hole, where the networks see no data."""
+"""How little is known deep inside a hole or in a blank frame, where the networks see no data."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,3 +24,18 @@ def least_std(mean: np.ndarray, unobserved: np.ndarray, trusted: int = _SEEN) ->
         change = np.sqrt(np.mean(steps**2)) if len(steps) else np.sqrt(2) * np.nanstd(seen)
         changes.append(max(float(change), changes[-1]))
     return np.asarray(np.interp(distance, lags, changes))
+
+
+def between_frames(
+    first: Sequence[np.ndarray], second: Sequence[np.ndarray], share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and std of a frame that lies that `share` of the way between two, or beyond them.
+
+    Where those differ, it may be unlike both.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    (before, of_before), (after, of_after), within = first, second, min(max(share, 0), 1)
+    change = gaussian_filter((after - before) ** 2, _SEEN, axes=(1, 2))
+    variance = np.maximum(of_before, of_after) ** 2 + (0.75 + abs(share - within)) * change
+    return before + within * (after - before), np.sqrt(variance)

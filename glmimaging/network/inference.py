@@ -7,12 +7,16 @@ import torch
 from torch import Tensor
 
 from glmimaging.network.colour import KNOTS
-from glmimaging.network.frames import BLOCK, Frames
+from glmimaging.network.frames import Frames
+from glmimaging.network.gate import restored_with
+from glmimaging.network.neighbours import Neighbours
 from glmimaging.network.noise_field import NoiseField
-from glmimaging.network.restorer import Estimate, Restorer
+from glmimaging.network.reach import BLOCK, MARGIN
+from glmimaging.network.restorer import Estimate
 from glmimaging.network.surveyor import Surveyor, level_by_law
+from glmimaging.network.weights import Networks
 
-_TILE, _MARGIN = 512, 40  # farther pixels change a result by a small part of its std
+_TILE = 512
 # Axes to flip, and whether to transpose. The first two differ the most.
 VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), (2,), (3,)))
 
@@ -24,34 +28,66 @@ def survey(surveyor: Surveyor, frames: Frames) -> NoiseField:
     return NoiseField(level, colour)
 
 
-def restore(restorer: Restorer, frames: Frames, noise: NoiseField, views: int = 1) -> Estimate:
-    """The average over that many mirrored and transposed `views`, which err in different ways."""
+def restore(
+    networks: Networks, frames: Frames, noise: NoiseField, views: int, neighbours: Neighbours | None
+) -> tuple[Estimate, Tensor | None]:
+    """The average over that many mirrored and transposed `views`, which err in different ways.
 
-    def averaged(values: Tensor, hints: Tensor, level: Tensor) -> Estimate:
-        seen = Frames(values, hints), NoiseField(level, noise.colour)
-        first, *others = (_in_view(restorer, *seen, *view) for view in VIEWS[:views])
-        correction = sum((each.correction for each in others), first.correction)
-        variance = sum((each.variance for each in others), first.variance)
-        return Estimate(correction / views, variance / views, first.bands)
+    It comes with the share of the noise's variance that any neighbours took away.
+    """
 
-    return Estimate(*in_tiles(averaged, (*frames, noise.level)))
+    def averaged(values: Tensor, hints: Tensor, level: Tensor, *others: Tensor) -> list[Tensor]:
+        around = neighbours and Neighbours(others[0], others[1], neighbours.covariance)
+        seen = Frames(values, hints), NoiseField(level, noise.colour), around
+        results = [_in_view(networks, *seen, *view) for view in VIEWS[:views]]
+        (first, share), *rest = results
+        correction = sum((each.correction for each, _ in rest), first.correction)
+        variance = sum((each.variance for each, _ in rest), first.variance)
+        return [correction / views, variance / views, first.bands, *share]
+
+    inputs = (*frames, noise.level, *(neighbours or ())[:2])
+    correction, variance, bands, *share = in_tiles(averaged, inputs)
+    return Estimate(correction, variance, bands), share[0] if share else None
+
+
+def estimate(
+    networks: Networks, frames: Frames, noise: NoiseField, neighbours: Neighbours | None
+) -> tuple[Estimate, list[Tensor]]:
+    """Of one tile in one view. With neighbours, the list holds the share that they took away."""
+    if neighbours is None:
+        return networks.restorer(frames, noise), []
+    found, share = restored_with(networks.gate, networks.restorer, frames, noise, neighbours)
+    return found, [share]
 
 
 def _in_view(
-    restorer: Restorer, frames: Frames, noise: NoiseField, flips: tuple[int, ...], turn: bool
-) -> Estimate:
-    """The mean and the variance are turned back. The bands are right in the first view alone."""
-    values, hints, level = (each.flip(flips) for each in (*frames, noise.level))
+    networks: Networks,
+    frames: Frames,
+    noise: NoiseField,
+    neighbours: Neighbours | None,
+    flips: tuple[int, ...],
+    turn: bool,
+) -> tuple[Estimate, list[Tensor]]:
+    """The mean and the variance are turned back. The rest is right in the first view alone."""
+
+    def turned(planes: Tensor) -> Tensor:
+        planes = planes.flip(flips) if flips else planes
+        return planes.mT if turn else planes
+
+    values, hints, level = map(turned, (*frames, noise.level))
     colour = noise.colour
     if turn:
         knots = colour[..., :-2].unflatten(-1, (len(KNOTS), -1)).mT.flatten(-2)
         colour = torch.cat([knots, colour[..., -2:].flip(-1)], -1)
         hints = torch.cat([hints[:, :-2], hints[:, -2:].flip(1)], 1)
-        values, hints, level = values.mT, hints.mT, level.mT
-    correction, variance, bands = restorer(Frames(values, hints), NoiseField(level, colour))
+    if neighbours:
+        differences, variances, covariance = neighbours
+        neighbours = Neighbours(turned(differences), turned(variances), covariance)
+    seen = Frames(values, hints), NoiseField(level, colour), neighbours
+    (correction, variance, bands), share = estimate(networks, *seen)
     if turn:
         correction, variance = correction.mT, variance.mT
-    return Estimate(correction.flip(flips), variance.flip(flips), bands)
+    return Estimate(correction.flip(flips), variance.flip(flips), bands), share
 
 
 def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]) -> list[Tensor]:
@@ -68,7 +104,7 @@ def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]
         for columns in _spans(shape[1]):
             own = rows, columns
             wide = [
-                range(max(span.start - _MARGIN, 0), min(span.stop + _MARGIN, size))
+                range(max(span.start - MARGIN, 0), min(span.stop + MARGIN, size))
                 for span, size in zip(own, shape, strict=True)
             ]
             inner = [

@@ -1,6 +1,6 @@
 """One grey or colour picture, between NumPy in the user's units and the networks."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -8,15 +8,25 @@ from torch import Tensor
 
 from glmimaging.network import inference
 from glmimaging.network.draws import ErrorField
-from glmimaging.network.frames import BLOCK, Frames, framed
+from glmimaging.network.frames import Frames, framed
 from glmimaging.network.holes import least_std
+from glmimaging.network.neighbours import Member, Neighbours
 from glmimaging.network.noise_field import NoiseField, coloured
+from glmimaging.network.precision import full_precision, quick_precision
+from glmimaging.network.reach import BLOCK
 from glmimaging.network.surveyor import LEAST_LEVEL
 from glmimaging.network.weights import Networks
 
 _SMALLEST = 2 * BLOCK
 _PROBED_SIDE = 128
 _PROBE = 0.05  # of the noise; with much more, the network would take the excess for texture
+
+
+class Restoration(NamedTuple):
+    mean: np.ndarray
+    std: np.ndarray
+    errors: ErrorField  # over the std
+    share: np.ndarray | None  # of the noise's variance, that any neighbours took away
 
 
 class Picture:
@@ -33,20 +43,29 @@ class Picture:
     @torch.inference_mode()
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
         """The noise's level and colour."""
-        with self._full_precision():
+        with full_precision(self._device):
             level, colour = inference.survey(self._networks.surveyor, self._frames)
         return self._array(level) * np.float64(self._scaling.unit), colour[0].cpu().numpy()
 
     @torch.inference_mode()
+    def member(self, level: np.ndarray) -> Member:
+        """What it offers to the frames or slices around it."""
+        return Member.of(self._frames, self._levels(level), self._scaling)
+
+    @torch.inference_mode()
     def restore(
-        self, level: np.ndarray, colour: np.ndarray, views: int
-    ) -> tuple[np.ndarray, np.ndarray, ErrorField]:
-        """The posterior's mean and standard deviation, and the errors over the latter."""
+        self,
+        level: np.ndarray,
+        colour: np.ndarray,
+        views: int,
+        neighbours: Neighbours | None = None,
+    ) -> Restoration:
         noise, (dark, unit) = self._noise(level, colour), self._scaling
-        with self._full_precision():
-            correction, variance, bands = inference.restore(
-                self._networks.restorer, self._frames, noise, views
+        with quick_precision(self._device, self._values[0].size):
+            (correction, variance, bands), share = inference.restore(
+                self._networks, self._frames, noise, views, neighbours
             )
+        with full_precision(self._device):
             errors = ErrorField(bands, self._values.shape[1:])
         # The data itself is added, since the frames' single precision would round it.
         mean = self._array(correction).astype(np.float64) * unit
@@ -57,10 +76,16 @@ class Picture:
             std = np.maximum(std, least_std(mean, unobserved))
         else:
             mean += self._values
-        return mean, std, errors
+        return Restoration(mean, std, errors, None if share is None else self._array(share))
 
     @torch.inference_mode()
-    def probe(self, level: np.ndarray, colour: np.ndarray, windows: int) -> np.ndarray:
+    def probe(
+        self,
+        level: np.ndarray,
+        colour: np.ndarray,
+        windows: int,
+        neighbours: Neighbours | None = None,
+    ) -> np.ndarray:
         """How much of the noise gets into the mean, found by adding some more in a few windows.
 
         Gives, for each window, the mean's covariance with the noise and the stated variance. They
@@ -71,30 +96,30 @@ class Picture:
         corners, found = [(top, left) for top in rows for left in columns], []
         for index in torch.randperm(len(corners), generator=generator)[:windows]:
             top, left = corners[index]
-            values, hints, own = (
-                each[:, :, top : top + _PROBED_SIDE, left : left + _PROBED_SIDE]
-                for each in (*self._frames, noise.level)
-            )
+            window = np.s_[:, :, top : top + _PROBED_SIDE, left : left + _PROBED_SIDE]
+            values, hints, own = (each[window] for each in (*self._frames, noise.level))
             white = torch.randn(values.shape, generator=generator).to(values)
             more = own * coloured(white, noise.colour) * (1 - hints[:, :1])
             pair = Frames(torch.cat([values, values + _PROBE * more]), torch.cat([hints] * 2))
             twice = NoiseField(torch.cat([own] * 2), torch.cat([noise.colour] * 2))
-            with self._full_precision():
-                (before, after), (variance, _), _ = self._networks.restorer(pair, twice)
+            around = neighbours and neighbours.before_and_after(window, _PROBE * more)
+            with full_precision(self._device):
+                both, _ = inference.estimate(self._networks, pair, twice, around)
+            (before, after), variance = both.correction, both.variance[0]
             passed = ((after - before) / _PROBE + more) * more
             stated = torch.minimum(variance, 2 * own**2) * (1 - hints[:, :1])
             found.append([float(passed.mean()), float(stated.mean())])
         return np.array(found) * self._scaling.unit**2
 
-    def _full_precision(self) -> torch.autocast:
-        """Whatever the caller has turned on."""
-        return torch.autocast(self._device.type, enabled=False)
-
     def _noise(self, level: np.ndarray, colour: np.ndarray) -> NoiseField:
+        levels = self._levels(level)
+        return NoiseField(levels, torch.tensor(colour).to(levels)[None])
+
+    def _levels(self, level: np.ndarray) -> Tensor:
         levels = self._tensor(np.broadcast_to(level, self._values.shape) / self._scaling.unit)
         # Far less than the surveyor ever gives would be new to the restorer.
         least = min(LEAST_LEVEL, max(float(levels.max()), LEAST_LEVEL**2))
-        return NoiseField(levels.clamp_(min=least)[None], torch.tensor(colour).to(levels)[None])
+        return levels.clamp_(min=least)[None]
 
     def _tensor(self, array: Any, dtype: type = np.float32) -> Tensor:
         """Mirrored out to whole blocks."""

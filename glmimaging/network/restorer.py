@@ -1,5 +1,6 @@
 """The network that restores an image whose noise it is told, and says how wrong it may be."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import torch
@@ -33,7 +34,8 @@ class Restorer(UNet):
         super().__init__()
         self.ends = nn.ModuleDict({str(channels): _Ends(channels) for channels in (1, 3)})
 
-    def forward(self, frames: Frames, noise: NoiseField) -> Estimate:
+    def forward(self, frames: Frames, noise: NoiseField, advice: Sequence[Tensor] = ()) -> Estimate:
+        """`advice` is the gate's, for the features at the finer resolutions."""
         ends = cast(_Ends, self.ends[str(frames.values.shape[1])])
         device = frames.values.device.type
         with torch.autocast(device, enabled=False):
@@ -41,6 +43,8 @@ class Restorer(UNet):
         gain, *shifts = ends.colour(noise.colour.flatten(1))[..., None, None].split(
             (WIDTHS[0], *WIDTHS), 1
         )
+        for index, each in enumerate(advice):
+            shifts[index] = shifts[index] + each
         responses = ends.differences(view.values) * (gain.float().exp() / view.coarse_level)
         context = ends.context(channels_last(view.context))
         fine, doubt = self.features(

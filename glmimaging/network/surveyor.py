@@ -8,9 +8,10 @@ from torch.nn import functional
 
 from glmimaging.network import filters
 from glmimaging.network.colour import COLOUR_SIZE
-from glmimaging.network.frames import BLOCK, HINTS, Frames
+from glmimaging.network.frames import HINTS, Frames
 from glmimaging.network.layers import Differences, Residual, channels_last, quiet
 from glmimaging.network.noise_field import NoiseField
+from glmimaging.network.reach import BLOCK
 
 _FILTERS, _WIDTH, _POLLS, _ANSWER = 24, 64, 8, 16
 _TERMS = 4  # of the variance: a floor, and shot noise of the light at three degrees of smoothing

@@ -1,4 +1,4 @@
-"""The networks' weights as files, and the pair that denoises."""
+"""The networks' weights as files, and the three that denoise."""
 
 from typing import Self
 
@@ -6,6 +6,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
+from glmimaging.network.gate import Gate
 from glmimaging.network.restorer import Restorer
 from glmimaging.network.surveyor import Surveyor
 
@@ -31,5 +32,5 @@ class Stored(nn.Module):
 class Networks(Stored):
     def __init__(self) -> None:
         super().__init__()
-        self.surveyor, self.restorer = Surveyor(), Restorer()
+        self.surveyor, self.restorer, self.gate = Surveyor(), Restorer(), Gate()
         self.to(memory_format=torch.channels_last)

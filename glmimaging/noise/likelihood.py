@@ -11,6 +11,7 @@ from glmimaging._base.validation import is_auto
 from glmimaging.factors import Factor
 from glmimaging.model import Term
 from glmimaging.network.colour import COLOUR_SIZE, colour_of
+from glmimaging.noise.finding.along import shared_along
 from glmimaging.noise.finding.estimator import robust_std
 from glmimaging.noise.finding.level import NoiseLevel, level_in
 from glmimaging.noise.whitening import whitening_of
@@ -117,6 +118,12 @@ class Likelihood:
             view[:, view.shape[1] // 2, view.shape[2] // 2] = basis.sum(1)
         responses = pictures.cut(self.correlate(impulses))
         return [colour_of(np.tensordot(basis.T, each, 1)) for each in responses]
+
+    def along(self, level: np.ndarray) -> list[float]:
+        """The correlation between frames or slices of noise of that level; see finding/along.py."""
+        pictures = Pictures.of(self.observation)
+        data = pictures.together(self.signal, self.counted, level)
+        return shared_along(pictures.lines, data, self.colours()).along
 
     def noisy(self) -> Noisy:
         """For noise that is independent, and Gaussian or nearly so."""

@@ -1,10 +1,12 @@
-"""Values that stand for no measurement: markers, and the padding around a frame."""
+"""Values that stand for no measurement: markers, the padding around a frame, and blank frames."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from glmimaging.image import SPACE
 from glmimaging.observation.observation import Observation
+from glmimaging.observation.pictures import Pictures
 
 FAR = 20  # times the span of all other values, for a marker
 ABSURD = 1e6  # so many times; no bright object is as far
@@ -12,8 +14,10 @@ MOST_MARKERS = 3  # different ones at each end
 RARE = 0.1  # a share of a line of pixels
 
 
-def without_blanks(observation: Observation, may_be_padded: bool = True) -> Observation:
-    """For data that is pictures plus noise."""
+def without_blanks(
+    observation: Observation, may_be_padded: bool = True, fills_frames: bool = False
+) -> Observation:
+    """For data that is pictures plus noise. Only the denoising network `fills_frames`."""
     shape = observation.values.shape
     planes, observed = (a.reshape(-1, *shape[-2:]) for a in (observation.values, observation.mask))
     padding, markers = np.zeros((2, *planes.shape), bool)
@@ -21,10 +25,32 @@ def without_blanks(observation: Observation, may_be_padded: bool = True) -> Obse
         padding[index] = may_be_padded and padding_of(plane) & seen
         if (counted := seen & ~padding[index]).any():
             markers[index] = _markers(plane, plane[counted]) & seen
-    padding = (padding & ~markers).reshape(shape)
+    padding, markers = (padding & ~markers).reshape(shape), markers.reshape(shape)
+    if fills_frames:
+        _mark_blank_frames(observation, padding, markers)
     if padding.any():
         observation = replace(observation, padding=np.where(padding, observation.values, np.nan))
-    return observation.without(padding | markers.reshape(shape))
+    return observation.without(padding | markers)
+
+
+def _mark_blank_frames(observation: Observation, padding: np.ndarray, markers: np.ndarray) -> None:
+    """Frames of one value, which those nearest to them mostly lack, as a dark ground's would not.
+
+    At the ends of a volume they are padding.
+    """
+    pictures = Pictures.of(observation)
+    if pictures.linking is None:
+        return
+    planes = pictures.together(observation.values, observation.mask, padding, markers)
+    for line in pictures.lines:
+        is_varied = np.array([np.ptp(planes[index][0], (1, 2)).any() for index in line])
+        places = np.flatnonzero(is_varied)
+        for place in np.flatnonzero(~is_varied) if len(places) else ():
+            values, seen, as_padding, as_markers = planes[line[place]]
+            nearest = planes[line[places[abs(places - place).argmin()]]][0]
+            if np.mean(nearest == values) < 0.5 and np.mean(np.diff(nearest) == 0) < 0.5:
+                is_outside = str(pictures.linking) in SPACE and not places[0] < place < places[-1]
+                (as_padding if is_outside else as_markers)[:] = seen
 
 
 def _markers(plane: np.ndarray, counted: np.ndarray) -> np.ndarray:

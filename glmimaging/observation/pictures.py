@@ -1,4 +1,4 @@
-"""The data as the pictures of two axes that a network takes one at a time."""
+"""The data as the pictures of two axes that a network takes."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from glmimaging._base.arrays import Shape
 from glmimaging.observation.observation import Observation
 
 SMALLEST_SIDE = 16
+LINKED = "ZQYXTLP"  # the first of these axes that counts pictures links them
 UNLIKE_NOISE, UNLIKE_MASKS = 4.0, 0.01  # a ratio of two colours' roughness, and a share of pixels
 LEAST_DENSITY = 0.6  # of observed pixels beside observed ones; the network learned from no fewer
 
@@ -19,13 +20,34 @@ class Pictures(NamedTuple):
     shape: Shape  # of the planes
     has_colours: bool
     is_mosaic: bool
+    counts: Shape  # of the pictures along each axis that counts them
+    letters: str  # of those axes
 
     @classmethod
     def of(cls, observation: Observation) -> "Pictures":
         axes, letters = observation.layout.channel_axes, observation.axes.letters
         has_colours = any(letters[a] == "S" and observation.data_shape[a] == 3 for a in axes[-1:])
         has_colours = has_colours and _are_alike(observation)
-        return cls(observation.values.shape, has_colours, observation.is_mosaic)
+        space = [axis for axis in range(len(letters)) if axis not in np.mod(axes, len(letters))]
+        counting = [*axes[: len(axes) - has_colours], *space[:-2]]
+        counts = tuple(observation.data_shape[axis] for axis in counting)
+        counts += (4,) * observation.is_mosaic
+        own = "".join(letters[axis] for axis in counting) + "S" * observation.is_mosaic
+        return cls(observation.values.shape, has_colours, observation.is_mosaic, counts, own)
+
+    @property
+    def linking(self) -> str | None:
+        """The letter of the axis along which neighbours may help each other."""
+        long = [letter for letter, n in zip(self.letters, self.counts, strict=True) if n > 1]
+        return next((letter for letter in LINKED if letter in long), None)
+
+    @property
+    def lines(self) -> np.ndarray:
+        """Each row has the numbers of the pictures that follow each other along that axis."""
+        numbers = np.arange(math.prod(self.counts)).reshape(*self.counts, 1)
+        pairs = enumerate(zip(self.letters, self.counts, strict=True))
+        axis = max((i for i, (own, n) in pairs if own == self.linking and n > 1), default=-1)
+        return np.moveaxis(numbers, axis, -1).reshape(-1, numbers.shape[axis])
 
     def cut(self, planes: np.ndarray) -> list[np.ndarray]:
         """Each has the shape (1 or 3, rows, columns). They are views if `planes` is contiguous."""

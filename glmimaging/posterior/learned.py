@@ -1,6 +1,5 @@
 """The Gaussian posterior that the network gives, as a result."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,21 +9,14 @@ from glmimaging._base import validation
 from glmimaging.chains.settings import Settings
 from glmimaging.check.learned import Restored, check_network
 from glmimaging.noise import Likelihood
-from glmimaging.noise.rician import mean_magnitude
 from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
 from glmimaging.plan import Plan
 from glmimaging.posterior.independent import gaussian_result
-from glmimaging.priors import NetworkPrior
 from glmimaging.results.result import Samples, add_to_record
 
 if TYPE_CHECKING:
-    from glmimaging.network.draws import ErrorField
-
-# Up to eight views of the image are averaged, which gains about 0.1 dB, while they have no more
-# pixels than this in all.
-PIXELS_IN_VIEWS = 800**2
-PROBED_WINDOWS, MOST_SURVEYED_AGAIN = 4, 2**22
+    from glmimaging.posterior.learned_pictures import Errors
 
 
 def learned_posterior(
@@ -34,9 +26,10 @@ def learned_posterior(
     device: str | None,
     contradictions: Sequence[str],
 ) -> Samples:
-    observation, prior = likelihood.observation, plan.prior
-    assert isinstance(prior, NetworkPrior)
-    restored, errors = _restore(likelihood, prior, not {"noise", "sigma"} & {*plan.found})
+    from glmimaging.posterior.learned_pictures import restore_pictures  # PyTorch is slow to import
+
+    observation = likelihood.observation
+    restored, errors = restore_pictures(likelihood, plan)
     check, residual, widening = check_network(likelihood, restored, plan.data_range, contradictions)
     if observation.padding is not None:
         _put_back(observation.padding, restored)
@@ -55,55 +48,6 @@ def learned_posterior(
     return result
 
 
-def _restore(
-    likelihood: Likelihood, prior: NetworkPrior, is_stated: bool
-) -> tuple[Restored, list["ErrorField"]]:
-    from glmimaging.network.picture import Picture
-
-    observation, noise = likelihood.observation, likelihood.noise
-    networks, colours = prior.networks(observation.device), likelihood.colours()
-    pictures = Pictures.of(observation)
-    signals, masks = pictures.cut(likelihood.signal), pictures.cut(likelihood.counted)
-    pixels = len(signals) * signals[0][0].size
-    views = 2 ** min(int(math.log2(max(PIXELS_IN_VIEWS / pixels, 1))), 3)
-    mean, std = (np.empty(observation.values.shape) for _ in range(2))
-    seen = [index for index, mask in enumerate(masks) if mask.all(0).any()]
-    probed = [seen[round(at)] for at in np.linspace(0, len(seen) - 1, PROBED_WINDOWS)]
-    errors: dict[int, ErrorField] = {}
-    probes: list[np.ndarray] = []
-    ratios: list[float] = []
-
-    def run(level: np.ndarray, views: int, is_last: bool) -> None:
-        for index, (own, own_mean, own_std) in enumerate(pictures.together(level, mean, std)):
-            if index not in seen:  # all that is known of it is that it is like the others
-                others = likelihood.signal[likelihood.counted]
-                own_mean[:], own_std[:] = others.mean(), others.std()
-                continue
-            picture = Picture(networks, signals[index], masks[index], noise.is_magnitude)
-            own_mean[:], own_std[:], errors[index] = picture.restore(own, colours[index], views)
-            if is_last and index in probed:
-                probes.extend(picture.probe(own, colours[index], probed.count(index)))
-                # A level that was found may be that of an earlier plan, and of other data.
-                if is_stated or own.size <= MOST_SURVEYED_AGAIN:
-                    found = picture.survey()[0] / np.maximum(own, np.finfo(own.dtype).tiny)
-                    ratios.append(np.median(found[masks[index]]))
-
-    if likelihood.camera:
-        # Its level follows the light, which a first pass shows better than a local average does.
-        rough = np.sqrt(likelihood.noisy().variance)
-        run(rough, 1, is_last=False)
-        level = np.maximum(np.sqrt(likelihood.variance(mean)), rough / 2)
-    else:
-        level = np.sqrt(likelihood.variance(mean))
-    run(level, views, is_last=True)
-    if noise.floor is not None:
-        np.maximum(mean, noise.floor, out=mean)
-    predicted = mean_magnitude(mean, level) if noise.is_magnitude else mean
-    ratio = float(np.median(ratios or [1]))
-    restored = Restored(mean, std, predicted, level, is_stated, ratio, np.array(probes))
-    return restored, [errors.get(index, errors[seen[0]]) for index in range(len(signals))]
-
-
 def _put_back(padding: np.ndarray, restored: Restored) -> None:
     """A blank border keeps its value, and its std says how far the scene may be from that."""
     where = ~np.isnan(padding)
@@ -119,7 +63,7 @@ class _Drawer:
         observation: Observation,
         mean: np.ndarray,
         std: np.ndarray,
-        errors: list["ErrorField"],
+        errors: list["Errors"],
         floor: float | None,
         seed: int,
     ) -> None:
@@ -130,8 +74,16 @@ class _Drawer:
     def __call__(self, number: int) -> np.ndarray:
         draw = np.empty(self._mean.shape, self._mean.dtype)
         generator = np.random.default_rng([self._seed, number])
-        for picture, error in zip(self._pictures.cut(draw), self._errors, strict=True):
-            picture[:] = error.draw(generator)
+        pictures = self._pictures.cut(draw)
+        for line in self._pictures.lines:
+            last = None
+            for index in line:
+                picture, (field, kinship) = pictures[index], self._errors[index]
+                picture[:] = field.draw(generator)
+                if kinship is not None and last is not None:
+                    shared = np.minimum(kinship, last[1]).astype(np.float32)
+                    picture[:] = shared * last[0] + np.sqrt(1 - shared**2) * picture
+                last = last if kinship is None else (picture, kinship)
         draw *= self._std
         draw += self._mean
         draw = draw if self._floor is None else draw.clip(self._floor)

@@ -18,6 +18,7 @@ from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes.level import mistake_in_sigma
 from glmimaging.choose import choose, likelihood_under
 from glmimaging.choose.axes import unlabelled_axes
+from glmimaging.choose.network import surely_denoises
 from glmimaging.image import Image
 from glmimaging.noise import noise_model
 from glmimaging.observation import Observation
@@ -186,9 +187,12 @@ def _as_pictures(
     leaves_noise = problem.sigma is None and (problem.noise is None or is_auto(problem.noise))
     is_open = leaves_noise or is_auto(problem.prior) or isinstance(problem.prior, NetworkPrior)
     if is_open and is_made_of_pictures(observation):
+        model = Plan({name: _stated(problem, name) for name in _OF_THE_MODEL})
+        model = model.adding(**_own_arguments(problem))
+        fills_frames = surely_denoises(observation, model)
         whole, observation = (
             observation,
-            without_blanks(observation, earlier.value("padding", True)),
+            without_blanks(observation, earlier.value("padding", True), fills_frames),
         )
         if count := int(np.count_nonzero(whole.mask) - np.count_nonzero(observation.mask)):
             reason = "so many values are markers or padding, and count as unobserved"

@@ -1,5 +1,6 @@
 """The simulator makes what it says, and fitting adapts the network."""
 
+import copy
 import inspect
 
 import numpy as np
@@ -7,7 +8,10 @@ import pytest
 from skimage import data
 
 import glmimaging as gi
+from glmimaging.learning.network.gating import GateTraining
 from glmimaging.learning.simulator import Dice, scenes, sensors, simulate
+from glmimaging.learning.simulator.stacks import simulate_stack
+from glmimaging.network.gate import Gate
 from tests.support.monte_carlo import assert_agree, over_chains
 from tests.support.scenes import cells, photograph
 
@@ -80,3 +84,27 @@ def test_fitting_helps_on_another_part_and_its_result_is_saved_whole(tmp_path):
 def test_what_cannot_be_learned_from_is_refused(images, options, cause):
     with pytest.raises(ValueError, match=cause):
         gi.NetworkPrior().fit(images, **options)
+
+
+def test_a_stack_has_the_correlation_that_it_states():
+    misses = []
+    for seed in range(60):
+        dice = Dice(seed)
+        shot, along, _ = simulate_stack(dice, lambda: np.float32(0.3 + cells(48))[None], 32, 1)
+        noise = shot.exposures[1] - shot.truth
+        assert np.isfinite(shot.exposures).all()
+        if along[0]:
+            misses.append(np.mean(noise[1:] * noise[:-1]) / np.mean(noise**2) - along[0])
+    assert len(misses) > 3
+    assert np.median(np.abs(misses)) < 0.05
+
+
+def test_the_gate_learns_and_leaves_the_restorer_as_it_is():
+    networks, scene = copy.deepcopy(gi.NetworkPrior().networks()), np.float32(cells(48))[None]
+    networks.gate = Gate()
+    before = copy.deepcopy(networks.restorer.state_dict())
+    stack = simulate_stack(Dice(0), lambda: scene, 32, 1)
+    training = GateTraining(networks, lambda dice, channels: stack)
+    losses = [training.step(Dice(0), 1, 0.5)[0] for _ in range(12)]
+    assert min(losses[-3:]) < losses[0]
+    assert all(each.equal(before[name]) for name, each in networks.restorer.state_dict().items())

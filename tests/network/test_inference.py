@@ -16,10 +16,10 @@ def picture(y):
 def test_tiles_leave_no_seam(monkeypatch):
     y = np.random.default_rng(0).normal(np.tile(photograph(), (1, 2))[:, :203], 0.1)
     level, colour = picture(y).survey()
-    mean, std, _ = picture(y).restore(level, colour, 1)
+    mean, std, *_ = picture(y).restore(level, colour, 1)
     monkeypatch.setattr("glmimaging.network.inference._TILE", 72)
     np.testing.assert_allclose(picture(y).survey()[0], level, rtol=1e-3)
-    tiled_mean, tiled_std, _ = picture(y).restore(level, colour, 1)
+    tiled_mean, tiled_std, *_ = picture(y).restore(level, colour, 1)
     assert np.abs((tiled_mean - mean) / std).max() < 0.2
     np.testing.assert_allclose(tiled_std, std, rtol=0.05)
 
@@ -41,3 +41,13 @@ def test_a_stated_correlation_becomes_its_spectrum():
     colour = colour_of(transform.H(spread**2 * transform(impulse))[None])
     expected = spread**2 / np.mean(spread**2)
     assert cosine_power(colour, impulse.shape)[0] == pytest.approx(expected, rel=0.15)
+
+
+def test_half_precision_changes_a_small_part_of_the_std(monkeypatch):
+    y = np.random.default_rng(0).normal(photograph(), 0.05) + 1000
+    noise = np.array(0.05), np.zeros((1, COLOUR_SIZE)), 1
+    full = picture(y).restore(*noise)
+    monkeypatch.setattr("glmimaging.network.precision._LARGE", 0)
+    half = picture(y).restore(*noise)
+    assert np.std((half.mean - full.mean) / full.std) < 0.05
+    np.testing.assert_allclose(half.std, full.std, rtol=0.1)

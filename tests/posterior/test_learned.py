@@ -79,10 +79,10 @@ def test_reports_say_that_it_is_learned(tmp_path, keep_samples):
     assert json.loads((tmp_path / "report.json").read_bytes())["learned"]
 
 
-def test_frames_of_colour_are_restored_as_each_is_alone():
+def test_channels_of_colour_are_restored_as_each_is_alone():
     colour = np.stack([X, X**2, X[::-1]], -1)
     y = np.random.default_rng(0).normal([colour, colour[:, ::-1]], 0.05)
-    movie = denoised(gi.Image(y, "TYXS"), sigma=0.05)
+    movie = denoised(gi.Image(y, "CYXS"), sigma=0.05)
     np.testing.assert_allclose(movie.mean[1], denoised(y[1], sigma=0.05, channel_axis=-1).mean)
     assert movie[0].shape == y.shape
 

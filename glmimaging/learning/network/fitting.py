@@ -99,7 +99,7 @@ def _drawn(networks: Networks, noisy: np.ndarray, noise_std: Any, dice: Dice) ->
     level, colour = picture.survey()
     if not is_auto(noise_std):
         level, colour = np.asarray(noise_std), np.zeros_like(colour)
-    mean, std, errors = picture.restore(level, colour, views=8)
+    mean, std, errors, _ = picture.restore(level, colour, views=8)
     return np.asarray(mean + std * errors.draw(dice))
 
 

@@ -6,8 +6,8 @@ from torch.nn import functional
 
 from glmimaging.network import filters
 from glmimaging.network.colour import LEAST_POWER
-from glmimaging.network.frames import BLOCK
 from glmimaging.network.noise_field import NoiseField, fourier_power
+from glmimaging.network.reach import BLOCK
 from glmimaging.network.restorer import BANDS, SCALES, Estimate
 from glmimaging.network.surveyor import LEAST_LEVEL
 

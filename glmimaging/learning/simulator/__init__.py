@@ -13,7 +13,7 @@ from glmimaging.learning.simulator.dice import Dice, blurred
 from glmimaging.learning.simulator.photographs import dim_photograph, photograph
 from glmimaging.learning.simulator.shot import Shot
 
-__all__ = ["Dice", "Shot", "simulate", "simulate_from"]
+__all__ = ["Dice", "Shot", "simulate", "simulate_from", "still_scene"]
 
 Sensor = Callable[[Dice, np.ndarray, float], Shot]
 
@@ -74,6 +74,17 @@ def simulate_from(
     return sensor(dice, scene, dice.scale(0.01, 0.3))
 
 
+def still_scene(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> np.ndarray:
+    """Any scene, without noise, with its channels first."""
+    if dice.chance(0.15):
+        return _busiest(dice, images, size, channels)
+    if dice.chance(0.4):
+        scene = photograph(dice, images, size, channels, dice.pick({1: 2, dice.scale(0.6, 3): 1}))
+        return dim_photograph(dice, scene) if dice.chance(0.25) else scene
+    scene = dice.pick(_SPECIMENS if dice.chance(0.75) else _DRAWINGS)(dice, size).clip(0)
+    return (dice.uniform(0.5, 1, (channels, 1, 1)) * scene).astype(np.float32)
+
+
 def _textbook(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
     """A photograph with white noise and nothing else."""
     scene = photograph(dice, images, size, channels, 1 if dice.chance(0.7) else dice.scale(0.6, 1))
@@ -86,10 +97,15 @@ def _picture(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int)
     return _stored(dice, photograph(dice, images, size, channels, zoom), _ANY_SENSOR)
 
 
-def _texture(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
-    """The busiest of several crops under weak noise, where smoothing most easily does harm."""
+def _busiest(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> np.ndarray:
+    """Of several crops, that in which smoothing most easily does harm."""
     crops = [photograph(dice, images, size, channels, dice.pick({1: 1, 0.6: 1})) for _ in range(4)]
-    scene = max(crops, key=lambda crop: np.quantile(abs(np.diff(crop[0, ::4])), 0.3))
+    return max(crops, key=lambda crop: np.quantile(abs(np.diff(crop[0, ::4])), 0.3))
+
+
+def _texture(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
+    """Much detail under weak noise."""
+    scene = _busiest(dice, images, size, channels)
     scene = scene + dice.chance(0.5) * dice.random() * (scene - blurred(scene, 1))
     return (sensors.white if dice.chance(0.8) else sensors.noiseless)(
         dice, scene, dice.scale(0.004, 0.06)

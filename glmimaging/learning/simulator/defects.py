@@ -9,12 +9,13 @@ from glmimaging.learning.simulator.dice import Dice
 from glmimaging.learning.simulator.shot import Shot
 
 
-def stripes(dice: Dice, shot: Shot) -> None:
-    """An offset for each row or column."""
-    rows, columns = shot.truth.shape[1:]
+def stripes(dice: Dice, shot: Shot, is_fixed: bool = True) -> None:
+    """An offset for each row or column, which all planes share if it `is_fixed`."""
+    planes, rows, columns = shot.truth.shape
+    planes = 1 if is_fixed else planes
     size, shot.level = shot.typical_noise(), None
     for shape in dice.pick({((rows, 1),): 2, ((1, columns),): 2, ((rows, 1), (1, columns)): 1}):
-        shot.exposures += size * dice.scale(0.15, 1.5) * dice.white((2, 1, *shape))
+        shot.exposures += size * dice.scale(0.15, 1.5) * dice.white((2, planes, *shape))
 
 
 def clipping(dice: Dice, shot: Shot) -> None:

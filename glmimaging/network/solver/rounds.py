@@ -9,8 +9,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from glmimaging.network import filters
-from glmimaging.network.frames import BLOCK, dark_level
+from glmimaging.network.frames import dark_level
 from glmimaging.network.inference import in_tiles
+from glmimaging.network.reach import BLOCK
 from glmimaging.network.solver.data_step import DataStep
 from glmimaging.network.solver.refiner import ROUNDS, Draft, Refiner, Revision
 from glmimaging.network.unet import WIDTHS

@@ -6,13 +6,14 @@ import numpy as np
 
 from glmimaging._base.arrays import Shape
 from glmimaging.image import SPACE
+from glmimaging.network.reach import FRAMES, MARGIN
+from glmimaging.observation.pictures import LINKED
 from glmimaging.plan import Plan
 from glmimaging.priors import NetworkPrior
 from glmimaging.tiles.tiling import Tiling
 
 # In pixels of the result. A volume's voxel has more neighbours, and so is told less by far ones.
 IN_A_PICTURE, IN_A_SLICE, IN_A_VOLUME = 64, 16, 8
-MARGIN, FRAMES, LINKED = 40, 7, "ZQTLP"  # how far the denoiser looks, and along which axis
 # Tiles may differ by a tenth in the noise that they find, so they fade into each other slowly.
 UNDER_A_FOUND_MAP = 96
 GRID = 16  # of a picture's cuts: the network's blocks, also of a mosaic's colours, and TIFF's
