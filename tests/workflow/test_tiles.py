@@ -78,6 +78,24 @@ def test_the_exact_sampler_gives_the_same_in_tiles(narrow_margins, command, opti
 
 
 @pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
+@pytest.mark.parametrize(("axes", "leading"), [("TYX", ()), ("TTYX", (2,))])
+def test_frames_beyond_a_cut_help_as_in_the_whole(monkeypatch, axes, leading):
+    monkeypatch.setattr("glmimaging.posterior.learned_pictures.PIXELS_IN_VIEWS", 1)
+    clean = np.broadcast_to(CLEAN[64:80, 64:80], (*leading, 32, 16, 16))
+    movie = np.random.default_rng(2).normal(clean, 0.05)
+    movie[..., 18, :, :] = 0
+    results = []
+    for tile in (16, "none"):
+        with pytest.warns(UserWarning, match="counted from 0: 18"):
+            results.append(gi.restore(movie, axes=axes, sigma=0.05, data_range=1, tile=tile))
+    tiled, whole = results
+    assert tiled.plan.tile[-3] == 16
+    assert tiled.psnr(clean) == pytest.approx(whole.psnr(clean), abs=0.05)
+    assert rms(((tiled.mean - whole.mean) / whole.std)[..., 15:17, :, :]) < 0.15
+    assert rms(np.log(np.asarray(tiled.std) / whole.std)[..., 15:17, :, :]) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::glmimaging.ModelWarning")
 def test_the_network_deblurs_the_same_in_tiles():
     clean = np.hstack([CLEAN[:128], CLEAN[32:, :64]])
     y = np.random.default_rng(1).normal(ndimage.gaussian_filter(clean, 1), 0.02)

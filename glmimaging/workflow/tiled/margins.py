@@ -46,9 +46,9 @@ def margins_for(plan: Plan) -> Shape:
 
 
 def axis_of_frames(letters: str, shape: Shape) -> int | None:
-    """That along which the denoiser looks at a picture's neighbours."""
+    """That along which the denoiser looks at a picture's neighbours: the last of its letter."""
     plane = [axis for axis, letter in enumerate(letters) if letter in SPACE][-2:]
-    others = [axis for axis, size in enumerate(shape) if axis not in plane and size > 1]
+    others = [axis for axis, size in enumerate(shape) if axis not in plane and size > 1][::-1]
     return next((axis for letter in LINKED for axis in others if letters[axis] == letter), None)
 
 
