@@ -85,7 +85,7 @@ def _box_of(series: tifffile.TiffPageSeries, box: tuple[slice, ...]) -> np.ndarr
     import zarr
 
     with series.aszarr(level=0) as store:
-        return zarr.open(store, mode="r")[box]
+        return np.asarray(zarr.open_array(store, mode="r")[box])
 
 
 def _image(
