@@ -64,6 +64,7 @@ nav:
       - network.md
       - automatic.md
       - instruments.md
+      - blind.md
       - your-own-models.md
   - The result:
       - uncertainty.md

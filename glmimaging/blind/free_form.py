@@ -40,8 +40,8 @@ def free_form(photograph: Photograph) -> tuple[FoundKernel, float]:
     kernel = support.tidied(support.thinned(kernel, SCENE_SOFTNESS), 0.01, 1, widest)
     reason = "the image's edges and its spectrum show it"
     found = FoundKernel(kernel, np.array(errors), reason, misfit=float(weights @ misfits))
-    likeness = np.corrcoef(others.reshape(len(others), -1))[np.triu_indices(len(others), 1)]
-    return found, float(np.median(likeness))
+    likeness = np.asarray(np.corrcoef(others.reshape(len(others), -1)))
+    return found, float(np.median(likeness[np.triu_indices(len(others), 1)]))
 
 
 def _flattened(kernel: np.ndarray) -> np.ndarray:

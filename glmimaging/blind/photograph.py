@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -60,7 +60,9 @@ class Photograph(NamedTuple):
         size = tuple(round(count / factor) for count in self.values.shape[:0:-1])
 
         def resized(planes: np.ndarray, method: Image.Resampling) -> np.ndarray:
-            return np.stack([Image.fromarray(each).resize(size, method) for each in planes])  # type: ignore[arg-type]
+            return np.array(
+                [Image.fromarray(each).resize((size[0], size[1]), method) for each in planes]
+            )
 
         values = resized(self.values, Image.Resampling.LANCZOS)
         usable = resized(self.usable.astype(np.float32), Image.Resampling.BOX) > 0.5
@@ -74,7 +76,7 @@ class Photograph(NamedTuple):
         cell = max(min(rows, columns) // CELLS, 1)
         span = rows // cell, columns // cell
         scores = self._weakest_direction(cell, span)
-        chosen = []
+        chosen: list[Any] = []
         while len(chosen) < count and scores.max() >= 0:
             plane, *place = np.unravel_index(scores.argmax(), scores.shape)
             top, left = (
@@ -83,8 +85,8 @@ class Photograph(NamedTuple):
             )
             chosen.append(np.s_[plane, top : top + rows, left : left + columns])
             near = (slice(max(a - n + 2, 0), a + n - 1) for a, n in zip(place, span, strict=True))
-            scores[plane, *near] = -1
-        values, usable = (np.stack([each[at] for at in chosen]) for each in self[:2])  # type: ignore[index]
+            scores[plane][tuple(near)] = -1
+        values, usable = (np.stack([each[at] for at in chosen]) for each in self[:2])
         return Photograph(values, usable, self.sigma)
 
     def _weakest_direction(self, cell: int, span: tuple[int, int]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """How well a kernel explains the spectrum of a photograph, whose scene's spectrum is smooth."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -140,7 +140,7 @@ def _tiles(photograph: Photograph, side: int) -> Photograph:
         np.linspace(0, size - side, math.ceil(2 * size / side - 1.2)).astype(int)
         for size in windows.values.shape[1:]
     )
-    index = np.s_[:, *np.ix_(*starts)]
+    index: Any = np.s_[:, *np.ix_(*starts)]
     values, usable = (
         np.lib.stride_tricks.sliding_window_view(each, (side, side), (1, 2))[index].reshape(
             -1, side, side
