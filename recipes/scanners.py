@@ -17,7 +17,7 @@ from typing import Any
 import h5py
 import numpy as np
 from scipy import ndimage
-from skimage import data, transform
+from skimage import data, filters, transform
 
 import glmimaging as gi
 from glmimaging.operators import Radon
@@ -159,9 +159,11 @@ def few_views(measured: Path, out: Path) -> None:
             rivals = list(sweeps_of_sart(sinograms[index][:, kept], theta[kept]))
             for name, reference in ((name, each[index]) for name, each in references.items()):
                 rival = max(psnr(each, reference, view) for each in rivals)
-                cover = np.mean((np.abs(mean - reference) < Z_90 * std)[view])
+                is_covered = np.abs(mean - reference) < Z_90 * std
+                body = ndimage.binary_fill_holes(reference > filters.threshold_otsu(reference))
+                cover = f"{is_covered[view].mean():.0%}, in the tooth {is_covered[body].mean():.0%}"
                 scores = f"ours {psnr(mean, reference, view):.2f} dB, SART {rival:.2f}"
-                print(f"    slice {index} against the {name} data: {scores}, cover {cover:.0%}")
+                print(f"    slice {index} against the {name} data: {scores}, cover {cover}")
 
 
 def sweeps_of_sart(sinogram: np.ndarray, angles: np.ndarray) -> Iterator[np.ndarray]:
