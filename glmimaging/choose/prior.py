@@ -20,11 +20,11 @@ def prior_for_few_photons(survey: Survey) -> tuple[Prior, str] | None:
         return None
     if survey.is_direct:
         prior = faint_prior(survey, noisy_image(survey))
-        return prior and (prior, "much of the scene is under half a photon")
+        return (prior, "much of the scene is under half a photon") if prior else None
     if of_sky := sky_prior(survey):
         return of_sky, "the counts are points on smooth light, as a sky's are"
     prior = sparse_prior(survey)
-    return prior and (prior, "the stack is mostly dark")
+    return (prior, "the stack is mostly dark") if prior else None
 
 
 def find_prior(survey: Survey) -> tuple[Prior, str]:

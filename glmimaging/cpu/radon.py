@@ -47,7 +47,7 @@ class RadonKernels:
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         out.fill(0)
-        for image, sinogram in zip(np.require(x, np.float32, "CW"), out, strict=True):
+        for image, sinogram in zip(np.require(x, np.float32, ("C", "W")), out, strict=True):
             for by_columns, combs in self._combs.items():
                 pitch = pitch_of(combs.width)
                 rows = self._scratch(("rows", by_columns), (BLOCK + combs.height * pitch,))
@@ -60,7 +60,7 @@ class RadonKernels:
 
     def add_adjoint(self, y: np.ndarray, total: np.ndarray) -> None:
         images = total.reshape(-1, *self._shape)
-        sinograms = np.require(y, np.float32, "CW")
+        sinograms = np.require(y, np.float32, ("C", "W"))
         for image, sinogram in zip(images, sinograms.reshape(len(images), -1), strict=True):
             for by_columns, combs in self._combs.items():
                 pitch = combs.width + -combs.width % BLOCK

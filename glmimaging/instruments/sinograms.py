@@ -40,7 +40,7 @@ def without_gaps(sinograms: np.ndarray) -> np.ndarray:
         for lines in (plane.T, plane):
             for index in np.flatnonzero(np.isnan(lines).any(axis=1)):
                 if not (gaps := np.isnan(line := lines[index])).all():
-                    line[gaps] = np.interp(*map(np.flatnonzero, (gaps, ~gaps)), line[~gaps])
+                    line[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), line[~gaps])
     return np.nan_to_num(filled, copy=False)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from glmimaging.posterior.independent import gaussian_result
 from glmimaging.posterior.overhang import first_support
 from glmimaging.posterior.pixel_means import over_pixels
 from glmimaging.posterior.restriction import Bounds, bounds_of
+from glmimaging.priors import NetworkPrior
 from glmimaging.results.draws import Units
 from glmimaging.results.result import Samples, add_to_record
 
@@ -42,8 +43,8 @@ def solved_posterior(
 
     observation, seed = likelihood.observation, validation.seed_or_fresh(settings.seed)
     units, bounds = _units(likelihood, plan), bounds_of(plan, observation)
-    refiner, case = plan.prior.refiner(observation.device), _case(likelihood, units, bounds)
-    case = case._replace(support=first_support(observation, plan))
+    refiner = cast(NetworkPrior, plan.prior).refiner(observation.device)
+    case = _case(likelihood, units, bounds)._replace(support=first_support(observation, plan))
     extra = EXTRA_ROUNDS * (observation.domain == "k-space")
     solution = Solution(refiner, case, extra, is_steep=observation.domain == "sinogram")
     scene = _Scene(observation, solution, units, bounds, seed)
@@ -119,7 +120,7 @@ class _Scene:
     ) -> None:
         self._solution, self._scale, self._bounds, self._seed = solution, units.scale, bounds, seed
         self._layout, self._shape = observation.image_layout, observation.shape
-        self._frame = ..., *frame_slices(observation.grid, observation.margins)
+        self._frame = frame_slices(observation.grid, observation.margins)
         self._planes, self._dtype = observation.operator.in_shape, units.dtype
         self._gives_pixel_means = observation.gives_pixel_means
         self.mean = units.offset + self._in_units(solution.mean)
@@ -147,7 +148,9 @@ class _Scene:
 
     def _read(self, scene: np.ndarray) -> np.ndarray:
         image = self._as_image(over_pixels(scene) if self._gives_pixel_means else scene)
-        return image if self._bounds == (None, None) else image.clip(*self._bounds)
+        return image if self._bounds == (None, None) else np.clip(image, *self._bounds)
 
     def _as_image(self, scene: np.ndarray) -> np.ndarray:
-        return self._layout.from_planes(scene[self._frame].astype(self._dtype)).reshape(self._shape)
+        return self._layout.from_planes(scene[..., *self._frame].astype(self._dtype)).reshape(
+            self._shape
+        )

@@ -70,13 +70,16 @@ class NetworkPrior(Prior):
         """The modules that denoise. All equal priors share them, so copy before you change them."""
         from glmimaging.network.weights import Networks
 
-        return cast(Networks, _loaded(Networks, self._weights or SHIPPED, device or "cpu"))
+        return cast(
+            Networks,
+            _loaded(Networks, SHIPPED if self._weights is None else self._weights, device or "cpu"),
+        )
 
     def refiner(self, device: str | None = None) -> "Refiner":
         """The module for all other problems, which is shared likewise."""
         from glmimaging.network.solver.refiner import Refiner
 
-        weights = self._refiner_weights or SHIPPED_REFINER
+        weights = SHIPPED_REFINER if self._refiner_weights is None else self._refiner_weights
         return cast(Refiner, _loaded(Refiner, weights, device or "cpu"))
 
     def unit_terms(self, shape: Shape, plane_axes: int) -> list[Term]:

@@ -14,6 +14,7 @@ from glmimaging.observation import Axes
 from glmimaging.observation.layout import PlaneLayout, Readout
 from glmimaging.observation.least_squares import towards_least_squares
 from glmimaging.observation.missing import filled_from_nearest
+from glmimaging.observation.observation import Domain
 from glmimaging.operators import Identity, Operator
 from glmimaging.operators.base import Composition
 from glmimaging.operators.foreign import (
@@ -65,7 +66,7 @@ class InverseProblem(Problem):
     ((100,), (12, 12))
     """
 
-    _domain = "other"
+    _domain: Domain = "other"
     _treats_channels_alike = False
 
     def __init__(

@@ -10,6 +10,7 @@ from glmimaging import problems
 from glmimaging.chains.settings import DEFAULT_CHAINS
 from glmimaging.image import Image
 from glmimaging.instruments.sinograms import leaves_wedge
+from glmimaging.observation.pictures import SMALLEST_SIDE
 from glmimaging.priors import NetworkPrior
 from glmimaging.workflow.inputs import other_axes, space_of
 from glmimaging.workflow.model import allows_bounds, stated_prior
@@ -37,7 +38,7 @@ def quick_options(
             quick = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back
     elif _has_wide_psf(data, problem):
         quick = {"boundary": "circular", "prior": "network"}
-        if not is_learned:
+        if not is_learned or min(space_of(data)[-2:]) < SMALLEST_SIDE:
             quick |= {"prior": "tv", "samples": 32, "burn_in": 4}
         if _counts_light_from_within(data, noise()):
             quick = {"boundary": "constant", "samples": 32, "burn_in": 4}

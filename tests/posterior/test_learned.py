@@ -147,10 +147,8 @@ def test_the_error_bars_hold_in_a_hole():
     ("problem", "y", "cause"),
     [
         (gi.DenoisingProblem(prior=gi.NetworkPrior()), Y[:9], "at least 16 pixels"),
-        (gi.DenoisingProblem(prior=gi.NetworkPrior(), bounds=(0, 1)), Y, "cannot obey bounds"),
         (gi.DenoisingProblem(prior=gi.NetworkPrior(), noise="laplace"), Y, "no laplace noise"),
         (gi.DenoisingProblem(prior=gi.NetworkPrior(), sigma="auto"), Y, "draws no sigma"),
-        (gi.DeblurringProblem(gi.gaussian_kernel(1), prior=gi.NetworkPrior()), Y, "only denoises"),
         (gi.DenoisingProblem(prior=gi.TVPrior(), noise="rician"), abs(Y), "leave out prior"),
         (gi.DenoisingProblem(prior=gi.TVPrior()), gi.Image(Y, bayer="RGGB"), "colour mosaic"),
     ],

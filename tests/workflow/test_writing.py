@@ -194,7 +194,7 @@ def test_an_edited_table_is_kept():
 def test_a_lazy_array_that_is_too_large_is_refused_unread():
     lazy = pytest.importorskip("dask.array")
     with pytest.raises(ValueError, match="too large"):
-        gi.restore(lazy.zeros((10**5, 10**5)))
+        gi.restore(lazy.zeros((10**8, 10**8), chunks=10**7))
 
 
 def test_a_finished_checkpoint_gives_the_same_result_and_plan():

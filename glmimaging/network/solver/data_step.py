@@ -32,7 +32,7 @@ class DataStep:
     def __call__(self, mean: Tensor, variances: Tensor) -> Tensor:
         """The posterior mean under a prior with this mean and these variances of its pixels."""
         logs = (variances / self.excess(variances)).log()
-        return _Step.apply(mean, logs, self)  # type: ignore[no-any-return]
+        return _Step.apply(mean, logs, self)
 
     def excess(self, variances: Tensor) -> float:
         """By how much the noise's variance must be raised, for data too exact to be solved for."""
@@ -143,5 +143,5 @@ class _Step(torch.autograd.Function):
         step, variances, change, count = context.kept
         # In this form the part that the data does not see passes exactly, however few the steps.
         seen = step.evidence.precision_times(variances * gradient)
-        of_mean = gradient - step.solve(seen, variances, count + 1) / variances
+        of_mean = gradient - step.solve(seen, variances, count + 2) / variances
         return of_mean, (of_mean * change).sum(1, keepdim=True), None

@@ -83,7 +83,8 @@ def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator
         notes = torch.cat([*ratios, level / _widened(level)], 1).log().clamp(-6, 6) / 2
         curvature = torch.cat(list(map(_curvature, cases, values.split(counts))))
         maps = values - dark, values - mean, curvature, level, strength, seen("coverage"), notes
-        revision = _revised(refiner, Draft(*map(_in_blocks, maps), memory), seen("spectrum"), index)
+        draft = Draft._make([*map(_in_blocks, maps), memory])
+        revision = _revised(refiner, draft, seen("spectrum"), index)
         correction, variance, slack = (each[:, :, :rows, :columns] for each in revision[:3])
         mean, memory = bounded(values + correction), revision.memory
         if index in _FOLLOWED:
@@ -106,7 +107,7 @@ def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator
 
 def _revised(refiner: Refiner, draft: Draft, spectrum: Tensor, index: int) -> Revision:
     if torch.is_grad_enabled():
-        return refiner(draft, spectrum, index)  # type: ignore[no-any-return]
+        return refiner(draft, spectrum, index)
     count = max(_PIXELS_AT_ONCE // draft.level[0].numel(), 1)
     groups = [
         in_tiles(lambda *tile, own=own: refiner(Draft(*tile), own, index), maps)

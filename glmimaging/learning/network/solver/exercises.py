@@ -41,8 +41,8 @@ def any_exercise(dice: Dice, images: Images, size: int, channels: int) -> Exerci
 
 def volume_exercise(dice: Dice, shape: tuple[int, int, int]) -> Exercise:
     """A stack from a microscope."""
-    volume = sum(dice.scale(0.2, 1) * _volume(dice, shape) for _ in range(dice.integers(1, 3)))
-    volume = (volume + dice.chance(0.7) * dice.scale(0.002, 0.2)).astype(np.float32)
+    parts = [dice.scale(0.2, 1) * _volume(dice, shape) for _ in range(dice.integers(1, 3))]
+    volume = (np.sum(parts, 0) + dice.chance(0.7) * dice.scale(0.002, 0.2)).astype(np.float32)
     boundary = dice.pick({"constant": 1, "circular": 1})
     operator = Convolution(kernels.volume_kernel(dice), shape, boundary=boundary)
     data, weights = _noisy(dice, operator(volume), counted=0.7)

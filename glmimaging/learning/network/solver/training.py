@@ -83,7 +83,7 @@ def _seen_error(cases: Sequence[Case], exercises: Sequence[Exercise], errors: Te
     """From the squared error of the clean data over its noise, which should stay below one."""
     logs = []
     for case, exercise, error in zip(cases, exercises, errors.chunk(len(cases)), strict=True):
-        count = np.count_nonzero(np.broadcast_to(exercise.weights, exercise.data.shape))
+        count = int(np.count_nonzero(np.broadcast_to(exercise.weights, exercise.data.shape)))
         pull = case.step.evidence.precision_times(error.detach().contiguous())
         # This has the value and the gradient of the quadratic form.
         logs.append((((2 * error - error.detach()) * pull).sum().clamp(min=0) / count + 0.5).log())
