@@ -196,8 +196,8 @@ def _energies(contrasts: Tensor, colour: Tensor) -> Tensor:
     one, two, four, eight = steps[:, :, None] * steps[:, None]
     of_softer = one**3 * two**2
     of_softest = of_softer * four**2
-    gains = 1 - one**2, one**3 - of_softer, of_softer - of_softest, of_softer, of_softest
-    gains = torch.stack([*gains, of_softest * two * four**2 * eight**2]).square().flatten(1)
+    finer = 1 - one**2, one**3 - of_softer, of_softer - of_softest, of_softer, of_softest
+    gains = torch.stack([*finer, of_softest * two * four**2 * eight**2]).square().flatten(1)
     expected = gains @ spectrum.flatten(2).mT / spectrum.sum((2, 3)).mean(1)[:, None, None]
     stacked = torch.stack([each.unflatten(0, (len(colour), -1)) for each in squares], 1)
     ratios = stacked / expected[:, :, None, :, None, None]

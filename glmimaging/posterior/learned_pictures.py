@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from glmimaging.noise import Likelihood
 from glmimaging.noise.rician import mean_magnitude
 from glmimaging.observation.pictures import Pictures
 from glmimaging.plan import Plan
+from glmimaging.priors import NetworkPrior
 
 # Up to eight views of the image are averaged, which gains about 0.1 dB, while they have no more
 # pixels than this in all.
@@ -73,7 +74,8 @@ class _Run:
 
     def __init__(self, likelihood: Likelihood, plan: Plan) -> None:
         observation = likelihood.observation
-        self._likelihood, self._networks = likelihood, plan.prior.networks(observation.device)
+        self._likelihood = likelihood
+        self._networks = cast(NetworkPrior, plan.prior).networks(observation.device)
         self.pictures, self._colours = Pictures.of(observation), likelihood.colours()
         self._data = self.pictures.together(likelihood.signal, likelihood.counted)
         self.is_seen = np.array([mask.all(0).any() for _, mask in self._data])
@@ -91,7 +93,7 @@ class _Run:
     def restore(self, level: np.ndarray, views: int, is_last: bool) -> None:
         levels, outputs = self.pictures.cut(level), self.pictures.together(self.mean, self.std)
         along, seen = self._likelihood.along(level), np.flatnonzero(self.is_seen & self.is_wanted)
-        for index in np.flatnonzero(~self.is_wanted):
+        for index in np.flatnonzero(~self.is_wanted).tolist():
             outputs[index][0][:], outputs[index][1][:] = self._data[index][0], levels[index]
         probed = seen[np.linspace(0, len(seen) - 1, PROBED_WINDOWS).round().astype(int)].tolist()
         for line in self.pictures.lines:

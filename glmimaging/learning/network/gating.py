@@ -82,7 +82,7 @@ class GateTraining:
             for (each, scaling), level in zip(framings, levels, strict=True)
         ]
         along = (np.array(stack.along) * dice.uniform(0.9, 1.05)).clip(0, 1).tolist()
-        examples = []
+        examples: list[tuple[Tensor, ...]] = []
         for middle in stack.middles:
             others = {i - middle: each for i, each in enumerate(members) if dice.chance(0.98)}
             own, (dark, unit) = framings[middle]

@@ -89,7 +89,7 @@ def volume(dice: Dice, still: Still, count: int, size: int) -> np.ndarray:
     if kind == "bodies":
         field = grain(width) + dice.uniform(0, 0.4) * grain(width / 2.5)
         edges, sharpness = dice.normal(0.2, 0.7, dice.integers(1, 4)), width * dice.scale(0.5, 4)
-        solid = sum(dice.normal() * (sharpness * (field - edge)).clip(0, 1) for edge in edges)
+        solid = np.sum([dice.normal() * (sharpness * (field - e)).clip(0, 1) for e in edges], 0)
     elif kind == "spots":
         solid = (dice.random(shape) < dice.scale(2e-4, 1e-2)) * np.exp(0.6 * dice.white(shape))
     else:
