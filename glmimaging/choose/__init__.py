@@ -18,7 +18,7 @@ from glmimaging.choose.network import (
     saturation_for_solver,
 )
 from glmimaging.choose.noise import choose_noise
-from glmimaging.choose.prior import find_prior, prior_for_few_photons
+from glmimaging.choose.prior import find_prior, prior_for_dark_scene
 from glmimaging.choose.saturation import found_saturation
 from glmimaging.choose.span import choose_range, fill_of
 from glmimaging.choose.survey import Survey
@@ -105,10 +105,11 @@ def _choose_prior(likelihood: Likelihood, plan: Plan, network: NetworkPrior | No
     if plan.prior is None and is_plain and not (network and likelihood.observation.is_mosaic):
         return Choice(default_prior(), "default", "the mixture on gradients, sampled exactly")
     survey = partial(Survey, likelihood, plan.bounds, plan.data_range, plan.spacing)
-    faint = prior_for_few_photons(survey()) if likelihood.camera else None
-    if network and not faint:
+    may_be_dark = likelihood.camera or likelihood.observation.kernel is not None
+    dark = prior_for_dark_scene(survey()) if may_be_dark else None
+    if network and not dark:
         return Choice(network, "found", "it restores best")
-    prior, reason = faint or find_prior(survey())
+    prior, reason = dark or find_prior(survey())
     # It was made for this range, which it must bring along if it is saved and used again.
     units = FittedRange(plan.data_range, fill_of(likelihood, plan.data_range))
     return Choice(with_fitted_range(prior, units), "found", reason)

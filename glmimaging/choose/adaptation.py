@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from glmimaging.choose.points import Detector, Points, find_points
 from glmimaging.choose.smooth import Dictionary, fit_maps
 from glmimaging.choose.survey import Survey
 from glmimaging.noise.likelihood import Noisy
@@ -15,6 +16,7 @@ LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
 # The prior's precision on a pixel, over the data's. Pixel updates, which bounds, counts and volumes
 # need, take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
+ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
 
 
 def noisy_image(survey: Survey) -> Noisy:
@@ -26,15 +28,40 @@ def noisy_image(survey: Survey) -> Noisy:
     return Noisy(*np.broadcast_arrays(to_opponent(noisy.values), variance, variance, 0.0))
 
 
-def adapted_prior(survey: Survey, noisy: Noisy) -> AdaptedPrior:
+def sky_points(survey: Survey, noisy: Noisy, share: float) -> Points | None:
+    """None unless every plane is a sky. In colour, the brightness speaks for all."""
+    grid, found = noisy.values.shape[-survey.axes :], []
+    planes = [each.reshape(-1, *grid) for each in (noisy.values, noisy.floor, noisy.gain)]
+    for values, floor, gain in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
+        detector = Detector(values, floor, gain, survey.kernel)
+        if (
+            points := find_points(detector, is_blurred=survey.kernel is not None, share=share)
+        ) is None:
+            return None
+        found.append(points)
+    if survey.is_colour:
+        heights = found[0].heights
+        for values, variance in zip(noisy.values[1:], noisy.variance[1:], strict=True):
+            found.append(Points(heights, np.where(heights, np.median(values), values), variance))
+    return Points(*(np.reshape(each, noisy.values.shape) for each in zip(*found, strict=True)))
+
+
+def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) -> AdaptedPrior:
     axes = survey.axes
-    values, variance = (extend(each, survey.margins) for each in noisy[:2])
+    smooth_part = (
+        (noisy.values, noisy.variance) if points is None else (points.rest, points.variance)
+    )
+    values, variance = (extend(each, survey.margins) for each in smooth_part)
     is_restricted = survey.bounds or survey.floor is not None
     stiffest = STIFFEST_IF_RESTRICTED if is_restricted else STIFFEST
     stds, step = fitted_stds(values, variance, axes, survey.kernel, stiffest)
     # The problem weights opponent colours as it would for a shipped prior.
     weights = OPPONENT_STRENGTHS.reshape(3, *[1] * axes) if survey.is_colour else 1.0
-    return AdaptedPrior(values.shape, stds * (weights / survey.scale), axes, step)
+    peaks = None
+    if points is not None:
+        margins = [(0, 0)] * (values.ndim - axes) + list(survey.margins)
+        peaks = np.pad(points.heights, margins) * (ROOM_FOR_POINTS * weights / survey.scale)
+    return AdaptedPrior(values.shape, stds * (weights / survey.scale), axes, step, peaks=peaks)
 
 
 def step_of_nodes(grid: tuple[int, ...]) -> int:

@@ -36,10 +36,10 @@ SPARE_CLEARANCE = 0.5  # a sky may be darker than its first fit
 SLOPE_IN_STACK = 0.7  # the std of a slope of u, which lets a voxel stray by a third of its level
 
 
-def sky_prior(survey: Survey) -> AdaptedPrior | None:
-    """For blurred counts that are points on smooth light."""
-    fit = fit_sky(survey) if may_have_levels(survey) else None
-    return None if fit is None else _over_levels(survey, fit)
+def sky_prior(survey: Survey) -> tuple[AdaptedPrior | None, bool]:
+    """For blurred counts that are points on smooth light. With whether there may be any star."""
+    fit, may_have_stars = fit_sky(survey) if may_have_levels(survey) else (None, True)
+    return None if fit is None else _over_levels(survey, fit), may_have_stars
 
 
 def sparse_prior(survey: Survey) -> AdaptedPrior | None:

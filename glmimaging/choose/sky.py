@@ -56,11 +56,14 @@ def fit_unblurred(survey: Survey) -> FirstFit:
     return FirstFit(levels, None, *sky.without(light, levels))
 
 
-def fit_sky(survey: Survey) -> FirstFit | None:
-    """None for an image of edges or fibres, which points would turn into strings of beads."""
+def fit_sky(survey: Survey) -> tuple[FirstFit | None, bool]:
+    """None for an image of edges or fibres, which points would turn into strings of beads.
+
+    It comes with whether the image may hold a star all the same.
+    """
     kernel = survey.kernel
     if kernel is None or kernel.min() < 0 or np.count_nonzero(kernel) > MOST_TAPS:
-        return None
+        return None, True
     operator, counts = measured_counts(survey)
     sky, generator = SmoothLight(operator, counts, kernel), np.random.default_rng(0)
     fluxes, levels = np.zeros(operator.in_shape), sky.first_levels()
@@ -77,7 +80,7 @@ def fit_sky(survey: Survey) -> FirstFit | None:
     rest, variance = sky.without(light, levels)
     is_faint = bool(np.median(sky.blurred(levels) / np.sqrt(variance)) < FAINT)
     if not _is_sky(fluxes, levels, sky, is_faint):
-        return None
+        return None, _in_stars(fluxes, levels, sky) > 0
     law = _law_of(fluxes, levels, sky)
     # The points that are too faint to be found take a part of what the levels hold so far.
     draws, fluxes = PointDraws(operator, counts, law, levels), fluxes * (fluxes > law.faintest)
@@ -85,7 +88,7 @@ def fit_sky(survey: Survey) -> FirstFit | None:
         blurred = sky.blurred(levels)
         lights = [draws.draw(fluxes, blurred, generator) for _ in range(ROUNDS)]
         levels = sky.rescaled(levels, np.mean(lights, axis=0))
-    return FirstFit(levels, law, rest, variance)
+    return FirstFit(levels, law, rest, variance), True
 
 
 def _is_sky(fluxes: np.ndarray, levels: np.ndarray, sky: SmoothLight, is_faint: bool) -> bool:

@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 
 LEAST_NOISE = 1e-5  # of the range; single precision resolves no less
 LEAST_VARIANCE = 0.25  # of photons, over what their neighbours imply
-EXTRA_ROUNDS = 3  # for aliases, which lie far from their source and go slowly
+EXTRA_ROUNDS = {
+    "k-space": 3,
+    "other": 8,
+}  # for aliases, which lie far from their source and go slowly
 
 
 def solved_posterior(
@@ -45,7 +48,7 @@ def solved_posterior(
     units, bounds = _units(likelihood, plan), bounds_of(plan, observation)
     refiner = cast(NetworkPrior, plan.prior).refiner(observation.device)
     case = _case(likelihood, units, bounds)._replace(support=first_support(observation, plan))
-    extra = EXTRA_ROUNDS * (observation.domain == "k-space")
+    extra = EXTRA_ROUNDS.get(observation.domain, 0)
     solution = Solution(refiner, case, extra, is_steep=observation.domain == "sinogram")
     scene = _Scene(observation, solution, units, bounds, seed)
     stated = Statement(

@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage
 
 import glmimaging as gi
+from glmimaging.choose.points import Detector, find_points
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.scenes import photograph, sky
 
@@ -141,6 +142,19 @@ def test_bright_fibres_among_faint_counts_are_not_flattened():
     y = problem.simulate(x, seed=0)
     with warnings.catch_warnings(action="ignore", category=gi.ModelWarning):
         assert np.std(problem.posterior_samples(y, 64, seed=0).mean - x) < np.std(y - x)
+
+
+def test_highlights_that_run_together_are_not_taken_for_stars():
+    def are_points(x):
+        y, sigma = np.random.default_rng(0).normal(x, 0.05), np.full(x.shape, 0.05)
+        return find_points(Detector(y, sigma**2, 0 * y, None), is_blurred=False, share=0.6)
+
+    crowded, generator = np.zeros((96, 96)), np.random.default_rng(0)
+    crowded[*generator.integers(96, size=(2, 100))] = 3 + 3 * generator.pareto(1, 100)
+    assert are_points(ndimage.gaussian_filter(crowded, 0.8))
+    foliage = np.zeros((96, 96))
+    foliage[24:72, 24:72] = generator.exponential(0.3, (48, 48)) ** 2
+    assert not are_points(foliage)
 
 
 def test_stars_keep_their_flux():

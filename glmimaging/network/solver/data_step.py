@@ -143,5 +143,5 @@ class _Step(torch.autograd.Function):
         step, variances, change, count = context.kept
         # In this form the part that the data does not see passes exactly, however few the steps.
         seen = step.evidence.precision_times(variances * gradient)
-        of_mean = gradient - step.solve(seen, variances, count + 2) / variances
+        of_mean = gradient - step.solve(seen, variances, count + 1) / variances
         return of_mean, (of_mean * change).sum(1, keepdim=True), None

@@ -19,6 +19,9 @@ _LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the
 _SLACK = 0.7  # of a pixel's variance: the data takes over the parts that it knows better than that
 _LAST_SLACK = 0.3  # likewise, for the mean
 _MOST_GAIN = 3.0
+# Photographs hide more detail from the data than the training's scenes do on average, and extra
+# rounds make the network surer still. Each widens the std so much; it was set on the tuning images.
+_WIDENING = 1.1
 
 
 class Solution:
@@ -46,6 +49,8 @@ class Solution:
         mean = mean if case.bounds == (None, None) else mean.clamp(*case.bounds)
         if step.sight.is_pointwise:
             variance = variance.minimum(step.sight.flat_response.reciprocal())
+        else:
+            variance = variance * _WIDENING ** (4 if extra else 2)
         self.mean, self.std = mean.cpu().numpy(), variance.sqrt().cpu().numpy()
         if step.sight.is_pointwise:
             is_hole = (step.sight.flat_response == 0).all(1).cpu().numpy()
