@@ -16,6 +16,7 @@ LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
 # The prior's precision on a pixel, over the data's. Pixel updates, which bounds, counts and volumes
 # need, take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
+TRIED_FIRST = 2**15  # values
 ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
 
 
@@ -33,17 +34,31 @@ def sky_points(survey: Survey, noisy: Noisy, share: float) -> Points | None:
     grid, found = noisy.values.shape[-survey.axes :], []
     planes = [each.reshape(-1, *grid) for each in (noisy.values, noisy.floor, noisy.gain)]
     for values, floor, gain in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
-        detector = Detector(values, floor, gain, survey.kernel)
-        if (
-            points := find_points(detector, is_blurred=survey.kernel is not None, share=share)
-        ) is None:
-            return None
+        # The search is slow, and a small part rules most large images out.
+        for part in [_around_the_brightest(values)] * (values.size > 2 * TRIED_FIRST) + [()]:
+            detector = Detector(values[part], floor[part], gain[part], survey.kernel)
+            points = find_points(detector, is_blurred=survey.kernel is not None, share=share)
+            if points is None:
+                return None
+        assert points is not None
         found.append(points)
     if survey.is_colour:
         heights = found[0].heights
         for values, variance in zip(noisy.values[1:], noisy.variance[1:], strict=True):
             found.append(Points(heights, np.where(heights, np.median(values), values), variance))
     return Points(*(np.reshape(each, noisy.values.shape) for each in zip(*found, strict=True)))
+
+
+def _around_the_brightest(values: np.ndarray) -> tuple[slice, ...]:
+    side, peak = (
+        round(TRIED_FIRST ** (1 / values.ndim)),
+        np.unravel_index(values.argmax(), values.shape),
+    )
+    starts = (
+        max(min(at - side // 2, size - side), 0)
+        for at, size in zip(peak, values.shape, strict=True)
+    )
+    return tuple(slice(start, start + side) for start in starts)
 
 
 def adapted_prior(survey: Survey, noisy: Noisy, points: Points | None = None) -> AdaptedPrior:

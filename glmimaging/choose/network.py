@@ -68,7 +68,9 @@ def network_for(observation: Observation, stated: Plan) -> NetworkPrior | None:
     is_open = stated.prior is None or is_auto(stated.prior)
     # Chains fill a wedge of unseen directions far better.
     has_wedge = observation.domain == "sinogram" and leaves_wedge(stated.angles)
-    return NetworkPrior() if is_open and not reason and not has_wedge else None
+    # The rim of k-space is seldom noise alone, and only chains can tell how much of it is.
+    hides_noise = observation.domain == "k-space" and stated.sigma is None
+    return NetworkPrior() if is_open and not (reason or has_wedge or hides_noise) else None
 
 
 def level_for_solver(likelihood: Likelihood, scale: float) -> Choice:

@@ -180,3 +180,13 @@ def test_data_that_shows_nothing_still_runs(y):
 def test_faulty_maps_are_refused(stds):
     with pytest.raises(ValueError, match=r"stds .* \(6, 5, 6\)"):
         gi.AdaptedPrior(SHAPE, stds)
+
+
+def test_a_large_field_of_stars_is_told_from_a_large_photograph():
+    problem = gi.DeblurringProblem(gi.gaussian_kernel(1.5), sigma=1.5, prior="auto")
+    scenes = {
+        gi.AdaptedPrior: np.tile(sky()[0], (5, 5)),
+        gi.NetworkPrior: np.tile(200 * photograph(64), (5, 5)),
+    }
+    for kind, x in scenes.items():
+        assert type(problem.plan(problem.simulate(x, seed=0)).prior) is kind

@@ -114,7 +114,7 @@ def test_a_result_is_stored_pickled_and_seeded(tmp_path):
     assert not np.allclose(post[2], post[3])
 
 
-@pytest.mark.parametrize("name", ["blur", "gaps", "k-space", "sinogram"])
+@pytest.mark.parametrize("name", ["blur", "gaps", "sinogram"])
 @pytest.mark.filterwarnings("ignore::glmimaging.ConvergenceWarning")
 def test_with_sigma_left_out_it_still_beats_the_exact_mixture_and_covers(name):
     truth = CASES[name][3]
@@ -122,6 +122,11 @@ def test_with_sigma_left_out_it_still_beats_the_exact_mixture_and_covers(name):
     assert isinstance(post.prior, gi.NetworkPrior)
     assert post.psnr(truth) > solved(name, gi.GMMGradientPrior(), sigma=None).psnr(truth)
     assert cover(post, truth, DISK) > 0.8
+
+
+def test_k_space_with_no_sigma_is_left_to_the_chains_which_infer_it():
+    plan = gi.MRIProblem(LINES, prior="auto").plan(noisy(k_space(X), 0.01))
+    assert (type(plan.prior), plan.sigma) == (gi.GMMGradientPrior, "auto")
 
 
 @pytest.mark.parametrize("side", [24, 90])

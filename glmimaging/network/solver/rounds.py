@@ -19,7 +19,6 @@ from glmimaging.network.unet import WIDTHS
 _FIRST_RATIO = 30.0  # the most that the first prior's variance may be, over the noise's
 _OF_CONTRAST, _OF_ERROR, _OF_NOISE = 0.03, 0.3, 0.5  # the shares of their variances in a level
 _USUAL_SLACK, _LAST_SLACK = 6.0, 0.3  # times the level's variance
-_FOLLOWED = (0, 3)  # rounds after which a noise that depends on the scene is set anew
 _PIXELS_AT_ONCE = 2**18
 
 
@@ -87,7 +86,7 @@ def beliefs(refiner: Refiner, cases: Sequence[Case], extra: int = 0) -> Iterator
         revision = _revised(refiner, draft, seen("spectrum"), index)
         correction, variance, slack = (each[:, :, :rows, :columns] for each in revision[:3])
         mean, memory = bounded(values + correction), revision.memory
-        if index in _FOLLOWED:
+        if index + 1 < ROUNDS:  # a noise that depends on the scene is set anew
             for case, own in zip(cases, mean.split(counts), strict=True):
                 case.step.follow(own)
             strength = seen("strength")

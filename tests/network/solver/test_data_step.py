@@ -52,7 +52,8 @@ def test_a_step_comes_within_a_small_part_of_the_posterior_std(name):
 
 
 @pytest.mark.parametrize("name", OPERATORS)
-def test_its_gradients_are_those_of_the_exact_solve(name):
+def test_its_gradients_are_those_of_the_exact_solve(name, monkeypatch):
+    monkeypatch.setattr("glmimaging.network.solver.data_step._SETTLED", 1e-6)
     step, exact, *inputs = problem(name)
     direction = torch.randn(SHAPE, generator=torch.Generator().manual_seed(0))
     gradients = []
