@@ -16,6 +16,7 @@ from glmimaging.network import filters
 from glmimaging.network.restorer import BANDS, SCALES
 
 _PERIOD = 2**SCALES
+SIDE = 8 * _PERIOD
 _FITTING_STEPS, _IN_CACHE = 12, 4096
 # A square's mean and its details down, across and diagonally, as rows of its four pixels.
 _HAAR = torch.tensor([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 2
@@ -24,9 +25,12 @@ _HAAR = torch.tensor([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1
 class ErrorField:
     """Errors of unit variance in each pixel of one image, correlated as its `bands` say."""
 
-    def __init__(self, bands: Tensor, shape: tuple[int, ...]) -> None:
+    def __init__(self, bands: Tensor, shape: tuple[int, ...], kept: Tensor | None = None) -> None:
+        """The bands then hold for what is `kept` of each frequency of a square of `SIDE` pixels."""
         self._shape = shape  # of the image, which `bands` may exceed
-        leakage, self._shares = (each.to(bands) for each in _responses())
+        of_haar, of_details = (each.to(bands) for each in _responses())
+        leakage = (of_haar if kept is None else of_haar * kept.flatten()) @ of_details.T
+        self._shares = of_details.sum(1)
         rows = bands[0].unflatten(0, (BANDS, -1))
         parts = [_fitted(part.exp(), leakage) for part in rows.flatten(1).split(_IN_CACHE, 1)]
         self._variances = torch.cat(parts, 1).view(rows.shape)
@@ -80,8 +84,8 @@ def _assembled(details: list[Tensor]) -> Tensor:
 
 @cache
 def _responses() -> tuple[Tensor, Tensor]:
-    """The variance that details of unit variance give each Haar band, and each pixel."""
-    side = 8 * _PERIOD
+    """The spectra of each Haar band, and of the details of unit variance that make it."""
+    side = SIDE
     details = [
         torch.zeros(4, BANDS, side >> scale, side >> scale) for scale in range(1, SCALES + 1)
     ]
@@ -96,4 +100,4 @@ def _responses() -> tuple[Tensor, Tensor]:
         torch.fft.fft2(each).abs().square().flatten(1) for each in (boxes, _assembled(details)[0])
     )
     of_details *= 4.0 ** -(1 + torch.tensor(scales)[:, None]) / side**2
-    return of_haar @ of_details.T, of_details.sum(1)
+    return of_haar, of_details

@@ -71,7 +71,7 @@ def _typical(seen: Tensor) -> Tensor:
 
 
 def _spectrum(probe: Tensor, response: Tensor) -> tuple[Tensor, Tensor]:
-    radii, bins = (each.to(probe.device) for each in _polar(*probe.shape[2:]))
+    radii, bins = (each.to(probe.device) for each in polar(*probe.shape[2:]))
     before, after = torch.fft.rfft2(probe), torch.fft.rfft2(response)
     products = before.conj() * before, before.conj() * after, after.conj() * after
     moments = torch.stack([each.real.sum(1).flatten(1) for each in products])
@@ -101,8 +101,10 @@ def _spectrum(probe: Tensor, response: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @lru_cache(maxsize=8)
-def _polar(rows: int, columns: int) -> tuple[Tensor, Tensor]:
-    down, across = np.meshgrid(np.fft.fftfreq(rows), np.fft.rfftfreq(columns), indexing="ij")
+def polar(rows: int, columns: int, is_whole: bool = False) -> tuple[Tensor, Tensor]:
+    """The radius and the bin of each frequency of `rfft2`, or of the whole `fft2`."""
+    lines = np.fft.fftfreq(rows), (np.fft.fftfreq if is_whole else np.fft.rfftfreq)(columns)
+    down, across = np.meshgrid(*lines, indexing="ij")
     radii = np.hypot(down, across).clip(0.5 / max(rows, columns))
     sectors = np.round(np.arctan2(down, across) * SECTORS / np.pi).astype(int) % SECTORS
     bins = np.digitize(radii, _RING_EDGES) * SECTORS + sectors

@@ -8,17 +8,18 @@ import torch
 from torch import Tensor
 
 from glmimaging.network import filters
-from glmimaging.network.draws import ErrorField
+from glmimaging.network.draws import SIDE, ErrorField
 from glmimaging.network.holes import least_std
 from glmimaging.network.precision import full_precision, quick_precision
 from glmimaging.network.solver.finishing import last_belief
 from glmimaging.network.solver.refiner import Refiner
 from glmimaging.network.solver.rounds import Case
+from glmimaging.network.solver.sight import RINGS, SECTORS, polar
 
 _LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the training went
 _SLACK = 0.7  # of a pixel's variance: the data takes over the parts that it knows better than that
 _LAST_SLACK = 0.3  # likewise, for the mean
-_MOST_GAIN = 3.0
+_MOST_GAIN, _LEAST_KEPT = 3.0, 0.02
 # Photographs hide more detail from the data than the training's scenes do on average, and extra
 # rounds make the network surer still. Each widens the std so much; it was set on the tuning images.
 _WIDENING = 1.1
@@ -39,6 +40,7 @@ class Solution:
             mean, variance, _, bands, _ = last_belief(refiner, case, extra)
         with full_precision(device):
             self._step, self._bands, self._gain = step, bands, 1.0
+            self._has_aliases = extra > 0
             self._shape, self._colour = tuple(mean.shape[2:]), None
             if is_steep:
                 self._colour = _colour_of(self._unit(np.random.default_rng(0)).to(mean))
@@ -69,9 +71,13 @@ class Solution:
         """
         if self._step.sight.is_pointwise:
             return (error := self.error(generator)), error
-        evidence, free = self._step.evidence, self._free(generator)
-        unseen = free - self._solve(evidence.precision_times(free))
-        noise = self._solve(evidence.pull_of_noise(generator))
+        unseen = self._unseen(free := self._free(generator))
+        noise = self._solve(self._step.evidence.pull_of_noise(generator))
+        if self._has_aliases:  # whose low frequencies would lose most of all
+            before, after = (_binned_power(each / self._std) for each in (free, unseen + noise))
+            kept = (after / before).nan_to_num(1).clamp(_LEAST_KEPT, 1)[polar(SIDE, SIDE, True)[1]]
+            self._fields = [ErrorField(each, self._shape, kept) for each in self._bands.split(1)]
+            unseen = self._unseen(self._free(generator))
         of_unseen, of_noise = ((each / self._std).square().mean() for each in (unseen, noise))
         gain = float(((1 - of_noise).clamp(min=0) / of_unseen).sqrt().nan_to_num(1))
         self._gain = min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN)
@@ -87,6 +93,9 @@ class Solution:
             error += self._solve(evidence.pull_of_noise(generator) - seen)
         return error.cpu().numpy()
 
+    def _unseen(self, error: Tensor) -> Tensor:
+        return error - self._solve(self._step.evidence.precision_times(error))
+
     def _free(self, generator: np.random.Generator) -> Tensor:
         return self._std * self._unit(generator).to(self._std)
 
@@ -99,6 +108,11 @@ class Solution:
 
     def _solve(self, pull: Tensor) -> Tensor:
         return self._step.solve(pull, self._slack / self.excess, colour=self._colour)
+
+
+def _binned_power(errors: Tensor) -> Tensor:
+    powers = torch.fft.rfft2(errors).abs().square().sum((0, 1)).flatten()
+    return polar(*errors.shape[2:])[1].to(errors.device).bincount(powers, RINGS * SECTORS)
 
 
 def _colour_of(errors: Tensor) -> Tensor:
