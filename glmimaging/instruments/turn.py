@@ -6,6 +6,7 @@ from glmimaging.instruments import opposite_views, sinograms
 from glmimaging.instruments.rotation_axis import find_rotation_axis
 
 CLEAR = 3.0  # standard deviations
+CLOSE_MATCH = 0.1  # by chance, half a turn of a smooth object comes as near as 0.17
 ODD_MATCH = 0.2  # half a turn of a lopsided object comes as near as 0.36
 
 
@@ -31,7 +32,12 @@ def angle_factor(sinogram: np.ndarray, angles: np.ndarray) -> float | None:
         return None
     match, middle = opposite_views.match(sinogram, 2 * angles), len(sinogram) / 2
     # The views of a square repeat within half a turn, but only a whole one mirrors their odd part.
-    if match and (match.of_odd_part < ODD_MATCH or abs(match.axis - middle) > middle / 2):
+    is_close = match and match.mismatch < CLOSE_MATCH
+    if (
+        match
+        and is_close
+        and (match.of_odd_part < ODD_MATCH or abs(match.axis - middle) > middle / 2)
+    ):
         return 2.0
     return 2.0 if opposite_views.better_source_distance(sinogram, 2 * angles, None) else None
 

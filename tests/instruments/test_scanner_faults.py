@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import skimage
 from numpy.testing import assert_allclose
 from skimage import data, transform
 
@@ -11,7 +12,7 @@ import glmimaging as gi
 from glmimaging.check.mistakes.sinogram import LARGEST_OFFSET
 from glmimaging.instruments import prepare_tomography
 from glmimaging.instruments.back_projection import filtered_back_projection
-from glmimaging.instruments.turn import even_angles
+from glmimaging.instruments.turn import angle_factor, even_angles
 from tests.support.instruments import ELLIPSES, detector_sinogram, ellipse_image, ellipse_sinogram
 from tests.support.plans import plan_of, run_of
 
@@ -216,3 +217,13 @@ def test_stripes_do_not_contradict_the_right_geometry(seed):
     ]:
         plan = plan_of(y + stripes(len(y), seed), "tomography", **stated)
         assert plan.rotation_axis == stated["rotation_axis"]
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut", "coins", "moon"])
+def test_half_a_turn_of_an_object_that_fills_the_view_is_not_taken_for_a_whole_one(name):
+    picture, angles = getattr(skimage.data, name)() / 255, np.arange(0, 180, 6)
+    picture = picture.mean(-1) if picture.ndim == 3 else picture
+    disk = np.hypot(*np.indices((64, 64)) - 32) < 32
+    for top, left in np.random.default_rng(0).integers(230, size=(10, 2)):
+        y = skimage.transform.radon(picture[top : top + 64, left : left + 64] * disk, angles)
+        assert angle_factor(np.random.default_rng(0).normal(y, 0.3), angles) is None
