@@ -88,8 +88,10 @@ def of_deepinv(trial: Trial) -> list[float]:
     physics = deepinv.physics.LinearPhysics(
         lambda x, **_: mask * forward(x), lambda y, **_: adjoint(mask * y)
     )
-    margin = (operator.in_shape[0] - shape[0]) // 2
-    start = torch.tensor(np.pad(trial.rival, margin, "edge"))[None, None].float()
+    top, left = np.subtract(operator.in_shape, shape) // 2
+    start = torch.tensor(np.pad(trial.rival, [(top, top), (left, left)], "edge"))[
+        None, None
+    ].float()
     norm = float(physics.compute_sqnorm(torch.rand_like(start), verbose=False))
     found = []
     for weight in TV_WEIGHTS:
@@ -103,7 +105,7 @@ def of_deepinv(trial: Trial) -> list[float]:
             custom_init=lambda *_: {"est": (start, start)},
         )
         scene = solver(torch.tensor(y)[None, None].float(), physics)[0, 0].numpy()
-        mean = scene[margin : margin + shape[0], margin : margin + shape[1]]
+        mean = scene[top : top + shape[0], left : left + shape[1]]
         found.append([psnr(trial, mean), np.nan, np.nan, time.process_time() - started])
     return max(found)
 

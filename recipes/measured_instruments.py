@@ -1,11 +1,10 @@
-"""The commands on measured MRI, CT and microscope data, against the usual tools.
+"""The commands on measured fan-beam and microscope data.
 
-    python recipes/measured_instruments.py --measured DIR [--cases mri fan] [--out DIR]
+    python recipes/measured_instruments.py --measured DIR [--cases fan bead] [--out DIR]
 
-Each command gets a file and no flag that describes it. The rivals' weights and iteration counts are
-chosen with the reference in view. The MRI rival needs SigPy. The folder holds:
+Each command gets a file and no flag that describes it. The rival's iterations are counted with the
+reference in view. The folder holds:
 
-- mri/full.cfl, from github.com/mikgroup/espirit-matlab-examples;
 - ct/htc2022_ta.mat and ct/htc2022_ta_segmented.png, from the Helsinki Tomography Challenge 2022;
 - stacks/bead-data.tif and stacks/bead-kernel.tif, from github.com/hammerlab/flowdec.
 """
@@ -22,52 +21,15 @@ from skimage.filters import threshold_otsu
 import glmimaging as gi
 from glmimaging.io.scans import read_scan
 
-Z_90 = 1.645
-
 
 def run(out: Path, command: str, source: Path, **stated: object) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, or its magnitude, and the std. It prints the verdict and the time."""
+    """The mean and the std. It prints the verdict and the time."""
     wall, cpu = time.perf_counter(), time.process_time()
     post = gi.restore(source, command, out=out, force=True, **stated)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(f"  check passed: {post.check.passed}, converged: {post.diagnostics.converged}")
     print(f"  {wall:.1f} s, and {cpu:.1f} s of processor time")
-    return np.abs(post.mean) if np.iscomplexobj(post.mean) else post.mean, post.std
-
-
-def psnr(image: np.ndarray, reference: np.ndarray, region: np.ndarray) -> float:
-    error = np.mean((image - reference)[..., region] ** 2)
-    return float(10 * np.log10(reference[..., region].max() ** 2 / error))
-
-
-def cover(mean: np.ndarray, std: np.ndarray, reference: np.ndarray, region: np.ndarray) -> str:
-    return f"{np.mean((np.abs(mean - reference) < Z_90 * std)[..., region]):.1%}"
-
-
-def mri(measured: Path, out: Path) -> None:
-    """One column in 3.5 is kept. The reference is the root sum of squares of all of k-space."""
-    import sigpy
-    import sigpy.mri
-
-    full = gi.read(measured / "mri/full.cfl").data
-    reference = np.linalg.norm(sigpy.ifft(full, axes=(1, 2)), axis=0)
-    head = ndimage.binary_fill_holes(ndimage.gaussian_filter(reference, 1) > 0.1 * reference.max())
-    kspace = full * gi.cartesian_mask(reference.shape, 3.5, seed=0)
-    (out / "brain.hdr").write_text("# Dimensions\n{1} {2} 1 {0}\n".format(*kspace.shape))
-    (out / "brain.cfl").write_bytes(np.moveaxis(kspace, 0, -1).astype("<c8").tobytes("F"))
-    mean, std = run(out / "mri", "mri", out / "brain.cfl")
-    # The std of a complex pixel covers both of its parts, and the magnitude varies along one.
-    covered = cover(mean, std / np.sqrt(2), reference, head)
-    print(f"  ours {psnr(mean, reference, head):.2f} dB in the head, cover {covered}")
-
-    scores = {}
-    for width in (16, 20):
-        maps = sigpy.mri.app.EspiritCalib(kspace, width, crop=0.8, show_pbar=False).run()
-        for weight in reference.max() * np.array([0.001, 0.002, 0.004, 0.008]):
-            app = sigpy.mri.app.L1WaveletRecon(kspace, maps, weight, show_pbar=False)
-            scores[width, round(float(weight), 2)] = psnr(np.abs(app.run()), reference, head)
-    best = max(scores, key=scores.__getitem__)
-    print(f"  SigPy's L1-wavelet {scores[best]:.2f} dB, with (calibration, weight) = {best}")
+    return post.mean, post.std
 
 
 def fan(measured: Path, out: Path) -> None:
@@ -117,13 +79,13 @@ def bead(measured: Path, out: Path) -> None:
     run(out / "bead", "deblur", data, kernel=kernel)
 
 
-CASES = {"mri": mri, "fan": fan, "bead": bead}
+CASES = {"fan": fan, "bead": bead}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--measured", type=Path, required=True, help="the folder of measured data")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=["mri", "fan"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--out", type=Path, default=Path("out/measured"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

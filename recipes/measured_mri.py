@@ -40,6 +40,10 @@ def spiral(shape: tuple[int, ...]) -> np.ndarray:
     lengths = np.r_[0, np.cumsum(np.abs(np.diff(path)))]
     arm = np.interp(np.arange(0, lengths[-1], 0.5), lengths, path) / max(shape)
     places = arm * np.exp(2j * np.pi * np.arange(ARMS)[:, None] / ARMS)
+    # The size is found from the farthest frequency along each axis.
+    places = sum(
+        unit * part / (2 * abs(part).max()) for unit, part in ((1, places.real), (1j, places.imag))
+    )
     return np.stack([places.real, places.imag], -1) * shape
 
 
