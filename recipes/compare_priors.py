@@ -100,7 +100,7 @@ def of_deepinv(trial: Trial) -> list[float]:
             "FISTA",
             data_fidelity=deepinv.optim.L2(),
             prior=deepinv.optim.TVPrior(n_it_max=10),
-            params_algo={"stepsize": 0.95 / norm, "lambda": weight * problem.sigma**2},
+            params_algo={"stepsize": 0.95 / norm, "a": 3, "lambda": weight * problem.sigma**2},
             max_iter=TV_STEPS,
             custom_init=lambda *_: {"est": (start, start)},
         )

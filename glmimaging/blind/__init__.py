@@ -3,6 +3,6 @@
 `search.py` and `width.py` are the ways in. They load much of SciPy, so import them on demand.
 """
 
-from glmimaging.blind.found import REQUESTS, FoundKernel, is_request
+from glmimaging.blind.found import FoundKernel
 
-__all__ = ["REQUESTS", "FoundKernel", "is_request"]
+__all__ = ["FoundKernel"]

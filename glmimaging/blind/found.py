@@ -1,16 +1,10 @@
-"""What asks for a kernel to be found, and the answer."""
+"""A kernel that was found, with the doubt about it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from glmimaging.plan import Choice
-
-REQUESTS = ("auto", "gaussian:auto", "disk:auto", "motion:auto")
-
-
-def is_request(kernel: object) -> bool:
-    return isinstance(kernel, str) and kernel in REQUESTS
 
 
 @dataclass(frozen=True, eq=False)

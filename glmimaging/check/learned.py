@@ -28,7 +28,7 @@ SIDE, MOST_SQUARES = 32, 1024  # in which the residual's spectrum is seen
 SHADING = 4  # the lowest frequencies, where clipping leaves a residual by rights
 PEAK = 16.0  # times the expected power, which noise gives one coefficient in 16,000
 # These were set on the simulator with BSDS500's tuning images.
-MOST_PATTERN = 0.25  # the power in peaks, over the posterior's variance
+MOST_PATTERN = 0.22  # the power in peaks, over the posterior's variance
 LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35

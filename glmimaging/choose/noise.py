@@ -51,7 +51,7 @@ class Found(NamedTuple):
 def choose_noise(observation: Observation, stated: Plan, surveyed: Surveyed) -> dict[str, Choice]:
     """The choices "noise" and "sigma", and any others that follow from them."""
     choices = _of_the_camera(observation, stated, surveyed)
-    is_open = stated.noise is None or is_auto(stated.noise) or type(stated.noise) is GaussianNoise
+    is_open = stated.noise is None or is_auto(stated.noise) or stated.noise.name == "gaussian"
     if stated.sigma is None and is_open and (misfit := stated.value("kernel_misfit")):
         return choices | _for_misfit(observation, Plan(choices), misfit)
     return choices

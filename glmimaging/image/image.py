@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base.optics import Optics
 from glmimaging.image.folding import LETTERS, SPACE, Folding
 from glmimaging.image.geometry import Geometry
-from glmimaging.image.optics import Optics
 
 _LUMA = np.array([0.299, 0.587, 0.114])
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from glmimaging._base import limits, validation, voice
-from glmimaging.image.optics import AIRY_UNIT, IMMERSIONS, MICROSCOPES
+from glmimaging._base.optics import AIRY_UNIT, IMMERSIONS, MICROSCOPES
 from glmimaging.instruments.kernels import disk_kernel
 from glmimaging.instruments.psf import cropped, resampled
 

@@ -2,7 +2,7 @@
 
 from xml.etree import ElementTree
 
-from glmimaging.image.optics import Optics, for_channels, index_of, microscope_of, stated_number
+from glmimaging._base.optics import Optics, for_channels, index_of, microscope_of, stated_number
 from glmimaging.image.units import MILLIMETRES, in_one_unit, seconds, standard_unit
 
 

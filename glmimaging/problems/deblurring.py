@@ -9,7 +9,8 @@ import numpy as np
 
 from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
-from glmimaging.blind import REQUESTS, FoundKernel, is_request
+from glmimaging._base.kernel_requests import REQUESTS, is_request
+from glmimaging.blind import FoundKernel
 from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes.kernel import mistake_in_width, mistakes_in_kernel
 from glmimaging.observation import Observation

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ class NonCartesianMRIProblem(Problem):
             self.trajectory, self.shape, coil_maps=self.coil_maps, complex_image=complex_image
         )
 
-    @cached_property
+    @property
     def _areas(self) -> np.ndarray:
         return sample_areas(NonuniformFourier(self.trajectory, self.shape))
 

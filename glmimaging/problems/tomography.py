@@ -10,7 +10,8 @@ from glmimaging._base import limits, validation, voice
 from glmimaging._base.arrays import Shape
 from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes import sinogram as mistakes
-from glmimaging.instruments.back_projection import central_part, filtered_back_projection
+from glmimaging.instruments.back_projection import central_part
+from glmimaging.instruments.plain_back_projection import plain_back_projection
 from glmimaging.observation import Axes, Observation
 from glmimaging.operators import FanBeam, Operator, Radon
 from glmimaging.operators.radon import checked_angles, checked_rotation_axis
@@ -135,7 +136,8 @@ class TomographyProblem(Problem):
         axis = checked_rotation_axis(self.rotation_axis, y.shape[-2])
         geometry = self.angles, axis, self.source_distance
         side = max(grid)
-        squares = filtered_back_projection(y.reshape(-1, *y.shape[-2:]), side, *geometry)
+        sinograms = y.reshape(-1, *y.shape[-2:])
+        squares = np.stack([plain_back_projection(each, side, *geometry) for each in sinograms])
         if self.circle:
             squares *= np.hypot(*np.indices((side, side)) - side // 2) <= side // 2
         return central_part(squares, grid).reshape(operator.in_shape)

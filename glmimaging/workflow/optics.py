@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import voice
+from glmimaging._base.optics import MICROSCOPES, Optics
 from glmimaging.image import MILLIMETRES, SPACE, Image
-from glmimaging.image.optics import MICROSCOPES, Optics
 from glmimaging.instruments.microscope import microscope_psf
 from glmimaging.workflow.inputs import space_of
 from glmimaging.workflow.options import OPTICS_OPTIONS, Options

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from glmimaging._base import limits, voice
-from glmimaging.blind import is_request
+from glmimaging._base.kernel_requests import is_request
 from glmimaging.workflow import values
 from glmimaging.workflow.values import is_word, or_source, or_word
 

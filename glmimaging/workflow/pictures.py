@@ -7,7 +7,7 @@ import numpy as np
 
 from glmimaging import problems
 from glmimaging._base import errors, voice
-from glmimaging.blind import is_request
+from glmimaging._base.kernel_requests import is_request
 from glmimaging.image import Image
 from glmimaging.plan import Choice
 from glmimaging.workflow.blind import found_kernel

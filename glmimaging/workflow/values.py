@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from glmimaging._base import limits
-from glmimaging.blind import REQUESTS
-from glmimaging.image.optics import IMMERSIONS, MICROSCOPES
+from glmimaging._base.kernel_requests import REQUESTS
+from glmimaging._base.optics import IMMERSIONS, MICROSCOPES
 from glmimaging.io import sources
 
 Parse = Callable[[Any], Any]

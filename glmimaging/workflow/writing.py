@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import voice
-from glmimaging.blind import is_request
+from glmimaging._base.kernel_requests import is_request
 from glmimaging.image import SPACE, Geometry, Image
 from glmimaging.report import write_reports
 from glmimaging.results.result import Samples, record_of

@@ -17,6 +17,7 @@ for each in (MASK, OTHER_MASK):
     each[0, 0] = each[4, 4] = True
 KERNEL, ANGLES = np.array([[0.25, 0.5, 0.25]]), np.arange(0, 180, 30)
 MATRIX = RNG.random((64, 64)) / 32
+TRAJECTORY = np.indices(SHAPE).reshape(2, -1).T * 0.9 - 3.6
 
 # For each problem, its usual arguments, and another value for each argument that it has.
 PROBLEMS = {
@@ -24,6 +25,19 @@ PROBLEMS = {
     gi.InpaintingProblem: ({"mask": MASK}, {"mask": OTHER_MASK}),
     gi.DCTInpaintingProblem: ({"mask": MASK}, {"mask": OTHER_MASK}),
     gi.DeblurringProblem: ({"kernel": KERNEL}, {"kernel": KERNEL.T, "boundary": "circular"}),
+    gi.ChannelDeblurringProblem: (
+        {"kernels": [KERNEL[0]] * 8},
+        {"kernels": [KERNEL[0, [1, 0, 2]]] * 8, "axis": 0, "boundary": "circular"},
+    ),
+    gi.NonCartesianMRIProblem: (
+        {"trajectory": TRAJECTORY, "shape": SHAPE},
+        {
+            "trajectory": TRAJECTORY[::-1],
+            "shape": (8, 9),
+            "coil_maps": np.ones((2, *SHAPE)),
+            "complex_image": True,
+        },
+    ),
     gi.SuperResolutionProblem: (
         {"factor": 2, "kernel": KERNEL},
         {"factor": 1, "kernel": KERNEL.T, "boundary": "circular"},
@@ -43,6 +57,7 @@ PROBLEMS = {
             "source_distance": 40,
             "slice_axis": 0,
             "pixel_means": True,
+            "gain_errors": np.full((2, 8), 0.01),
         },
     ),
     gi.InverseProblem: (
@@ -113,9 +128,10 @@ def test_an_option_reaches_the_plan_and_the_model_or_is_refused(kind, name, valu
     assert plan[held].source == "stated"
     before = target_of(kind(**usual), y)
     is_same = is_same_model(fingerprint(before.system), fingerprint(target.system))
-    assert not is_same or type(before.readout) is not type(target.readout) or name == "insist"
+    assert not is_same or type(before.readout) is not type(target.readout) or name in NO_TERMS
 
 
+NO_TERMS = "insist", "gain_errors"  # the latter widens the finished result
 # The usual data has the wrong shape or kind for these, in some problems.
 SOMETIMES_REFUSED = {
     *("channel_axis", "slice_axis", "coil_maps", "detectors"),

@@ -89,7 +89,7 @@ def test_version_3_finds_nothing_anew(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("before", "after"),
     [
-        ({}, {"prior": "auto"}),
+        ({"noise": "laplace"}, {"prior": "auto"}),
         ({}, {"data_range": "auto"}),
         ({"sigma": 0.2}, {"sigma": None}),
         ({"sigma": None, "noise": "laplace"}, {"noise": None}),

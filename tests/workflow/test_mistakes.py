@@ -145,9 +145,13 @@ def test_a_stack_with_a_wide_psf_wraps_and_stays_positive(monkeypatch):
     assert (plan.boundary, type(plan.prior), plan.bounds) == ("circular", gi.TVPrior, (0, None))
     plan = plan_of(y, "deblur", kernel="gaussian:1", boundary="unknown", samples=8)
     assert (plan.boundary, plan.n_samples) == ("unknown", 8)
-    plan = plan_of(
-        gi.Image(np.tile(y.data, (1, 2, 2)), "ZYX"), "deblur", kernel="gaussian:1", prior=None
+    y = gi.Image(
+        RNG.normal(
+            np.pad(ndimage.gaussian_filter(truth, 2), [(0, 0), (2, 2), (2, 2)], "edge"), 0.01
+        ),
+        "ZYX",
     )
+    plan = plan_of(y, "deblur", kernel="gaussian:2", prior=None)
     assert (plan.boundary, type(plan.prior), plan.n_samples) == ("circular", gi.NetworkPrior, 256)
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base.optics import Optics, stated_number
 from glmimaging.image import MILLIMETRES, Image
-from glmimaging.image.optics import Optics, stated_number
 from glmimaging.image.units import seconds, standard_unit
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from glmimaging._base.optics import AIRY_UNIT, Optics, stated_number
 from glmimaging.image import Image
-from glmimaging.image.optics import AIRY_UNIT, Optics, stated_number
 from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from glmimaging._base.optics import Optics, for_channels
 from glmimaging.image import Geometry, Image, Native
-from glmimaging.image.optics import Optics, for_channels
 
 _ORDER = "PETZYXCS"
 

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from glmimaging._base.optics import Optics, index_of, microscope_of, stated_number
 from glmimaging.image import Image
-from glmimaging.image.optics import Optics, index_of, microscope_of, stated_number
 from glmimaging.image.units import seconds
 from glmimaging.io import extras
 from glmimaging.io.containers import Container, Entry
