@@ -14,8 +14,8 @@ from glmimaging.blind.refinement import refined
 TOLERANCE = 0.004  # a cost that is higher by so much divides a search's weight by e
 SCENE_SOFTNESS = 0.45  # pixels of std; the searches take a scene's own softness for blur
 FLATTENING = 0.13  # a power of its brightness; they also give too little to a kernel's faint parts
-DOUBT_OF_SOFTNESS = 0.25  # pixels squared
-DOUBT_OF_PLACE = 0.3  # pixels, along each axis
+DOUBT_OF_SOFTNESS = 0.4  # pixels squared
+DOUBT_OF_PLACE = 0.35  # pixels, along each axis
 
 
 def free_form(photograph: Photograph) -> tuple[FoundKernel, float]:

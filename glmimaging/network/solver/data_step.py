@@ -11,7 +11,7 @@ from glmimaging.network import filters
 from glmimaging.network.solver.evidence import Evidence
 from glmimaging.network.solver.sight import Sight
 
-_SETTLED = 1e-3  # the gain in log-density, for each pixel, at which an iteration is the last
+_SETTLED = 1e-4  # the gain in log-density, for each pixel, at which an iteration is the last
 _SETTLED_IN_COLOUR = 1e-5  # the few smooth modes gain little, and yet show in the residual
 _OUTLYING = 100.0  # times the typical ratio of signal to noise; see `_preconditioner`
 _SHARPEST = 3000.0  # the greatest typical ratio of signal to noise that the iterations resolve
