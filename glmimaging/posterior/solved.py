@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class _Scene:
     ) -> None:
         self._solution, self._scale, self._bounds, self._seed = solution, units.scale, bounds, seed
         self._layout, self._shape = observation.image_layout, observation.shape
-        self._frame = frame_slices(observation.grid, observation.margins)
+        self._frame: Any = ..., *frame_slices(observation.grid, observation.margins)
         self._planes, self._dtype = observation.operator.in_shape, units.dtype
         self._gives_pixel_means = observation.gives_pixel_means
         self.mean = units.offset + self._in_units(solution.mean)
@@ -154,6 +154,4 @@ class _Scene:
         return image if self._bounds == (None, None) else np.clip(image, *self._bounds)
 
     def _as_image(self, scene: np.ndarray) -> np.ndarray:
-        return self._layout.from_planes(scene[..., *self._frame].astype(self._dtype)).reshape(
-            self._shape
-        )
+        return self._layout.from_planes(scene[self._frame].astype(self._dtype)).reshape(self._shape)
