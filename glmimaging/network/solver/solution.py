@@ -17,7 +17,7 @@ from glmimaging.network.solver.rounds import Case
 from glmimaging.network.solver.sight import RINGS, SECTORS, polar
 
 _LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the training went
-_SLACK = 0.45  # of a pixel's variance: the data takes over the parts that it knows better than that
+_SLACK = 0.5  # of a pixel's variance: the data takes over the parts that it knows better than that
 _LAST_SLACK = 0.3  # likewise, for the mean
 _MOST_GAIN, _LEAST_KEPT = 3.0, 0.02
 # Photographs hide more detail from the data than the training's scenes do on average, and extra
