@@ -16,6 +16,7 @@ LEAST_STEP, MOST_NODES = 4, 2**16  # of one plane
 # The prior's precision on a pixel, over the data's. Pixel updates, which bounds, counts and volumes
 # need, take passes in proportion to its root.
 STIFFEST, STIFFEST_IF_RESTRICTED = 3e4, 1e3
+MOSTLY_POINTS = 0.6  # of all that stands out
 TRIED_FIRST = 2**15  # values
 ROOM_FOR_POINTS = 8.0  # the many filters that touch a point leave it a quarter of this
 
@@ -29,18 +30,13 @@ def noisy_image(survey: Survey) -> Noisy:
     return Noisy(*np.broadcast_arrays(to_opponent(noisy.values), variance, variance, 0.0))
 
 
-def sky_points(survey: Survey, noisy: Noisy, share: float) -> Points | None:
+def sky_points(survey: Survey, noisy: Noisy) -> Points | None:
     """None unless every plane is a sky. In colour, the brightness speaks for all."""
     grid, found = noisy.values.shape[-survey.axes :], []
     planes = [each.reshape(-1, *grid) for each in (noisy.values, noisy.floor, noisy.gain)]
-    for values, floor, gain in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
-        # The search is slow, and a small part rules most large images out.
-        for part in [_around_the_brightest(values)] * (values.size > 2 * TRIED_FIRST) + [()]:
-            detector = Detector(values[part], floor[part], gain[part], survey.kernel)
-            points = find_points(detector, is_blurred=survey.kernel is not None, share=share)
-            if points is None:
-                return None
-        assert points is not None
+    for plane in list(zip(*planes, strict=True))[: 1 if survey.is_colour else None]:
+        if (points := _points_in(plane, survey.kernel)) is None:
+            return None
         found.append(points)
     if survey.is_colour:
         heights = found[0].heights
@@ -49,15 +45,24 @@ def sky_points(survey: Survey, noisy: Noisy, share: float) -> Points | None:
     return Points(*(np.reshape(each, noisy.values.shape) for each in zip(*found, strict=True)))
 
 
+def _points_in(plane: tuple[np.ndarray, ...], kernel: np.ndarray | None) -> Points | None:
+    """`plane` holds the values, and the floor and the gain of their noise."""
+
+    def search(part: tuple[slice, ...]) -> Points | None:
+        values, floor, gain = (each[part] for each in plane)
+        detector = Detector(values, floor, gain, kernel)
+        return find_points(detector, is_blurred=kernel is not None, share=MOSTLY_POINTS)
+
+    # The search is slow, and a small part rules most large images out.
+    if plane[0].size > 2 * TRIED_FIRST and search(_around_the_brightest(plane[0])) is None:
+        return None
+    return search(())
+
+
 def _around_the_brightest(values: np.ndarray) -> tuple[slice, ...]:
-    side, peak = (
-        round(TRIED_FIRST ** (1 / values.ndim)),
-        np.unravel_index(values.argmax(), values.shape),
-    )
-    starts = (
-        max(min(at - side // 2, size - side), 0)
-        for at, size in zip(peak, values.shape, strict=True)
-    )
+    side = round(TRIED_FIRST ** (1 / values.ndim))
+    peak = np.array(np.unravel_index(values.argmax(), values.shape))
+    starts = np.minimum(peak - side // 2, np.subtract(values.shape, side)).clip(0)
     return tuple(slice(start, start + side) for start in starts)
 
 

@@ -11,7 +11,6 @@ from glmimaging.priors import Prior
 from glmimaging.priors.base import replaced
 
 SMALLEST_SIDES = {1: 128, 2: 24, 3: 8}  # that show a spectrum, by the number of axes
-MOSTLY_POINTS = 0.6  # of all that stands out
 WEAKENING, WEAKEST = 0.45, 0.3  # chosen on training images of BSDS500
 
 
@@ -31,7 +30,7 @@ def prior_for_dark_scene(survey: Survey) -> tuple[Prior, str] | None:
 
 
 def _prior_for_points(survey: Survey) -> tuple[Prior, str] | None:
-    if (points := sky_points(survey, noisy := noisy_image(survey), MOSTLY_POINTS)) is None:
+    if (points := sky_points(survey, noisy := noisy_image(survey))) is None:
         return None
     return adapted_prior(survey, noisy, points), "what stands out is separate points"
 

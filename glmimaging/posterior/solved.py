@@ -29,10 +29,8 @@ if TYPE_CHECKING:
 
 LEAST_NOISE = 1e-5  # of the range; single precision resolves no less
 LEAST_VARIANCE = 0.25  # of photons, over what their neighbours imply
-EXTRA_ROUNDS = {
-    "k-space": 3,
-    "other": 8,
-}  # for aliases, which lie far from their source and go slowly
+# Aliases lie far from their source, and go slowly.
+EXTRA_ROUNDS = {"k-space": 3, "other": 8}
 
 
 def solved_posterior(
