@@ -1,4 +1,11 @@
-"""Gibbs and MALA on four topologies and four factors, against the exact marginals."""
+"""Gibbs and MALA on four topologies and four factors, against the exact marginals.
+
+Three efficiencies differ from the paper's. For Gibbs on the product of mixtures, `efficiency` stops
+at the first autocorrelation below 0.05, as the paper's text says, while the authors' code adds all
+later ones above it. For MALA on the grid's outer edges, this watches one on a long side, and the
+paper pools all six. On one mixture, MALA's adapted step suits the wide components and seldom enters
+the narrow peak, so its efficiency looks better while its marginal stays wrong.
+"""
 
 import itertools
 

@@ -1,4 +1,8 @@
-"""Gibbs and MALA on priors of growing images, along the directions of largest variance."""
+"""Gibbs and MALA on priors of growing images, along the directions of largest variance.
+
+A chain that has not mixed at all gets an efficiency of about 5.5 over its length, so most of MALA's
+values, here and in the paper, are only upper bounds.
+"""
 
 import itertools
 import time

@@ -1,4 +1,8 @@
-"""A Laplace factor as two kinds of Gaussian mixture: evenly spaced means, or many scales."""
+"""A Laplace factor as two kinds of Gaussian mixture: evenly spaced means, or many scales.
+
+The std of L spaced components is 1 / (L - 1), as in the authors' code. The paper's text gives that
+value as the variance.
+"""
 
 import itertools
 

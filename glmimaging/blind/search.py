@@ -1,4 +1,9 @@
-"""From a photograph to the kernel that blurred it, and to how wrong that may be."""
+"""From a photograph to the kernel that blurred it, and to how wrong that may be.
+
+A kernel of any form, a disk and a motion compete to explain the spectrum. If none does, the kernel
+is a Gaussian for a soft picture, and a point for a sharp one. The doubt is no exact posterior: it
+holds the searches' disagreement, and allowances for the kernel's place, softness and faint parts.
+"""
 
 from dataclasses import replace
 

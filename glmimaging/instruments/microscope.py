@@ -33,7 +33,9 @@ def microscope_psf(
     """A kernel from the vectorial theory of Richards and Wolf. It needs ``glmimaging[optics]``.
 
     The objective has no aberration, and the sample has the index of the immersion. Each pixel gets
-    the light that falls on it.
+    the light that falls on it. A widefield kernel ends 16 wavelengths over the aperture from its
+    axis (8 in a picture), and where its cone leaves that, so haze from further away is taken for
+    the object's.
 
     Parameters
     ----------

@@ -1,4 +1,8 @@
-"""ISMRMRD, the MRI scanners' common format: an HDF5 table of readouts, and a header in XML."""
+"""ISMRMRD, the MRI scanners' common format: an HDF5 table of readouts, and a header in XML.
+
+Version 1 is read. Navigators, dummy scans and a separate calibration are left out, and a scan of
+the noise gives the coils' covariance.
+"""
 
 import math
 from pathlib import Path

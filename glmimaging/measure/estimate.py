@@ -2,8 +2,12 @@
 
 A prior pulls faint objects towards their surroundings, and is sure that it is right. So the
 posterior's mean is corrected by what the data sees of its error, and whatever the data cannot see
-gets an allowance that is wider than the posterior's. docs/regions.md gives the formulas. The
-constants were chosen on scenes like those of `recipes/measure_regions.py --tuning`.
+gets an allowance that is wider than the posterior's. For weights w, the mean m and the operator A,
+the value is ``w·m + g u·(y − Am)``. sight.py finds u, and the gain g scales what the data sees up
+for an object of the region's own shape. The allowances are for fine detail, for a whole object that
+is hidden, for an edge that is sharper than the mean shows, and for missing pixels.
+
+The constants were chosen on scenes like those of `recipes/measure_regions.py --tuning`.
 """
 
 from collections.abc import Callable, Iterator

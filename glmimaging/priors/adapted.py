@@ -60,6 +60,11 @@ class AdaptedPrior(Prior):
         The prior f(x) becomes f(strength * x), so larger values smooth more.
     boundary : {"free"}
         The filters stop at the border.
+
+    Notes
+    -----
+    A packed map is base64 of zlib-compressed bytes, in C order. A byte k of `stds` or `peaks`
+    stands for ``2**(k / 8 - 20)``, and a little-endian pair of `levels` for ``2**(k / 1024 - 44)``.
     """
 
     def __init__(

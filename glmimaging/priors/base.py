@@ -162,7 +162,9 @@ class Prior(ABC):
 
         Gaussian and total-variation priors have an exact answer, on which `sigma`, `min_std`,
         `steps` and `seed` have no effect. The others start from this prior's parameters and follow
-        the likelihood's gradient, which persistent Gibbs chains on patches estimate.
+        the likelihood's gradient, which persistent Gibbs chains on patches estimate. A fitted
+        mixture lies near the point where its draws switch between flat and rough, so adjust its
+        `strength` afterwards, and not its weights.
 
         Parameters
         ----------

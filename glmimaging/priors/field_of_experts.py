@@ -20,7 +20,7 @@ class FieldOfExpertsPrior(Prior):
     """Small filters, each with a scale mixture of Gaussians on its response at every pixel.
 
     It knows about slopes, lines and oriented edges, which a prior on differences does not. It
-    restores photographs best, and costs the most. It is for images with two axes [1]_.
+    costs more than those, and less than a mixture on patches. It is for images with two axes [1]_.
 
     Parameters
     ----------

@@ -70,6 +70,11 @@ class PatchMixturePrior(Prior):
     component covers all channels, so edges in brightness guide the colours. It is for images with
     two axes [1]_.
 
+    The shipped one has 128 components on 5×5 patches. It counts white grain of 0.013 of the range
+    as part of every image, which keeps chains moving in flat regions, so it cannot remove less
+    noise than that. It was trained to restore, and its own draws are much flatter than photographs,
+    so do not rely on it inside a wide hole.
+
     Parameters
     ----------
     grey, colour : list of dict, optional
@@ -82,6 +87,13 @@ class PatchMixturePrior(Prior):
     boundary : {"free", "circular"}
         With "free", a patch that overhangs the border sees the image's reflection, so opposite
         sides are not linked. With "circular", it wraps around.
+
+    Notes
+    -----
+    An expert has a "size", a "dilation", and for each component a number in "log_heights" and, in
+    "roots", a matrix L for each channel, with a row for each coefficient. The component's density
+    is ``exp(log_height - |L^T c|**2 / 2 - 1e-7 |L|**2 |c|**2 / 2)``, where c is the patch's
+    orthonormal DCT in reading order, less its first entry. Its three mirror images are implied.
 
     References
     ----------

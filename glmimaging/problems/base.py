@@ -50,12 +50,12 @@ class Problem(ABC):
     prior : Prior or "auto", optional
         What images look like. With "auto" it is fitted to y. By default ``GMMGradientPrior()``, or
         "auto" under photon or correlated noise.
-    noise : {"gaussian", "laplace", "student-t", "photon", "auto"} or Noise, optional
+    noise : {"gaussian", "laplace", "student-t", "photon", "rician", "auto"} or Noise, optional
         By default it is Gaussian if you give a `sigma`, and else "auto", which finds from y whether
         the noise is white, counts photons or is correlated. "laplace" and "student-t" have heavy
         tails, and `sigma` is then their scale. "student-t" has one degree of freedom, and is the
         one for outliers and hot pixels. "photon" means plain counts; for a camera's, pass a
-        `PhotonNoise`.
+        `PhotonNoise`. "rician" is the noise of a magnitude image, for denoising by the network.
     data_range : float or "auto", optional
         The span of a full-contrast image in the units of y. With "auto" it is the span of this
         image. By default it is what the file or the type implies, which is 1 for floats, if the

@@ -23,7 +23,9 @@ MOSTLY_OBSERVED = 0.95  # of a sinogram whose gaps can be filled well enough to 
 class TomographyProblem(Problem):
     """The data is ``skimage.transform.radon(x, angles, circle)`` plus noise.
 
-    It has shape ``(detectors, len(angles))``, and holds sums of pixels along rays.
+    It has shape ``(detectors, len(angles))``, and holds sums of pixels along rays. The operator
+    integrates the bilinearly interpolated image. Unlike ``iradon``, it does not take the corners
+    outside the inscribed circle for zero; fewer rays see them, so their std is larger.
 
     Parameters
     ----------
