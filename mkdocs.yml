@@ -57,28 +57,28 @@ nav:
       - guides/k-space.md
       - guides/sinogram.md
       - guides/own-operator.md
+  - The result:
+      - uncertainty.md
+      - regions.md
+      - model-check.md
+      - reports.md
   - The model:
       - problems.md
       - photon-counts.md
       - priors.md
       - network.md
       - automatic.md
-      - instruments.md
-      - blind.md
       - your-own-models.md
-  - The result:
-      - uncertainty.md
-      - regions.md
-      - model-check.md
-      - reports.md
   - Running it:
       - command-line.md
       - files.md
       - large-images.md
       - long-runs.md
       - gpu.md
-      - upgrading.md
+  - Reference:
       - api.md
+      - formats.md
+      - upgrading.md
   - Evidence:
       - correctness.md
       - performance.md

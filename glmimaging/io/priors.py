@@ -1,4 +1,4 @@
-"""Priors as JSON files. docs/priors.md lists their fields."""
+"""Priors as JSON files. docs/formats.md lists their fields."""
 
 import json
 import os

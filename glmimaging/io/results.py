@@ -1,4 +1,4 @@
-"""Results on disk: an uncompressed .npz file without pickles. docs/reports.md lists its entries."""
+"""Results on disk: an uncompressed .npz file without pickles. docs/formats.md lists its entries."""
 
 import dataclasses
 import json

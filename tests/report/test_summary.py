@@ -118,7 +118,7 @@ def test_what_is_unknown_or_infinite_is_null(report):
 
 
 def test_the_manual_names_every_field(report):
-    manual = (Path(__file__).parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
     numbers = report(*noisy_result((8, 8)))
     assert [name for name in [*numbers, *numbers["diagnostics"]] if f"`{name}`" not in manual] == []
 
