@@ -34,6 +34,8 @@ _OF_NOISE = "noise", "sigma", "saturation"
 
 def choose(observation: Observation, stated: Plan, earlier: Plan) -> Plan:
     """`stated` with a value for each None and "auto", from `earlier` if that has one."""
+    if rule := earlier.value("noise_rule"):  # by which all tiles of a picture find one map
+        earlier = earlier.adding(**rule(observation))
     if _is_open(stated.prior) and "prior" in earlier:
         network = network_for(observation, stated.adding(prior=earlier["prior"]))
     else:

@@ -6,7 +6,7 @@ from glmimaging._base import voice
 from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.saturation import MANY, found_saturation
-from glmimaging.choose.surveying import Surveyed
+from glmimaging.choose.surveying import BY_THE_NETWORK, Surveyed
 from glmimaging.instruments.sinograms import leaves_wedge
 from glmimaging.noise import Likelihood, Noise
 from glmimaging.noise.finding.white import least_sigma, sigma_among_gaps
@@ -98,7 +98,7 @@ def noise_for_network(
     observation: Observation, stated: Plan, surveyed: Surveyed
 ) -> dict[str, Choice] | None:
     """The choices "noise" and "sigma", if they are for the network to find and then to use."""
-    noise, reason = stated["noise"], "the network finds it"
+    noise, reason = stated["noise"], BY_THE_NETWORK
     if stated.sigma is not None or not is_denoising(observation, stated):
         return None
     if not isinstance(noise.value, Noise):

@@ -9,7 +9,7 @@ from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.kernel_error import sigma_with_kernel_error
 from glmimaging.choose.survey import LEAST_OBSERVED
-from glmimaging.choose.surveying import NoiseSurvey, Surveyed
+from glmimaging.choose.surveying import BY_THE_NETWORK, NoiseSurvey, Surveyed
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, Noise, PhotonNoise
 from glmimaging.noise.finding.blocks import cut_blocks
 from glmimaging.noise.finding.camera import camera_on_line
@@ -137,7 +137,7 @@ def _as_surveyed(observation: Observation, survey: NoiseSurvey, saturation: floa
     # In a scene with no flat block, the scene itself is fitted.
     if grain and 1 / AGREEING < grain.sigma / survey.typical < AGREEING:
         return grain
-    return Found(GaussianNoise(), "the network finds it", survey.sigma(observation))
+    return Found(GaussianNoise(), BY_THE_NETWORK, survey.sigma(observation))
 
 
 def _photons(observation: Observation, camera: tuple[float, float, float], reason: str) -> Found:

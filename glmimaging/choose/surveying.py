@@ -26,6 +26,7 @@ ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
 AGREEING = 0.95  # the share of blocks whose level a law must match but for a slight ratio
 WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
 EXTREME = 0.01
+BY_THE_NETWORK = "the network finds it"
 
 
 class NoiseSurvey(NamedTuple):

@@ -33,7 +33,9 @@ class Scaling(NamedTuple):
     unit: float
 
 
-def framed(image: Tensor, observed: Tensor, is_magnitude: bool = False) -> tuple[Frames, Scaling]:
+def framed(
+    image: Tensor, observed: Tensor, is_magnitude: bool = False, scaling: Scaling | None = None
+) -> tuple[Frames, Scaling]:
     """A batch of one, from an image of shape (1 or 3, rows, columns) and a mask of its pixels.
 
     The zero of a magnitude image is kept, since its noise depends on it.
@@ -43,11 +45,12 @@ def framed(image: Tensor, observed: Tensor, is_magnitude: bool = False) -> tuple
         image = filters.filled(image.where(observed, 0), observed.to(image.dtype))
     least, most = float(image.min()), float(image.max())
     is_flat = _is_flat(image)
-    is_live = observed & ~is_flat
-    unit = max(_rough_noise(image, is_live), _FINEST_UNIT * (most - least))
-    unit = unit or _FINEST_UNIT * (abs(most) or _FINEST_UNIT)  # for a constant image
-    scaling = Scaling(0.0 if is_magnitude else dark_level(image, is_live), unit)
-    values = ((image - scaling.dark) / unit).float()
+    if scaling is None:
+        is_live = observed & ~is_flat
+        unit = max(_rough_noise(image, is_live), _FINEST_UNIT * (most - least))
+        unit = unit or _FINEST_UNIT * (abs(most) or _FINEST_UNIT)  # for a constant image
+        scaling = Scaling(0.0 if is_magnitude else dark_level(image, is_live), unit)
+    values = ((image - scaling.dark) / scaling.unit).float()
     at_ends = [(image == end).float().mean(1, keepdim=True) for end in (least, most)]
     marks = [~observed, is_flat, *at_ends, torch.tensor(is_magnitude, device=image.device)]
     return Frames(values, _hints(values, marks)), scaling

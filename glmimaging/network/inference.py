@@ -21,11 +21,13 @@ _TILE = 512
 VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), (2,), (3,)))
 
 
-def survey(surveyor: Surveyor, frames: Frames) -> NoiseField:
+def survey(
+    surveyor: Surveyor, frames: Frames, opinions: Tensor | None = None
+) -> tuple[NoiseField, Tensor]:
     (features,) = in_tiles(lambda *tile: [surveyor.read(Frames(*tile))], frames)
-    law, colour = surveyor.confer(features, frames.values.shape[1])
+    law, colour, opinions = surveyor.confer(features, frames.values.shape[1], opinions)
     (level,) = in_tiles(lambda *tile: [level_by_law(*tile)], (frames.values, law))
-    return NoiseField(level, colour)
+    return NoiseField(level, colour), opinions
 
 
 def restore(

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from glmimaging.network import inference
 from glmimaging.network.draws import ErrorField
-from glmimaging.network.frames import Frames, framed
+from glmimaging.network.frames import Frames, Scaling, framed
 from glmimaging.network.holes import least_std
 from glmimaging.network.neighbours import Member, Neighbours
 from glmimaging.network.noise_field import NoiseField, coloured
@@ -29,22 +29,40 @@ class Restoration(NamedTuple):
     share: np.ndarray | None  # of the noise's variance, that any neighbours took away
 
 
+class Bearings(NamedTuple):
+    """All that a survey takes from the whole of a picture. The rest of it is local."""
+
+    scaling: Scaling
+    opinions: np.ndarray
+
+
 class Picture:
-    """Arrays have the shape (1 or 3, rows, columns). A `colour` is that of a `NoiseField`."""
+    """Arrays have the shape (1 or 3, rows, columns). A `colour` is that of a `NoiseField`.
+
+    A part of a larger picture may be surveyed with the `bearings` of that.
+    """
 
     def __init__(
-        self, networks: Networks, values: np.ndarray, observed: np.ndarray, is_magnitude: bool
+        self,
+        networks: Networks,
+        values: np.ndarray,
+        observed: np.ndarray,
+        is_magnitude: bool,
+        bearings: Bearings | None = None,
     ) -> None:
-        self._networks, self._values = networks, values
+        self._networks, self._values, self.bearings = networks, values, bearings
         self._device = next(networks.parameters()).device
         image, mask = self._tensor(values, np.float64), self._tensor(observed.all(0), bool)
-        self._frames, self._scaling = framed(image, mask, is_magnitude)
+        scaling = bearings.scaling if bearings else None
+        self._frames, self._scaling = framed(image, mask, is_magnitude, scaling)
 
     @torch.inference_mode()
     def survey(self) -> tuple[np.ndarray, np.ndarray]:
-        """The noise's level and colour."""
+        """The noise's level and colour. The picture then has its `bearings`."""
+        given = torch.tensor(self.bearings.opinions, device=self._device) if self.bearings else None
         with full_precision(self._device):
-            level, colour = inference.survey(self._networks.surveyor, self._frames)
+            (level, colour), held = inference.survey(self._networks.surveyor, self._frames, given)
+        self.bearings = Bearings(self._scaling, held.cpu().numpy())
         return self._array(level) * np.float64(self._scaling.unit), colour[0].cpu().numpy()
 
     @torch.inference_mode()

@@ -34,7 +34,7 @@ class Surveyor(nn.Module):
         self.polls = nn.ModuleList(_Poll() for _ in self.local)
 
     def forward(self, frames: Frames) -> NoiseField:
-        law, colour = self.confer(self.read(frames), frames.values.shape[1])
+        law, colour, _ = self.confer(self.read(frames), frames.values.shape[1])
         return NoiseField(level_by_law(frames.values, law), colour)
 
     def read(self, frames: Frames) -> Tensor:
@@ -48,14 +48,22 @@ class Surveyor(nn.Module):
         summary = channels_last(torch.cat([energies, light, hints], 1))
         return ends.summary(summary) + self.texture(filters.compressed(responses))
 
-    def confer(self, features: Tensor, channels: int) -> tuple[Tensor, Tensor]:
-        """The logarithms of the variance's terms in each block, and the noise's colour."""
-        for local, poll in zip(self.local, self.polls, strict=True):
-            features, opinion = poll(local(features))
+    def confer(
+        self, features: Tensor, channels: int, opinions: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The logarithms of the variance's terms in each block, the colour, and each poll's result.
+
+        With the `opinions` of a larger image no poll is taken, so the law is a local function.
+        """
+        held = []
+        for number, (local, poll) in enumerate(zip(self.local, self.polls, strict=True)):
+            given = None if opinions is None else opinions[number]
+            features, opinion = poll(local(features), given)
+            held.append(opinion)
         ends = cast(_Ends, self.ends[str(channels)])
         with torch.autocast(features.device.type, enabled=False):
             colour = ends.colour(opinion.float()).unflatten(1, (channels, COLOUR_SIZE))
-            return ends.law(features.float()), colour
+            return ends.law(features.float()), colour, torch.stack(held)
 
 
 def level_by_law(values: Tensor, law: Tensor) -> Tensor:
@@ -96,9 +104,10 @@ class _Poll(nn.Module):
         self.tally = nn.Linear(_POLLS * _ANSWER, 2 * _WIDTH)
         self.reply = quiet(nn.Linear(2 * _WIDTH, 2 * _WIDTH))
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        votes = self.votes(features).flatten(2).unflatten(1, (_POLLS, -1)).float()
-        weights = (4 * torch.tanh(votes[:, :, :1] / 4)).softmax(-1)
-        opinion = functional.silu(self.tally((weights * votes[:, :, 1:]).sum(-1).flatten(1)))
+    def forward(self, features: Tensor, opinion: Tensor | None) -> tuple[Tensor, Tensor]:
+        if opinion is None:
+            votes = self.votes(features).flatten(2).unflatten(1, (_POLLS, -1)).float()
+            weights = (4 * torch.tanh(votes[:, :, :1] / 4)).softmax(-1)
+            opinion = functional.silu(self.tally((weights * votes[:, :, 1:]).sum(-1).flatten(1)))
         gain, shift = self.reply(opinion)[..., None, None].chunk(2, 1)
         return torch.addcmul(shift, features, 1 + torch.tanh(gain)), opinion

@@ -35,15 +35,15 @@ def learned_posterior(
         _put_back(observation.padding, restored)
 
     dtype, seed = observation.result_dtype, validation.seed_or_fresh(settings.seed)
-    mean, std = (
-        each.astype(dtype, copy=False) for each in (restored.mean, restored.std * widening)
-    )
-    drawer = _Drawer(observation, mean, std, errors, plan.noise.floor, seed)
+    mean, std = (each.astype(dtype, copy=False) for each in (restored.mean, restored.std))
+    std *= widening
     sigma = float(np.median(restored.level.ravel()[::7]))
+    predicted = restored.predicted if plan.noise.is_magnitude else None
+    del restored  # its doubles beside the first draw would be the peak of the memory
+    drawer = _Drawer(observation, mean, std, errors, plan.noise.floor, seed)
     moments = observation.as_image(mean), observation.as_image(std)
     result = gaussian_result(observation, *moments, drawer, seed, sigma, settings, device)
     result.check = check
-    predicted = restored.predicted if plan.noise.is_magnitude else None
     add_to_record(result, residual=observation.as_data(residual), predicted=predicted)
     return result
 

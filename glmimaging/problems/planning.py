@@ -40,7 +40,7 @@ _OF_THE_MODEL = "noise", "sigma", "saturation", "bounds", "data_range", "prior",
 _OF_THE_RUN = "n_samples", "chains", "burn_in", "seed", "keep_samples", "moments"
 # These follow from other choices, so an earlier plan's must not outlive those.
 _OF_KERNELS = "allows_for_kernel", "kernel_errors", "kernel_misfit", "kernel_sought"
-_DERIVED = "blanks", "opponent_colours", *_OF_KERNELS
+_DERIVED = "blanks", "noise_rule", "opponent_colours", *_OF_KERNELS
 
 
 class Planned(NamedTuple):
@@ -109,6 +109,11 @@ def target_of(problem: "Problem", y: Any) -> Target:
     """What the chains would sample, for those who measure the engine itself."""
     run = planned(*problem._for_data(y), checked_settings(1, keep_samples=False), "auto", None)
     return GibbsPosterior(likelihood_under(run.plan, run.observation), run.plan).target
+
+
+def observation_of(problem: "Problem", y: Any, plan: Plan) -> Observation:
+    settings = checked_settings(1, keep_samples=False)
+    return planned(*problem._for_data(y), settings, "auto", plan).observation
 
 
 def _without_what_is_asked_for(problem: "Problem", earlier: Plan) -> Plan:

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import glmimaging as gi
-from glmimaging.tiles.record import Header
+from glmimaging._base.boxes import within
+from glmimaging.tiles.record import Header, unpacked
 from glmimaging.tiles.verdict import Verdict
 from glmimaging.workflow import inputs
 from glmimaging.workflow.tiled import limit, margins, sample
@@ -53,6 +54,21 @@ def test_the_network_gives_the_same_in_tiles():
     assert rms(ratio) < 0.05
     assert rms(ratio[96] - ratio[95]) < 2 * rms(np.diff(ratio, axis=0)[7::8])
     assert rms(ratio[:, 96] - ratio[:, 95]) < 2 * rms(np.diff(ratio, axis=1)[:, 7::8])
+
+
+@pytest.mark.parametrize("gains", [[1], [1, 3]])
+def test_tiles_find_one_map_of_uneven_noise(monkeypatch, gains):
+    monkeypatch.setattr("glmimaging.posterior.learned_pictures.PIXELS_IN_VIEWS", 1)
+    clean = np.hstack([CLEAN[:64], CLEAN[96:]])
+    level = np.reshape(gains, (-1, 1, 1)) * np.linspace(0.02, 0.08, 384)
+    y = np.random.default_rng(1).normal(clean, level)
+    tiled, whole = (gi.restore(y, axes="TYX", tile=tile) for tile in (192, "none"))
+    assert (len(tiled.tiles), np.ndim(whole.plan.sigma)) == (2, 3)
+    for number in (0, 1):
+        own = unpacked(tiled.store.header(number), tiled.store.entries(number)).plan.sigma
+        box, wide = tiled.tiles[number].box, tiled.store.tiling.wide(number)
+        assert rms(np.log(own[within(box, wide)] / whole.plan.sigma[box])) < 0.01
+    assert rms(np.log(np.asarray(tiled.std) / whole.std)) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -169,7 +185,6 @@ def test_tiles_with_no_data_are_as_unsure_as_the_scene_is_varied(narrow_margins)
 @pytest.mark.parametrize("is_padding", [False, True])
 def test_a_flat_part_is_padding_in_all_tiles_or_in_none(monkeypatch, is_padding, options):
     monkeypatch.setattr(margins, "MARGIN", 16)
-    monkeypatch.setattr(margins, "UNDER_A_FOUND_MAP", 16)
     y = NOISY[:96, :96].copy()
     y[40:, 0 if is_padding else 40 :] = 0  # or else a stitched mosaic lacks a corner
     for tile in (32, "none"):

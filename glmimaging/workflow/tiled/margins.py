@@ -14,8 +14,6 @@ from glmimaging.tiles.tiling import Tiling
 
 # In pixels of the result. A volume's voxel has more neighbours, and so is told less by far ones.
 IN_A_PICTURE, IN_A_SLICE, IN_A_VOLUME = 64, 16, 8
-# Tiles may differ by a tenth in the noise that they find, so they fade into each other slowly.
-UNDER_A_FOUND_MAP = 96
 GRID = 16  # of a picture's cuts: the network's blocks, also of a mosaic's colours, and TIFF's
 LONGEST_SIDE = 1024  # with the margins
 # In a tile with its margins. A smaller one of a volume would be nearly all margin under the
@@ -33,8 +31,6 @@ def margins_for(plan: Plan) -> Shape:
         of_space = IN_A_PICTURE if len(space) == 2 else IN_A_SLICE
     else:
         of_space, space = MARGIN * (2 if plan.value("bayer") else 1), space[-2:]
-        if np.ndim(plan.value("sigma")) and "sigma" in plan.found:
-            of_space = UNDER_A_FOUND_MAP
         if (linked := axis_of_frames(plan.axes, plan.shape)) is not None:
             margins[linked] = FRAMES
     sides = (
@@ -90,8 +86,8 @@ def _core(
         even = _rounded_up(-(-sizes // -(-sizes // core)), grids)
         return np.where(sizes <= core + 2 * margins, sizes, np.maximum(even, least))
 
-    # Frames in a margin are only read, so a cut between frames costs less than its width.
-    wanted, costs = longest.copy(), np.where(margins == FRAMES, margins / 4, margins)
+    # Frames in a margin are only read, which takes a seventh of the time that restoring does.
+    wanted, costs = longest.copy(), np.where(margins == FRAMES, margins / 7, margins)
     while Tiling(*(each.tolist() for each in (sizes, evened(wanted), margins))).most_values > most:
         waste = np.where(wanted > least, costs / wanted, np.inf)
         if np.isinf(waste[axis := waste.argmin()]):

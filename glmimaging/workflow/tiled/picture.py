@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from glmimaging._base import errors
-from glmimaging._base.boxes import Box
 from glmimaging.image import SPACE, Image
 from glmimaging.io.lazy import in_chunks, loaded
 from glmimaging.plan import Choice, Plan
@@ -15,8 +14,14 @@ from glmimaging.workflow.companions import aligned, is_map, map_of, stated_mask
 from glmimaging.workflow.inputs import in_grey, other_axes, space_of
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.planning import Run, planned_run
-from glmimaging.workflow.tiled.sample import Runs, brightest_place, gathered, is_padded, sample_of
-from glmimaging.workflow.tiled.whole import Part, Sampled
+from glmimaging.workflow.tiled.sample import (
+    brightest_place,
+    gathered,
+    is_padded,
+    plane_of,
+    sample_of,
+)
+from glmimaging.workflow.tiled.whole import Part, Runs, Sampled
 
 MAPS = ("sigma", "background", "exposure")
 FEWEST_OBSERVED = 16
@@ -54,11 +59,12 @@ class WholePicture:
         sizes = zip(image.shape, run.layout.shape, data.shape, strict=True)
         shape = tuple(size * result // own for size, result, own in sizes)
         has_padding = options.command == "denoise" and is_padded(image, runs)
-        return Sampled(run, run.options, image.shape, shape, scene, has_padding)
+        patches = {axis: runs[axis] for axis in plane_of(image)}
+        return Sampled(run, run.options, image.shape, shape, scene, has_padding, patches)
 
-    def part(self, box: Box, run: Run, options: Options) -> Part:
+    def part(self, runs: Runs, run: Run, options: Options) -> Part:
         """The sample's measurement serves every tile, so a kernel is prepared or found once."""
-        data, of_tile = self._taken([[span] for span in box])
+        data, of_tile = self._taken(runs)
         options = replace(options, **{name: getattr(of_tile, name) for name in self._maps})
         values, measured = data.data, run.measured
         observed = self._observed(values, options)

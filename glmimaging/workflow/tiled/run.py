@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,12 @@ from glmimaging.workflow.options import Options
 from glmimaging.workflow.tiled import spreading
 from glmimaging.workflow.tiled.limit import require_room
 from glmimaging.workflow.tiled.margins import tiling_for
+from glmimaging.workflow.tiled.noise import choices_of_noise
 from glmimaging.workflow.tiled.picture import WholePicture
 from glmimaging.workflow.tiled.scan import WholeScan
 from glmimaging.workflow.tiled.sharing import Shared, shared_by
 from glmimaging.workflow.tiled.tile import Job
-from glmimaging.workflow.tiled.whole import Sampled, Whole
+from glmimaging.workflow.tiled.whole import Part, Runs, Sampled, Whole
 from glmimaging.workflow.tiled.workplace import Workplace
 
 log = logging.getLogger("glmimaging.restore")
@@ -57,12 +59,13 @@ class TiledRun:
             "In %s tiles of %s%s.", f"{len(tiling):,}", " x ".join(map(str, tiling.core)), finished
         )
         maps = place.maps and GrowingMaps(place.maps, store, self.layout, self.shared.options.dtype)
+        patches, plan_for = self.sampled.patches, lru_cache(self._plan_for)
 
         def job_of(number: int) -> Job:
             box = of_data.wide(number)
-            part = self.whole.part(box, self.sampled.run, self.shared.options)
-            common = self.shared.plan, tiling, number, shape_of(box), self.sampled.scene
-            return Job(part, *common, reader)
+            frames = (range(s.start, s.stop) for at, s in enumerate(box) if at not in patches)
+            plan, part = plan_for(*frames), self._part([[span] for span in box])
+            return Job(part, plan, tiling, number, shape_of(box), self.sampled.scene, reader)
 
         def finish(number: int, content: bytes) -> None:
             store.put(number, content)
@@ -83,6 +86,23 @@ class TiledRun:
             maps.finish(result)
         self._warn(result)
         return result
+
+    def _part(self, runs: Runs) -> Part:
+        return self.whole.part(runs, self.sampled.run, self.shared.options)
+
+    def _plan_for(self, *frames: range) -> Plan:
+        """That of the tiles which have these spans along the axes that count pictures."""
+        plan, patches, spans = self.shared.plan, self.sampled.patches, iter(frames)
+        is_cut = any(self.tiling.counts[axis] > 1 for axis in patches)
+        if not (is_cut and "noise" not in plan and "sigma" in self.sampled.run.plan.found):
+            return plan
+        axes = range(len(self.tiling.shape))
+        runs = [patches.get(at) or [slice((span := next(spans)).start, span.stop)] for at in axes]
+        # Where the patches are blank or are refused, each tile is left to itself.
+        with errors.unspoken(), errors.recorded_warnings(), suppress(ValueError):
+            if (part := self._part(runs)).only_value is None:
+                return plan.adding(**choices_of_noise(part, plan))
+        return plan
 
     def _lanes(self) -> int:
         is_network = isinstance(self.plan.value("prior"), NetworkPrior)

@@ -4,7 +4,6 @@ A sample takes a few runs of entries along each axis, so rows stay rows and fram
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,7 @@ from glmimaging.image import SPACE, Image
 from glmimaging.io.lazy import loaded
 from glmimaging.observation.blanks import padding_of
 from glmimaging.workflow.tiled.margins import GRID
-
-Runs = Sequence[Sequence[slice]]
+from glmimaging.workflow.tiled.whole import Runs
 
 MOST_VALUES, MOST_IN_A_PLANE, LEAST_IN_A_PLANE = 2**21, 2**20, 2**16
 MOST_RUNS, SHORTEST_IN_A_PLANE, SHORTEST_IN_DEPTH = 4, 96, 8
@@ -35,7 +33,7 @@ def gathered(values: Any, runs: Runs, box: Box = ()) -> np.ndarray:
 
 def sample_of(image: Image, centre: Shape, in_one_piece: bool) -> Runs:
     """It holds `centre`. Where the data is blurred, a joint would be an edge that no blur has."""
-    plane = _plane(image)
+    plane = plane_of(image)
     runs = []
     for axis, length in enumerate(_lengths(image, in_one_piece)):
         shortest = SHORTEST_IN_A_PLANE if axis in plane else SHORTEST_IN_DEPTH
@@ -57,7 +55,7 @@ def spread(size: int, length: int, count: int, centre: int, grid: int = 1) -> li
 
 def brightest_place(image: Image) -> Shape:
     """Of the blocks that are not blank. It shows the range, and how noise grows with the light."""
-    plane, best = _plane(image), (-math.inf, tuple(size // 2 for size in image.shape))
+    plane, best = plane_of(image), (-math.inf, tuple(size // 2 for size in image.shape))
     steps = [STRIDE if axis in plane else 1 for axis in range(image.ndim)]
     thinned = image.values[tuple(slice(None, None, step) for step in steps)]
     for box in slabs(thinned.shape, 2**20):
@@ -80,7 +78,7 @@ def brightest_place(image: Image) -> Shape:
 
 def is_padded(image: Image, runs: Runs) -> bool:
     """Whether any plane of a sample is blank or has padding, as a coarse grid over it shows."""
-    plane = _plane(image)
+    plane = plane_of(image)
     values = image.values
     for axis, own in enumerate(runs):
         coarse = np.unique(np.linspace(0, image.shape[axis] - 1, COARSE_SIDE).astype(int))
@@ -90,7 +88,7 @@ def is_padded(image: Image, runs: Runs) -> bool:
     return any(each.min() == each.max() or padding_of(each).any() for each in planes)
 
 
-def _plane(image: Image) -> list[int]:
+def plane_of(image: Image) -> list[int]:
     """The picture's two axes, which are the longest of space if nothing says otherwise."""
     space = [axis for axis, letter in enumerate(image.axes) if letter in SPACE]
     is_last_a_stack = len(space) == 3 and 2 * image.shape[space[2]] <= image.shape[space[0]]
@@ -98,7 +96,7 @@ def _plane(image: Image) -> list[int]:
 
 
 def _lengths(image: Image, in_one_piece: bool) -> list[int]:
-    plane, shape = _plane(image), image.shape
+    plane, shape = plane_of(image), image.shape
     channels = max(shape) if in_one_piece else MOST_CHANNELS  # each may have a kernel of its own
     lengths = [
         1 if axis in plane else min(size, channels if letter in "CS" else 2)

@@ -1,12 +1,12 @@
 """A large tomogram, whose slices are reconstructed a few at a time in one geometry."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from glmimaging._base.boxes import Box
 from glmimaging.image import Image
 from glmimaging.instruments import layouts
 from glmimaging.io.lazy import loaded
@@ -18,7 +18,7 @@ from glmimaging.workflow.planning import Run, planned_run
 from glmimaging.workflow.repeating import found_of_scanners
 from glmimaging.workflow.tiled.picture import MAPS
 from glmimaging.workflow.tiled.sample import MOST_VALUES, gathered, spread
-from glmimaging.workflow.tiled.whole import Part, Sampled
+from glmimaging.workflow.tiled.whole import Part, Runs, Sampled
 
 FEWEST_SLICES, MOST_SLICES = 4, 16  # in the sample
 LONGEST_THINNED = 128  # entries along each axis, which are enough to tell the layout
@@ -54,18 +54,18 @@ class WholeScan:
             run, replace(run.options, **stated), data, result, (0.0, plan.data_range / 2)
         )
 
-    def part(self, box: Box, run: Run, options: Options) -> Part:
-        given, of_tile = self._taken([box[0]])
+    def part(self, runs: Runs, run: Run, options: Options) -> Part:
+        given, of_tile = self._taken(runs[0])
         options = replace(options, **{n: getattr(of_tile, n) for n in self._maps | self._frames})
         seen = given.values[np.isfinite(given.values)]
         only_value = np.nan if not seen.size else 0.0 if seen.min() == seen.max() else None
         return Part(given, options, only_value)
 
-    def _taken(self, slices: list[slice]) -> tuple[Any, Options]:
+    def _taken(self, slices: Sequence[slice]) -> tuple[Any, Options]:
         def along(array: Any, axis: int) -> Any:
             if array is None or not -array.ndim <= axis or array.shape[axis] != self.slices:
                 return None if array is None else loaded(array)
-            runs = [[slice(None)]] * array.ndim
+            runs: list[Sequence[slice]] = [[slice(None)]] * array.ndim
             runs[axis] = slices
             return gathered(array, runs)
 

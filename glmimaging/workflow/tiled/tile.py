@@ -1,6 +1,8 @@
 """The work on one tile, which any thread or worker can do."""
 
+import ctypes
 import math
+import platform
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,6 +49,8 @@ class Job:
             except ValueError as error:
                 place = box_in_words(self.tiling.own(self.number))
                 raise ValueError(f"in the tile {place}, {error}") from error
+            finally:
+                _give_back_memory()
 
     @property
     def _is_network(self) -> bool:
@@ -68,9 +72,10 @@ class Job:
             if not (self._is_network and "prior" in self.plan.found):
                 raise
             return self._under(self._without("prior"))  # the network refuses sparse data
-        if self._is_network and result.check.passed is False and "noise" in self.plan.found:
+        is_found = {"noise", "noise_rule"} & {*self.plan.found}
+        if self._is_network and result.check.passed is False and is_found:
             # The sample may have missed a field with another exposure.
-            again = self._under(self._without(*NOISE))
+            again = self._under(self._without(*NOISE, "noise_rule"))
             return again if again.check.passed else result
         return result
 
@@ -95,3 +100,9 @@ class Job:
         texts = dict.fromkeys([*errors.texts_of(given), *result.warnings])
         result.warnings = [with_frames(t, [first + n for n in frames_in(t)]) for t in texts]
         return result
+
+
+def _give_back_memory() -> None:
+    """The heap of glibc keeps what is freed, in holes that the next tile's arrays do not fit."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

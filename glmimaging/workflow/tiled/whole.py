@@ -1,11 +1,13 @@
 """What tiling needs of a large input."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from glmimaging._base.arrays import Shape
-from glmimaging._base.boxes import Box
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.planning import Run
+
+Runs = Sequence[Sequence[slice]]  # some spans along each axis
 
 
 class Part(NamedTuple):
@@ -25,10 +27,11 @@ class Sampled(NamedTuple):
     result_shape: Shape
     scene: tuple[float, float]  # its mean and its spread, which is all that is known of a gap
     is_padded: bool = True  # False if it is known that flat parts of it are data
+    patches: Mapping[int, Sequence[slice]] = {}  # its runs along the two axes of a picture
 
 
 class Whole(Protocol):
     def sampled(self) -> Sampled: ...
 
-    def part(self, box: Box, run: Run, options: Options) -> Part:
-        """`box` is of the data. `run` is the sample's."""
+    def part(self, runs: Runs, run: Run, options: Options) -> Part:
+        """The `runs` are of the data. `run` is the sample's."""
