@@ -45,11 +45,14 @@ def draw_row(
     if is_spectrum:
         data = np.log(np.abs(data) + 1e-3)
     is_image = post.settings["problem"] not in ("MRIProblem", "TomographyProblem")
+    mean, std = post.mean[frame], post.std[frame]
+    if mean.ndim == 3:  # in colour
+        data, mean, std = data.clip(0, 1), mean.clip(0, 1), std.mean(axis=-1)
     shown = row[0].imshow(data, GREY, extent=(0, 1, 0, 1), interpolation="nearest")
     if is_image:
         shown.set_clim(grey)
-    row[1].imshow(post.mean[frame], GREY, clim=grey)
-    shown = row[2].imshow(post.std[frame], "magma", clim=(0, widest))
+    row[1].imshow(mean, GREY, clim=grey)
+    shown = row[2].imshow(std, "magma", clim=(0, widest))
     plt.colorbar(shown, cax=row[2].inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=7)
     titles = "Data" + " (logarithm)" * is_spectrum, title, "Standard deviation"
     for panel, text in zip(row, titles, strict=True):
