@@ -35,6 +35,15 @@ def test_nd2_has_a_scene_for_each_position_and_lost_frames_are_unobserved(tmp_pa
     assert gi.read(f"{path}:1").unobserved.mean((1, 2, 3)).tolist() == [0, 0, 1]
 
 
+def test_a_colour_nd2_comes_back_with_red_first(tmp_path):
+    from nd2._parse._parse import RGB_COLORS  # the wavelength of each sample, as it is stored
+
+    microscopes.nd2(tmp_path / "a.nd2", (stored := counts(2, 2, 4, 6, 3)))
+    image = gi.read(tmp_path / "a.nd2:1")
+    assert image.axes == "TYXS"
+    assert_array_equal(image.data, stored[:, 1][..., np.argsort(RGB_COLORS)[::-1]])
+
+
 @pytest.mark.parametrize(
     ("stored", "axes", "spacing"),
     [

@@ -58,16 +58,20 @@ def _variant(name, value):
 
 
 def nd2(path, values, bits=16, taken=None):
-    """Of 16 bits, with the axes time, position, Y, X and channel. It ends after `taken` frames."""
+    """Of 16 bits, with the axes time, position, Y, X and channel. It ends after `taken` frames.
+
+    Three channels are the samples of one colour camera.
+    """
     times, positions, height, width, channels = values.shape
     frames = values.astype("<u2").reshape(-1, height, width, channels)[:taken]
     attributes = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * width * channels}
     attributes |= {"uiComp": channels, "uiBpcInMemory": 16, "uiBpcSignificant": bits}
     attributes |= {"uiSequenceCount": len(frames)}
     probe = {"pFluorescentProbe": {"m_sName": "dye"}}
-    planes = {f"a{n}": {"sDescription": ["GFP", "DAPI"][n], **probe} for n in range(channels)}
+    planes = {f"a{n}": {"sDescription": ["GFP", "DAPI"][n], **probe} for n in range(channels % 3)}
+    planes = planes or {"a0": {"sDescription": "Colour", "uiCompCount": 3, **probe}}
     picture = {"bCalibrated": True, "dCalibration": 0.25}
-    picture["sPicturePlanes"] = {"uiCount": channels, "sPlaneNew": planes}
+    picture["sPicturePlanes"] = {"uiCount": len(planes), "sPlaneNew": planes}
     points = [{"dPosName": f"well {'AB'[n]}", "dPosX": 0.0} for n in range(positions)]
     experiment = {
         "eType": 1,

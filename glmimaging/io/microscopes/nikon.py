@@ -56,6 +56,8 @@ def _image(file: Any, axes: str, position: int, values: np.ndarray) -> Image:
     if "P" in file.sizes:
         stage = list(file.sizes).index("P")
         values, untaken = values.squeeze(stage), untaken.take(position, stage)
+    if "S" in axes and not file.is_legacy:  # the file has blue first, and the library leaves it so
+        values = values[..., ::-1]
     channels = getattr(file.metadata, "channels", None) or []
     volume = channels[0].volume if channels else None
     sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True) if volume else ()
