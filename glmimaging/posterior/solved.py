@@ -105,7 +105,7 @@ def _case(likelihood: Likelihood, units: Units, bounds: Bounds) -> "Case":
     evidence = Evidence(operator, data, weights, shape, observation.device or "cpu", follows)
     depth = grid[0] if len(grid) == 3 and observation.kernel is not None else 1
     low, high = (None if each is None else (each - offset) / scale for each in bounds)
-    return Case(DataStep(evidence), depth, (low, high))
+    return Case(DataStep(evidence, links_slices=depth > 1), depth, (low, high))
 
 
 class _Scene:

@@ -1,6 +1,7 @@
 """The mean of the Gaussian whose latents the network has set, given the data."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,11 @@ _Map = Callable[[Tensor], Tensor]
 class DataStep:
     """Solves (H + 1 / variances) δ = pull: exactly if H is diagonal, and otherwise by CG."""
 
-    def __init__(self, evidence: Evidence, most_iterations: int = 80) -> None:
-        self.evidence, self.sight = evidence, Sight.of(evidence)
+    def __init__(
+        self, evidence: Evidence, most_iterations: int = 80, links_slices: bool = False
+    ) -> None:
+        self._look = partial(Sight.of, evidence, links_slices)
+        self.evidence, self.sight = evidence, self._look()
         self._most_iterations = most_iterations
         self.iterations = 0  # in all solves so far
 
@@ -43,11 +47,11 @@ class DataStep:
     def follow(self, mean: Tensor) -> None:
         """From now on, the noise is that which `mean` implies."""
         if self.evidence.follow(mean):
-            self.sight = Sight.of(self.evidence)
+            self.sight = self._look()
 
     def soften(self, variance: float) -> None:
         self.evidence.soften(variance)
-        self.sight = Sight.of(self.evidence)
+        self.sight = self._look()
 
     def back_projection(self, support: np.ndarray | None = None) -> Tensor:
         """Each pixel's weighted average of the data that sees it, with holes filled smoothly."""

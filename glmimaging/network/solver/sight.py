@@ -15,6 +15,7 @@ RINGS, SECTORS = 7, 6
 _RING_EDGES = (0.04, 0.08, 0.14, 0.2, 0.28, 0.38)  # in cycles a pixel
 _FAINT = 1e-4  # of the strength: frequencies that pass less are as good as lost
 _WIDE = 8  # pixels over which the strength is averaged
+_PROBED, _MOST_PROBES = 2**20, 24  # pixels of a slice in all probes, and their number
 
 
 class Sight(NamedTuple):
@@ -33,9 +34,10 @@ class Sight(NamedTuple):
     """That size at each frequency of `rfft2`, smoothly and alike in all directions."""
 
     @classmethod
-    def of(cls, evidence: Evidence) -> "Sight":
-        shape = evidence.shape
-        white = torch.randn(shape, generator=torch.Generator().manual_seed(0)).to(evidence.device)
+    def of(cls, evidence: Evidence, links_slices: bool = False) -> "Sight":
+        """Where H `links_slices`, each one's response holds the others' probes, as if noise."""
+        shape, generator = evidence.shape, torch.Generator().manual_seed(0)
+        white = torch.randn(shape, generator=generator).to(evidence.device)
         flat = evidence.precision_times(torch.ones_like(white))
         top = float(flat.max())
         if not top > 0 or float(flat.clamp(max=0).mean()) < -0.02 * float(flat.mean()):
@@ -50,7 +52,11 @@ class Sight(NamedTuple):
         if is_pointwise:
             response = probe
         size = float(response.square().sum() / (probe * response).sum())
-        spectrum, profile = _spectrum(probe, response / size)
+        moments = _moments(probe, response / size)
+        for _ in range(min(_PROBED // probe[0].numel(), _MOST_PROBES - 1) * links_slices):
+            probe = torch.randn(shape, generator=generator).to(white) * rows[:, None] * columns
+            moments += _moments(probe, evidence.precision_times(probe / root) / (top * size * root))
+        spectrum, profile = _spectrum(moments, *shape[2:])
         coverage = (seen / typical).clamp(max=2)
         return cls(flat, is_pointwise, top * size * typical, coverage, spectrum, profile)
 
@@ -70,11 +76,14 @@ def _typical(seen: Tensor) -> Tensor:
     return filters.enlarged(logs, _WIDE)[:, :, : seen.shape[2], : seen.shape[3]].exp()
 
 
-def _spectrum(probe: Tensor, response: Tensor) -> tuple[Tensor, Tensor]:
-    radii, bins = (each.to(probe.device) for each in polar(*probe.shape[2:]))
+def _moments(probe: Tensor, response: Tensor) -> Tensor:
     before, after = torch.fft.rfft2(probe), torch.fft.rfft2(response)
     products = before.conj() * before, before.conj() * after, after.conj() * after
-    moments = torch.stack([each.real.sum(1).flatten(1) for each in products])
+    return torch.stack([each.real.sum(1).flatten(1) for each in products])
+
+
+def _spectrum(moments: Tensor, rows: int, columns: int) -> tuple[Tensor, Tensor]:
+    radii, bins = (each.to(moments.device) for each in polar(rows, columns))
     sums = moments.new_zeros(*moments.shape[:2], RINGS * SECTORS).index_add_(2, bins, moments)
     sums = sums.unflatten(2, (RINGS, SECTORS))
     # A small picture has bins that are empty.
@@ -97,7 +106,7 @@ def _spectrum(probe: Tensor, response: Tensor) -> tuple[Tensor, Tensor]:
     slope = np.clip((sizes[0] - sizes[1]) / (middles[1] - middles[0]), 0, 1)
     values = np.r_[sizes[0] + 4 * slope * (sizes[0] > 0.5), sizes]
     profile = np.exp(np.interp(radii.log().cpu().numpy(), knots, values))
-    return torch.stack([mean, size], 1), torch.from_numpy(profile).to(probe)
+    return torch.stack([mean, size], 1), torch.from_numpy(profile).to(moments)
 
 
 @lru_cache(maxsize=8)

@@ -88,3 +88,15 @@ def test_a_hole_has_no_coverage_but_the_strength_of_its_surroundings():
     sight = sight_of(Identity(weights.shape), weights)
     np.testing.assert_allclose(sight.coverage[0, 0], weights > 0, atol=1e-4)
     np.testing.assert_allclose(sight.strength, 2500, rtol=1e-4)
+
+
+def test_the_slices_of_a_volume_that_are_seen_alike_are_told_so():
+    kernel, shape = (
+        gi.gaussian_kernel(1.0)[None] * np.reshape([1, 2, 1], (3, 1, 1)) / 4,
+        (6, 48, 48),
+    )
+    blur = Convolution(kernel, shape, boundary="circular")
+    evidence = Evidence(blur, np.zeros(shape), np.ones(shape), (6, 1, 48, 48))
+    one, many = (DataStep(evidence, links_slices=each).sight.spectrum for each in (False, True))
+    # The scatter of 24 probes should be a fifth of that of one.
+    assert many[:, 0, 1:4].log().std(0).mean() < one[:, 0, 1:4].log().std(0).mean() / 3
