@@ -1,14 +1,16 @@
 """When the network takes a problem, and what it then leaves to be chosen."""
 
 from dataclasses import replace
+from typing import Any
 
 from glmimaging._base import voice
+from glmimaging._base.arrays import Shape
 from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.saturation import MANY, found_saturation
 from glmimaging.choose.surveying import BY_THE_NETWORK, Surveyed
 from glmimaging.instruments.sinograms import leaves_wedge
-from glmimaging.noise import Likelihood, Noise
+from glmimaging.noise import Likelihood, Noise, noise_model
 from glmimaging.noise.finding.white import least_sigma, sigma_among_gaps
 from glmimaging.observation import Observation
 from glmimaging.observation.clipping import find_clipping
@@ -29,15 +31,22 @@ def surely_denoises(observation: Observation, stated: Plan) -> bool:
     return is_asked and is_denoising(observation, stated) and not hindrance(observation, stated)
 
 
+def plain_hindrance(grid: Shape, noise: Any, sigma: Any, is_mosaic: bool = False) -> str | None:
+    """The part of `hindrance` that needs no look at the data."""
+    if len(grid) < 2 or min(grid[-2:]) < SMALLEST_SIDE * (1 + is_mosaic):
+        return f"it needs two sides of at least {SMALLEST_SIDE} pixels of a colour"
+    if not (noise is None or is_auto(noise) or noise_model(noise).is_gaussian):
+        return f"it takes no {noise_model(noise).describe()}"
+    if is_auto(sigma):
+        return f"it draws no sigma; leave out {voice.option('sigma')} to have it found"
+    return None
+
+
 def hindrance(observation: Observation, plan: Plan) -> str | None:
     """Why the network cannot take this problem, if it cannot."""
     grid = observation.grid
-    if len(grid) < 2 or min(grid[-2:]) < SMALLEST_SIDE * (1 + observation.is_mosaic):
-        return f"it needs two sides of at least {SMALLEST_SIDE} pixels of a colour"
-    if isinstance(plan.noise, Noise) and not plan.noise.is_gaussian:
-        return f"it takes no {plan.noise.describe()}"
-    if is_auto(plan.sigma):
-        return f"it draws no sigma; leave out {voice.option('sigma')} to have it found"
+    if reason := plain_hindrance(grid, plan.noise, plan.sigma, observation.is_mosaic):
+        return reason
     if is_denoising(observation, plan):
         return None
     if observation.is_mosaic or (isinstance(plan.noise, Noise) and plan.noise.needs_network):

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from glmimaging import problems
+from glmimaging._base.arrays import Shape
+from glmimaging._base.validation import is_auto
 from glmimaging.chains.settings import DEFAULT_CHAINS
+from glmimaging.choose.network import plain_hindrance
 from glmimaging.image import Image
 from glmimaging.instruments.sinograms import leaves_wedge
-from glmimaging.observation.pictures import SMALLEST_SIDE
 from glmimaging.priors import NetworkPrior
 from glmimaging.workflow.inputs import other_axes, space_of
-from glmimaging.workflow.model import allows_bounds, stated_prior
+from glmimaging.workflow.model import allows_bounds
 from glmimaging.workflow.options import Options
-from glmimaging.workflow.values import is_word
 
 # Pixels times views. Bounds make a draw many times as dear.
 LARGEST_SCAN, LARGEST_BOUNDED_SCAN = 100_000_000, 1_000_000
@@ -29,16 +30,21 @@ def quick_options(
 ) -> dict[str, Any]:
     """Values for those options that were left out. `noise` gives the settings of the data's."""
     quick: dict[str, Any] = {}
-    is_learned = _allows_network(options)
+    is_named = isinstance(problem.prior, NetworkPrior)
+
+    def is_learned(grid: Shape) -> bool:
+        is_open = is_named or is_auto(problem.prior)
+        return is_open and not plain_hindrance(grid, problem.noise, problem.sigma)
+
     if isinstance(problem, problems.TomographyProblem):
-        if leaves_wedge(problem.angles):
-            is_learned &= isinstance(stated_prior(options), NetworkPrior)
-        work = math.prod(problem.result_shape(data)) * len(problem.angles)
-        if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN) and not is_learned:
+        shape = problem.result_shape(data)
+        is_quick = is_learned(shape[-2:]) and (is_named or not leaves_wedge(problem.angles))
+        work = math.prod(shape) * len(problem.angles)
+        if work > (LARGEST_BOUNDED_SCAN if problem.bounds else LARGEST_SCAN) and not is_quick:
             quick = {"samples": 64, "burn_in": 8}  # or else thinning would take the time back
     elif _has_wide_psf(data, problem):
         quick = {"boundary": "circular", "prior": "network"}
-        if not is_learned or min(space_of(data)[-2:]) < SMALLEST_SIDE:
+        if not is_learned(space_of(data)):
             quick |= {"prior": "tv", "samples": 32, "burn_in": 4}
         if _counts_light_from_within(data, noise()):
             quick = {"boundary": "constant", "samples": 32, "burn_in": 4}
@@ -48,12 +54,6 @@ def quick_options(
     if (options.chains or 0) > DEFAULT_CHAINS:  # each chain needs draws to be checked
         quick.pop("samples", None)
     return {name: value for name, value in quick.items() if name not in options.stated()}
-
-
-def _allows_network(options: Options) -> bool:
-    prior = stated_prior(options)
-    is_open = is_word(prior, "auto") or isinstance(prior, NetworkPrior)
-    return is_open and allows_bounds(options) and not is_word(options.sigma, "auto")
 
 
 def _counts_light_from_within(stack: Image, noise: dict[str, Any]) -> bool:
