@@ -13,7 +13,18 @@ import glmimaging as gi
 from benchmarks import common
 
 PHOTOGRAPHS = "camera", "moon", "brick", "coins", "cell", "grass", "text"
-CASES = "denoise", "photons", "uneven", "deblur", "inpaint", "super-resolve"
+CASES = (
+    "denoise",
+    "photons",
+    "uneven",
+    "deblur",
+    "inpaint",
+    "holes",
+    "super-resolve",
+    "volume",
+    "blurred-volume",
+)
+DEPTH = 8
 NEAR = 8  # pixels on either side of a cut
 
 
@@ -40,6 +51,19 @@ def measurement(case: str, truth: np.ndarray) -> tuple[np.ndarray, str, dict[str
         return rng.normal(blurred, 0.02), case, {"kernel": kernel}
     if case == "inpaint":
         return np.where(rng.random(truth.shape) < 0.5, rng.normal(truth, 0.02), np.nan), case, {}
+    if case == "holes":
+        rows, columns = np.indices(truth.shape) / len(truth)
+        is_hole = (np.hypot(rows - 0.5, columns - 0.5) < 0.22) | (np.abs(rows - 0.15) < 0.02)
+        return np.where(is_hole, np.nan, rng.normal(truth, 0.02)), "inpaint", {}
+    if case == "volume":
+        return (
+            rng.normal(truth, np.linspace(0.04, 0.12, truth.shape[-1])),
+            "denoise",
+            {"axes": "ZYX"},
+        )
+    if case == "blurred-volume":
+        blurred = ndimage.gaussian_filter(truth, 1, truncate=3)
+        return rng.normal(blurred, 0.02), "deblur", {"kernel": "gaussian:1", "axes": "ZYX"}
     if case == "super-resolve":
         return gi.SuperResolutionProblem(2, sigma=0.02).simulate(truth, seed=0), case, {"factor": 2}
     return rng.normal(truth, 0.1), case, {}
@@ -47,15 +71,20 @@ def measurement(case: str, truth: np.ndarray) -> tuple[np.ndarray, str, dict[str
 
 def compared(case: str, side: int, prior: str | None, out: Path | None) -> list[str]:
     truth = mosaic(side)
+    if case.endswith("volume"):  # a thin one, through which the scene drifts
+        truth = np.stack([np.roll(truth, depth // 2, 1) for depth in range(DEPTH)])
     y, command, options = measurement(case, truth)
     options |= {"prior": prior, "data_range": 1}
-    tiled, whole = (gi.restore(y, command, **options, tile=tile) for tile in (len(y) // 2, "none"))
+    tiled, whole = (
+        gi.restore(y, command, **options, tile=tile) for tile in (y.shape[-1] // 2, "none")
+    )
     mean, std = np.asarray(tiled.mean), np.asarray(tiled.std)
     differences = (mean - whole.mean) / whole.std, np.log(std / whole.std)
-    is_near = np.abs(np.arange(side) + 0.5 - tiled.plan.tile[0]) < NEAR
-    is_near = is_near | is_near[:, None]
+    is_near = np.abs(np.arange(side) + 0.5 - tiled.plan.tile[-1]) < NEAR
+    is_near = np.broadcast_to(is_near | is_near[:, None], truth.shape)
     if out is not None:
-        draw(out / f"{case}.png", mean, std, *differences)
+        maps = (each.reshape(-1, side, side) for each in (mean, std, *differences))
+        draw(out / f"{case}.png", *(each[len(each) // 2] for each in maps))
     sizes = [np.sqrt(np.mean(each[at] ** 2)) for each in differences for at in (is_near, ~is_near)]
     psnrs = whole.psnr(truth), tiled.psnr(truth)
     return [

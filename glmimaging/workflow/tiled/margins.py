@@ -86,10 +86,11 @@ def _core(
         even = _rounded_up(-(-sizes // -(-sizes // core)), grids)
         return np.where(sizes <= core + 2 * margins, sizes, np.maximum(even, least))
 
-    # Frames in a margin are only read, which takes a seventh of the time that restoring does.
-    wanted, costs = longest.copy(), np.where(margins == FRAMES, margins / 7, margins)
+    # Frames in a margin are only read, so a cut between frames costs less than its width.
+    wanted, costs = longest.copy(), np.where(margins == FRAMES, margins / 4, margins)
     while Tiling(*(each.tolist() for each in (sizes, evened(wanted), margins))).most_values > most:
-        waste = np.where(wanted > least, costs / wanted, np.inf)
+        # The first cut of an axis halves it.
+        waste = np.where(wanted > least, costs / np.minimum(wanted, sizes / 2), np.inf)
         if np.isinf(waste[axis := waste.argmin()]):
             break
         wanted[axis] = max(least[axis], int(0.95 * min(wanted[axis], sizes[axis])))

@@ -4,41 +4,35 @@ The network's survey is local, but for a few averages over the whole picture. Ti
 patches all over their own frames.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import numpy as np
 
+from glmimaging._base import errors
 from glmimaging.choose.surveying import BY_THE_NETWORK
+from glmimaging.network.picture import Picture
 from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
 from glmimaging.plan import Choice, Plan
 from glmimaging.priors import NetworkPrior
 from glmimaging.problems.planning import observation_of
 from glmimaging.workflow.planning import planned_run
-from glmimaging.workflow.tiled.whole import Part
-
-if TYPE_CHECKING:
-    from glmimaging.network.picture import Bearings
+from glmimaging.workflow.tiled.whole import Part, without
 
 
-class _Level(NamedTuple):
-    """That of one picture is `scale` times its survey's, or `typical` if there is no survey."""
-
-    typical: np.ndarray
-    scale: float = 1.0
-    bearings: "Bearings | None" = None
-
-
-def choices_of_noise(patches: Part, shared: Plan) -> dict[str, Choice]:
-    """For the tiles of the frames and channels that the `patches` are from."""
-    plan = Plan({name: choice for name, choice in shared.items() if name != "whole_shape"})
-    run = planned_run(patches.source, patches.options, plan, is_tile=True)
-    if not np.ndim(run.plan.sigma):
-        return {name: run.plan[name] for name in ("noise", "sigma")}
-    if run.plan["sigma"].reason != BY_THE_NETWORK:
-        return {}
-    rule = _Rule(observation_of(run.problem, run.data, run.plan), run.plan)
-    return {"noise_rule": Choice(rule, "found", "so that the tiles find one map")}
+def with_noise_of(patches: Part, shared: Plan) -> Plan:
+    """For the tiles of the same frames. Blank or refused patches leave each of them to itself."""
+    if patches.only_value is not None:
+        return shared
+    with errors.unspoken(), errors.recorded_warnings():
+        try:
+            run = planned_run(*patches[:2], without(shared, "whole_shape"), is_tile=True)
+        except ValueError:
+            return shared
+        if not np.ndim(run.plan.sigma):
+            return shared.adding(noise=run.plan["noise"], sigma=run.plan["sigma"])
+        if run.plan["sigma"].reason != BY_THE_NETWORK:
+            return shared
+        rule = _Rule(observation_of(run.problem, run.data, run.plan), run.plan)
+    return shared.adding(noise_rule=Choice(rule, "found", "so that the tiles find one map"))
 
 
 class _Rule:
@@ -49,32 +43,26 @@ class _Rule:
         self._prior = plan.prior if isinstance(plan.prior, NetworkPrior) else NetworkPrior()
         # The quietest pixels would make the chains slow.
         self._least = 0.0 if plan.prior is self._prior else float(np.median(plan.sigma)) / 10
-        planes = patches.values, patches.mask, patches.spread("sigma", plan.sigma)
-        for values, observed, level in Pictures.of(patches).together(*planes):
-            typical = np.median(level, (1, 2), keepdims=True)
+        networks, sigma = self._prior.networks(patches.device), patches.spread("sigma", plan.sigma)
+        for values, seen, level in Pictures.of(patches).together(
+            patches.values, patches.mask, sigma
+        ):
+            typical, scale, bearings = np.median(level, (1, 2), keepdims=True), 1.0, None
             if (level != typical).any():
-                surveyed, bearings = self._survey(patches, values, observed, None)
-                self._levels.append(_Level(typical, float(np.median(level / surveyed)), bearings))
-            else:
-                self._levels.append(_Level(typical))
+                picture = Picture(networks, values, seen, plan.noise.is_magnitude)
+                scale, bearings = float(np.median(level / picture.survey()[0])), picture.bearings
+            self._levels.append((typical, scale, bearings))
 
     def __call__(self, tile: Observation) -> dict[str, Choice]:
-        sigma = np.empty_like(tile.values, order="C")
+        networks, sigma = self._prior.networks(tile.device), np.empty_like(tile.values, order="C")
         pictures = Pictures.of(tile).together(tile.values, tile.mask, sigma)
         if len(pictures) != len(self._levels):  # only one of the two takes its colours together
             return {}
-        for (values, observed, own), level in zip(pictures, self._levels, strict=True):
-            own[:] = level.typical
-            if level.bearings and observed.all(0).any():
-                own[:] = level.scale * self._survey(tile, values, observed, level.bearings)[0]
-        sigma = tile.as_data(np.maximum(sigma, self._least, out=sigma))
-        return {"noise": self._noise, "sigma": Choice(sigma, "found", BY_THE_NETWORK)}
-
-    def _survey(
-        self, of: Observation, values: np.ndarray, observed: np.ndarray, given: "Bearings | None"
-    ) -> tuple[np.ndarray, "Bearings | None"]:
-        from glmimaging.network.picture import Picture  # PyTorch is slow to import
-
-        networks, is_magnitude = self._prior.networks(of.device), self._noise.value.is_magnitude
-        picture = Picture(networks, values, observed, is_magnitude, given)
-        return picture.survey()[0], picture.bearings
+        for (values, seen, own), (typical, scale, bearings) in zip(
+            pictures, self._levels, strict=True
+        ):
+            own[:] = typical
+            if bearings and seen.all(0).any():
+                picture = Picture(networks, values, seen, self._noise.value.is_magnitude, bearings)
+                own[:] = np.maximum(scale * picture.survey()[0], self._least)
+        return {"noise": self._noise, "sigma": Choice(tile.as_data(sigma), "found", BY_THE_NETWORK)}

@@ -2,9 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,11 @@ from glmimaging.workflow.options import Options
 from glmimaging.workflow.tiled import spreading
 from glmimaging.workflow.tiled.limit import require_room
 from glmimaging.workflow.tiled.margins import tiling_for
-from glmimaging.workflow.tiled.noise import choices_of_noise
 from glmimaging.workflow.tiled.picture import WholePicture
 from glmimaging.workflow.tiled.scan import WholeScan
 from glmimaging.workflow.tiled.sharing import Shared, shared_by
 from glmimaging.workflow.tiled.tile import Job
-from glmimaging.workflow.tiled.whole import Part, Runs, Sampled, Whole
+from glmimaging.workflow.tiled.whole import Part, Runs, Sampled, without
 from glmimaging.workflow.tiled.workplace import Workplace
 
 log = logging.getLogger("glmimaging.restore")
@@ -42,7 +40,7 @@ MOST_LANES, MOST_TO_SHARE = 2, 2**19
 class TiledRun:
     """`plan`, `layout` and `truth` are as those of a `Run`."""
 
-    whole: Whole
+    whole: WholePicture | WholeScan
     sampled: Sampled
     shared: Shared
     tiling: Tiling
@@ -59,12 +57,13 @@ class TiledRun:
             "In %s tiles of %s%s.", f"{len(tiling):,}", " x ".join(map(str, tiling.core)), finished
         )
         maps = place.maps and GrowingMaps(place.maps, store, self.layout, self.shared.options.dtype)
-        patches, plan_for = self.sampled.patches, lru_cache(self._plan_for)
+        plans: dict[str, Plan] = {}
 
         def job_of(number: int) -> Job:
             box = of_data.wide(number)
-            frames = (range(s.start, s.stop) for at, s in enumerate(box) if at not in patches)
-            plan, part = plan_for(*frames), self._part([[span] for span in box])
+            across = [self.sampled.patches.get(axis, [span]) for axis, span in enumerate(box)]
+            plan = plans[str(across)] = plans.get(str(across)) or self._plan_for(across)
+            part = self._part([[span] for span in box])
             return Job(part, plan, tiling, number, shape_of(box), self.sampled.scene, reader)
 
         def finish(number: int, content: bytes) -> None:
@@ -90,19 +89,14 @@ class TiledRun:
     def _part(self, runs: Runs) -> Part:
         return self.whole.part(runs, self.sampled.run, self.shared.options)
 
-    def _plan_for(self, *frames: range) -> Plan:
-        """That of the tiles which have these spans along the axes that count pictures."""
-        plan, patches, spans = self.shared.plan, self.sampled.patches, iter(frames)
-        is_cut = any(self.tiling.counts[axis] > 1 for axis in patches)
-        if not (is_cut and "noise" not in plan and "sigma" in self.sampled.run.plan.found):
-            return plan
-        axes = range(len(self.tiling.shape))
-        runs = [patches.get(at) or [slice((span := next(spans)).start, span.stop)] for at in axes]
-        # Where the patches are blank or are refused, each tile is left to itself.
-        with errors.unspoken(), errors.recorded_warnings(), suppress(ValueError):
-            if (part := self._part(runs)).only_value is None:
-                return plan.adding(**choices_of_noise(part, plan))
-        return plan
+    def _plan_for(self, runs: Runs) -> Plan:
+        """That of the tiles which these patches lie across."""
+        is_cut = any(self.tiling.counts[axis] > 1 for axis in self.sampled.patches)
+        if not is_cut or "noise" in self.shared.plan or "sigma" not in self.sampled.run.plan.found:
+            return self.shared.plan
+        from glmimaging.workflow.tiled.noise import with_noise_of  # PyTorch is slow to import
+
+        return with_noise_of(self._part(runs), self.shared.plan)
 
     def _lanes(self) -> int:
         is_network = isinstance(self.plan.value("prior"), NetworkPrior)
@@ -135,8 +129,7 @@ def tiled_run(given: Image | Scan, options: Options) -> TiledRun | None:
     shared, layout = shared_by(tiling, sampled), sampled.run.layout
     layout = replace(layout, values=np.broadcast_to(np.zeros((), layout.dtype), tiling.shape))
     why = f"the image is large, and makes {len(tiling):,} tiles"
-    plan = Plan({name: choice for name, choice in shared.plan.items() if name != "whole_shape"})
-    plan = plan.adding(
+    plan = without(shared.plan, "whole_shape").adding(
         shape=shared.plan["whole_shape"],
         tile=Choice(tiling.core) if side else Choice(tiling.core, "found", why),
         margins=Choice(tiling.margins, "default", "so far the prior and any kernel reach"),

@@ -4,14 +4,16 @@ A sample takes a few runs of entries along each axis, so rows stay rows and fram
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.array import coarsen
 
 from glmimaging._base.arrays import Shape
-from glmimaging._base.boxes import Box, slabs
+from glmimaging._base.boxes import Box
 from glmimaging.image import SPACE, Image
-from glmimaging.io.lazy import loaded
+from glmimaging.io.lazy import in_chunks, loaded
 from glmimaging.observation.blanks import padding_of
 from glmimaging.workflow.tiled.margins import GRID
 from glmimaging.workflow.tiled.whole import Runs
@@ -55,25 +57,17 @@ def spread(size: int, length: int, count: int, centre: int, grid: int = 1) -> li
 
 def brightest_place(image: Image) -> Shape:
     """Of the blocks that are not blank. It shows the range, and how noise grows with the light."""
-    plane, best = plane_of(image), (-math.inf, tuple(size // 2 for size in image.shape))
-    steps = [STRIDE if axis in plane else 1 for axis in range(image.ndim)]
-    thinned = image.values[tuple(slice(None, None, step) for step in steps)]
-    for box in slabs(thinned.shape, 2**20):
-        values = np.moveaxis(loaded(thinned[box]).real.astype(np.float32), plane, (-2, -1))
-        rows, columns = (min(BLOCK, size) for size in values.shape[-2:])
-        blocks = np.lib.stride_tricks.sliding_window_view(values, (rows, columns), (-2, -1))
-        blocks = blocks[..., ::rows, ::columns, :, :].reshape(
-            *values.shape[:-2], values.shape[-2] // rows, -1, rows * columns
-        )
-        seen = np.isfinite(blocks)
-        means = blocks.sum(-1, np.float64, where=seen) / np.maximum(seen.sum(-1), 1)
-        varies = blocks.max(-1, initial=-np.inf, where=seen) > means
-        light = np.moveaxis(np.where(varies, means, -np.inf), (-2, -1), plane)
-        if light.max() > best[0]:
-            place = np.array(np.unravel_index(light.argmax(), light.shape))
-            place[plane] = (place[plane] + 0.5) * (rows, columns)
-            best = light.max(), tuple(((place + [span.start for span in box]) * steps).tolist())
-    return best[1]
+    plane = plane_of(image)
+    steps = np.array([STRIDE if axis in plane else 1 for axis in range(image.ndim)])
+    values = in_chunks(image.values)[tuple(slice(None, None, step) for step in steps.tolist())].real
+    sides = {
+        axis: min(BLOCK, size) if axis in plane else 1 for axis, size in enumerate(values.shape)
+    }
+    blocks, seen = partial(coarsen, axes=sides, trim_excess=True), np.isfinite(values)
+    means = blocks(np.sum, np.where(seen, values, 0).astype(float)) / blocks(np.sum, seen).clip(1)
+    light = np.where(blocks(np.max, np.where(seen, values, -np.inf)) > means, means, -np.inf)
+    place = np.array(np.unravel_index(loaded(light.argmax()), light.shape))
+    return tuple(((place + 0.5) * [*sides.values()] * steps).astype(int).tolist())
 
 
 def is_padded(image: Image, runs: Runs) -> bool:

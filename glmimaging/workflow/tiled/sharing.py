@@ -16,7 +16,7 @@ from glmimaging.priors.base import replaced
 from glmimaging.tiles.tiling import Tiling
 from glmimaging.workflow.model import stated_prior
 from glmimaging.workflow.options import Options
-from glmimaging.workflow.tiled.whole import Sampled
+from glmimaging.workflow.tiled.whole import Sampled, without
 
 NOISE = ("noise", "sigma")
 _OF_ITS_PLACE = ("mask", "blanks", "keep_samples", "shape")
@@ -61,12 +61,8 @@ def shared_by(tiling: Tiling, sampled: Sampled) -> Shared:
         own += NOISE  # of which only those maps differ
         options = replace(options, **{n: of_noise[n] for n in ("gain", "offset", "read_std")})
     own += ["prior"] * (isinstance(plan.prior, AdaptedPrior) and "prior" in plan.found)
-    choices = {
-        name: choice
-        for name, choice in plan.items()
-        if name not in (*own, *_OF_ITS_PLACE, *_OF_ITS_SLICES)
-        and not (name in ("flats", "darks") and np.ndim(choice.value))
-    }
+    frames = [name for name in ("flats", "darks") if np.ndim(plan.value(name))]
+    choices = dict(without(plan, *own, *frames, *_OF_ITS_PLACE, *_OF_ITS_SLICES))
     if own:
         reason = "they vary from place to place, so each tile has its own"
         choices["of_each_tile"] = Choice(tuple(own), "found", reason)

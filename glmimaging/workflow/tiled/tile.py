@@ -19,7 +19,7 @@ from glmimaging.tiles.verdict import frames_in, with_frames
 from glmimaging.workflow.planning import planned_run
 from glmimaging.workflow.tiled.margins import axis_of_frames
 from glmimaging.workflow.tiled.sharing import NOISE
-from glmimaging.workflow.tiled.whole import Part
+from glmimaging.workflow.tiled.whole import Part, without
 
 SURE = 1e-4  # of the scene's spread: about the network's std where it finds no noise
 
@@ -71,16 +71,13 @@ class Job:
         except ValueError:
             if not (self._is_network and "prior" in self.plan.found):
                 raise
-            return self._under(self._without("prior"))  # the network refuses sparse data
+            return self._under(without(self.plan, "prior"))  # the network refuses sparse data
         is_found = {"noise", "noise_rule"} & {*self.plan.found}
         if self._is_network and result.check.passed is False and is_found:
             # The sample may have missed a field with another exposure.
-            again = self._under(self._without(*NOISE, "noise_rule"))
+            again = self._under(without(self.plan, *NOISE, "noise_rule"))
             return again if again.check.passed else result
         return result
-
-    def _without(self, *names: str) -> Plan:
-        return Plan({name: choice for name, choice in self.plan.items() if name not in names})
 
     def _under(self, plan: Plan) -> Samples:
         seed = np.random.SeedSequence([self.part.options.seed, self.number]).generate_state(1)

@@ -1,9 +1,10 @@
 """What tiling needs of a large input."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from glmimaging._base.arrays import Shape
+from glmimaging.plan import Plan
 from glmimaging.workflow.options import Options
 from glmimaging.workflow.planning import Run
 
@@ -30,8 +31,5 @@ class Sampled(NamedTuple):
     patches: Mapping[int, Sequence[slice]] = {}  # its runs along the two axes of a picture
 
 
-class Whole(Protocol):
-    def sampled(self) -> Sampled: ...
-
-    def part(self, runs: Runs, run: Run, options: Options) -> Part:
-        """The `runs` are of the data. `run` is the sample's."""
+def without(plan: Plan, *names: str) -> Plan:
+    return Plan({name: choice for name, choice in plan.items() if name not in names})

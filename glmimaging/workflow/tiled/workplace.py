@@ -22,6 +22,7 @@ from glmimaging.workflow.run_file import VERSION
 from glmimaging.workflow.writing import folder_for
 
 UNFINISHED, KEY, TILES, MAPS = "unfinished", "tiles.json", "tiles", "maps"
+_VISIBLE = "[!.]*"
 
 
 class Workplace(NamedTuple):
@@ -64,12 +65,13 @@ def workplace(tiling: Tiling, options: Options, identity: Identity) -> Iterator[
             weakref.finalize(store, hidden.close)
             store.folder = store.folder.rename(holder.absolute() / TILES)
             (folder / KEY).unlink()
-            _remove_if_empty(folder)
+            if not any(folder.glob(_VISIBLE)):
+                shutil.rmtree(folder)
 
 
 def _claim(folder: Path, key: str, options: Options) -> None:
     is_ours = (folder / KEY).is_file()
-    if folder.exists() and not is_ours and (folder.is_file() or any(_visible_in(folder))):
+    if folder.exists() and not is_ours and (folder.is_file() or any(folder.glob(_VISIBLE))):
         raise ValueError(f"{folder} is in the way of this run's tiles; move it")
     if is_ours and (folder / KEY).read_text() != key:
         if not options.force:
@@ -83,12 +85,3 @@ def _claim(folder: Path, key: str, options: Options) -> None:
         left_by_a_kill.unlink()
     with atomic_write(folder / KEY) as file:
         file.write(key.encode())
-
-
-def _visible_in(folder: Path) -> Iterator[Path]:
-    return folder.glob("[!.]*")
-
-
-def _remove_if_empty(folder: Path) -> None:
-    if not any(_visible_in(folder)):
-        shutil.rmtree(folder)
