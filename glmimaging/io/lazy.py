@@ -45,6 +45,11 @@ def lazy_array(
     return array.from_array(_Parts(read, shape, dtype), sizes, **options)
 
 
+def lies_elsewhere(values: Any) -> bool:
+    """Whether it is an array of Dask, Zarr, h5py or xarray, which may be larger than memory."""
+    return hasattr(values, "chunks")
+
+
 def in_chunks(values: Any) -> Any:
     """Any array as Dask's, so that arithmetic on it takes no memory until a part is asked for."""
     if hasattr(values, "dask"):

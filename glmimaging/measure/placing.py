@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from glmimaging.measure.estimate import Sums
 from glmimaging.measure.groups import GROUPS, far_apart
 from glmimaging.measure.regions import TIME
-from glmimaging.measure.request import Request
+from glmimaging.measure.request import Weighed
 from glmimaging.noise import Likelihood
 from glmimaging.operators.padding import frame_slices, padded_shape
 
@@ -26,9 +26,9 @@ class Placed(NamedTuple):
     pixel: np.ndarray  # one of each row's, in the flattened image
 
 
-def place(request: Request, likelihood: Likelihood, mean: np.ndarray) -> Placed:
+def place(weighed: Weighed, letters: str, likelihood: Likelihood, mean: np.ndarray) -> Placed:
     """`mean` is the image's, in the user's layout."""
-    regions, weights, letters = request.regions, request.weights, request.letters
+    regions, weights, _ = weighed
     observation = likelihood.observation
     shape, count = observation.shape, len(regions.labels)
     others = [axis for axis in range(len(shape)) if axis not in regions.axes]

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmimaging._base.arrays import Shape
 from glmimaging.measure.estimate import Estimates
-from glmimaging.measure.regions import CHANNELS, TIME, Regions
-from glmimaging.measure.request import Request
+from glmimaging.measure.regions import CHANNELS, TIME
+from glmimaging.measure.request import Request, in_memory
 from glmimaging.measure.rows import rows_of
 from glmimaging.measure.tiled import rows_in_tiles
 from glmimaging.plan import Plan
@@ -25,19 +26,17 @@ class Measurement(NamedTuple):
 
 
 def measured(result: Samples, request: Request) -> Measurement:
-    regions, letters, shape = request.regions, request.letters, tuple(result.mean.shape)
+    census, letters, shape = request.census, request.letters, tuple(result.mean.shape)
     if isinstance(result, TiledSamples):
         found, region, pixel = rows_in_tiles(result, request)
     else:
-        found, region, pixel = rows_of(result, request)
-    found = found._replace(value=np.where(request.has_value[region], found.value, np.nan))
+        request = in_memory(request)
+        assert request.whole is not None
+        found, region, pixel = rows_of(result, request.whole, letters)
 
     places = np.unravel_index(pixel, shape)
-    series = _series(regions, letters, places, shape)
-    area = np.maximum(
-        *(side.maximum(0).sum(axis=1) for side in (regions.weights, -regions.weights))
-    )
-    table = {"label": regions.labels[region], **series, "area": area[region]}
+    series = _series(request.labels.axes, letters, places, shape)
+    table = {"label": census.labels[region], **series, "area": census.area[region]}
     table |= _values(found, table["area"], request.level)
     table |= _physical(table, request, result.plan)
     if TIME in letters and (seconds := result.plan.value("frame_seconds")):
@@ -46,11 +45,9 @@ def measured(result: Samples, request: Request) -> Measurement:
     return Measurement({k: v[order] for k, v in table.items()}, request)
 
 
-def _series(
-    regions: Regions, letters: str, places: tuple[np.ndarray, ...], shape: tuple[int, ...]
-) -> Table:
+def _series(labelled: Shape, letters: str, places: tuple[np.ndarray, ...], shape: Shape) -> Table:
     """The channel and the frame of each row. Several axes of one kind are counted as one."""
-    apart = [a for a, letter in enumerate(letters) if a not in regions.axes or letter == TIME]
+    apart = [a for a, letter in enumerate(letters) if a not in labelled or letter == TIME]
     kinds = {
         "channel": [axis for axis in apart if letters[axis] in CHANNELS],
         "frame": [axis for axis in apart if letters[axis] not in CHANNELS],
@@ -75,7 +72,7 @@ def _physical(table: Table, request: Request, plan: Plan) -> Table:
     """Whatever the file says of sizes, channels and units."""
     columns: dict[str, Any] = {}
     sizes, unit = request.sizes, plan.value("pixel_unit")
-    if unit and len(sizes) == sum(request.letters[a] != TIME for a in request.regions.axes):
+    if unit and len(sizes) == sum(request.letters[a] != TIME for a in request.labels.axes):
         columns["size"] = table["area"] * math.prod(sizes.values())
         columns["size_unit"] = f"{unit}^{len(sizes)}".removesuffix("^1")
     names = plan.value("channel_names")

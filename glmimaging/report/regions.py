@@ -8,16 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from glmimaging._base.boxes import Box
 from glmimaging.report import style
 from glmimaging.report.content import Content
 from glmimaging.report.panels import Panel
+from glmimaging.tiles.layers import InTiles
+from glmimaging.tiles.tiling import Tiling
 
 if TYPE_CHECKING:
-    from glmimaging.measure import Measurement, Table
+    from glmimaging.measure import Measurement, Request, Table
+    from glmimaging.measure.regions import Regions
 
 MOST_NUMBERED, MOST_TRACES, MOST_CHANNELS, MOST_AS_VECTORS = 60, 6, 4, 300
 MOSTLY_GUESSED = 0.5  # of `determined`
 FAINT = 0.1  # of a map's greatest weight: where its outline runs
+SIDE_READ = 1024  # of the squares in which the labels of a result in tiles are read
 OUTLINE = "#ffb000"
 COLOURS = (style.BLUE, style.ORANGE, style.GREEN, "#8e44ad", style.RED, style.INK)
 
@@ -29,7 +34,7 @@ def mean_panel(content: Content) -> Panel | None:
 
 
 def draw_outlines(axes: Axes, mean: Panel, measurement: "Measurement") -> None:
-    labels = np.nan_to_num(mean.layout.picture(_Labels(measurement)))
+    labels = np.nan_to_num(mean.layout.picture(_Labels(measurement.request)))
     labels = np.atleast_3d(labels)[..., 0].astype(np.int64)
     axes.imshow(style.coloured(mean), aspect="auto", interpolation="nearest")
     axes.set_axis_off()
@@ -38,7 +43,7 @@ def draw_outlines(axes: Axes, mean: Panel, measurement: "Measurement") -> None:
         starts = np.argwhere(np.diff(padded, axis=axis))[:, ::-1] - 0.5 - along
         borders.append(np.stack([starts, starts + along], axis=1))
     lines = LineCollection(list(np.concatenate(borders)), colors=OUTLINE, linewidths=0.5)
-    lines.set_rasterized(len(measurement.request.regions.labels) > MOST_AS_VECTORS)
+    lines.set_rasterized(len(measurement.request.census.labels) > MOST_AS_VECTORS)
     axes.add_collection(lines, autolim=False)
     if len(shown := np.unique(labels[labels > 0])) <= MOST_NUMBERED:
         halo = [patheffects.withStroke(linewidth=1.2, foreground="black")]
@@ -48,27 +53,34 @@ def draw_outlines(axes: Axes, mean: Panel, measurement: "Measurement") -> None:
             axes.text(*place, str(label), color=OUTLINE, size=5.5, path_effects=halo, clip_on=True)
 
 
-class _Labels:
-    """As an array of the image's shape that a view can index. The smaller of two maps is on top."""
+class _Labels(InTiles):
+    """As an array of the image's shape that a view can index."""
 
-    def __init__(self, measurement: "Measurement") -> None:
-        self._regions = measurement.request.regions
+    def __init__(self, request: "Request") -> None:
+        shape = core = request.labels.shape
+        if request.whole is None:
+            core = (*[1] * (len(shape) - 2), *[SIDE_READ] * min(len(shape), 2))
+        super().__init__(Tiling(shape, core, (0,) * len(shape)), np.int64)
+        self._request = request
 
     def __getitem__(self, index: Any) -> np.ndarray:
-        regions, places = self._regions, np.broadcast_arrays(*index)
-        pixels = np.ravel_multi_index([places[axis] for axis in regions.axes], regions.shape)
-        shown, back = np.unique(pixels, return_inverse=True)
-        weights = regions.weights
-        chosen = np.flatnonzero(np.isin(weights.indices, shown))
-        rows = np.searchsorted(weights.indptr, chosen, side="right") - 1
-        peaks = np.maximum.reduceat(np.abs(weights.data), weights.indptr[:-1])
-        inside = np.flatnonzero(np.abs(weights.data[chosen]) >= FAINT * peaks[rows])
-        inside = inside[np.argsort(-np.diff(weights.indptr)[rows[inside]])]
-        labels = np.zeros(len(shown), np.int64)
-        labels[np.searchsorted(shown, weights.indices[chosen[inside]])] = regions.labels[
-            rows[inside]
-        ]
-        return labels[back].reshape(pixels.shape)
+        places = np.broadcast_arrays(*index)
+        return super().__getitem__(tuple(places[axis] for axis in self._request.labels.axes))
+
+    def read(self, box: Box) -> np.ndarray:
+        labels, whole = self._request.labels, self._request.whole
+        return _painted(whole.regions)[box] if whole else _painted(labels.regions(box))
+
+
+def _painted(regions: "Regions") -> np.ndarray:
+    """The smaller of two maps is on top."""
+    weights, labels = regions.weights, np.zeros(regions.shape, np.int64)
+    rows = np.repeat(np.arange(len(regions.labels)), sizes := np.diff(weights.indptr))
+    peaks = np.maximum.reduceat(np.abs(weights.data), weights.indptr[:-1])
+    inside = np.flatnonzero(np.abs(weights.data) >= FAINT * peaks[rows])
+    inside = inside[np.argsort(-sizes[rows[inside]], kind="stable")]
+    labels.ravel()[weights.indices[inside]] = regions.labels[rows[inside]]
+    return labels
 
 
 class Series(NamedTuple):

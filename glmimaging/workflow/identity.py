@@ -43,7 +43,7 @@ def identity_of(source: Any, options: Options) -> Identity:
         if not hasattr(value, "__array__"):
             return [type(value).__name__, getattr(value, "__dict__", None)]
         array: Any = value.values if isinstance(value, Image) else value
-        if not hasattr(array, "dask"):
+        if not hasattr(array, "dask") and not hasattr(array, "chunks"):
             array = to_numpy(value)
         content = hashlib.sha256()
         for part in _parts_of(array):
@@ -65,7 +65,11 @@ def _parts_of(array: Any) -> Iterable[np.ndarray]:
     """Neither a large array nor a copy of one is ever in memory whole."""
     if hasattr(array, "dask"):
         return (loaded(array.blocks[place]) for place in np.ndindex(array.numblocks))
-    return (array[box] for box in slabs(array.shape)) if array.ndim and array.size else [array]
+    return (
+        (np.asarray(array[box]) for box in slabs(array.shape))
+        if array.ndim and array.size
+        else [array]
+    )
 
 
 def _in_version_1(options: Options, stated: dict[str, Any]) -> dict[str, Any]:
