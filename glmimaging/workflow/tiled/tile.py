@@ -22,6 +22,7 @@ from glmimaging.workflow.tiled.sharing import NOISE
 from glmimaging.workflow.tiled.whole import Part, without
 
 SURE = 1e-4  # of the scene's spread: about the network's std where it finds no noise
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,7 @@ class Job:
         value, (typical, spread) = self.part.only_value, self.scene
         if value is not None and math.isnan(value):
             return packed_blank(typical, spread, value, self.data_shape)
+        _limit_heap()
         # A model that is stated in full is sampled as it stands, as in a whole image.
         is_stated = {"noise", "prior"} <= self.plan.keys() - {*self.plan.found}
         with voice.speaking_to(self.reader), errors.unspoken():
@@ -49,8 +51,6 @@ class Job:
             except ValueError as error:
                 place = box_in_words(self.tiling.own(self.number))
                 raise ValueError(f"in the tile {place}, {error}") from error
-            finally:
-                _give_back_memory()
 
     @property
     def _is_network(self) -> bool:
@@ -99,7 +99,10 @@ class Job:
         return result
 
 
-def _give_back_memory() -> None:
-    """The heap of glibc keeps what is freed, in holes that the next tile's arrays do not fit."""
+def _limit_heap() -> None:
+    """Under glibc, large arrays would leave holes in the heap, which grows from tile to tile."""
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**23)  # larger arrays get pages of their own
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**28)  # or else it would shrink after each small one
+        libc.malloc_trim(0)
