@@ -87,5 +87,7 @@ def is_made_of_pictures(observation: Observation) -> bool:
     if min(observation.grid[-2:]) < SMALLEST_SIDE * (1 + observation.is_mosaic):
         return False
     mask = observation.mask
+    if mask.all():
+        return True
     pairs = (mask[..., 1:] & mask[..., :-1]).sum(), (mask[..., 1:, :] & mask[..., :-1, :]).sum()
     return bool(min(pairs) >= LEAST_DENSITY * mask.sum())
