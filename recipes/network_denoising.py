@@ -11,6 +11,7 @@ The folder of measurements holds:
 """
 
 import argparse
+import io
 import os
 import subprocess
 import sys
@@ -95,6 +96,32 @@ def _dithered(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(picture.quantize(palette=shades).convert("L")) / 255
 
 
+def _humming(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    phase = np.cumsum(rng.normal(rng.uniform(0.2, 1.5), 0.05, x.size)).reshape(x.shape)
+    return rng.normal(x + 0.05 * np.sin(phase), 0.04)
+
+
+def _ringed(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    radius = np.hypot(*(np.indices(x.shape) - rng.uniform(32, 96, (2, 1, 1))))
+    return rng.normal(x + np.interp(radius, np.arange(200), rng.normal(0, 0.04, 200)), 0.04)
+
+
+def _jittered(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    rows = [ndimage.shift(row, rng.normal(0, 0.6), mode="mirror") for row in x]
+    return rng.normal(rows, 0.04)
+
+
+def _wavelet_coded(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    picture, file = Image.fromarray(np.uint8(255 * rng.normal(x, 0.06).clip(0, 1))), io.BytesIO()
+    picture.save(file, "JPEG2000", quality_layers=[8], irreversible=True)
+    return np.asarray(Image.open(file)) / 255
+
+
+def _garbled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    flips = np.packbits(rng.random((*x.shape, 8)) < 0.02, -1)[..., 0]
+    return (np.uint8(255 * rng.normal(x, 0.02).clip(0, 1)) ^ flips) / 255
+
+
 def _streaked(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     streaks = ndimage.maximum_filter1d(rng.random(x.shape) < 0.002, 7)
     return rng.normal(x + 0.4 * streaks, 0.04)
@@ -114,10 +141,18 @@ def _fractal(rng: np.random.Generator) -> np.ndarray:
     return steps / 100
 
 
-# The simulator has none of these, and must never get them.
+# No network has met these. The simulator must never get them.
 UNKNOWN_NOISES = {
-    "dithering": _dithered,
     "streaks": _streaked,
+    "interference": _humming,
+    "rings": _ringed,
+    "jittering rows": _jittered,
+    "JPEG 2000": _wavelet_coded,
+    "flipped bits": _garbled,
+}
+# The surveyor and the restorer have not met these, but the auditor has met their like.
+ODD_NOISES = {
+    "dithering": _dithered,
     "row gains": lambda x, rng: rng.normal(x * rng.normal(1, 0.08, (len(x), 1)), 0.04),
     "block offsets": lambda x, rng: rng.normal(
         x + np.kron(rng.normal(0, 0.04, (16, 16)), np.ones((8, 8))), 0.04
@@ -130,7 +165,8 @@ UNKNOWN_SCENES = {"grains": _grains, "a fractal": _fractal}
 def unknown(options: argparse.Namespace) -> None:
     """Kinds that training never saw. A run is honest if it covers 80% or fails its check."""
     rng, photographs = np.random.default_rng(0), crops(options, 8)
-    cases = {name: [(x, f(x, rng)) for x in photographs] for name, f in UNKNOWN_NOISES.items()}
+    noises = UNKNOWN_NOISES | ODD_NOISES
+    cases = {name: [(x, f(x, rng)) for x in photographs] for name, f in noises.items()}
     for name, scene in UNKNOWN_SCENES.items():
         cases[name] = [(x := scene(rng), rng.normal(x, s)) for s in (0.02, 0.05, 0.1, 0.2) * 2]
     print("gain, least gain, cover, passed, honest")
@@ -172,10 +208,10 @@ def everyday(options: argparse.Namespace) -> None:
     print(f"  none: {np.median(scores):.1f} dB from the input, and at least {min(scores):.1f}")
 
 
-def _command_seconds(file: Path) -> float:
+def _command_seconds(file: Path, **environment: str) -> float:
     before, out = os.times(), file.with_suffix("")
     command = [sys.executable, "-m", "glmimaging", "denoise", file, "--out", out, "--force"]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
     return sum(os.times()[2:4]) - sum(before[2:4])
 
 
@@ -196,6 +232,12 @@ def speed(options: argparse.Namespace) -> None:
             Image.fromarray(np.uint8(picture)).save(file := Path(folder, name), quality=95)
             seconds = _command_seconds(file)
             print(f"The command on {name}: {seconds:.1f} s, {seconds / rival:.2f} times that")
+        # pip compiles the bytecode as it installs, but uv leaves that to the first run.
+        caches = ["MPLCONFIGDIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"]
+        for installer, names in {"pip": caches, "uv": [*caches, "PYTHONPYCACHEPREFIX"]}.items():
+            empty = dict.fromkeys(names, tempfile.mkdtemp(dir=folder))
+            seconds = _command_seconds(Path(folder, "512×512.png"), **empty)
+            print(f"The first run after {installer}: {seconds:.1f} s, {seconds / rival:.2f} times")
 
 
 NEEDS = {

@@ -1,7 +1,7 @@
 """Whether the network's posterior fits its data.
 
 Its variance is trained and not derived, so it proves nothing by itself. These tests look instead at
-what the network took away, and at how its mean answers to more noise.
+what the network took away, at how its mean answers to more noise, and at what the auditor found.
 """
 
 import math
@@ -32,6 +32,8 @@ MOST_PATTERN = 0.22  # the power in peaks, over the posterior's variance
 LEAST_KURTOSIS = 1.6  # uniform noise has 1.8, and a pattern of two shades 1
 MOST_ERROR_RATIO = 1.4
 MOST_LEVEL_RATIO = 1.35
+NOTABLE_WIDENING, MOST_WIDENING = 1.5, 4.0
+SLIGHT = 0.01  # of the range; in a clean image, any factor leaves the std below that
 DOUBT_OF_STATED, DOUBT_OF_FOUND, DOUBT_OF_MAP = 0.005, 0.05, 0.1  # relative, of a noise's level
 DOUBT_OF_STD = 1.5  # dB by which the mean variance may miss the squared error
 Z_90 = 1.645
@@ -47,6 +49,7 @@ class Restored(NamedTuple):
     is_stated: bool
     level_ratio: float  # the level that the network finds by itself, over that one
     probes: np.ndarray  # for some windows, the mean's covariance with the noise, and its variance
+    widened: float  # the typical factor that the auditor has put on the std
 
 
 class Findings(NamedTuple):
@@ -81,11 +84,18 @@ def check_network(
         faults.append(_unlike_training("has two shades, as noise has not"))
     elif not faults and ratios[0] > MOST_ERROR_RATIO:
         faults.append(_unlike_training(f"shows errors {ratios[1]:.1f} times the error bars"))
+    elif not faults and restored.widened > MOST_WIDENING and np.median(std) > SLIGHT * data_range:
+        faults.append(_unlike_training("seems to be only a small part of it"))
 
     residual[~likelihood.counted] = np.nan
     if faults:
         return Findings(ModelCheck(False, " ".join([DOES_NOT_FIT, *faults]), misfit), residual)
     message = "The model fits the data: what the network took away looks like the noise."
+    if restored.widened > NOTABLE_WIDENING:
+        message += (
+            " Some noise may have passed for the scene, so the error bars were made "
+            f"{restored.widened:.1f} times as wide."
+        )
     stated = -10 * math.log10(np.mean((std / data_range) ** 2))
     if ratios[0] < 1 and ratios[2] >= ratios[0] * 10 ** (2 * DOUBT_OF_STD / 20):
         # The noise's level is not known well enough, so the std is the best guide to the error.
@@ -105,6 +115,7 @@ def _error_ratios(
     weights = np.square(level / level.max())
     weights /= weights.mean()
     variance, (passed, stated) = float(np.mean(weights * share)), restored.probes.sum(0)
+    stated *= restored.widened**2  # the probes saw the variance before it was widened
     error = float(np.mean(weights * (z**2 - 1))) + 2 * variance * passed / (stated or 1)
     of_found = DOUBT_OF_MAP if np.ptp(level) else DOUBT_OF_FOUND
     of_level = DOUBT_OF_STATED if restored.is_stated else of_found

@@ -14,7 +14,8 @@ SOME_NOISE = 0.5  # of the stated level; without it, the pile is a white ground 
 def found_saturation(likelihood: Likelihood) -> Choice | None:
     """Only for white Gaussian noise. That of photons gets its saturation when it is found."""
     observation = likelihood.observation
-    if not (likelihood.is_white and observation.is_picture) or likelihood.camera:
+    is_white = likelihood.noise.is_gaussian and likelihood.is_independent and not likelihood.camera
+    if not (is_white and observation.is_picture):
         return None
     clipping = find_clipping(observation.values, observation.observed)
     if clipping is None or clipping.ceiling is None or clipping.shares[clipping.ceiling] < MANY:

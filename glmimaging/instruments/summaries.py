@@ -1,8 +1,6 @@
-"""Summaries that a few wild values do not move."""
+"""Robust summaries, and rounding for what is printed as a flag."""
 
 import numpy as np
-
-from glmimaging._base.voice import rounded
 
 MAD_TO_STD = 1.4826
 
@@ -15,4 +13,9 @@ def level_and_noise(values: np.ndarray) -> tuple[float, float]:
 
 def robust_span(image: np.ndarray) -> float:
     """From zero to the brightest values but a few."""
-    return rounded(float(np.quantile(np.abs(image), 0.995) or np.abs(image).max() or 1))
+    return printable(float(np.quantile(np.abs(image), 0.995) or np.abs(image).max() or 1))
+
+
+def printable(value: float) -> float:
+    """Three digits, so that a number that was found is the same once it is typed back in."""
+    return float(f"{value:.3g}")

@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from glmimaging.network.auditor import Auditor, Evidence, Verdict
 from glmimaging.network.colour import KNOTS
 from glmimaging.network.frames import Frames
 from glmimaging.network.gate import restored_with
@@ -28,6 +29,13 @@ def survey(
     law, colour, opinions = surveyor.confer(features, frames.values.shape[1], opinions)
     (level,) = in_tiles(lambda *tile: [level_by_law(*tile)], (frames.values, law))
     return NoiseField(level, colour), opinions
+
+
+def audit(auditor: Auditor, frames: Frames, level: Tensor, mean: Tensor, std: Tensor) -> Verdict:
+    def read(values: Tensor, hints: Tensor, *others: Tensor) -> list[Tensor]:
+        return [auditor.read(Evidence.of(Frames(values, hints), *others))]
+
+    return auditor.confer(*in_tiles(read, (*frames, level, mean, std)))
 
 
 def restore(

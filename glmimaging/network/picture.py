@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from glmimaging.network import inference
+from glmimaging.network import filters, inference
+from glmimaging.network.auditor import Auditor
 from glmimaging.network.draws import ErrorField
 from glmimaging.network.frames import Frames, Scaling, framed
 from glmimaging.network.holes import least_std
@@ -95,6 +96,19 @@ class Picture:
         else:
             mean += self._values
         return Restoration(mean, std, errors, None if share is None else self._array(share))
+
+    @torch.inference_mode()
+    def audit(
+        self, auditor: Auditor, level: np.ndarray, mean: np.ndarray, std: np.ndarray
+    ) -> np.ndarray:
+        """The factor that the std needs, as one plane."""
+        (dark, unit), green = self._scaling, len(mean) // 2
+        planes = level[green], mean[green] - dark, std[green]
+        levels, means, stds = (self._tensor(each / unit)[None, None] for each in planes)
+        seen = levels.clamp_(min=LEAST_LEVEL), means, stds.clamp_(min=LEAST_LEVEL**3)
+        with full_precision(self._device):
+            widening = inference.audit(auditor, self._frames, *seen).widening()
+        return self._array(filters.enlarged(widening, BLOCK))
 
     @torch.inference_mode()
     def probe(

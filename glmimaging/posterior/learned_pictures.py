@@ -15,6 +15,7 @@ from glmimaging.network.holes import between_frames
 from glmimaging.network.neighbours import Member, Neighbours, gathered
 from glmimaging.network.picture import Picture
 from glmimaging.network.reach import FRAMES
+from glmimaging.network.soft_scenes import towards_wiener
 from glmimaging.noise import Likelihood
 from glmimaging.noise.rician import mean_magnitude
 from glmimaging.observation.pictures import Pictures
@@ -64,7 +65,8 @@ def restore_pictures(likelihood: Likelihood, plan: Plan) -> tuple[Restored, list
         for picture in itertools.compress(run.pictures.cut(predicted), ~run.is_wanted):
             picture[:] = np.nan
     ratio, probes = float(np.median(run.ratios or [1])), np.array(run.probes)
-    restored = Restored(run.mean, run.std, predicted, level, run.is_stated, ratio, probes)
+    widened = float(np.median(run.widenings or [1]))
+    restored = Restored(run.mean, run.std, predicted, level, run.is_stated, ratio, probes, widened)
     typical = Errors(next(iter(run.errors.values())).field, None)
     return restored, [run.errors.get(index, typical) for index in range(len(run.is_seen))]
 
@@ -75,7 +77,8 @@ class _Run:
     def __init__(self, likelihood: Likelihood, plan: Plan) -> None:
         observation = likelihood.observation
         self._likelihood = likelihood
-        self._networks = cast(NetworkPrior, plan.prior).networks(observation.device)
+        self._prior = cast(NetworkPrior, plan.prior)
+        self._networks = self._prior.networks(observation.device)
         self.pictures, self._colours = Pictures.of(observation), likelihood.colours()
         self._data = self.pictures.together(likelihood.signal, likelihood.counted)
         self.is_seen = np.array([mask.all(0).any() for _, mask in self._data])
@@ -89,6 +92,7 @@ class _Run:
         self.errors: dict[int, Errors] = {}
         self.probes: list[np.ndarray] = []
         self.ratios: list[float] = []
+        self.widenings: list[float] = []
 
     def restore(self, level: np.ndarray, views: int, is_last: bool) -> None:
         levels, outputs = self.pictures.cut(level), self.pictures.together(self.mean, self.std)
@@ -100,12 +104,28 @@ class _Run:
             for index, picture, neighbours in self._walk(line, levels, along):
                 noise, (mean, std) = (levels[index], self._colours[index]), outputs[index]
                 mean[:], std[:], field, share = picture.restore(*noise, views, neighbours)
+                if is_last and share is None:
+                    self._review(index, picture, levels[index], mean, std)
                 self._widen(std, levels[index], share)
                 self.errors[index] = Errors(field, _kinship(share, along))
                 if is_last and index in probed:
                     self.probes.extend(picture.probe(*noise, probed.count(index), neighbours))
                     self._survey_again(picture, levels[index], self._data[index][1])
             self._fill(self.is_seen[line], [outputs[index] for index in line])
+
+    def _review(
+        self, index: int, picture: Picture, level: np.ndarray, mean: np.ndarray, std: np.ndarray
+    ) -> None:
+        """Mends the `mean` and the `std` of a picture that no neighbours have helped."""
+        if not self.is_stated:
+            auditor = self._prior.auditor(self._likelihood.observation.device)
+            widening = picture.audit(auditor, level, mean, std)
+            self.widenings.append(np.median(widening[:, ::8, ::8]))
+            std *= widening
+        if len(mean) == 1 and not self._likelihood.noise.is_magnitude:
+            values, observed = self._data[index]
+            planes = np.where(observed, values, mean), mean, std, level
+            mean += towards_wiener(*(each[0] for each in planes), self._colours[index])
 
     def _widen(self, std: np.ndarray, level: np.ndarray, share: np.ndarray | None) -> None:
         """For the errors that the networks cannot see."""

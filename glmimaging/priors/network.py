@@ -13,6 +13,7 @@ from glmimaging.model import Term
 from glmimaging.priors.base import Prior
 
 if TYPE_CHECKING:
+    from glmimaging.network.auditor import Auditor
     from glmimaging.network.solver.refiner import Refiner
     from glmimaging.network.weights import Networks, Stored
 
@@ -74,6 +75,12 @@ class NetworkPrior(Prior):
             Networks,
             _loaded(Networks, SHIPPED if self._weights is None else self._weights, device or "cpu"),
         )
+
+    def auditor(self, device: str | None = None) -> "Auditor":
+        """The module that widens their error bars. It reads only results, so `fit` leaves it."""
+        from glmimaging.network.auditor import Auditor
+
+        return cast(Auditor, _loaded(Auditor, SHIPPED.with_stem("auditor"), device or "cpu"))
 
     def refiner(self, device: str | None = None) -> "Refiner":
         """The module for all other problems, which is shared likewise."""
@@ -178,7 +185,7 @@ def _as_bytes(weights: Any) -> bytes | None:
     return None if weights is None else bytes(weights)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _loaded(kind: type["Stored"], weights: bytes | Path, device: str) -> "Stored":
     content = weights.read_bytes() if isinstance(weights, Path) else weights
     return kind.from_bytes(content).float().to(device).requires_grad_(False)

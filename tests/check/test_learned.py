@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import glmimaging as gi
 from tests.support.scenes import photograph
@@ -48,3 +49,30 @@ def test_a_pattern_that_is_taken_for_noise_fails():
     y = np.random.default_rng(0).normal(X + 0.04 * (-1.0) ** (ROWS + COLUMNS), 0.1)
     with pytest.warns(gi.ModelWarning, match="regular pattern"):
         denoised(y, sigma=0.1)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda rng: rng.normal(X + np.kron(rng.normal(0, 0.04, (16, 16)), np.ones((8, 8))), 0.04),
+        lambda rng: rng.normal(X + rng.normal(0, 0.06, 256)[ROWS + COLUMNS], 0.04),
+        lambda rng: ndimage.median_filter(rng.normal(X, 0.15), 3),
+    ],
+    ids=["offsets of blocks", "diagonal stripes", "a median filter"],
+)
+def test_noise_that_stays_in_the_mean_widens_the_error_bars(spoil):
+    post = denoised(spoil(np.random.default_rng(0)))
+    assert np.mean(np.abs(post.mean - X) < 1.645 * post.std) > 0.85
+    assert "times as wide" in post.check.message
+
+
+def test_known_noise_that_is_found_has_about_the_error_bars_of_stated_noise():
+    y = np.random.default_rng(0).normal(X, 0.08)
+    found, stated = denoised(y), denoised(y, sigma=0.08)
+    assert np.median(found.std / stated.std) == pytest.approx(1, abs=0.1)
+    assert "as wide" not in found.check.message
+
+
+def test_a_picture_whose_noise_was_hardly_found_fails():
+    with pytest.warns(gi.ModelWarning, match="only a small part"):
+        denoised(ndimage.median_filter(np.random.default_rng(0).normal(X, 0.3), 5))

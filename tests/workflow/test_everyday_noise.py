@@ -154,7 +154,9 @@ def test_text_and_texture_are_not_taken_for_noise(rng, x, sigma):
 
 @pytest.mark.parametrize("x", [page(), as_bytes(CAMERA), as_bytes(255 * PHANTOM)])
 def test_a_clean_image_changes_by_less_than_a_step(x):
-    assert np.sqrt(np.mean((gi.restore(x).mean - x) ** 2)) < 1
+    post = gi.restore(x)
+    assert np.sqrt(np.mean((post.mean - x) ** 2)) < 1
+    assert post.check.passed
 
 
 @pytest.mark.parametrize("is_stated", [True, False])

@@ -56,7 +56,7 @@ class Training:
 
     def survey(self, dice: Dice, channels: int, pace: float) -> tuple[Example, list[float]]:
         """One step of the surveyor. Gives the shots with the noise it found, and its losses."""
-        shots = [_as_tensors(self.source(dice, channels), dice) for _ in range(_SHOTS)]
+        shots = [as_tensors(self.source(dice, channels), dice) for _ in range(_SHOTS)]
         values, hints, wanted, noise, counts, told = (
             torch.cat(each).to(self.device) for each in zip(*shots, strict=True)
         )
@@ -90,7 +90,7 @@ class Training:
             part.load_state_dict(saved)
 
 
-def _as_tensors(shot: Shot, dice: Dice) -> tuple[Tensor, ...]:
+def as_tensors(shot: Shot, dice: Dice) -> tuple[Tensor, ...]:
     """In the frames' units. The last is the level that the restorer is told, or else zero."""
     first, second, truth = (
         torch.from_numpy(np.array(each, np.float32)) for each in (*shot.exposures, shot.truth)
