@@ -115,7 +115,8 @@ def chandra(measured: Path, out: Path) -> None:
             expected *= counts[other].sum() / expected.sum()
             return float(stats.poisson.logpmf(counts[other], expected + 1e-12).sum())
 
-        problem = gi.DeblurringProblem(psf, boundary="constant", noise="photon", prior="auto")
+        # One PSF is off centre, and is left so to keep the two exposures aligned.
+        problem = gi.DeblurringProblem(psf, boundary="constant", noise="photon", insist=True)
         post = sample(problem, y, out / f"chandra {one}.png")
         compare_totals(post, y, np.array([blurred(x, psf).sum() for x in post.samples]))
         rival = max(map(score, richardson_lucy(y, psf, 50)))

@@ -48,9 +48,9 @@ def unspoken() -> Iterator[None]:
         _IS_SPOKEN.reset(token)
 
 
-def texts_of(record: list[Warning], category: type[Warning] = Warning) -> list[str]:
+def texts_of(record: list[Warning]) -> list[str]:
     """Each once, in their order."""
-    return list(dict.fromkeys(str(each) for each in record if isinstance(each, category)))
+    return list(dict.fromkeys(map(str, record)))
 
 
 def warn(message: str, category: type[Warning]) -> None:

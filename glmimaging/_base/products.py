@@ -15,8 +15,3 @@ def inner(a: np.ndarray, b: np.ndarray) -> float:
 
 def length(a: np.ndarray) -> float:
     return math.sqrt(inner(a, a))
-
-
-def rows_times(rows: np.ndarray, small: np.ndarray) -> np.ndarray:
-    """``rows @ small``, one row at a time."""
-    return (rows[:, None] @ small)[:, 0]

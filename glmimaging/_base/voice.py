@@ -88,5 +88,5 @@ def _number(value: Any) -> str:
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    """To so many significant digits, for advice."""
+    """To so many significant digits, so that advice or a choice can be typed back in."""
     return float(f"{value:.{digits}g}")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging._base import voice
 from glmimaging.blind.spectrum import Spectrum
 from glmimaging.blind.support import in_box, widths
 from glmimaging.instruments.kernels import disk_kernel, gaussian_kernel, motion_kernel
@@ -37,7 +38,7 @@ class Member(NamedTuple):
 
     def rounded(self) -> "Member":
         size, *angle = self.numbers
-        return Member(self.family, (float(f"{size:.3g}"), *(round(a % 180, 1) for a in angle)))
+        return Member(self.family, (voice.rounded(size), *(round(a % 180, 1) for a in angle)))
 
     def as_option(self) -> str:
         return ":".join([self.family, *(f"{number:g}" for number in self.numbers)])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmimaging._base.voice import rounded
 from glmimaging.blind.canvas import transfer
 from glmimaging.blind.families import SHARP, Member, recognised
 from glmimaging.blind.photograph import Photograph
@@ -71,7 +72,7 @@ def other_width(observation: Observation, kernel: np.ndarray) -> OtherWidth | No
         return None
     if _harm(spectrum, best, kernel, scaled(factor)) < LEAST_HARM:
         return None
-    member = member and member.resized(float(f"{member.numbers[0] * factor:.2g}")).rounded()
+    member = member and member.resized(rounded(member.numbers[0] * factor, 2)).rounded()
     return OtherWidth(factor, member, factor * width < SHARP)
 
 

@@ -8,7 +8,7 @@ for an effect that is large enough to matter, beyond what chance could have made
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from glmimaging._base.voice import option
+from glmimaging._base.voice import option, rounded
 from glmimaging.check import advice
 from glmimaging.check.evidence import MOST_MISFIT, Evidence
 from glmimaging.check.residuals import level_of
@@ -172,7 +172,7 @@ def _beyond_the_range(evidence: Evidence) -> str | None:
     # A peak that was measured directly resists the prior, unless the residual says otherwise.
     if evidence.surprise < LARGEST_SURPRISE or (evidence.is_direct and not evidence.is_unexplained):
         return None
-    span = float(f"{evidence.span * evidence.data_range:.2g}")
+    span = rounded(evidence.span * evidence.data_range, 2)
     found = (
         f"The result spans {evidence.span:.0f} times {option('data_range')}, so the prior flattens "
         f"its peaks by more than their error bars. If they are real, pass "

@@ -21,7 +21,6 @@ from glmimaging.choose.noise import choose_noise
 from glmimaging.choose.prior import find_prior, prior_for_dark_scene
 from glmimaging.choose.saturation import found_saturation
 from glmimaging.choose.span import choose_range, fill_of
-from glmimaging.choose.survey import Survey
 from glmimaging.choose.surveying import survey_noise
 from glmimaging.noise import Likelihood, Noise, RicianNoise
 from glmimaging.observation import Observation
@@ -106,12 +105,11 @@ def _choose_prior(likelihood: Likelihood, plan: Plan, network: NetworkPrior | No
     is_plain = likelihood.is_independent and not (likelihood.camera or plan.noise.needs_network)
     if plan.prior is None and is_plain and not (network and likelihood.observation.is_mosaic):
         return Choice(default_prior(), "default", "the mixture on gradients, sampled exactly")
-    survey = partial(Survey, likelihood, plan.bounds, plan.data_range, plan.spacing)
-    may_be_dark = likelihood.camera or likelihood.observation.kernel is not None
-    dark = prior_for_dark_scene(survey()) if may_be_dark else None
-    if network and not dark:
+    prior, reason = prior_for_dark_scene(likelihood, plan)
+    if network and not prior:
         return Choice(network, "found", "it restores best")
-    prior, reason = dark or find_prior(survey())
+    if not prior:
+        prior, reason = find_prior(likelihood, plan)
     # It was made for this range, which it must bring along if it is saved and used again.
     units = FittedRange(plan.data_range, fill_of(likelihood, plan.data_range))
     return Choice(with_fitted_range(prior, units), "found", reason)

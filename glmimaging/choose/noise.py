@@ -8,7 +8,7 @@ import numpy as np
 from glmimaging._base.validation import is_auto
 from glmimaging._base.voice import rounded
 from glmimaging.choose.kernel_error import sigma_with_kernel_error
-from glmimaging.choose.survey import LEAST_OBSERVED
+from glmimaging.choose.prior import LEAST_OBSERVED
 from glmimaging.choose.surveying import BY_THE_NETWORK, NoiseSurvey, Surveyed
 from glmimaging.noise import CorrelatedNoise, GaussianNoise, Noise, PhotonNoise
 from glmimaging.noise.finding.blocks import cut_blocks

@@ -11,23 +11,22 @@ from glmimaging.choose.adaptation import (
     step_of_nodes,
 )
 from glmimaging.choose.bands import at_nodes
-from glmimaging.choose.sky import (
-    FirstFit,
-    fit_sky,
-    fit_unblurred,
-    may_have_levels,
-    measured_counts,
-)
+from glmimaging.choose.sky import FirstFit, fit_sky, fit_unblurred
 from glmimaging.choose.sparse import fit_sparse
-from glmimaging.choose.survey import Survey
-from glmimaging.noise.likelihood import Noisy
+from glmimaging.noise.likelihood import Likelihood, Noisy
+from glmimaging.observation import Observation
 from glmimaging.observation.layout import extend
+from glmimaging.operators import Operator
 from glmimaging.operators.convolution import kernel_area
+from glmimaging.plan import Plan
 from glmimaging.priors import AdaptedPrior
 from glmimaging.priors.adapted import STDS
 from glmimaging.priors.base import sky_of
+from glmimaging.system.restriction import Counts
 
-DARK, SOME_DARK = 0.5, 0.2  # photons, and the share of the pixels that must have fewer
+# Photons in a pixel of the typical patch, and its side. Below the first the network loses over a
+# tenth of the light there. Above the second the bound at zero lifts no other prior.
+VERY_FAINT, DIM, PATCH = 0.08, 1.5, 12
 MOST_LOST = 0.15  # of the noise's variance: the detail that levels may leave out
 SHARPEST = 4.0  # times its surroundings; levels cannot hold a pixel that stands out further
 # In units of a pixel's std given its neighbours: how far above zero its draws will lie.
@@ -36,39 +35,50 @@ SPARE_CLEARANCE = 0.5  # a sky may be darker than its first fit
 SLOPE_IN_STACK = 0.7  # the std of a slope of u, which lets a voxel stray by a third of its level
 
 
-def sky_prior(survey: Survey) -> tuple[AdaptedPrior | None, bool]:
-    """For blurred counts that are points on smooth light. With whether there may be any star."""
-    fit, may_have_stars = fit_sky(survey) if may_have_levels(survey) else (None, True)
-    return None if fit is None else _over_levels(survey, fit), may_have_stars
+def sky_prior(likelihood: Likelihood, plan: Plan) -> AdaptedPrior | None:
+    """For blurred counts that are points on smooth light."""
+    fit = fit_sky(*_measured(likelihood, plan))
+    return fit and _over_levels(likelihood.observation, fit)
 
 
-def sparse_prior(survey: Survey) -> AdaptedPrior | None:
+def sparse_prior(likelihood: Likelihood, plan: Plan) -> AdaptedPrior | None:
     """For a blurred stack of counts that is mostly dark."""
-    if not may_have_levels(survey, 3) or survey.kernel is None or survey.kernel.min() < 0:
-        return None
-    spans = zip(survey.margins, survey.grid, strict=True)
+    spans = zip(likelihood.observation.margins, likelihood.observation.grid, strict=True)
     frame = ..., *(slice(before, before + size) for (before, _), size in spans)
-    if (levels := fit_sparse(*measured_counts(survey), frame, kernel_area(survey.kernel))) is None:
+    operator, counts, kernel = _measured(likelihood, plan)
+    if (levels := fit_sparse(operator, counts, frame, kernel_area(kernel))) is None:
         return None
     stds = np.full((12, *levels.shape), STDS[-1], np.float32)
     stds[:3] = SLOPE_IN_STACK
     return AdaptedPrior(levels.shape, stds, 3, levels=levels)
 
 
-def faint_prior(survey: Survey, noisy: Noisy) -> AdaptedPrior | None:
-    """For counts with no blur, whose dark parts the bound at zero would otherwise lift."""
+def faint_prior(likelihood: Likelihood, plan: Plan) -> AdaptedPrior | None:
+    """For counts with no blur, whose dark ground any other prior would lift or lose."""
     from scipy.ndimage import uniform_filter
 
-    if not may_have_levels(survey) or np.mean(noisy.values < DARK * noisy.gain) < SOME_DARK:
+    noisy = likelihood.noisy()
+    typical = np.median(uniform_filter(noisy.values / noisy.gain, PATCH, axes=(-2, -1)))
+    if typical > (DIM if plan.saturation else VERY_FAINT):  # the network takes no saturation
         return None
     around = uniform_filter(noisy.values, LEAST_STEP, axes=(-2, -1))
     if np.any(noisy.values > SHARPEST * (around + 2 * np.sqrt(noisy.variance) + noisy.gain)):
         return None
-    fit, stds = fit_unblurred(survey), fitted_stds(*noisy[:2], 2, None, STIFFEST_IF_RESTRICTED)[0]
-    if _lift(stds / survey.scale, fit) <= MOST_LIFT:
+    fit = fit_unblurred(*_measured(likelihood, plan))
+    # Where the light lies mostly in bright objects, levels would cost their edges and gain little.
+    stds, _ = fitted_stds(*noisy[:2], 2, None, STIFFEST_IF_RESTRICTED)
+    if _lift(stds / plan.data_range, fit) <= MOST_LIFT:
         return None
-    sky = sky_of(prior := _over_levels(survey, fit))
-    return None if sky and _loses_detail(noisy, survey.scale * sky.levels) else prior
+    sky = sky_of(prior := _over_levels(likelihood.observation, fit))
+    return None if sky and _loses_detail(noisy, plan.data_range * sky.levels) else prior
+
+
+def _measured(likelihood: Likelihood, plan: Plan) -> tuple[Operator, Counts, np.ndarray]:
+    """With the kernel, which is a point if there is no blur."""
+    observation, counts = likelihood.observation, likelihood.counts(plan.data_range)
+    assert counts is not None
+    kernel = np.ones((1, 1)) if observation.kernel is None else observation.kernel
+    return observation.operator, counts, kernel
 
 
 def _loses_detail(noisy: Noisy, levels: np.ndarray) -> bool:
@@ -80,9 +90,9 @@ def _loses_detail(noisy: Noisy, levels: np.ndarray) -> bool:
     return bool(excess > MOST_LOST * variance.sum() + 4 * by_chance)
 
 
-def _over_levels(survey: Survey, fit: FirstFit) -> AdaptedPrior:
-    values, variance = (extend(each, survey.margins) for each in (fit.rest, fit.variance))
-    stds, step = fitted_stds(values, variance, 2, survey.kernel, STIFFEST_IF_RESTRICTED)
+def _over_levels(observation: Observation, fit: FirstFit) -> AdaptedPrior:
+    values, variance = (extend(each, observation.margins) for each in (fit.rest, fit.variance))
+    stds, step = fitted_stds(values, variance, 2, observation.kernel, STIFFEST_IF_RESTRICTED)
     levels, noise = _planes_at_nodes(fit.levels), _planes_at_nodes(np.sqrt(variance))
     stds /= levels
     clearance = _clearance(levels / noise, math.prod(values.shape[-2:]))

@@ -14,8 +14,7 @@ SOME_NOISE = 0.5  # of the stated level; without it, the pile is a white ground 
 def found_saturation(likelihood: Likelihood) -> Choice | None:
     """Only for white Gaussian noise. That of photons gets its saturation when it is found."""
     observation = likelihood.observation
-    is_white = likelihood.noise.is_gaussian and likelihood.is_independent and not likelihood.camera
-    if not (is_white and observation.is_picture):
+    if not (likelihood.is_white and observation.is_picture) or likelihood.camera:
         return None
     clipping = find_clipping(observation.values, observation.observed)
     if clipping is None or clipping.ceiling is None or clipping.shares[clipping.ceiling] < MANY:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from glmimaging import priors
-from glmimaging.choose.survey import Survey
+from glmimaging.noise import Likelihood
 
 SMALLEST_SIDE = 8
 # A default call then takes a few minutes of one core.
@@ -13,29 +13,21 @@ MOST_VALUES_FOR_PATCHES, MOST_VALUES_FOR_FILTERS = 2**20, 2**21
 DEEPEST_HOLE_FOR_PATCHES = 4  # pixels from the nearest datum; patches cross wider ones slowly
 
 
-def shipped_prior(survey: Survey) -> priors.Prior:
-    spacing = survey.spacing
-    if len(survey.grid) != 2 or spacing is not None or min(survey.grid) < SMALLEST_SIDE:
+def shipped_prior(likelihood: Likelihood, spacing: tuple[float, ...] | None) -> priors.Prior:
+    observation, grid = likelihood.observation, likelihood.observation.grid
+    if len(grid) != 2 or spacing is not None or min(grid) < SMALLEST_SIDE:
         return priors.GMMGradientPrior(spacing=spacing)
-    if _suits_patches(survey):
+    values = math.prod(grid) * math.prod(observation.values.shape[:-2])
+    # Scans and users' own operators seldom show photographs, and may need slow linear solves.
+    is_photograph = observation.domain == "dct" or (
+        observation.is_picture and _deepest_hole(observation.mask) <= DEEPEST_HOLE_FOR_PATCHES
+    )
+    if is_photograph and likelihood.is_white and values <= MOST_VALUES_FOR_PATCHES:
         return priors.PatchMixturePrior()
-    is_plain = survey.is_direct or survey.kernel is not None
-    if is_plain and _values(survey) <= MOST_VALUES_FOR_FILTERS:
+    is_plain = observation.is_direct or observation.kernel is not None
+    if is_plain and values <= MOST_VALUES_FOR_FILTERS:
         return priors.FieldOfExpertsPrior()
     return priors.GMMGradientPrior()
-
-
-def _suits_patches(survey: Survey) -> bool:
-    """Scans and users' own operators seldom show photographs, and may need slow linear solves."""
-    if not survey.is_white or _values(survey) > MOST_VALUES_FOR_PATCHES:
-        return False
-    if survey.observation.domain == "dct":
-        return True
-    return survey.is_picture and _deepest_hole(survey.observed) <= DEEPEST_HOLE_FOR_PATCHES
-
-
-def _values(survey: Survey) -> int:
-    return math.prod(survey.grid) * math.prod(survey.y.shape[:-2])
 
 
 def _deepest_hole(observed: np.ndarray) -> float:

@@ -6,12 +6,10 @@ import numpy as np
 
 from glmimaging._base.voice import rounded
 from glmimaging.choose.levels import SmoothLight
-from glmimaging.choose.survey import Survey
 from glmimaging.operators import Operator
 from glmimaging.samplers.points import PointDraws
 from glmimaging.system.restriction import Counts, PointLaw
 
-MOST_TAPS = 10_000  # of a kernel; each move of a point visits them all
 ROUNDS = 4
 # Fluxes in standard deviations of their noise: the least of the prior and of the first fit, the
 # least that is counted, and the least that is taken for a point even in a crowd.
@@ -35,36 +33,15 @@ class FirstFit(NamedTuple):
     variance: np.ndarray  # of the noise in that
 
 
-def may_have_levels(survey: Survey, axes: int = 2) -> bool:
-    """Whether the data is a picture of counts whose only bound is the dark."""
-    if survey.floor is None or survey.axes != axes:
-        return False
-    low, high = survey.bounds or (None, None)
-    return high is None and (low is None or low <= survey.floor)
-
-
-def measured_counts(survey: Survey) -> tuple[Operator, Counts]:
-    counts = survey.likelihood.counts(survey.scale)
-    assert counts is not None
-    return survey.observation.operator, counts
-
-
-def fit_unblurred(survey: Survey) -> FirstFit:
+def fit_unblurred(operator: Operator, counts: Counts, kernel: np.ndarray) -> FirstFit:
     """With no blur to state their shape, any stars are a part of the levels."""
-    sky, light = SmoothLight(*measured_counts(survey), np.ones((1, 1))), np.zeros(survey.y.shape)
+    sky, light = SmoothLight(operator, counts, kernel), np.zeros(operator.out_shape)
     levels = sky.levels_beneath(light)
     return FirstFit(levels, None, *sky.without(light, levels))
 
 
-def fit_sky(survey: Survey) -> tuple[FirstFit | None, bool]:
-    """None for an image of edges or fibres, which points would turn into strings of beads.
-
-    It comes with whether the image may hold a star all the same.
-    """
-    kernel = survey.kernel
-    if kernel is None or kernel.min() < 0 or np.count_nonzero(kernel) > MOST_TAPS:
-        return None, True
-    operator, counts = measured_counts(survey)
+def fit_sky(operator: Operator, counts: Counts, kernel: np.ndarray) -> FirstFit | None:
+    """None for an image of edges or fibres, which points would turn into strings of beads."""
     sky, generator = SmoothLight(operator, counts, kernel), np.random.default_rng(0)
     fluxes, levels = np.zeros(operator.in_shape), sky.first_levels()
     for _ in range(ROUNDS):
@@ -80,7 +57,7 @@ def fit_sky(survey: Survey) -> tuple[FirstFit | None, bool]:
     rest, variance = sky.without(light, levels)
     is_faint = bool(np.median(sky.blurred(levels) / np.sqrt(variance)) < FAINT)
     if not _is_sky(fluxes, levels, sky, is_faint):
-        return None, _in_stars(fluxes, levels, sky) > 0
+        return None
     law = _law_of(fluxes, levels, sky)
     # The points that are too faint to be found take a part of what the levels hold so far.
     draws, fluxes = PointDraws(operator, counts, law, levels), fluxes * (fluxes > law.faintest)
@@ -88,25 +65,20 @@ def fit_sky(survey: Survey) -> tuple[FirstFit | None, bool]:
         blurred = sky.blurred(levels)
         lights = [draws.draw(fluxes, blurred, generator) for _ in range(ROUNDS)]
         levels = sky.rescaled(levels, np.mean(lights, axis=0))
-    return FirstFit(levels, law, rest, variance), True
+    return FirstFit(levels, law, rest, variance)
 
 
 def _is_sky(fluxes: np.ndarray, levels: np.ndarray, sky: SmoothLight, is_faint: bool) -> bool:
-    own, is_alone = _own(fluxes, sky), _is_alone(fluxes, sky.relief(levels), sky)
+    own, relief = _own(fluxes, sky), sky.relief(levels)
+    is_alone = _is_alone(fluxes, relief, sky)
     brightness = np.maximum(own / sky.flux_at(COUNTED, levels), 1)
     weights = _shares(fluxes, levels, sky) * (1 + np.log(brightness))
     alone = (1 + weights[is_alone].sum()) / (1 + weights.sum())
     # These two would lie against zero under any other prior, which would lift them.
     if is_faint or fluxes.sum() > MUCH_IN_POINTS * levels.sum():
         return bool(alone > PARTLY_ALONE)
-    in_stars = _in_stars(fluxes, levels, sky)
-    return bool(alone > MOSTLY_ALONE and in_stars > SOME_IN_STARS * sky.relief(levels).sum())
-
-
-def _in_stars(fluxes: np.ndarray, levels: np.ndarray, sky: SmoothLight) -> float:
-    """The flux of the points that are certain, and alone."""
-    is_certain = _own(fluxes, sky) > sky.flux_at(CERTAIN, levels)
-    return float(fluxes[is_certain & _is_alone(fluxes, sky.relief(levels), sky)].sum())
+    in_stars = fluxes[is_alone & (own > sky.flux_at(CERTAIN, levels))].sum()
+    return bool(alone > MOSTLY_ALONE and in_stars > SOME_IN_STARS * relief.sum())
 
 
 def _shares(fluxes: np.ndarray, levels: np.ndarray, sky: SmoothLight) -> np.ndarray:

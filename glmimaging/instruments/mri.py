@@ -16,7 +16,7 @@ from glmimaging.instruments.kspace import (
     to_images,
 )
 from glmimaging.instruments.least_squares import unexplained_noise
-from glmimaging.instruments.summaries import printable, robust_span
+from glmimaging.instruments.summaries import robust_span
 from glmimaging.operators.coils import checked_coil_maps
 from glmimaging.operators.fourier import Fourier
 
@@ -139,7 +139,7 @@ def whitened(
     if len(y) == 1 and coil_maps is None:
         return y[0], sampling.arguments | {
             "complex_image": not sampling.has_real_image(y[0]),
-            "sigma": printable(sigma),
+            "sigma": voice.rounded(sigma),
             "data_range": robust_span(sampling.images(y)),
         }
 
@@ -158,7 +158,7 @@ def whitened(
     return y, sampling.arguments | {
         "coil_maps": maps,
         "complex_image": True,
-        "sigma": printable(sigma * min(sampling.excess(y, maps, sigma) or 1, LARGEST_EXCESS)),
+        "sigma": voice.rounded(sigma * min(sampling.excess(y, maps, sigma) or 1, LARGEST_EXCESS)),
         "data_range": robust_span(image),
     }
 

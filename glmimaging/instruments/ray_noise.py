@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from glmimaging._base.voice import rounded
 from glmimaging.instruments import sinograms
 from glmimaging.instruments.field_of_view import empty_air
 from glmimaging.instruments.least_squares import Contradictions
-from glmimaging.instruments.summaries import printable
 from glmimaging.observation.chance import power_bounds
 from glmimaging.operators import Operator
 
@@ -44,7 +44,7 @@ def ray_noise(y: np.ndarray, measured: np.ndarray | None, operator: Operator) ->
     # The image rests on sums of rays. Drift adds as much to those in a shadow as to those in air.
     drift = max(_least_power_of_sums(left) - of_rays, 0) / np.mean(weights**2)
     sigma = np.sqrt(of_rays * sigma**2 + drift).clip(max=LARGEST_EXCESS * sigma)
-    return with_median(sigma, printable(float(np.median(sigma))))
+    return with_median(sigma, rounded(float(np.median(sigma))))
 
 
 def _least_power_of_sums(left: Contradictions) -> float:

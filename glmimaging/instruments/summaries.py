@@ -1,6 +1,8 @@
-"""Robust summaries, and rounding for what is printed as a flag."""
+"""Summaries that a few wild values do not move."""
 
 import numpy as np
+
+from glmimaging._base.voice import rounded
 
 MAD_TO_STD = 1.4826
 
@@ -13,9 +15,4 @@ def level_and_noise(values: np.ndarray) -> tuple[float, float]:
 
 def robust_span(image: np.ndarray) -> float:
     """From zero to the brightest values but a few."""
-    return printable(float(np.quantile(np.abs(image), 0.995) or np.abs(image).max() or 1))
-
-
-def printable(value: float) -> float:
-    """Three digits, so that a number that was found is the same once it is typed back in."""
-    return float(f"{value:.3g}")
+    return rounded(float(np.quantile(np.abs(image), 0.995) or np.abs(image).max() or 1))

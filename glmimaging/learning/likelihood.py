@@ -1,7 +1,7 @@
 """Fitting a prior: exactly where that is possible, and otherwise by stochastic gradient ascent."""
 
 import math
-import sys
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from tqdm import tqdm
 from glmimaging import priors
 from glmimaging._base import limits, validation
 from glmimaging._base.attributes import definer, is_ours
+from glmimaging.chains.progress import is_watched
 from glmimaging.learning import scale
 from glmimaging.learning.chains import SWEEPS_PER_STEP, PersistentChains
 from glmimaging.learning.experts import Widths
@@ -101,15 +102,17 @@ def _ascend(
     stretch = scale.best_stretch(prior, list(patches[:8].reshape(-1, *patches.shape[2:])))
     learner = make_learner(prior, stretch, widths, patches)
     chains = PersistentChains(patches, sigmas, generator)
-    if progress is None and "ipykernel" in sys.modules:
-        progress = True
-    hidden = None if progress is None else not progress  # None leaves it to tqdm: a terminal only
-    for step in tqdm(range(steps), desc="learning", unit=" steps", disable=hidden):
+    for step in with_progress(steps, progress):
         data, draws = chains.advance(replaced(prior, **learner.parameters()), step)
         # The rate falls to zero over the second half, which averages the noise away.
         rate = RATE * min(1.0, (step + 1) / WARM_UP_STEPS, 2 * (1 - step / steps))
         learner.ascend(data, draws, rate)
     return learner.parameters()
+
+
+def with_progress(steps: int, progress: bool | None) -> Iterable[int]:
+    hidden = not (is_watched() if progress is None else progress)
+    return tqdm(range(steps), desc="learning", unit=" steps", disable=hidden)
 
 
 def _batches(images: list[np.ndarray], steps: int, generator: np.random.Generator) -> np.ndarray:

@@ -77,6 +77,11 @@ class Likelihood:
         return self.whitening is None
 
     @property
+    def is_white(self) -> bool:
+        """Whether the noise is independent between entries, and Gaussian or nearly so."""
+        return self.is_independent and self.noise.is_gaussian
+
+    @property
     def counted(self) -> np.ndarray:
         """True for the entries that are observed and not saturated."""
         return np.asarray(self.observation.mask & ~self.is_saturated)
@@ -126,7 +131,7 @@ class Likelihood:
         return shared_along(pictures.lines, data, self.colours()).along
 
     def noisy(self) -> Noisy:
-        """For noise that is independent, and Gaussian or nearly so."""
+        """For white noise."""
         values, variance = self.observation.filled(self.observation.y), self.level**2
         return Noisy(*np.broadcast_arrays(values, variance, variance, 0.0))
 
@@ -198,7 +203,7 @@ class Likelihood:
     def _factor(self, sigma: np.ndarray, data: np.ndarray) -> Factor:
         if not self.is_saturated.any():
             return self.noise.factor(sigma, data)
-        if not (self.noise.is_gaussian and self.is_independent):
+        if not self.is_white:
             raise ValueError(
                 f"{voice.option('saturation')} needs Gaussian or photon noise, not "
                 f"{self.noise.name!r}"

@@ -30,9 +30,7 @@ class PerChannel(Operator):
     def apply_gram(self, x: Array, weights: Array) -> Array:
         mixed = x if self.mixing is None else mix_channels(self.mixing, x)
         product = partial(self.operator.apply_gram, mixed.reshape(-1, *self.operator.in_shape))
-        xp = namespace(x)
-        weights = weights if hasattr(weights, "shape") else xp.full_like(x[(0,) * x.ndim], weights)
-        whole = xp.broadcast_to(weights, (len(x), *self.out_shape))
+        whole = namespace(x).broadcast_to(weights, (len(x), *self.out_shape))
         return self._pull_back(product, whole, power=1)
 
     def _preconditioner_diagonal(self, weights: Array) -> Array:

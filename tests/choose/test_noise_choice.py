@@ -81,6 +81,14 @@ def test_a_camera_in_denoising_gets_a_map_of_its_true_variance(rng):
     assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx([1.05, 1.05], abs=0.3)
 
 
+def test_blurred_channels_with_unlike_gains_get_a_map(rng):
+    gains, photons = np.array([1.5, 6.0]), np.dstack([5 + 80 * cells()] * 2)
+    y = 100 + gains * rng.poisson(photons)
+    plan = chosen(y, gi.DeblurringProblem, kernel=gi.gaussian_kernel(1.0), channel_axis=-1)
+    ratios = plan.sigma / (gains * np.sqrt(photons))
+    assert np.median(ratios, axis=(0, 1)) == pytest.approx([1, 1], abs=0.1)
+
+
 def test_the_jagged_wall_of_a_ball_does_not_hide_its_photons(rng):
     ball = np.linalg.norm(np.indices((24, 24, 24)) - 11.5, axis=0) < 7
     plan = chosen(rng.normal(100 + 2 * rng.poisson(2 + 60 * ball), 2))

@@ -55,6 +55,26 @@ def test_faint_cells_on_a_dark_ground_are_not_lifted():
     assert post.mean.sum() == pytest.approx(y.sum(), abs=3 * np.sqrt(y.sum()))
 
 
+@pytest.mark.parametrize("options", [{}, {"bounds": (0, None)}, {"saturation": 255}])
+def test_very_faint_cells_keep_their_light(options):
+    problem = gi.DenoisingProblem(noise="photon", prior="auto", **options)
+    y = problem.simulate(0.4 * cells(96) + 0.005, seed=0)
+    post = problem.posterior_samples(y, **QUICK)
+    assert post.mean.sum() == pytest.approx(y.sum(), abs=3 * np.sqrt(y.sum()))
+
+
+def test_the_intervals_of_dim_cells_on_a_dark_ground_hold():
+    x, problem = 6 * cells(96, seed=3) + 0.02, gi.DenoisingProblem(noise="photon", prior="auto")
+    post = problem.posterior_samples(problem.simulate(x, seed=0), **QUICK)
+    assert np.mean(np.abs(post.mean - x) < 1.645 * post.std) > 0.8
+
+
+def test_a_bright_disk_on_an_empty_ground_keeps_its_edge():
+    x = 8.0 * (np.hypot(*np.indices((96, 96)) - 40) < 15) + 0.02
+    problem = gi.DenoisingProblem(noise="photon", prior="auto")
+    assert isinstance(problem.plan(problem.simulate(x, seed=0)).prior, gi.NetworkPrior)
+
+
 def test_a_total_that_is_lifted_fails_the_check():
     rough = gi.AdaptedPrior((SIDE, SIDE), np.full((6, SIDE, SIDE), 0.2))
     problem = gi.DenoisingProblem(noise=gi.PhotonNoise(background=4), prior=rough, data_range=3)

@@ -6,7 +6,7 @@ from PIL import Image
 
 import glmimaging as gi
 from glmimaging.cli import main
-from glmimaging.learning.patches.chains import CropChain
+from glmimaging.learning.patches.chains import advanced
 from glmimaging.learning.patches.statistics import coefficients_of, statistics_of
 from glmimaging.priors.patch_mixture import PatchMixture
 from tests.support.patches import log_density, random_expert
@@ -40,8 +40,7 @@ def stripes(across, down):
 
 def draws_of(expert, seed):
     zeros = np.zeros((1, 16, 48, 48), np.float32)
-    chain = CropChain([expert], zeros, np.asarray(3.0))
-    return chain.advance(zeros, 60, np.random.default_rng(seed))[0]
+    return advanced(zeros, [expert], zeros, np.asarray(3.0), 60, np.random.default_rng(seed))[0]
 
 
 def contrasts(images):

@@ -110,10 +110,10 @@ def test_a_solve_uploads_no_geometry(problem):
 def test_nor_does_plain_pytorch(projector):
     operator, x = PerChannel(projector([20, 80], (4, 5)), 2, np.eye(2)[::-1]), np.ones((1, 2, 4, 5))
     with stand_in_device() as device:
-        tensor = to_device(x, device)
+        tensor, weights = (to_device(each, device) for each in (x, np.ones(1)))
         for _ in range(2):
             LOG.counts.clear()
-            found = operator.apply_gram(tensor, 1.0)
+            found = operator.apply_gram(tensor, weights)
         assert LOG.counts["uploads"] == 0
         np.testing.assert_allclose(to_numpy(found), operator.apply_gram(x, 1.0))
 

@@ -1,24 +1,21 @@
 """Fitting a prior on patches to a user's images, which may be clean or noisy."""
 
 import math
-import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from tqdm import tqdm
 
 from glmimaging._base import limits, validation
 from glmimaging._base.attributes import definer, is_ours
 from glmimaging.learning.images import channels_of_each, training_images
-from glmimaging.learning.likelihood import NARROWEST
+from glmimaging.learning.likelihood import NARROWEST, with_progress
 from glmimaging.learning.patches.statistics import coefficients_of, statistics_of
 from glmimaging.learning.patches.training import Material, Stage, Training
 from glmimaging.learning.scale import typical_difference
 from glmimaging.noise.finding.level import noise_in_smooth_data
-from glmimaging.observation.colour import OPPONENT_TO_RGB
-from glmimaging.operators.per_channel import mix_channels
+from glmimaging.observation.colour import to_opponent
 from glmimaging.priors.base import FittedRange
 from glmimaging.priors.patch_mixture import COLOUR_PLANES, PatchMixture, PatchMixturePrior
 from glmimaging.results.result import Samples, data_range_of
@@ -62,10 +59,7 @@ def fit_patches(
 
     rescaling = min(FASTEST_RESCALING, max(RATE, 2 * REACH_OF_RESCALING / steps)) / RATE
     stage = Stage(steps, ROUNDS, RATE, 0.0, rescaling=rescaling)
-    if progress is None and "ipykernel" in sys.modules:
-        progress = True
-    hidden = None if progress is None else not progress  # None leaves it to tqdm: a terminal only
-    for step in tqdm(range(steps), desc="learning", unit=" steps", disable=hidden):
+    for step in with_progress(steps, progress):
         training.step(material, stage, stage.rate(step))
 
     strength = "auto" if prior.strength == "auto" else 1.0
@@ -116,7 +110,7 @@ def _material(
         triples = (
             np.stack(planes[i : i + COLOUR_PLANES]) for i in range(0, len(planes), COLOUR_PLANES)
         )
-        grouped = [mix_channels(OPPONENT_TO_RGB.T, each[None])[0] for each in triples]
+        grouped = [to_opponent(each) for each in triples]
     grouped = [image for image in grouped if min(image.shape[1:]) >= SMALLEST_SIDE]
     if not grouped:
         raise ValueError(f"no image is at least {SMALLEST_SIDE} pixels along both axes")

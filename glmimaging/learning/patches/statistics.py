@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.factors.mixture import MIN_EXPONENT
-from glmimaging.operators.patches import Patches, mirror_signs
+from glmimaging.operators.patches import Patches
 from glmimaging.priors.patch_mixture import PatchMixture
 from glmimaging.system.patch_forms import CLASS_SIGNS, FLIPS, plane_blocks, products_of
 
@@ -23,19 +23,6 @@ def coefficients_of(expert: PatchMixture, crops: np.ndarray) -> np.ndarray:
     """A column for each patch of `crops`, whose shape is (planes, crops, height, width)."""
     operator = Patches(crops.shape, expert.size, dilation=expert.dilation, joins_planes=True)
     return operator.apply(crops[None]).reshape(operator.out_shape[0], -1)
-
-
-def tally(expert: PatchMixture, crops: np.ndarray, components: np.ndarray) -> Statistics:
-    """As `statistics_of`, but quicker: each patch counts only for its drawn component."""
-    count, depth = expert.roots.shape[:2]
-    order = np.argsort(components.astype(np.uint16), kind="stable")
-    sizes = np.bincount(components, minlength=FLIPS * count)
-    patches = np.ascontiguousarray(coefficients_of(expert, crops).T).take(order, axis=0)
-    planes = patches.reshape(len(order), depth, -1).swapaxes(0, 1)
-    sums = np.array([own.mT @ own for own in np.split(planes, sizes.cumsum()[:-1], axis=1)])
-    signs = mirror_signs(expert.size)[:, None, None, :, None]
-    moments = np.sum(sums.reshape(FLIPS, count, *sums.shape[1:]) * (signs * signs.mT), axis=0)
-    return Statistics(sizes.reshape(FLIPS, count).sum(axis=0) / len(order), moments / len(order))
 
 
 def statistics_of(expert: PatchMixture, coefficients: np.ndarray) -> Statistics:

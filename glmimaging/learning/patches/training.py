@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmimaging.learning.patches.ascent import Ascent
-from glmimaging.learning.patches.chains import CropChain
+from glmimaging.learning.patches.chains import advanced
 from glmimaging.learning.patches.statistics import coefficients_of, statistics_of
 from glmimaging.priors.patch_mixture import PatchMixture, softened
 
@@ -71,8 +71,8 @@ class Training:
         generator, experts = np.random.default_rng([self._seed, self.steps]), self.experts()
         crops = given = material.cut(material.crops, SIDE, generator)
         if material.noise:
-            chain = CropChain(experts, given, np.asarray(material.noise))
-            crops = chain.advance(softened(given, material.noise), stage.rounds, generator)
+            start, noise = softened(given, material.noise), np.asarray(material.noise)
+            crops = advanced(start, experts, given, noise, stage.rounds, generator)
         # The levels are spread evenly in their logarithm, with one crop to each stretch.
         places = (np.arange(material.crops) + generator.random(material.crops)) / material.crops
         least, most = material.sigmas
@@ -80,7 +80,7 @@ class Training:
         noisy = _with_noise(given, sigmas, generator)
         sigmas = np.hypot(sigmas, material.noise)
         # A crop is a draw from its copy's posterior if the prior is right, so there is no burn-in.
-        draws = CropChain(experts, noisy, sigmas).advance(crops, stage.rounds, generator)
+        draws = advanced(crops, experts, noisy, sigmas, stage.rounds, generator)
         self.steps += 1
         for ascent, expert in zip(self._ascents, experts, strict=True):
             seen, drawn = (
