@@ -51,14 +51,15 @@ def block_means(images: np.ndarray, side: int) -> np.ndarray:
 def bsd68(options: argparse.Namespace) -> None:
     images = [np.asarray(Image.open(file)) / 255 for file in sorted(options.grey.glob("*.png"))]
     for sigma in (15, 25, 50):
-        rows = []
+        rows, blocks = [], []
         for seed, x in enumerate(images):
             post = gi.restore(np.random.default_rng(seed).normal(x, sigma / 255), samples=DRAWS)
             rows.append([psnr(post.mean, x), covered(post, x).mean(), post.check.passed])
-            for side in (4, 16):
-                draws, truth = block_means(post.samples, side), block_means(x, side)[0]
-                rows[-1].append(gi.diagnostics.coverage(draws, truth, [0.9])[0])
-        show(f"σ {sigma}: dB, cover, passed, cover of 4×4 and 16×16", rows)
+            if seed % 4 == 0:
+                pairs = ((block_means(post.samples, n), block_means(x, n)[0]) for n in (4, 16))
+                blocks.append([gi.diagnostics.coverage(*pair, [0.9])[0] for pair in pairs])
+        show(f"σ {sigma}: dB, cover, passed", rows)
+        show("  cover of 4×4 and 16×16, in every fourth image", blocks)
         show("  cover of the worst twentieth", sorted([r[1]] for r in rows)[: len(rows) // 20])
 
 

@@ -62,7 +62,7 @@ def run_process() -> NoReturn:
     # Idle threads of PyTorch and BLAS would spin, for an eighth of a short run's processor time.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-    # PyTorch then takes huge pages, as NumPy does. Small ones cost a quarter of a large run.
+    # PyTorch then takes huge pages, as NumPy does. Small ones are slow to fault in.
     os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     # Imports make millions of objects that stay, and every full collection would visit them all.
     gc.set_threshold(100_000, 20, 20)

@@ -18,6 +18,7 @@ from glmimaging.network.weights import Stored
 _FILTERS, _WIDTH, _CONTEXT = 24, 48, 6 + HINTS
 _REGION = 17  # blocks, over which faint signs add up
 _CAUTION = 2.5  # doubts; it was set on simulated shots that training did not use
+_DECISIVENESS = 1.5  # so that a faint suspicion does not widen every right result
 _MOST_DOUBT = 0.5  # more is given mostly to clean drawings, whose errors are all but zero
 
 
@@ -61,7 +62,8 @@ class Verdict(NamedTuple):
         """What the std needs if the noise is unknown, as far as that is likely."""
         shortfall, log_doubt, odds = map(_regional, self[1:])
         doubt = log_doubt.exp().clamp(max=_MOST_DOUBT)
-        return (odds.sigmoid() * (shortfall + _CAUTION * doubt)).relu().exp()
+        chance = (_DECISIVENESS * odds).sigmoid()
+        return (chance * (shortfall + _CAUTION * doubt)).relu().exp()
 
 
 class Auditor(Stored):
