@@ -59,7 +59,9 @@ def entries_of(plan: Plan) -> dict[str, Any]:
         return value if isinstance(value, str | int | float | None) else str(value)
 
     choices = {name: [plain(c.value), c.source, c.reason] for name, c in plan.items()}
-    return {"plan": json.dumps(choices), **arrays}
+    entries = {"plan": json.dumps(choices), **arrays}
+    arrays.clear()  # `plain` refers to itself, and would hold them until garbage is collected
+    return entries
 
 
 def plan_from(text: str, read_array: Callable[[str], np.ndarray]) -> Plan:

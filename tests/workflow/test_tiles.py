@@ -1,8 +1,10 @@
 """A run in tiles gives what the whole run does, and behaves as its result does."""
 
+import gc
 import json
 import pickle
 import tracemalloc
+import weakref
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from glmimaging.measure import requested
 from glmimaging.plan import Choice
 from glmimaging.report.regions import _Labels
 from glmimaging.results.result import record_of
-from glmimaging.tiles.record import Header, unpacked
+from glmimaging.tiles.record import Header, packed, unpacked
 from glmimaging.tiles.verdict import Verdict
 from glmimaging.workflow import inputs
 from glmimaging.workflow.tiled import limit, margins, sample
@@ -167,6 +169,22 @@ def test_a_large_input_is_tiled_unasked_and_is_not_read_whole(monkeypatch):
             assert run.plan.tile == (2, 32, 32)
             assert isinstance(run.whole._image.values, dask.array.Array)
     assert "tile" not in run_of(movie, sigma=0.05, axes="TYX", tile="none").plan
+
+
+def test_no_tiles_map_of_the_noise_outlives_it(monkeypatch):
+    maps = []
+
+    def noted(result, *place):
+        maps.append(weakref.ref(result.plan.sigma))
+        return packed(result, *place)
+
+    monkeypatch.setattr("glmimaging.workflow.tiled.tile.packed", noted)
+    gc.disable()  # as it nearly is on the command line
+    try:
+        gi.restore(NOISY[:32, :96], sigma=np.linspace(0.04, 0.06, 96) * np.ones((32, 1)), tile=48)
+        assert [each() is None for each in maps] == [True, True]
+    finally:
+        gc.enable()
 
 
 def test_what_is_inferred_is_shared(narrow_margins):

@@ -1,6 +1,7 @@
 """The work on one tile, which any thread or worker can do."""
 
 import ctypes
+import gc
 import math
 import platform
 from dataclasses import dataclass, replace
@@ -40,7 +41,7 @@ class Job:
         value, (typical, spread) = self.part.only_value, self.scene
         if value is not None and math.isnan(value):
             return packed_blank(typical, spread, value, self.data_shape)
-        _limit_heap()
+        _give_back_memory()
         # A model that is stated in full is sampled as it stands, as in a whole image.
         is_stated = {"noise", "prior"} <= self.plan.keys() - {*self.plan.found}
         with voice.speaking_to(self.reader), errors.unspoken():
@@ -99,8 +100,9 @@ class Job:
         return result
 
 
-def _limit_heap() -> None:
-    """Under glibc, large arrays would leave holes in the heap, which grows from tile to tile."""
+def _give_back_memory() -> None:
+    """That of the last tile: what cycles still hold, and the holes that it left in glibc's heap."""
+    gc.collect(1)  # which the command line does very seldom
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 2**23)  # larger arrays get pages of their own
