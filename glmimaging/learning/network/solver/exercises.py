@@ -15,6 +15,9 @@ from glmimaging.operators.per_channel import PerChannel
 
 Images = Sequence[np.ndarray]
 
+_WIDEST = 29  # of a kernel
+_MOST_RAISED = 3.0  # the level of the noise, for an error of the kernel
+
 
 class Exercise(NamedTuple):
     truth: np.ndarray
@@ -28,8 +31,9 @@ class Exercise(NamedTuple):
 
 def any_exercise(dice: Dice, images: Images, size: int, channels: int) -> Exercise:
     kinds: dict[Callable[[Dice, np.ndarray], Exercise], float]
-    kinds = {_blur: 32, _coarse: 13, _gaps: 17, _cosines: 7, _odd_blur: 4}
-    kinds |= {_kspace: 26, _sinogram: 14} if channels == 1 else {}
+    kinds = {_blur: 34, _coarse: 12, _gaps: 17, _cosines: 7, _odd_blur: 3}
+    kinds |= {_kspace: 20, _sinogram: 13} if channels == 1 else {}
+    kinds |= {_shaken: 35} if size > 3 * _WIDEST else {}
     kind = dice.pick(kinds)
     scene = _scene(dice, images, size, channels, is_body=kind in (_kspace, _sinogram))
     exercise = kind(dice, scene.astype(np.float32))
@@ -123,7 +127,7 @@ def _through(dice: Dice, scene: np.ndarray, kernel: np.ndarray, stride: int) -> 
         return PerChannel(blur, len(scene))
 
     told = true = operator(kernel)
-    if dice.chance(0.15):
+    if dice.chance(0.06):
         told = operator(kernels.slightly_wrong(dice, kernel))
     data, weights = _noisy(dice, true(scene), counted=0.8 if scene.max() > 3 else 0.2)
     if dice.chance(0.08):  # dead or saturated pixels
@@ -132,7 +136,28 @@ def _through(dice: Dice, scene: np.ndarray, kernel: np.ndarray, stride: int) -> 
 
 
 def _blur(dice: Dice, scene: np.ndarray) -> Exercise:
-    return _through(dice, scene, kernels.any_kernel(dice, 27), 1)
+    if dice.chance(0.15):
+        return _photographed(dice, scene, kernels.any_kernel(dice, 17), is_inexact=True)
+    return _through(dice, scene, kernels.any_kernel(dice, _WIDEST), 1)
+
+
+def _shaken(dice: Dice, scene: np.ndarray) -> Exercise:
+    return _photographed(dice, scene, kernels.long_shake(dice, _WIDEST), dice.chance(0.65))
+
+
+def _photographed(dice: Dice, scene: np.ndarray, kernel: np.ndarray, is_inexact: bool) -> Exercise:
+    """In good light through a real lens, so that an error of the kernel outweighs the noise."""
+    scene = blurred(scene, dice.uniform(0.1, 0.9)) ** dice.uniform(1, 2.2 if scene.max() < 3 else 1)
+    measured = kernels.slightly_wrong(dice, kernel) if is_inexact else kernel
+    true, told = (
+        PerChannel(Convolution(taps, scene.shape[1:], boundary="valid"), len(scene))
+        for taps in (kernel, measured)
+    )
+    clean, sigma = true(scene := scene.astype(np.float32)), dice.scale(0.001, 0.012)
+    data = clean + sigma * dice.white(clean.shape)
+    raised = np.hypot(sigma, dice.scale(0.5, 2) * np.std(told(scene) - clean))
+    level = min(raised, _MOST_RAISED * sigma)
+    return Exercise(scene[None], told, data, np.asarray(level**-2))
 
 
 def _coarse(dice: Dice, scene: np.ndarray) -> Exercise:
@@ -189,6 +214,9 @@ def _sinogram(dice: Dice, scene: np.ndarray) -> Exercise:
     span = 180 if dice.chance(0.72) else dice.uniform(50, 150)
     count = max(int(size * dice.scale(0.08, 1) * (span / 180) ** 0.5), 5)
     angles = dice.uniform(0, 180) * dice.chance(0.5) + span * np.arange(count) / count
+    if dice.chance(0.5):  # a detector blurs, and matter has a grain
+        grain = dice.scale(0.005, 0.1) * dice.field(scene.shape, dice.scale(0.5, 2))
+        scene = blurred(scene * np.exp(grain), dice.uniform(0.3, 1))
     is_round = dice.chance(0.7)
     if is_round:
         radius = size / 2 * (1 if dice.chance(0.5) else dice.uniform(0.7, 1))

@@ -12,14 +12,21 @@ def any_kernel(dice: Dice, widest: int) -> np.ndarray:
     return np.asarray(kernel / kernel.sum())
 
 
+def long_shake(dice: Dice, widest: int) -> np.ndarray:
+    kernel = _shake(dice, widest // 2, least=widest // 4)
+    return np.asarray(kernel / kernel.sum())
+
+
 def slightly_wrong(dice: Dice, kernel: np.ndarray) -> np.ndarray:
     """As a measured or an estimated kernel is."""
-    share = dice.scale(0.02, 0.25)
-    if dice.chance(0.5):
-        wrong = kernel + dice.choice([-2, 2]) * share * (blurred(kernel, 0.7) - kernel)
-    else:
-        wrong = kernel * (1 + share * dice.white(kernel.shape))
-        wrong += 0.05 * share * kernel.max() * dice.white(kernel.shape)
+    share, wrong = dice.scale(0.04, 0.35), kernel
+    if dice.chance(0.45):
+        wrong = kernel + dice.uniform(-1.5, 1.5) * share * (blurred(kernel, 0.7) - kernel)
+    if wrong is kernel or dice.chance(0.6):
+        wrong = wrong * (1 + share * dice.white(kernel.shape))
+        wrong += dice.scale(0.005, 0.06) * share * kernel.max() * dice.white(kernel.shape)
+    if dice.chance(0.3):  # its faint parts were cut off
+        wrong = wrong * (wrong > 0.2 * share * wrong.max())
     return np.asarray(wrong.clip(0) / wrong.clip(0).sum())
 
 
@@ -61,20 +68,22 @@ def _airy(dice: Dice, most: int) -> np.ndarray:
     return np.asarray((special.j1(phases) / phases) ** 2)
 
 
-def _shake(dice: Dice, most: int) -> np.ndarray:
+def _shake(dice: Dice, most: int, least: int = 3) -> np.ndarray:
     """The path of a hand, which turns and lingers."""
     speeds = ndimage.gaussian_filter1d(dice.white((2, 400)), dice.scale(8, 80))[:, 100:300]
-    return _exposed(dice, np.cumsum(speeds, 1), most)
+    return _exposed(dice, np.cumsum(speeds, 1), least, most)
 
 
 def _streak(dice: Dice, most: int) -> np.ndarray:
     angle = dice.uniform(0, np.pi) if dice.chance(0.7) else np.pi / 2 * dice.integers(2)
-    return _exposed(dice, np.outer([np.sin(angle), np.cos(angle)], np.arange(200.0)), most)
+    return _exposed(dice, np.outer([np.sin(angle), np.cos(angle)], np.arange(200.0)), 3, most)
 
 
-def _exposed(dice: Dice, path: np.ndarray, most: int) -> np.ndarray:
+def _exposed(dice: Dice, path: np.ndarray, least: int, most: int) -> np.ndarray:
     path = path - path.mean(1, keepdims=True)
-    reach = int(dice.scale(3, most + 1))
+    reach = int(dice.scale(least, most + 1))
     places = reach + path * (reach - 1) / abs(path).max()
     taps = np.maximum(1 - abs(places[..., None] - np.arange(2 * reach + 1)), 0)
+    if dice.chance(0.5):  # a hand that rests here and there leaves echoes
+        taps[0] *= np.exp(dice.uniform(0.3, 1.5) * dice.field((1, 200), dice.scale(4, 25))).T
     return blurred(taps[0].T @ taps[1], dice.uniform(0.1, 0.7))

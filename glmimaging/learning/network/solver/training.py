@@ -23,11 +23,11 @@ from glmimaging.network.solver.evidence import Evidence
 from glmimaging.network.solver.refiner import Refiner
 from glmimaging.network.solver.rounds import Case, beliefs
 
-_BATCHES = {(7, 64): 6, (3, 96): 2, (2, 128): 1}  # how often there are so many pictures of a size
+_BATCHES = {(7, 64): 5, (3, 96): 3, (2, 128): 2}  # how often there are so many pictures of a size
 _VOLUME = (14, 48, 48)
 _MOST_ITERATIONS = 24  # of a data step; more would serve only the few exercises with little noise
 _EARLY = 0.04  # the weight of the mean in each round but the last
-_EXTRA_ROUNDS = {0: 7, 1: 1, 3: 2}  # how often; no gradient passes through as many first ones
+_EXTRA_ROUNDS = {0: 6, 1: 1, 3: 3}  # how often; no gradient passes through as many first ones
 _SEEN = 0.15  # the weight of the error in what the data sees, which adds little to the whole error
 _ERROR_FLOOR = 0.03  # of the first level's variance, so that easy scenes do not take all the effort
 
