@@ -16,9 +16,6 @@ from glmimaging.choose.smooth import passed_power
 LONGEST_SIDE, MOST_TILES = 192, 16
 LOWEST_CYCLES = 3.0  # in a tile; lower frequencies show its shading
 STEPS = 25
-# The least level that comes so near to the best is taken, since the error is flat around its
-# minimum, and a prior that knows edges withstands more than a Wiener filter does.
-NEARLY_BEST = 1.1
 # A photograph's spectrum is less smooth than the fit assumes, which can pass for a large error.
 MOST_RAISED = 3.0
 LEAST_GAIN = 5.0  # in log-likelihood, for the kernel to count as inexact
@@ -90,10 +87,7 @@ def sigma_with_kernel_error(planes: np.ndarray, kernel: np.ndarray, sigma: float
         denominator = (passed * image + variance) ** 2
         return float(np.sum(image * (variance**2 + passed * image * disturbance) / denominator))
 
-    variances = 1.2 ** np.arange(50)
-    costs = np.array([wiener_error(variance) for variance in variances])
-    least = variances[np.argmax(costs <= NEARLY_BEST * costs.min())]
-    return sigma * min(math.sqrt(least), MOST_RAISED)
+    return sigma * math.sqrt(min(np.geomspace(1, MOST_RAISED**2, 13), key=wiener_error))
 
 
 def _fit(
