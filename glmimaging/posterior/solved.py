@@ -25,12 +25,10 @@ from glmimaging.results.result import Samples, add_to_record
 
 if TYPE_CHECKING:
     from glmimaging.network.solver.rounds import Case
-    from glmimaging.network.solver.solution import Solution
+    from glmimaging.network.solver.solution import Course, Solution
 
 LEAST_NOISE = 1e-5  # of the range; single precision resolves no less
 LEAST_VARIANCE = 0.25  # of photons, over what their neighbours imply
-# Aliases lie far from their source, and go slowly.
-EXTRA_ROUNDS = {"k-space": 3, "other": 8}
 
 
 def solved_posterior(
@@ -46,8 +44,7 @@ def solved_posterior(
     units, bounds = _units(likelihood, plan), bounds_of(plan, observation)
     refiner = cast(NetworkPrior, plan.prior).refiner(observation.device)
     case = _case(likelihood, units, bounds)._replace(support=first_support(observation, plan))
-    extra = EXTRA_ROUNDS.get(observation.domain, 0)
-    solution = Solution(refiner, case, extra, is_steep=observation.domain == "sinogram")
+    solution = Solution(refiner, case, _course(observation, plan))
     scene = _Scene(observation, solution, units, bounds, seed)
     stated = Statement(
         likelihood, plan, likelihood.level, None, units, False, unmodelled_clipping(likelihood)
@@ -60,6 +57,20 @@ def solved_posterior(
     predicted = observation.operator(scene.mean) if any(map(sum, observation.margins)) else None
     add_to_record(result, residual=observation.as_data(residual), predicted=predicted)
     return result
+
+
+def _course(observation: Observation, plan: Plan) -> "Course":
+    """Aliases lie far from their source and go slowly, and more rounds make the network surer.
+
+    The widenings were set on the tuning images.
+    """
+    from glmimaging.network.solver.solution import Course
+
+    return {
+        "k-space": Course(extra_rounds=3, widening=1.2),
+        "other": Course(extra_rounds=8, widening=1.2),
+        "sinogram": Course(is_steep=True),
+    }.get(observation.domain, Course(is_exact=not plan.value("allows_for_kernel")))
 
 
 def _units(likelihood: Likelihood, plan: Plan) -> Units:

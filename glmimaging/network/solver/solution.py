@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,9 +21,18 @@ _LEARNED_DEPTH = 14  # pixels from the nearest datum, as far as the holes of the
 _SLACK = 0.5  # of a pixel's variance: the data takes over the parts that it knows better than that
 _LAST_SLACK = 0.3  # likewise, for the mean
 _MOST_GAIN, _LEAST_KEPT = 3.0, 0.02
-# Photographs hide more detail from the data than the training's scenes do on average, and extra
-# rounds make the network surer still. Each widens the std so much; it was set on the tuning images.
-_WIDENING = 1.1
+
+
+class Course(NamedTuple):
+    """What a kind of data asks of the solver."""
+
+    extra_rounds: int = 0
+    widening: float = 1.1
+    """Of the std. Photographs hide more detail than the training's scenes do on average."""
+    is_steep: bool = False
+    """Whether the data weighs smooth errors far more than fine ones, as projections do."""
+    is_exact: bool = True
+    """Whether the operator is trusted."""
 
 
 class Solution:
@@ -33,26 +43,25 @@ class Solution:
     """
 
     @torch.inference_mode()
-    def __init__(self, refiner: Refiner, case: Case, extra: int, is_steep: bool = False) -> None:
-        """Data `is_steep` if it weighs smooth errors far more than fine ones, as projections do."""
+    def __init__(self, refiner: Refiner, case: Case, course: Course) -> None:
         step, device = case.step, case.step.evidence.device
         with quick_precision(device, math.prod(step.evidence.shape)):
-            mean, variance, _, bands, _ = last_belief(refiner, case, extra)
+            mean, variance, _, bands, _ = last_belief(refiner, case, course.extra_rounds)
         with full_precision(device):
             self._step, self._bands, self._gain = step, bands, 1.0
-            self._has_aliases = extra > 0
             self._shape, self._colour = tuple(mean.shape[2:]), None
-            if is_steep:
+            if course.is_steep:
                 self._colour = _colour_of(self._unit(np.random.default_rng(0)).to(mean))
             # The training cares little for what the data sees well, since it errs little there.
-            slack = _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True))
-            slack /= step.excess(slack)
-            mean = mean + step.solve(step.evidence.pull(mean), slack, colour=self._colour)
+            if course.is_exact:
+                slack = _LAST_SLACK * filters.smoothed(variance.mean(1, keepdim=True))
+                slack /= step.excess(slack)
+                mean = mean + step.solve(step.evidence.pull(mean), slack, colour=self._colour)
         mean = mean if case.bounds == (None, None) else mean.clamp(*case.bounds)
         if step.sight.is_pointwise:
             variance = variance.minimum(step.sight.flat_response.reciprocal())
         else:
-            variance = variance * _WIDENING ** (4 if extra else 2)
+            variance = variance * course.widening**2
         self.mean, self.std = mean.cpu().numpy(), variance.sqrt().cpu().numpy()
         if step.sight.is_pointwise:
             is_hole = (step.sight.flat_response == 0).all(1).cpu().numpy()
@@ -73,11 +82,11 @@ class Solution:
             return (error := self.error(generator)), error
         unseen = self._unseen(free := self._free(generator))
         noise = self._solve(self._step.evidence.pull_of_noise(generator))
-        if self._has_aliases:  # whose low frequencies would lose most of all
-            before, after = (_binned_power(each / self._std) for each in (free, unseen + noise))
-            kept = (after / before).nan_to_num(1).clamp(_LEAST_KEPT, 1)[polar(SIDE, SIDE, True)[1]]
-            self._fields = [ErrorField(each, self._shape, kept) for each in self._bands.split(1)]
-            unseen = self._unseen(self._free(generator))
+        # Low frequencies lose most of all, so one gain would leave the draws too fine in grain.
+        before, after = (_binned_power(each / self._std) for each in (free, unseen + noise))
+        kept = (after / before).nan_to_num(1).clamp(_LEAST_KEPT, 1)[polar(SIDE, SIDE, True)[1]]
+        self._fields = [ErrorField(each, self._shape, kept) for each in self._bands.split(1)]
+        unseen = self._unseen(self._free(generator))
         of_unseen, of_noise = ((each / self._std).square().mean() for each in (unseen, noise))
         gain = float(((1 - of_noise).clamp(min=0) / of_unseen).sqrt().nan_to_num(1))
         self._gain = min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN)
