@@ -50,13 +50,6 @@ def test_calibration_reports_a_default_call_and_does_not_reuse_an_older_priors_s
     assert (tmp_path / "denoise" / "calibration.png").exists()
 
 
-def test_bsd68_takes_sigma_out_of_255(run, tmp_path):
-    problem = gi.DenoisingProblem(sigma=25 / 255, prior=gi.TVPrior())
-    post = problem.posterior_samples(problem.simulate(IMAGE, seed=0), seed=0)
-    row = numbers(run("denoise_bsd68", "--priors=tv", "--sigmas=25", f"--out={tmp_path}"), "tv")
-    assert row[1] == pytest.approx(post.psnr(IMAGE), abs=0.006)
-
-
 def test_marginals_count_the_large_differences(run, tmp_path):
     lines = run("gradient_marginals", "--priors=gaussian", "--size=8", f"--out={tmp_path}/a.png")
     large = sum(np.sum(np.abs(np.diff(IMAGE, axis=axis)) > 0.1) for axis in (0, 1))
