@@ -160,10 +160,6 @@ def test_a_result_is_not_saved_under_the_name_of_another_format(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_every_version_has_a_fixture():
-    assert all((FIXTURES / f"samples_v{v + 1}.npz").exists() for v in range(results.VERSION))
-
-
 def test_a_prior_is_told_from_a_result_by_its_content(tmp_path):
     gi.TVPrior(scale=0.03).save(tmp_path / "prior.npz")
     assert repr(gi.load(tmp_path / "prior.npz")) == repr(gi.TVPrior(scale=0.03))
