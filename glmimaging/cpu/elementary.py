@@ -11,12 +11,16 @@ from glmimaging.cpu.jit import inline
 _SQRT_HALF_BITS = 0x3F3504F3
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
+BITS_IN_OCTAVE = 2**_MANTISSA_BITS
+BITS_OF_ONE = _EXPONENT_BIAS * BITS_IN_OCTAVE
 
 # Taylor coefficients, highest power first. Each series is cut where float32 no longer sees it.
 _ATANH = tuple(float32(2 / k) for k in (9, 7, 5, 3, 1))
 _WIDE_ATANH = tuple(float32(2 / k) for k in range(17, 0, -2))
 FARTHEST_SHARE = float32(0.45)
 _EXP2 = tuple(float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
+# The closest quartic to 2**(m - 1) for m from 1 to 2.
+_OF_MANTISSA = tuple(map(float32, (0.01353417, -0.00212516, 0.16661314, 0.3120164, 0.50996405)))
 _SINE = tuple(float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
 
@@ -87,6 +91,17 @@ def exp2(x: float) -> float:
     biased = int32(x + float32(_EXPONENT_BIAS + 0.5))
     fraction = x - float32(int32(biased - _EXPONENT_BIAS))
     return _polynomial(_EXP2, fraction) * _from_bits(int32(biased << _MANTISSA_BITS))
+
+
+@inline
+def quick_exp2(bits: float) -> float:
+    """2**x within 1e-5 in half the operations, given ``BITS_OF_ONE + BITS_IN_OCTAVE * x``.
+
+    As an integer, that has the result's exponent already. It stops falling where `exp2` does.
+    """
+    word = int32(larger(bits, float32(BITS_OF_ONE - 64 * BITS_IN_OCTAVE)))
+    mantissa = _from_bits(int32((word & (BITS_IN_OCTAVE - 1)) | BITS_OF_ONE))
+    return _polynomial(_OF_MANTISSA, mantissa) * _from_bits(int32(word & -BITS_IN_OCTAVE))
 
 
 @inline

@@ -27,7 +27,7 @@ from glmimaging.system.terms import Coupling, FrozenTerm
 # so successive draws are slightly anticorrelated. Longer sweeps cost more and give no better mean.
 PASSES_IN_SWEEP, LEAST_PASSES_IN_SWEEP = 2.0, 3.0
 PASSES_WITH_FILTERS = 1.5  # their passes cost several times as much
-PASSES_IF_CHEAP = 2.5  # where a mixture's round, with its moments, costs as much as four passes
+PASSES_WITH_ESCAPES = 1.8  # they cost about a pass of each round, and gain far more
 PASSES_IF_RESTRICTED = 3.0  # refused moves and fresh latents damp the swing
 # With patches the modes hardly swing, so a sweep must last until they forget.
 PASSES_IF_POINTWISE, PASSES_IF_NON_LOCAL = 3.0, 6.0
@@ -37,11 +37,12 @@ DAMPING_IN_BURN_IN = 4  # times that, which is then about critical
 WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
 ROUNDS_OF_MIXTURE = {Coupling.DIFFERENCES: 3, Coupling.FILTERS: 4}
+ROUNDS_IF_BINNED = 6  # passes are then cheap, and edges move only as often as the latents do
 ROUNDS_OF_PATCHES, LEAST_PASSES_OF_PATCHES = 2, 4
 ROUNDS_IF_RESTRICTED, ROUNDS_OF_RESTRICTED_MIXTURE = 2, 4
 # Costs, in passes over pointwise data.
 COST_OF_LATENTS = {Coupling.DIFFERENCES: 3.0, Coupling.FILTERS: 10.0}
-COST_WITH_BLUR, COST_WITH_TRANSFORM = 2.0, 3.0
+COST_WITH_BLUR, COST_WITH_TRANSFORM, COST_OF_ESCAPES = 2.0, 3.0, 2.0
 
 # Beyond these a solve is quicker, or safer: the few slow modes of a hole escape the averages.
 WIDEST_HOLE, WIDEST_HOLE_OF_PATCHES = 8, 64  # with patches, solves have a poor preconditioner
@@ -51,13 +52,16 @@ MOST_RESTRICTED_SLOWNESS = 60.0  # where there is no solve to turn to; slower ch
 STIFFER_PLACES = 0.7  # the quantile of a map of strengths that a plan is made for
 
 
-def plan_sweeps(model: LocalModel, avoids_solves: bool = False) -> Plan | None:
+def plan_sweeps(
+    model: LocalModel, avoids_solves: bool = False, prefers_independence: bool = True
+) -> Plan | None:
     """None if solves suit the model better. They cannot serve one with bounds or counts."""
+    is_gaussian = all(term.is_gaussian for term in (model.data, *model.priors))
     if model.restriction:
         slowness = min(estimate_slowness(model), MOST_RESTRICTED_SLOWNESS)
     elif avoids_solves:
         slowness = min(estimate_slowness(model), MOST_SLOWNESS)
-    elif model.data.is_gaussian and all(term.is_gaussian for term in model.priors):
+    elif is_gaussian and prefers_independence:
         return None  # a solve then gives independent draws
     elif (
         model.data.inverse_scale.max() > LARGEST_INVERSE_SCALE
@@ -75,15 +79,12 @@ def plan_sweeps(model: LocalModel, avoids_solves: bool = False) -> Plan | None:
         rounds = max(least, round(PASSES_IF_RESTRICTED * slowness / passes))
         return Plan(rounds, passes, _relaxation(DAMPING * passes / slowness))
 
-    if is_mixture and _has_cheap_passes(model):
-        wanted = max(LEAST_PASSES_IN_SWEEP, PASSES_IF_CHEAP * slowness)
-        rounds = max(ROUNDS_OF_MIXTURE[prior.coupling], round(wanted / passes / 2))
-        passes = round(wanted / rounds)
-        return Plan(rounds, passes, _relaxation(DAMPING_WITH_PULL * passes / slowness))
-
     in_sweep = PASSES_WITH_FILTERS if prior.coupling is Coupling.FILTERS else PASSES_IN_SWEEP
+    in_sweep = PASSES_WITH_ESCAPES if _has_escapes(model) else in_sweep
     wanted = max(LEAST_PASSES_IN_SWEEP, in_sweep * slowness)
     rounds = max(ROUNDS_OF_MIXTURE[prior.coupling] if is_mixture else 1, int(wanted / passes))
+    if _has_escapes(model) and _bins_pairs(model):
+        rounds = max(rounds, ROUNDS_IF_BINNED)
     passes = max(passes, round(wanted / rounds))
     damping = DAMPING if is_pointwise else DAMPING_WITH_PULL
     return Plan(rounds, passes, _relaxation(damping * passes / slowness))
@@ -102,12 +103,17 @@ def plan_burn_in(model: LocalModel, plan: Plan, is_watched: bool) -> Plan:
     return Plan(rounds, plan.passes, plan.relaxation if model.majorant is None else damped)
 
 
-def _has_cheap_passes(model: LocalModel) -> bool:
-    """Whether the prior is on differences, and the data a blur that is a product of two lines."""
+def _has_escapes(model: LocalModel) -> bool:
+    """Whether those of escapes.py are a fair share of a sweep's cost, as they are under a blur."""
+    prior, is_blur = model.priors[0], isinstance(one_channel(model.data.operator), Convolution)
+    is_mixture = prior.flat_precision > 1 and prior.coupling is Coupling.DIFFERENCES
+    return is_mixture and is_blur and not model.restriction
+
+
+def _bins_pairs(model: LocalModel) -> bool:
+    """Whether the data is of blocks of two pixels a side, which do not overlap."""
     blur = one_channel(model.data.operator)
-    if model.priors[0].coupling is not Coupling.DIFFERENCES or not isinstance(blur, Convolution):
-        return False
-    return blur.kernel.ndim == 2 and bool(np.linalg.matrix_rank(blur.kernel, rtol=1e-6) == 1)
+    return isinstance(blur, Convolution) and max(blur.kernel.shape) == blur.stride == 2
 
 
 def _passes_in_round(model: LocalModel, slowness: float) -> int:
@@ -116,7 +122,8 @@ def _passes_in_round(model: LocalModel, slowness: float) -> int:
     if model.majorant is not None:
         is_blur = isinstance(one_channel(model.data.operator), Convolution)
         cost = COST_WITH_BLUR if is_blur else COST_WITH_TRANSFORM
-    return max(1, round(math.sqrt(slowness * COST_OF_LATENTS[model.priors[0].coupling] / cost)))
+    of_round = COST_OF_LATENTS[model.priors[0].coupling] + COST_OF_ESCAPES * _has_escapes(model)
+    return max(1, round(math.sqrt(slowness * of_round / cost)))
 
 
 def _relaxation(loss_in_round: float) -> float:

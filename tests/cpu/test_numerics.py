@@ -35,10 +35,12 @@ def test_threefry_gives_the_published_answers(word, expected):
 
 @numba.njit
 def evaluate(positive, negative, turns):
-    out = np.empty((4, len(turns)), np.float32)
+    out = np.empty((5, len(turns)), np.float32)
     for i in range(len(turns)):
         out[0, i], out[1, i] = elementary.log(positive[i]), elementary.exp2(negative[i])
         out[2, i], out[3, i] = elementary.point_on_circle(turns[i])
+        octaves = np.float32(elementary.BITS_IN_OCTAVE) * negative[i]
+        out[4, i] = elementary.quick_exp2(np.float32(elementary.BITS_OF_ONE) + octaves)
     return out
 
 
@@ -46,7 +48,8 @@ def test_elementary_functions_have_single_precision():
     positive = np.concatenate([np.geomspace(1e-37, 1e37, 5000), np.linspace(0.5, 2, 5000)])
     arguments = positive, np.linspace(-64, 0, 10_000), np.linspace(0, 1, 10_000)
     positive, negative, turns = (values.astype(np.float32) for values in arguments)
-    log, exp2, x, y = evaluate(positive, negative, turns)
+    log, exp2, x, y, quick_exp2 = evaluate(positive, negative, turns)
     np.testing.assert_allclose(log, np.log(positive.astype(float)), rtol=5e-7)
     np.testing.assert_allclose(exp2, np.exp2(negative.astype(float)), rtol=5e-7)
+    np.testing.assert_allclose(quick_exp2, exp2, rtol=1e-5)
     np.testing.assert_allclose(x + 1j * y, -np.exp(2j * np.pi * turns.astype(float)), atol=1e-6)

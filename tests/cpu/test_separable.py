@@ -17,10 +17,16 @@ def product():
 
 
 @pytest.mark.parametrize("boundary", ["valid", *PAD_MODES])
-@pytest.mark.parametrize("stride", [1, 3])
+@pytest.mark.parametrize("stride", [1, 2, 3])
 @pytest.mark.parametrize(
     ("shape", "widths"),
-    [((8, 16), (7, 13)), ((21, 53), (4, 5)), ((40, 17), (1, 6)), ((9, 11, 19), (3, 2, 5))],
+    [
+        ((8, 16), (7, 13)),
+        ((21, 53), (4, 5)),
+        ((40, 17), (1, 6)),
+        ((10, 38), (2, 2)),
+        ((9, 11, 19), (3, 2, 5)),
+    ],
 )
 def test_the_bands_give_the_operators_own_product(product, shape, widths, stride, boundary):
     generator = np.random.default_rng(0)
@@ -28,7 +34,8 @@ def test_the_bands_give_the_operators_own_product(product, shape, widths, stride
     blur = Convolution(kernel, shape, boundary=boundary, stride=stride)
     x = generator.standard_normal((2, *shape)).astype(np.float32)
     out = np.full(x.size + 1, np.nan, np.float32)
-    product(bands_of(blur, np.array(3.0)), x.ravel(), np.empty(x.size, np.float32), out[:-1])
+    flat = np.pad(x.ravel(), 1, constant_values=1e6)[1:-1]
+    product(bands_of(blur, np.array(3.0)), flat, np.empty(x.size, np.float32), out[:-1])
     expected = 3 * blur.apply_adjoint(blur.apply(x.astype(np.float64))).ravel()
     np.testing.assert_allclose(out[:-1], expected, atol=1e-5 * np.abs(expected).max())
     assert np.isnan(out[-1])

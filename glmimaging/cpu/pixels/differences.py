@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from glmimaging.cpu.jit import lean_kernel
-from glmimaging.cpu.pixels.experts import draw_precisions, expert_of
+from glmimaging.cpu.pixels.experts import DENSITIES, draw_precisions, expert_of
 from glmimaging.cpu.pixels.lattice import Lattice, make_lattice
 from glmimaging.cpu.pixels.passes import Chains, image_start
 from glmimaging.cpu.random import TILE
@@ -62,3 +62,7 @@ def draw_edges(
                 energy[c] += draw_precisions(
                     expert, values, scales[row:], gain, state, chains.small
                 )
+                if len(chains.densities):
+                    found, kept = chains.small[DENSITIES], chains.densities[c, row:]
+                    for i in range(len(values)):
+                        kept[i] = found[i]

@@ -60,9 +60,12 @@ def scratch_chains(
     count: int,
     own: np.ndarray | None = None,
     linear: np.ndarray | None = None,
+    with_densities: bool = False,
 ) -> Chains:
     """This thread's arrays for `count` chains. All share an `own` or `linear` that is given."""
     images = (count * lattice.size + 2 * lattice.slack,)
+    densities = scratch("densities", (count * with_densities, lattice.n_weights))
+    densities.fill(1)  # between the rows too, where there are no edges
     return Chains(
         scratch("x", images),
         scratch("own", images) if own is None else own,
@@ -71,4 +74,5 @@ def scratch_chains(
         scratch("weights", (count, lattice.n_weights)),
         scratch("states", (count, random.STATE_WORDS), np.uint32),
         scratch("small", (passes.SMALL_ROWS, passes.SMALL_LENGTH)),
+        densities,
     )

@@ -28,29 +28,24 @@ class Gaussians(NamedTuple):
     log2_heights: tuple[float, ...]  # plus `BIAS`
     rates: tuple[float, ...]  # how much quicker each log2 density falls with a square
     precisions: tuple[float, ...]
+    widest_height: float
     widest_precision: float
 
 
 class EscapeSums(NamedTuple):
     wide: Gaussians
-    mixture: Gaussians
-    widest_height: float  # of `wide`
     scales: np.ndarray  # the inverse scale of each of the lattice's edges
     diagonal: np.ndarray  # padded as `Chains.own` is
     averages: Averages
     every: int  # passes
 
 
-def constants_of(escapes: Escapes) -> tuple[Gaussians, Gaussians, Any]:
-    """The first fields of `EscapeSums`."""
-
-    def relative(heights: np.ndarray, precisions: np.ndarray) -> Gaussians:
-        logs = BIAS + np.log2(np.maximum(heights / heights[0], 2.0**-60))
-        rates = (precisions - precisions[0]) / (2 * math.log(2))
-        others = (tuple(row[1:].astype(np.float32)) for row in (logs, rates, precisions))
-        return Gaussians._make([*others, np.float32(precisions[0])])
-
-    return relative(*escapes[:2]), relative(*escapes.components), np.float32(escapes.heights[0])
+def wide_gaussians(escapes: Escapes) -> Gaussians:
+    heights, precisions = escapes.heights, escapes.precisions
+    logs = BIAS + np.log2(np.maximum(heights / heights[0], 2.0**-60))
+    rates = (precisions - precisions[0]) / (2 * math.log(2))
+    others = (tuple(row[1:].astype(np.float32)) for row in (logs, rates, precisions))
+    return Gaussians._make([*others, np.float32(heights[0]), np.float32(precisions[0])])
 
 
 @inline
@@ -68,14 +63,6 @@ def _exp2(biased: Any) -> Any:
     whole, power = whole_and_power(exponent)
     t = exponent - whole
     return power * (0.9999003 + t * (0.6963248 + t * (0.2246932 + t * 0.0789673)))
-
-
-@inline
-def _density(mixture: Gaussians, square: Any) -> Any:
-    total = splat_wide(1)
-    for k in range(len(mixture.rates)):
-        total += _exp2(mixture.log2_heights[k] - mixture.rates[k] * square)
-    return total
 
 
 @inline
@@ -111,11 +98,10 @@ def add_escapes(
     products: np.ndarray,
     sums: EscapeSums,
 ) -> None:
-    """For chain c. `products` is B x."""
+    """For chain c, whose latents were drawn at this very x. `products` is B x."""
     x, at, scales = chains.x, image_start(lattice, chains.x, c), sums.scales
     firsts, seconds = chains.small[0], chains.small[1]
-    # An edge that does not exist has a scale of zero, and must count as a factor of 1.
-    unit, unscaled = 1 / _density(sums.mixture, splat_wide(0)), 1 / splat_wide(sums.widest_height)
+    densities, unscaled = chains.densities[c], 1 / splat_wide(sums.wide.widest_height)
     of_data, of_prior = chains.gains[c, 0] ** 2, chains.gains[c, 1] ** 2
     for begin in range(0, lattice.size, NORMALS):
         count, wanted, found = min(NORMALS, lattice.size - begin), target[begin:], products[begin:]
@@ -133,7 +119,7 @@ def add_escapes(
                     stiffness += weight
                     pull += weight * rise
                     distance += weight * rise * rise
-                    prior *= unit * _density(sums.mixture, weight * rise * rise)
+                    prior *= load_wide(densities, edge)
             own = of_data * load_wide(sums.diagonal, lattice.slack + place)
             force = load_wide(firsts, i)
             first, second = _moments(sums.wide, own, force, stiffness, pull, distance, prior)

@@ -11,8 +11,9 @@ import numpy as np
 from numba import float32
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import overload
+from scipy.special import logsumexp
 
-from glmimaging.cpu.elementary import exp2, rough_log, smaller
+from glmimaging.cpu.elementary import BITS_IN_OCTAVE, BITS_OF_ONE, quick_exp2, rough_log, smaller
 from glmimaging.cpu.jit import OPTIONS, helper
 from glmimaging.cpu.latents.laplace import precision_from
 from glmimaging.cpu.pixels.random import fill_half_squares, fill_uniform
@@ -21,7 +22,8 @@ from glmimaging.factors.mixture import standard_components
 from glmimaging.system.terms import FrozenTerm
 
 MAX_COMPONENTS = 8  # more would not stay in registers
-LOWEST_LOG2_HEIGHT = -40  # of the widest component, well above where `exp2` levels off
+LOWEST_LOG2_HEIGHT = -40  # of the widest component, well above where `quick_exp2` levels off
+DENSITIES = 1  # the row of `work` where a mixture leaves its densities
 
 
 class LaplaceExpert(NamedTuple):
@@ -29,10 +31,13 @@ class LaplaceExpert(NamedTuple):
 
 
 class MixtureExpert(NamedTuple):
-    """Tuples, so that loops over them unroll. The widest component stands apart."""
+    """Tuples, so that loops over them unroll. The widest component stands apart.
 
-    log2_heights: tuple[float, ...]  # relative to the highest
-    rates: tuple[float, ...]  # how much quicker than the widest's each log2 density falls with u**2
+    Densities are relative to the widest component's shape, and their sum is 1 at zero.
+    """
+
+    heights: tuple[float, ...]  # as `quick_exp2` takes them
+    rates: tuple[float, ...]  # how quickly those fall with u**2
     precisions: tuple[float, ...]
     widest_height: float
     widest_precision: float
@@ -48,11 +53,12 @@ def expert_of(term: FrozenTerm) -> LaplaceExpert | MixtureExpert | None:
         return None
     components = standard_components(term.factor)  # type: ignore[arg-type]
     log_heights, _, precisions = components[:, np.argsort(components[2])]
-    heights = (log_heights - log_heights.max()) / math.log(2)
+    heights = (log_heights - logsumexp(log_heights)) / math.log(2)
     if not 1 < len(heights) <= MAX_COMPONENTS or heights[0] < LOWEST_LOG2_HEIGHT:
         return None
     rates = (precisions - precisions[0]) / (2 * math.log(2))
-    others: Any = (tuple(row[1:].astype(np.float32)) for row in (heights, rates, precisions))
+    rows = BITS_OF_ONE + BITS_IN_OCTAVE * heights, BITS_IN_OCTAVE * rates, precisions
+    others: Any = (tuple(row[1:].astype(np.float32)) for row in rows)
     return MixtureExpert(*others, 2 ** heights[0], precisions[0])  # type: ignore[call-arg]
 
 
@@ -86,21 +92,21 @@ def _draw_mixture(
     state: np.ndarray,
     work: np.ndarray,
 ) -> float:
-    uniform, energy = work[0], float32(0)
+    uniform, densities, energy = work[0], work[DENSITIES], float32(0)
     fill_uniform(uniform, len(values), state)
-    heights, rates, precisions = expert.log2_heights, expert.rates, expert.precisions
+    heights, rates, precisions = expert.heights, expert.rates, expert.precisions
     widest_height, widest = float32(expert.widest_height), float32(expert.widest_precision)
     for i in range(len(values)):
-        scale = scales[i] * gain
-        square = (values[i] * scale) * (values[i] * scale)
+        weight = (scales[i] * gain) * (scales[i] * gain)
+        square = values[i] * values[i] * weight
         below, total = heights, widest_height
         for k in range(len(rates)):
             below = tuple_setitem(below, k, total)
-            total += exp2(heights[k] - rates[k] * square)
+            total += quick_exp2(heights[k] - rates[k] * square)
         threshold, precision = uniform[i] * total, widest
         for k in range(len(rates)):
             precision = precisions[k] if threshold > below[k] else precision
-        values[i] = precision * scale * scale
+        values[i], densities[i] = precision * weight, total
         energy += float32(0.5) * widest * square - rough_log(total)
     return energy
 

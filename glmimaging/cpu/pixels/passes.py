@@ -44,6 +44,8 @@ class Chains(NamedTuple):
     weights: np.ndarray  # (chains, Lattice.n_weights)
     states: np.ndarray  # of the generators
     small: np.ndarray
+    # Laid out as `weights`, or with no rows: a mixture's densities where its latents were drawn.
+    densities: np.ndarray
 
 
 class Averages(NamedTuple):

@@ -19,6 +19,7 @@ class Pull(NamedTuple):
     products: np.ndarray  # (chains, size): A^T W A x
     spare: np.ndarray
     reflections: np.ndarray  # each chain's factor on the pull's distance from its mean
+    energies: np.ndarray  # of the data before the sweep, at a gain of 1 and less that of x = 0
 
 
 class Record(NamedTuple):
@@ -39,6 +40,16 @@ def _reflect_pull(lattice: Lattice, chains: Chains, c: int, pull: Pull) -> None:
         mean = own[i] * x[i] + (target[i] - product[i])
         linear[i] = mean + factor * (linear[i] - mean)
     pull.reflections[c] = -1
+
+
+@helper
+def _find_energy(lattice: Lattice, chains: Chains, c: int, pull: Pull) -> None:
+    """From the product that the pull needs anyway. Only the checks of convergence read it."""
+    x, product = chains.x[image_start(lattice, chains.x, c) :], pull.products[c]
+    total = 0.0
+    for i in range(lattice.size):
+        total += x[i] * (0.5 * product[i] - pull.target[i])
+    pull.energies[c] = total
 
 
 @helper
@@ -95,5 +106,7 @@ def run_passes(
                 if (first + turn) % escapes.every == 0 and len(escapes.averages.sums):
                     add_escapes(lattice, chains, c, pull.target, pull.products[c], escapes)  # type: ignore[union-attr]
             if pull is not None:
+                if first + turn == 0:
+                    _find_energy(lattice, chains, c, pull)
                 _reflect_pull(lattice, chains, c, pull)
             one_pass(lattice, chains, c, relaxations[turn], averages)

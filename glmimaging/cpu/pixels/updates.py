@@ -12,7 +12,7 @@ from glmimaging.cpu.operators import OperatorKernels, kernels_for
 from glmimaging.cpu.pixels import passes, random
 from glmimaging.cpu.pixels.differences import DifferenceEdges
 from glmimaging.cpu.pixels.edges import Edges, draw_edges, edges_of, scratch_chains
-from glmimaging.cpu.pixels.escapes import EscapeSums, constants_of
+from glmimaging.cpu.pixels.escapes import EscapeSums, wide_gaussians
 from glmimaging.cpu.pixels.passes import Averages, Chains
 from glmimaging.cpu.pixels.restricted import cpu_restricted_updates
 from glmimaging.cpu.pixels.rounds import Pull, Record, run_passes
@@ -73,11 +73,13 @@ class CpuPixelUpdates(PixelUpdates):
                 data.diagonal(weights) if model.majorant is None else model.majorant
             )
             self._target = self._padded(data.operator.apply_adjoint(weights * data.loc))
+            self._energy_of_zero = np.sum(weights * np.square(data.loc, dtype=np.float64)) / 2
 
     def working_bytes(self) -> float:
         general = 3 * self._backend.system.rows_per_entry if self._needs_general_kernels else 0
         images = (14 if self._has_pull else 4) + (5 * VISITS if self.control else 0)
-        return 4 * (self._lattice.n_weights / self._lattice.size + general + images)
+        edges = (2 if self.escapes else 1) * self._lattice.n_weights / self._lattice.size
+        return 4 * (edges + general + images)
 
     @property
     def _needs_general_kernels(self) -> bool:
@@ -106,7 +108,6 @@ class CpuPixelUpdates(PixelUpdates):
         if space.pull:
             space.pull.reflections[:] = 0 if pull is None else -carry
             state.append(np.zeros_like(x) if pull is None else pull)
-            self._backend.draw_term(0, x, gains, stream, energies[0])
 
         edges, work = self._edges, _Work(stream, relaxations, of_passes, record, escapes)
         if isinstance(edges, DifferenceEdges) and not (self._needs_general_kernels or self._gram):
@@ -117,6 +118,9 @@ class CpuPixelUpdates(PixelUpdates):
             state = [each.reshape(x.shape) for each in after]
         else:
             state = self._round_by_round(space, state, gains, work, energies)
+
+        if space.pull:
+            energies[0] += gains[:, 0] ** 2 * (space.pull.energies + self._energy_of_zero)
 
         conditional: Conditional | Visits | None = None
         if record and self.control:
@@ -176,7 +180,7 @@ class CpuPixelUpdates(PixelUpdates):
             return None
         assert isinstance(self._edges, DifferenceEdges)
         diagonal = self._padded(self.escapes.diagonal.value)
-        return *constants_of(self.escapes), self._edges.scales[0], diagonal
+        return wide_gaussians(self.escapes), self._edges.scales[0], diagonal
 
     @cached_property
     def _filters(self) -> list[Callable[[np.ndarray], np.ndarray]]:
@@ -224,6 +228,7 @@ class CpuPixelUpdates(PixelUpdates):
                 count,
                 self._own if is_gaussian else None,
                 self._target if is_gaussian and not self._has_pull else None,
+                with_densities=bool(self.escapes),
             )
             pull = add_product = None
             if self._has_pull:
@@ -232,6 +237,7 @@ class CpuPixelUpdates(PixelUpdates):
                     scratch("products", (count, lattice.size)),
                     scratch("spare", (lattice.size * bool(self._bands),)),
                     scratch("reflections", (count,)),
+                    scratch("energies", (count,), np.float64),
                 )
             if self._gram:
                 shape = (count, *self._data.operator.out_shape)
