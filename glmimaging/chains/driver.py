@@ -13,7 +13,7 @@ from glmimaging.chains import schedule as schedules
 from glmimaging.chains.checkpoint import Checkpoint, open_checkpoint
 from glmimaging.chains.convergence import Verdict, judge
 from glmimaging.chains.device_memory import checked_memory
-from glmimaging.chains.group import DISTANCE, Job
+from glmimaging.chains.group import DISTANCE, Job, watched
 from glmimaging.chains.moments import Summary, summarise
 from glmimaging.chains.progress import Progress
 from glmimaging.chains.run import Run, start_run
@@ -21,8 +21,6 @@ from glmimaging.chains.schedule import Schedule
 from glmimaging.chains.settings import Settings
 from glmimaging.chains.workers import ExecutorWorkers, LocalWorkers
 from glmimaging.samplers.sampler import Sampler
-
-MIN_DRAWS_TO_RETRY = 32  # with fewer, R-hat is too noisy for more thinning to help
 
 
 class Outcome(NamedTuple):
@@ -67,7 +65,8 @@ def _run_chains(sampler: Sampler, settings: Settings, checkpoint: Checkpoint | N
 def _make_job(sampler: Sampler, settings: Settings, seed: int) -> Job:
     a, b, c, d = np.random.SeedSequence(seed, spawn_key=(0,)).generate_state(4).tolist()
     target = sampler.target
-    origin = sampler.backend.asarray(target.start.reshape(-1, *target.shape).mean(axis=0))
+    start = target.start.reshape(-1, *target.shape).mean(axis=0, keepdims=True)
+    origin = sampler.backend.asarray(watched(sampler, start)[0])
     return Job(sampler, (a, b, c, d), settings.counts, settings.keep_samples, origin)
 
 
@@ -114,7 +113,7 @@ def _sample(run: Run, job: Job, settings: Settings, rounds: _Rounds) -> tuple[Su
         else:
             rounds.advance(run, schedules.next_check(run.sweeps))
 
-    may_retry = settings.burn_in is None and fewest >= MIN_DRAWS_TO_RETRY
+    may_retry = settings.burn_in is None and fewest >= schedules.MIN_DRAWS_TO_RETRY
     while True:
         rounds.advance(run, run.schedule.sweeps(most))
         rounds.workers.rest()  # the summary needs their room

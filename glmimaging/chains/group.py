@@ -1,5 +1,6 @@
 """A group of chains, and the unit of work that a thread or a worker does on it."""
 
+import math
 import threading
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
@@ -84,7 +85,9 @@ def advance(
         infos.append(info[: len(INFO_COLUMNS)])
         parameters.append(state.parameters)
         if schedule is None:
-            distances.append(sampler.backend.squared_distances(state.x, job.origin))
+            distances.append(
+                sampler.backend.squared_distances(watched(sampler, state.x), job.origin)
+            )
         elif schedule.draws_after(sweep + 1) > (index := schedule.draws_after(sweep)):
             draw = read_out(sampler, state.x)
             if moments is None:
@@ -128,6 +131,12 @@ def _add_to_averages(
         spread = sampler.target.read_variances(new.variance)
         add_conditional(sampler.backend, averages, centre, read_out(sampler, new.mean), spread)
     return averages
+
+
+def watched(sampler: Sampler, x: Array) -> Array:
+    """What burn-in waits for. Margins are not recorded, and would only seem to drift."""
+    has_margins = math.prod(sampler.target.recorded_shape) < sampler.target.system.size
+    return read_out(sampler, x) if has_margins else x
 
 
 def read_out(sampler: Sampler, x: Array) -> Array:

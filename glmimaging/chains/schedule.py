@@ -8,6 +8,7 @@ import numpy as np
 MIN_BURN_IN = 8
 MAX_BURN_IN = 500
 MAX_RETRY_SWEEPS = 1500
+MIN_DRAWS_TO_RETRY = 32  # with fewer, R-hat is too noisy for more thinning to help
 
 
 class Schedule(NamedTuple):
