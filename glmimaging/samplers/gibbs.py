@@ -75,19 +75,19 @@ class Gibbs:
             if self.draws_are_independent:  # there is no burn-in, so x may not be a draw yet
                 x, gains = moved, np.ones((len(x), len(latents)))
                 latents = self.backend.draw_latents(x, gains, stream)[0]
-            conditional = self._conditional(x, latents, stream)
+            conditional = self._conditional(x, latents, stream) or Conditional(moved, 0 * x)
         info = StepInfo(energy, change.iterations, change.converged, accepted, conditional)
         return State(moved, parameters), info
 
-    def _conditional(self, x: Array, latents: list[Latent], stream: Stream) -> Conditional:
+    def _conditional(self, x: Array, latents: list[Latent], stream: Stream) -> Conditional | None:
         """Each pixel's, given all others and the latents that were drawn at x.
 
-        That needs the exact diagonal. Where that is dear, x itself is the estimate.
+        That needs the exact diagonal. Where that is dear there is none, and the new draw stands in.
         """
         terms = self.backend.terms
         simple = Coupling.POINTWISE, Coupling.DIFFERENCES
         if any(term.is_joint or term.coupling not in simple for term in terms):
-            return Conditional(x, 0 * x)
+            return None
         pairs = zip(terms, latents, strict=True)
         variance = 1 / sum(term.diagonal(latent.precision) for term, latent in pairs)
         return Conditional(x + variance * self.backend.perturb(latents, 1.0, 0.0, stream), variance)
