@@ -1,6 +1,7 @@
 """Which step samples an image's posterior."""
 
 from glmimaging.chains.checkpoint import stored_header
+from glmimaging.chains.schedule import MIN_DRAWS_TO_RETRY
 from glmimaging.chains.settings import Settings
 from glmimaging.samplers.gibbs import Gibbs
 from glmimaging.samplers.pixel_gibbs import PixelGibbs
@@ -29,11 +30,15 @@ def image_sampler(target: Target, backend: Backend, settings: Settings) -> Sampl
     if has_local_form(system) and (stored or not header or system.restriction):
         model = local_model(system)
         avoids_solves = system.avoids_solves and backend.name != "torch"
-        plan = Plan(**stored) if stored else plan_sweeps(model, avoids_solves)
+        # Solves of a Gaussian need neither burn-in nor checks, and a call may count on that.
+        is_watched = settings.burn_in is None
+        is_checked = is_watched and settings.counts.min() >= MIN_DRAWS_TO_RETRY
+        prefers_independence = not (backend.has_dear_solves and is_checked)
+        plan = Plan(**stored) if stored else plan_sweeps(model, avoids_solves, prefers_independence)
         if plan and (updates := backend.pixel_updates(model)):
             updates.control = control_of(model) if averages else None
             updates.escapes = escapes_of(model) if averages else None
-            at_first = plan_burn_in(model, plan, is_watched=settings.burn_in is None)
+            at_first = plan_burn_in(model, plan, is_watched)
             sampler = PixelGibbs(target, backend, model, updates, plan, at_first, averages)
             return SkyGibbs(sampler) if system.restriction and system.restriction.sky else sampler
     return Gibbs(target, backend, averages=averages)

@@ -87,7 +87,7 @@ class GradientPrior(Prior):
 class GaussianGradientPrior(GradientPrior):
     """The factor ``exp(-t**2 / (2 scale**2))`` on each difference t.
 
-    The posterior is Gaussian, so draws are independent and cheap, but edges are blurred.
+    The posterior is Gaussian, so draws are cheap, and on a CPU independent, but edges are blurred.
 
     Parameters
     ----------

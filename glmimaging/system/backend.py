@@ -77,6 +77,7 @@ class Backend(ChainArrays):
     """
 
     solver_name = "conjugate gradients with Jacobi"  # for the result's record
+    has_dear_solves = False  # whether pixel updates beat them even where the posterior is Gaussian
 
     def __init__(self, system: System, dtype: type[np.floating]) -> None:
         self.system, self.terms, self.shape = system, system.terms, system.shape

@@ -36,6 +36,7 @@ from glmimaging.triton.stencil import MAX_DIRECTIONS, Stencil
 
 class TritonBackend(TorchBackend):
     name = "triton"
+    has_dear_solves = True  # each takes hundreds of launches, and waits for the host in between
     max_directions = MAX_DIRECTIONS
 
     def __init__(self, system: System, device: str) -> None:

@@ -15,10 +15,12 @@ from scipy import linalg, ndimage, signal
 import glmimaging as gi
 from glmimaging.chains import choice
 from glmimaging.observation.colour import OPPONENT_STRENGTHS
+from glmimaging.problems.planning import target_of
 from glmimaging.system import local
-from glmimaging.system.pixel_updates import colouring
+from glmimaging.system.pixel_updates import Plan, colouring
+from glmimaging.system.stream import Stream
 from glmimaging.system.system import System
-from tests.support.backends import BACKENDS, CPU, TORCH64, skip_unless_slow_tests_run
+from tests.support.backends import BACKENDS, CPU, KEY, TORCH64, skip_unless_slow_tests_run
 from tests.support.measurements import CASES, Case, centred_fft
 from tests.support.monte_carlo import assert_agree, assert_gaussian, over_chains
 from tests.support.references import difference_matrix, gaussian_posterior, matrix_of
@@ -190,6 +192,36 @@ def test_filters_in_strips(backend, name):
     check_last_draws(backend, CASES[name], partial(filter_prior, filters=filters / 4), burn_in=4)
 
 
+@pytest.mark.parametrize("backend", BACKENDS[-1:])
+def test_the_gpu_takes_them_for_a_gaussian_prior_too(backend, monkeypatch):
+    def gaussian_prior(shape):
+        return gi.GaussianGradientPrior(SCALE), difference_matrix(shape) / SCALE
+
+    monkeypatch.setattr(choice, "MIN_DRAWS_TO_RETRY", 1)  # the interpreter is slow
+    check_last_draws(backend, CASES["deblurring-reflect"], gaussian_prior)
+
+
+@pytest.mark.parametrize("name", ["blur", "motion", "super-resolution", "tomography"])
+@pytest.mark.parametrize("backend", [CPU])
+def test_a_sweep_gives_the_energy_that_it_began_with(backend, name):
+    y = LARGE[name].measure(
+        np.random.default_rng(0).random(np.add(LARGE[name].shape, 2 * LARGE[name].margins))
+    )
+    system = target_of(LARGE[name].problem(sigma=0.05, prior=gi.TVPrior()), y).system
+    x, gains = (
+        np.random.default_rng(1).normal(0, 0.1, (2, *system.shape)),
+        np.array([[1, 1], [0.5, 2]]),
+    )
+    updates = (engine := backend.make(system.terms)).pixel_updates(local.local_model(engine.system))
+    given = gains, np.ones(2), Plan(2, 2, -0.5), Stream(KEY, 0, 0), False
+    data, prior = ((t.operator.apply(x) - t.loc) * t.inverse_scale for t in system.terms)
+    parts = [each.reshape(2, -1).sum(axis=1) for each in (data**2 / 2, np.abs(prior))]
+    expected = gains[:, 0] ** 2 * parts[0] + gains[:, 1] * parts[1]
+    np.testing.assert_allclose(
+        updates.sweep(engine.asarray(x), None, *given).energy, expected, 1e-5
+    )
+
+
 @pytest.mark.parametrize("backend", [CPU])
 def test_a_majorant_that_is_too_small_is_caught(backend, monkeypatch):
     monkeypatch.setattr(local, "MAJORANT_MARGIN", 0.7)
@@ -273,6 +305,17 @@ def test_they_come_from_the_same_draws_and_are_less_noisy(backend, prior):
     averaged, other = repeated_moments(problem, y, backend, moments="rao-blackwell")
     np.testing.assert_array_equal(one.samples, other.samples)
     assert averaged[:, 1].var(axis=0).mean() < plain[:, 1].var(axis=0).mean() / 2
+
+
+@pytest.mark.parametrize("backend", [CPU])
+def test_with_no_burn_in_and_one_draw_a_chain_they_are_those_of_the_draws(backend):
+    case = CASES["deblurring"]
+    problem = case.problem(sigma=0.1, prior=gi.TVPrior(), noise="student-t")
+    y = problem.simulate(np.full(case.shape, 0.5), seed=0)
+    post = problem.posterior_samples(y, 4, chains=4, burn_in=0, seed=0)
+    assert post.settings["solver"].startswith("conjugate gradients")
+    np.testing.assert_allclose(post.std, post.samples.std(axis=0, ddof=1), 1e-3)
+    assert "single precision" not in post.diagnostics.message
 
 
 @pytest.mark.parametrize("backend", [CPU, TORCH64])

@@ -34,6 +34,7 @@ needs_stand_in = pytest.mark.skipif(HAS_GPU, reason="needs the interpreter")
 
 MOST_IN_SWEEP = 150
 PRIORS = {
+    "gaussian": gi.GaussianGradientPrior,
     "tv": gi.TVPrior,
     "isotropic": lambda: gi.TVPrior(isotropic=True),
     "student-t": gi.StudentTGradientPrior,
@@ -55,9 +56,9 @@ def data_term(name, shape):
     return gi.Term(operator, factors.Normal(sigma, loc=operator(np.full(shape, 0.5))))
 
 
-def sampler_of(terms, device, backend="triton", chains=4, avoids_solves=False):
+def sampler_of(terms, device, backend="triton", chains=4, avoids_solves=False, burn_in=None):
     target = Target(system := System(terms, None, avoids_solves), np.zeros(system.shape))
-    settings = checked_settings(4 * chains, chains, moments="rao-blackwell", progress=False)
+    settings = checked_settings(256, chains, burn_in, moments="rao-blackwell", progress=False)
     return image_sampler(target, make_backend(backend, system, device, np.float32), settings)
 
 
@@ -100,7 +101,9 @@ def test_so_does_a_gaussian_on_filters_that_avoids_solves(problem):
 def test_a_solve_uploads_no_geometry(problem):
     terms = [data_term(problem, (6, 6)), *gi.GaussianGradientPrior().unit_terms((6, 6), 0)]
     with stand_in_device() as device, mock.patch("glmimaging.triton.solver.MAX_ITERATIONS", 2):
-        assert counts_of_second_sweep(sampler_of(terms, device))["uploads"] == 0
+        sampler = sampler_of(terms, device, burn_in=0)
+        assert sampler.draws_are_independent  # as a call with no burn-in needs
+        assert counts_of_second_sweep(sampler)["uploads"] == 0
 
 
 @needs_stand_in
