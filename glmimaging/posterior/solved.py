@@ -22,6 +22,7 @@ from glmimaging.posterior.restriction import Bounds, bounds_of
 from glmimaging.priors import NetworkPrior
 from glmimaging.results.draws import Units
 from glmimaging.results.result import Samples, add_to_record
+from glmimaging.samplers.selection import with_device_kernels
 
 if TYPE_CHECKING:
     from glmimaging.network.solver.rounds import Case
@@ -113,6 +114,8 @@ def _case(likelihood: Likelihood, units: Units, bounds: Bounds) -> "Case":
     shape = math.prod(operator.in_shape[:-2]) // channels, channels, *grid[-2:]
     weights = likelihood.counted * scale**2 / np.maximum(variance, least)
     follows = weights_given if likelihood.camera or likelihood.is_saturated.any() else None
+    if observation.domain == "sinogram":  # plain PyTorch takes several launches for each view
+        operator = with_device_kernels(operator, observation.device)
     evidence = Evidence(operator, data, weights, shape, observation.device or "cpu", follows)
     depth = grid[0] if len(grid) == 3 and observation.kernel is not None else 1
     low, high = (None if each is None else (each - offset) / scale for each in bounds)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from glmimaging._base import errors, validation
+from glmimaging.operators import Operator
 from glmimaging.system.backend import Backend
 from glmimaging.system.system import System
 
@@ -32,6 +33,17 @@ def make_backend(
     from glmimaging.pytorch import TorchBackend
 
     return TorchBackend(system, dtype, device)
+
+
+def with_device_kernels(operator: Operator, device: str | None) -> Operator:
+    """The same map, on Triton's kernels if it has some and they can run on `device`."""
+    if device in (None, "cpu") or triton_obstacle(str(device)):
+        return operator
+    import torch
+
+    from glmimaging.triton.operators import with_kernels
+
+    return with_kernels(operator, torch.device(str(device)))
 
 
 def automatic_backend(device: str) -> str:

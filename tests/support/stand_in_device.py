@@ -83,13 +83,42 @@ class OnDevice(torch.Tensor):
     def __torch_dispatch__(cls, function, types, args, kwargs=None):
         return _dispatch(function, args, kwargs or {})
 
+    def __getitem__(self, index):
+        """A sequence would become a true meta tensor, as in `_tensor`."""
+        parts = index if isinstance(index, tuple) else (index,)
+        return super().__getitem__(
+            tuple(torch.tensor(each) if isinstance(each, list | tuple) else each for each in parts)
+        )
+
+    def new_tensor(self, values):
+        return _tensor(values, dtype=self.dtype, device=DEVICE)
+
+
+def _tensor(values, device=None, *, on_host=torch.tensor, **options):
+    """PyTorch's own would make a true meta tensor, unseen and with no values."""
+    return on_host(values, **options).to(device)
+
+
+class _Autocast(torch.autocast):
+    """PyTorch has none for the meta device."""
+
+    def __init__(self, _, *args, **kwargs):
+        super().__init__("cpu", *args, **kwargs)
+
 
 def _unwrap(tree):
     return tree_map_only(OnDevice, lambda tensor: tensor.values_on_host, tree)
 
 
 def _dispatch(function, args, kwargs):
+    if function is aten.to.device:  # of an inference tensor, which a run on the host has cached
+        function, args, kwargs = (
+            aten._to_copy.default,
+            args[:1],
+            {"device": args[1], "dtype": args[2]},
+        )
     tensors = list(filter(torch.is_tensor, tree_leaves((args, kwargs))))
+    assert not any(type(each) is torch.Tensor and each.is_meta for each in tensors), function
     was_there = on_device = any(isinstance(tensor, OnDevice) for tensor in tensors)
     reads_host = any(tensor.ndim and not isinstance(tensor, OnDevice) for tensor in tensors)
     if on_device and function.overloadpacket not in CROSSING:
@@ -158,6 +187,9 @@ def stand_in_device(has_graphs=False, runs_kernels=True):
         mock.patch("glmimaging.pytorch.random.Generator", side_effect=lambda _: torch.Generator()),
         mock.patch("glmimaging.triton.replay.has_graphs", return_value=has_graphs),
         mock.patch.multiple(torch.cuda, device=contextlib.nullcontext, **of_graphs),
+        mock.patch.multiple(torch, tensor=_tensor, autocast=_Autocast),
+        # A subclass's views cannot be inference tensors.
+        mock.patch("torch._C._InferenceMode", side_effect=lambda _: torch.no_grad()),
         _Factories(),
     ):
         yield str(DEVICE)
