@@ -37,7 +37,7 @@ DAMPING_IN_BURN_IN = 4  # times that, which is then about critical
 WEAKEST_RELAXATION = -0.5
 # A mixture's latents change seldom, so a sweep draws them more often.
 ROUNDS_OF_MIXTURE = {Coupling.DIFFERENCES: 3, Coupling.FILTERS: 4}
-ROUNDS_IF_BINNED = 6  # passes are then cheap, and edges move only as often as the latents do
+ROUNDS_IF_BINNED = 5  # passes are then cheap, and edges move only as often as the latents do
 ROUNDS_OF_PATCHES, LEAST_PASSES_OF_PATCHES = 2, 4
 ROUNDS_IF_RESTRICTED, ROUNDS_OF_RESTRICTED_MIXTURE = 2, 4
 # Costs, in passes over pointwise data.
