@@ -29,7 +29,7 @@ class Tile(NamedTuple):
     PARTS: int  # the most programs that share a chain
 
 
-GPU_TILE = Tile(CHAINS=1, BLOCK=512, PARTS=512)
+GPU_TILE = Tile(CHAINS=1, BLOCK=512, PARTS=512)  # not tuned on any GPU
 
 
 def choose_tile(chains: int, at_once: int, gpu_block: int, depth: int) -> Tile:

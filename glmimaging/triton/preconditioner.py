@@ -2,6 +2,9 @@
 
 An edge's entry of G is stored as its `coupling`: positive if the edge belongs to the pixel that it
 starts from, and negative if to the one that it ends on.
+
+There is no coarse level, so the iterations grow with the width of a hole in the data. Terms other
+than differences enter by their diagonal alone.
 """
 
 import torch
