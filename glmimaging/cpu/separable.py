@@ -69,7 +69,7 @@ def _in_blocks(matrix: Any, reach: int, stride: int) -> Band:
     rows, across = np.broadcast_arrays(starts[:, None, None] + np.arange(block), columns[..., None])
     # Aligned, since a vector that straddles two cache lines takes two loads.
     entries = Scratch()("entries", (len(starts), rows[0].size))
-    entries.flat = matrix[rows.ravel(), across.ravel()]
+    entries.flat[:] = matrix[rows.ravel(), across.ravel()]
     return Band(side, stride, starts, columns, entries, _diagonals(matrix))
 
 
