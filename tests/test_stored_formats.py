@@ -19,7 +19,7 @@ from glmimaging.workflow import run_file
 
 TESTS = Path(__file__).parent
 FIXTURES = TESTS / "io" / "fixtures"
-STEP = np.tile(np.repeat([0.2, 0.8], 12), (16, 1))
+STEP = np.tile(np.repeat([0.2, 0.8], 16), (32, 1))
 LABELS = 1 + (STEP > 0.5)
 BARS = np.tile(np.arange(256) // 32 % 2 / 2, (16, 1))
 
