@@ -124,8 +124,8 @@ class _Run:
             std *= widening
         if len(mean) == 1 and not self._likelihood.noise.is_magnitude:
             values, observed = self._data[index]
-            planes = np.where(observed, values, mean), mean, std, level
-            mean += towards_wiener(*(each[0] for each in planes), self._colours[index])
+            whole = np.where(observed, values, mean)
+            mean += towards_wiener(whole[0], mean[0], std[0], level[0], self._colours[index])
 
     def _widen(self, std: np.ndarray, level: np.ndarray, share: np.ndarray | None) -> None:
         """For the errors that the networks cannot see."""

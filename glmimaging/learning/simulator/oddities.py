@@ -92,8 +92,8 @@ def _few_shades(dice: Dice, scene: np.ndarray, noise: np.ndarray, sigma: float) 
         return np.asarray(picture.quantize(palette=shades).convert("L")) / 255
     side = int(dice.integers(2, 9))
     screen = (dice.permutation(side**2).reshape(side, side) + 0.5) / side**2
-    screen = np.pad(screen, (0, len(scene) - side), "wrap") if way == "screen" else 0.5
-    return np.asarray(np.floor(noisy * count + screen) / count)
+    lift = np.pad(screen, (0, len(scene) - side), "wrap") if way == "screen" else 0.5
+    return np.asarray(np.floor(noisy * count + lift) / count)
 
 
 def _cored(dice: Dice, scene: np.ndarray, noise: np.ndarray, sigma: float) -> np.ndarray:
