@@ -4,7 +4,9 @@ The other fixtures are opened beside the tests of their formats.
 """
 
 import json
+import lzma
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,11 @@ FIXTURES = TESTS / "io" / "fixtures"
 STEP = np.tile(np.repeat([0.2, 0.8], 16), (32, 1))
 LABELS = 1 + (STEP > 0.5)
 BARS = np.tile(np.arange(256) // 32 % 2 / 2, (16, 1))
+
+
+def pattern(name, size):
+    """The stored weights, which differ between tensors and yet compress to almost nothing."""
+    return (np.arange(size) % 3 + zlib.crc32(name.encode()) % 101 - 50) / 1024
 
 
 def stored_version(path):
@@ -43,6 +50,16 @@ def stored_version(path):
 )
 def test_every_version_has_a_fixture(files, newest):
     assert set(map(stored_version, TESTS.glob(files))) == set(range(1, newest + 1))
+
+
+def test_a_network_prior_comes_back_with_every_weight(tmp_path):
+    content = lzma.decompress((FIXTURES / "prior-v2-network.json.xz").read_bytes())
+    (path := tmp_path / "prior.json").write_bytes(content)
+    prior = gi.load(path)
+    assert (type(prior), prior.provenance) == (gi.NetworkPrior, {"images": 3})
+    for module in (prior.networks(), prior.refiner()):
+        for name, weights in module.state_dict().items():
+            assert_array_equal(weights.flatten(), pattern(name, weights.numel()), name)
 
 
 @pytest.mark.parametrize("command", ["denoise", "deblur"])
