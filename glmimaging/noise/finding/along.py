@@ -11,12 +11,15 @@ from glmimaging.network.reach import BLOCK, FRAMES
 from glmimaging.observation.chance import scatter
 
 MOST_LINES, MOST_FRAMES, MOST_BLOCKS = 4, 32, 256
-COEFFICIENTS, AUDIBLE = 36, 0.2  # the finest of a block's that have this share of the mean power
+# A block's coefficients that have this share of the mean power are audible. The scene lies mostly
+# in the coarser ones, so only the finest part of them is used.
+AUDIBLE, FINEST = 0.2, 0.58
 FLAT = 0.1, 1.6  # the power in a block that holds noise and little else, over the noise's
 DOUBT_OF_LEVEL = 0.1  # of its square
 # What even distant frames share counts as the scene's own fine detail, unless it is more than this.
 MOST_DETAIL = 0.6
 LEAST = 0.05
+FEW_REPEATS = 0.3  # of the pairs; so few stand in for dropped frames, and say nothing of the rest
 
 
 class Shared(NamedTuple):
@@ -36,14 +39,16 @@ def shared_along(
     first = max(lines.shape[1] - MOST_FRAMES, 0) // 2
     for line in lines[scatter(len(lines), MOST_LINES), first : first + MOST_FRAMES]:
         spectrum = cosine_power(np.mean([colours[index] for index in line], 0), (BLOCK, BLOCK))[0]
-        order = np.argsort(-np.hypot(*np.indices(spectrum.shape)), axis=None, kind="stable")
-        chosen = order[spectrum.flat[order] > AUDIBLE * spectrum.mean()][:COEFFICIENTS]
+        chosen = _finest(spectrum)
         z = np.stack([_coefficients(*pictures[index]) for index in line])
         z = z[..., chosen] / np.sqrt(spectrum.flat[chosen])
         for step, own in enumerate(sums, 1):
             shared = np.mean(z[step:] * z[:-step], -1)
             power = np.mean(z[step:] ** 2 + z[:-step] ** 2, -1) / 2
             is_flat = (power > FLAT[0]) & (power < FLAT[1])
+            is_repeat = is_flat.any(1) & (shared == power).all(1, where=is_flat)
+            if is_repeat.mean() < FEW_REPEATS:
+                is_flat[is_repeat] = False
             own += shared[is_flat].sum(), power[is_flat].sum(), is_flat.sum()
     shared, power, count = sums[sums[:, 2] > 0].T
     if not len(count):
@@ -56,8 +61,15 @@ def shared_along(
     if along[-1] < MOST_DETAIL * min(1, (1 + len(along)) / FRAMES):
         detail = max(float(min(along[-1], unexplained.min())), 0.0)
         along = (along - along[-1]) / (1 - along[-1])
-    least = LEAST + 3 / np.sqrt(COEFFICIENTS * count[0])
+    least = LEAST + 3 / np.sqrt(len(chosen) * count[0])
     return Shared(along.round(3).tolist() if along[0] > least else [], detail * (detail > least))
+
+
+def _finest(spectrum: np.ndarray) -> np.ndarray:
+    """Flat indices. The block's mean is never among them, however few are audible."""
+    order = np.argsort(-np.hypot(*np.indices(spectrum.shape)), axis=None, kind="stable")[:-1]
+    audible = order[spectrum.flat[order] > AUDIBLE * spectrum.flat[order].mean()]
+    return audible[: max(int(FINEST * len(audible)), 1)]
 
 
 def _coefficients(values: np.ndarray, observed: np.ndarray, level: np.ndarray) -> np.ndarray:
