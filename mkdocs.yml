@@ -67,6 +67,7 @@ nav:
       - photon-counts.md
       - priors.md
       - network.md
+      - stacks.md
       - automatic.md
       - your-own-models.md
   - Running it:

@@ -82,6 +82,7 @@ class _Run:
         self.pictures, self._colours = Pictures.of(observation), likelihood.colours()
         self._data = self.pictures.together(likelihood.signal, likelihood.counted)
         self.is_seen = np.array([mask.all(0).any() for _, mask in self._data])
+        self._is_volume = "Z" in plan.axes and plan.shape[plan.axes.index("Z")] > 1
         self.is_stated = not {"noise", "sigma"} & {*plan.found}
         # A tile's outer frames are there only as neighbours.
         self.is_wanted = np.zeros_like(self.is_seen)
@@ -100,10 +101,14 @@ class _Run:
         for index in np.flatnonzero(~self.is_wanted).tolist():
             outputs[index][0][:], outputs[index][1][:] = self._data[index][0], levels[index]
         probed = seen[np.linspace(0, len(seen) - 1, PROBED_WINDOWS).round().astype(int)].tolist()
+        # The slices of a volume have no flashes, and neither have frames that were resampled.
+        may_flash = not along and not self._is_volume
         for line in self.pictures.lines:
             for index, picture, neighbours in self._walk(line, levels, along):
                 noise, (mean, std) = (levels[index], self._colours[index]), outputs[index]
-                mean[:], std[:], field, share = picture.restore(*noise, views, neighbours)
+                mean[:], std[:], field, share = picture.restore(
+                    *noise, views, neighbours, may_flash
+                )
                 if is_last and share is None:
                     self._review(index, picture, levels[index], mean, std)
                 self._widen(std, levels[index], share)

@@ -61,6 +61,14 @@ def test_a_flash_keeps_its_brightness_and_its_frame():
     assert np.abs(np.delete(kept, 4)).max() < 0.05
 
 
+def test_faint_flashes_keep_most_of_their_brightness():
+    discs = np.hypot(*(np.indices((96, 96)) % 32 - 16)) <= 5
+    y = np.random.default_rng(0).normal(0.5, SIGMA, (8, 96, 96))
+    y[4] += 0.65 * SIGMA * discs
+    # The noise moves the mean over the discs by 6% of their height.
+    assert (denoised(y, sigma=SIGMA).mean[4][discs].mean() - 0.5) / (0.65 * SIGMA) > 0.7
+
+
 def test_copies_of_one_frame_are_no_surer_than_it_is():
     post = denoised(np.stack([Y[0]] * 8))
     assert post.plan.noise.along[-1] > 0.95
@@ -107,6 +115,17 @@ def test_noise_that_slices_share_is_found_and_enters_sums(tmp_path):
     exact = SIGMA * np.sqrt(36 * np.sum(np.convolve(np.ones(8), taps) ** 2))
     measured = gi.load(tmp_path / "result.npz").measure(labels)
     assert measured["sum_std"] == pytest.approx([exact], rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shared_noise_is_found_in_a_volume_that_was_enlarged_along_all_axes(seed):
+    x = np.stack([WHOLE[8 * seed :, :40][:40]] * 8)
+    x, y = (
+        ndimage.zoom(a, 1.6, order=1) for a in (x, np.random.default_rng(seed).normal(x, SIGMA))
+    )
+    noise = gi.DenoisingProblem(prior="auto").plan(gi.Image(y, "ZYX")).noise
+    exact = np.mean((y - x)[1:] * (y - x)[:-1]) / np.var(y - x)
+    assert noise.along[0] == pytest.approx(exact, abs=0.1)
 
 
 @pytest.mark.parametrize("blank", [0.0, 0.5, np.nan])
