@@ -27,6 +27,7 @@ from glmimaging.priors import NetworkPrior
 PIXELS_IN_VIEWS = 800**2
 PROBED_WINDOWS, MOST_SURVEYED_AGAIN = 4, 2**22
 MOST_NAMED = 12
+FEWEST_AUDITED = 32**2  # pixels; in fewer, one edge can pass for a trace of unknown noise
 # A level that was found takes some texture for noise, and more where there is more. So the variance
 # grows by this much times its share of the noise's. It was set on BSDS500's tuning images.
 MISTAKEN_TEXTURE = 0.3
@@ -122,7 +123,7 @@ class _Run:
         self, index: int, picture: Picture, level: np.ndarray, mean: np.ndarray, std: np.ndarray
     ) -> None:
         """Mends the `mean` and the `std` of a picture that no neighbours have helped."""
-        if not self.is_stated:
+        if not self.is_stated and mean[0].size >= FEWEST_AUDITED:
             auditor = self._prior.auditor(self._likelihood.observation.device)
             widening = picture.audit(auditor, level, mean, std)
             self.widenings.append(np.median(widening[:, ::8, ::8]))

@@ -73,6 +73,11 @@ def test_known_noise_that_is_found_has_about_the_error_bars_of_stated_noise():
     assert "as wide" not in found.check.message
 
 
+def test_an_edge_in_a_tiny_picture_is_not_taken_for_unknown_noise():
+    step = np.tile(np.repeat([0.2, 0.8], 12), (16, 1))
+    assert denoised(np.random.default_rng(0).normal(step, 0.05)).check.passed
+
+
 def test_a_picture_whose_noise_was_hardly_found_fails():
     with pytest.warns(gi.ModelWarning, match="only a small part"):
         denoised(ndimage.median_filter(np.random.default_rng(0).normal(X, 0.3), 5))
