@@ -51,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--bsds500", required=True, help="the folder of BSDS500")
     parser.add_argument("--out", type=Path, default=Path("out/solver"))
-    parser.add_argument("--steps", type=int, default=7400)
+    parser.add_argument("--steps", type=int, default=11_200)
     parser.add_argument("--start", type=Path, help="weights to start from")
     parser.add_argument("--pace", type=float, default=0.42, help="of the full learning rate")
     parser.add_argument("--seed", type=int, default=0)
