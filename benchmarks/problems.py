@@ -46,7 +46,7 @@ def measure(flags: argparse.Namespace, prior: str) -> Iterator[dict[str, Any]]:
     for name, problem, y in cases(flags.size, PRIORS[prior]()):
         if flags.only and not any(text in name for text in flags.only):
             continue
-        timed(problem, y, n_samples=1, burn_in=0)  # compiles or loads the kernels
+        timed(problem, y, n_samples=8, burn_in=1)  # compiles or loads the kernels
         runs = [timed(problem, y, seed=seed, **length) for seed in range(flags.runs)]
         seconds, posts = zip(*runs, strict=True)
         means, stds = (np.array([getattr(post, key) for post in posts]) for key in ("mean", "std"))
