@@ -25,8 +25,8 @@ def prior_for_dark_scene(likelihood: Likelihood, plan: Plan) -> tuple[Prior | No
         return None, ""
     # Levels are for counts whose only bound is the dark.
     low, high = plan.bounds or (None, None)
-    takes_levels = floor is not None and high is None and (low is None or low <= floor)
-    axes = observation.data_axes if takes_levels else None
+    is_above_dark = floor is not None and high is None and (low is None or low <= floor)
+    axes = observation.data_axes if likelihood.camera and is_above_dark else None
     if observation.kernel is None:
         prior = faint_prior(likelihood, plan) if axes == 2 else None
         return prior, "most of the scene is very faint"

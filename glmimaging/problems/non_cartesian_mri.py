@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from glmimaging._base import voice
 from glmimaging._base.arrays import Shape
-from glmimaging._base.attributes import Settled
 from glmimaging.check.mistakes import Mistake
 from glmimaging.check.mistakes.kspace import mistake_in_phase, mistake_in_trajectory
 from glmimaging.instruments.trajectory import NORMALISED_EDGES, SLACK, natural_grid
@@ -29,7 +27,7 @@ from glmimaging.problems.mri import combined, noise_against_phase
 TINY_SIDE = 8  # of an image whose frequencies are as low as those of a normalised trajectory
 
 
-class NonCartesianMRIProblem(Settled, Problem):
+class NonCartesianMRIProblem(Problem):
     """`MRIProblem` for radial, spiral or any other samples. It needs ``glmimaging[nufft]``.
 
     The data is what `operators.NonuniformFourier` gives, plus noise: a complex array with axes for
@@ -53,7 +51,6 @@ class NonCartesianMRIProblem(Settled, Problem):
 
     _domain = "k-space"
     _has_complex_data = True
-    _settled = ("trajectory", "shape")
 
     def __init__(
         self,
@@ -113,7 +110,7 @@ class NonCartesianMRIProblem(Settled, Problem):
             self.trajectory, self.shape, coil_maps=self.coil_maps, complex_image=complex_image
         )
 
-    @cached_property
+    @property
     def _areas(self) -> np.ndarray:
         return sample_areas(NonuniformFourier(self.trajectory, self.shape))
 
