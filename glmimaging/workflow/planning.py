@@ -166,15 +166,9 @@ def _of_the_workflow(options: Options) -> dict[str, Choice]:
     """The choices that no problem knows of, or whose reason it cannot know."""
     choices = {"command": Choice(options.command)}
     stated = options.stated()
-    for name in stated.keys() & {
-        "simulate",
-        "grey",
-        "bayer",
-        "volume",
-        "spacing",
-        "device",
-        "dtype",
-    }:
+    for name in sorted(
+        stated.keys() & {"simulate", "grey", "bayer", "volume", "spacing", "device", "dtype"}
+    ):
         choices[name] = Choice(stated[name])
     if "seed" not in stated:
         choices["seed"] = Choice(options.seed, "default", "so that a repeated run gives the same")
