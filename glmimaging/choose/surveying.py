@@ -89,12 +89,18 @@ class NoiseSurvey(NamedTuple):
             self.unevenness < UNEVEN and not self.is_white
         ):
             return self.typical
-        # The quietest pixels, which are blank or clipped, would make the chains slow.
-        least = 0 if self.is_plain else self.typical / 10
+        least = 0 if self.is_plain else least_for_chains(self.typical)
         return observation.as_data(np.maximum(self.level, least))
 
 
 Surveyed = Callable[[], NoiseSurvey]
+
+
+def least_for_chains(typical: float) -> float:
+    """Of a map of sigma. The quietest pixels, which are blank or clipped, would make them slow."""
+    return typical / 10
+
+
 """It runs the network when it is first called, which most stated models never need."""
 
 

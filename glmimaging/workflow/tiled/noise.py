@@ -7,7 +7,7 @@ patches all over their own frames.
 import numpy as np
 
 from glmimaging._base import errors
-from glmimaging.choose.surveying import BY_THE_NETWORK
+from glmimaging.choose.surveying import BY_THE_NETWORK, least_for_chains
 from glmimaging.network.picture import Picture
 from glmimaging.observation import Observation
 from glmimaging.observation.pictures import Pictures
@@ -41,8 +41,8 @@ class _Rule:
     def __init__(self, patches: Observation, plan: Plan) -> None:
         self._noise, self._levels = plan["noise"], []
         self._prior = plan.prior if isinstance(plan.prior, NetworkPrior) else NetworkPrior()
-        # The quietest pixels would make the chains slow.
-        self._least = 0.0 if plan.prior is self._prior else float(np.median(plan.sigma)) / 10
+        is_learned = plan.prior is self._prior
+        self._least = 0.0 if is_learned else least_for_chains(float(np.median(plan.sigma)))
         networks, sigma = self._prior.networks(patches.device), patches.spread("sigma", plan.sigma)
         for values, seen, level in Pictures.of(patches).together(
             patches.values, patches.mask, sigma
