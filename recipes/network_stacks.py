@@ -14,14 +14,23 @@ The brains are among the volumes that nibabel ships for its tests.
 import argparse
 import itertools
 import warnings
+from importlib import resources
 from pathlib import Path
 
+import nibabel
 import numpy as np
-from automatic_volumes import VOLUMES, volume
 from network_denoising import Z_90, covered, psnr, show
 from scipy import ndimage
 
 import glmimaging as gi
+
+BRAINS = {"anatomical.nii": np.s_[...], "example4d.nii.gz": np.s_[36:92, 16:72, :, 0]}
+
+
+def _brain(name: str) -> np.ndarray:
+    file = resources.files("nibabel") / "tests" / "data" / name
+    values = nibabel.load(str(file)).get_fdata()[BRAINS[name]]
+    return (values / np.quantile(values, 0.999)).astype(np.float32)
 
 
 def _linked(y: np.ndarray, letter: str) -> gi.Samples:
@@ -90,7 +99,7 @@ def photographs(options: argparse.Namespace) -> None:
 
 def volumes(options: argparse.Namespace) -> None:
     """The resampled ones are enlarged with their noise, along the stack or along all axes."""
-    truths = {name: volume(name).T[:16] for name in VOLUMES}
+    truths = {name: _brain(name).T[:16] for name in BRAINS}
     for name in ("bars-actual", "bars-data", "bead-data"):
         whole = gi.read(options.measured / "stacks" / f"{name}.tif").data
         spans = zip(np.array(whole.shape) // 2, (8, 32, 32), strict=True)
