@@ -11,7 +11,8 @@ from glmimaging.network.reach import BLOCK
 from glmimaging.network.restorer import BANDS, SCALES, Estimate
 from glmimaging.network.surveyor import LEAST_LEVEL
 
-_ERROR_FLOOR = 0.05  # of the noise's variance, so that easy images do not take all the effort
+_ERROR_FLOOR = 0.018  # of the noise's variance, so that easy images do not take all the effort
+_WIDE_ERRORS = 4  # their extra weight; a bias far below the noise may be much of a faint light
 
 
 def survey_losses(found: NoiseField, noise: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
@@ -42,10 +43,12 @@ def restoration_losses(
     """Of the mean, the variance and the bands. `wanted` is the correction that gives the truth."""
     error = estimate.correction - wanted
     variance = estimate.variance.detach()
-    relative = capped(error.square() / torch.maximum(level.square(), variance / 2), 16)
+    in_noise = error * torch.maximum(level.square(), variance / 2).rsqrt()
+    wide = functional.avg_pool2d(in_noise.clamp(-4, 4), 2 * BLOCK).square().mean((1, 2, 3))
+    relative = capped(in_noise.square(), 16).mean((1, 2, 3)) + _WIDE_ERRORS * wide
     # Where the level is far too high, as for a clean image, doing no harm must count for much.
     noise = (wanted / level).square().clamp(max=4).mean((1, 2, 3)).clamp(0.1, 1)
-    mean_loss = (relative.mean((1, 2, 3)) + _ERROR_FLOOR * noise).log().mean()
+    mean_loss = (relative + _ERROR_FLOOR * noise).log().mean()
 
     error = error.detach()
     squares = error.square() + (0.01 * level).square()

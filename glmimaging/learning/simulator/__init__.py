@@ -33,7 +33,7 @@ _ANY_SENSOR: dict[Sensor, float] = {
     sensors.other_tails: 0.7,
     sensors.any_spectrum: 0.8,
     sensors.speckle: 0.7,
-    sensors.correlated: 2,
+    sensors.correlated: 3,
     sensors.resampled: 1.5,
     sensors.noiseless: 1.5,
 }
@@ -44,16 +44,17 @@ _LATE_DEFECTS = {defects.hot_pixels: 0.1, defects.blank_border: 0.07, defects.ga
 
 def simulate(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
     """A shot of `size`×`size` pixels. `images` are clean, in 0..1, with their channels first."""
-    grey = {_textbook: 39, _picture: 14, _texture: 4, _snapshot: 2, _drawing: 13}
-    grey |= {_specimen: 23, _dark_frame: 7, _scan: 10, _compressed: 3}
+    grey = {_textbook: 41, _picture: 18, _texture: 10, _snapshot: 2, _drawing: 12}
+    grey |= {_specimen: 24, _dark_frame: 6, _few_photons: 7, _scan: 8, _compressed: 5}
     colour = {
         _textbook: 14,
         _picture: 18,
         _snapshot: 55,
         _specimen: 8,
         _drawing: 5,
-        _texture: 2,
-        _compressed: 3,
+        _texture: 3,
+        _few_photons: 2,
+        _compressed: 4,
     }
     subject = dice.pick(grey if channels == 1 else colour)
     shot = subject(dice, images, size, channels)
@@ -104,20 +105,37 @@ def _busiest(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int)
 
 
 def _texture(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
-    """Much detail under weak noise."""
+    """Much detail, which is easily taken for noise."""
     scene = _busiest(dice, images, size, channels)
     scene = scene + dice.chance(0.5) * dice.random() * (scene - blurred(scene, 1))
-    return (sensors.white if dice.chance(0.8) else sensors.noiseless)(
-        dice, scene, dice.scale(0.004, 0.06)
-    )
+    sensor = dice.pick({sensors.white: 6, sensors.correlated: 2.5, sensors.noiseless: 1})
+    shot = sensor(dice, scene, dice.scale(0.004 if dice.chance(0.6) else 0.03, 0.15))
+    if sensor is sensors.white and dice.chance(0.3):
+        defects.stripes(dice, shot)
+    return shot
 
 
 def _compressed(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
-    """A picture whose only noise is that of JPEG."""
-    scene = photograph(dice, images, size, channels, dice.scale(0.5, 1.5))
-    shot = sensors.noiseless(dice, dice.uniform(0.6, 1) * scene, 0)
-    defects.jpeg(dice, shot, dice.scale(6, 80))
+    """A picture that a codec has marred, with any noise that it had."""
+    scene = dice.uniform(0.6, 1) * photograph(dice, images, size, channels, dice.scale(0.5, 1.5))
+    is_jpeg = dice.chance(0.5)
+    sensor = sensors.noiseless if dice.chance(0.7 if is_jpeg else 0.25) else sensors.white
+    shot = sensor(dice, scene, dice.scale(0.015, 0.12))
+    if is_jpeg:
+        defects.jpeg(dice, shot, dice.scale(6, 80))
+    else:
+        defects.other_codec(dice, shot)
     return shot
+
+
+def _few_photons(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
+    """So little light that most pixels hold none."""
+    scene = still_scene(dice, images, size, channels)
+    scene = scene / max(float(scene.mean()), 1e-3) + dice.chance(0.6) * dice.scale(0.02, 2)
+    scene *= dice.scale(0.01, 1.5) / max(float(scene.mean()), 1e-3)
+    counts = dice.poisson(scene, (2, *scene.shape)).astype(np.float32)
+    read = dice.chance(0.2) * dice.scale(0.03, 0.3) * dice.white(counts.shape)
+    return Shot(scene, counts + read)
 
 
 def _dark_frame(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int) -> Shot:
@@ -166,6 +184,10 @@ def _snapshot(dice: Dice, images: Sequence[np.ndarray], size: int, channels: int
     scene = blurred(scene, dice.scale(0.3, 1.5)) if dice.chance(0.4) else scene
     scene = dice.uniform(0.5, 1.1) * scene ** dice.scale(0.8, 1.6)
     shot = dice.pick(_CAMERAS)(dice, scene, dice.scale(0.012, 0.2))
+    if dice.chance(0.4):
+        defects.fixed_pattern(dice, shot)
+    if dice.chance(0.4):
+        defects.blotches(dice, shot)
     (defects.jpeg if dice.chance(0.35) else defects.eight_bits)(dice, shot)
     return shot
 

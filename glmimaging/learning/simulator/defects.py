@@ -1,11 +1,12 @@
 """What else befalls a shot between the sensor and the file. Each function changes its shot."""
 
 import io
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from glmimaging.learning.simulator.dice import Dice
+from glmimaging.learning.simulator.dice import Dice, blurred
 from glmimaging.learning.simulator.shot import Shot
 
 
@@ -16,6 +17,23 @@ def stripes(dice: Dice, shot: Shot, is_fixed: bool = True) -> None:
     size, shot.level = shot.typical_noise(), None
     for shape in dice.pick({((rows, 1),): 2, ((1, columns),): 2, ((rows, 1), (1, columns)): 1}):
         shot.exposures += size * dice.scale(0.15, 1.5) * dice.white((2, planes, *shape))
+
+
+def fixed_pattern(dice: Dice, shot: Shot) -> None:
+    """Detail far below the noise that every exposure shares, and that their mean keeps."""
+    level = 1.25 * blurred(abs(shot.exposures[1] - shot.truth), 3)
+    pattern = dice.scale(0.06, 0.3) * level * dice.grain(level.shape, dice.scale(0.25, 1.5))
+    shot.truth, shot.exposures = shot.truth + pattern, shot.exposures + pattern
+
+
+def blotches(dice: Dice, shot: Shot) -> None:
+    """Wide, faint patches, which a camera's own smoothing leaves and no filter can take out."""
+    shape, size = shot.truth.shape, shot.typical_noise() * dice.scale(0.06, 0.35)
+    spacing, light = dice.scale(4, 60), (2 * shot.truth.clip(0) + 0.1) ** dice.uniform(0, 1)
+    for exposure in shot.exposures:
+        grey, *tints = (dice.field(shape, spacing) for _ in range(1 + len(exposure)))
+        exposure += size * light * (grey + 0.6 * np.stack(tints))
+    shot.level = None
 
 
 def clipping(dice: Dice, shot: Shot) -> None:
@@ -40,20 +58,28 @@ def eight_bits(dice: Dice, shot: Shot) -> None:
 
 
 def jpeg(dice: Dice, shot: Shot, quality: float | None = None) -> None:
-    eight_bits(dice, shot)
     quality = quality or (dice.uniform(75, 99) if dice.chance(0.6) else dice.scale(6, 75))
-    options = {"quality": int(quality), "subsampling": int(dice.integers(3))}
+    _saved(dice, shot, "JPEG", quality=int(quality), subsampling=int(dice.integers(3)))
+
+
+def other_codec(dice: Dice, shot: Shot) -> None:
+    if dice.chance(0.7):
+        ratio = dice.scale(3, 20) * len(shot.truth) ** 0.5
+        _saved(dice, shot, "JPEG2000", quality_layers=[ratio], irreversible=True, mct=1)
+    else:
+        _saved(dice, shot, "WEBP", quality=int(dice.uniform(10, 90)), method=0)
+
+
+def _saved(dice: Dice, shot: Shot, codec: str, **options: Any) -> None:
+    eight_bits(dice, shot)
     # A picture that was cropped afterwards has its blocks elsewhere.
     top, left = dice.chance(0.2) * dice.integers(8, size=2)
     for exposure in shot.exposures:
         pixels = np.pad(np.rint(255 * exposure), ((0, 0), (top, 0), (left, 0)), "reflect")
-        file = io.BytesIO()
-        Image.fromarray(pixels.astype("u1").transpose(1, 2, 0).squeeze()).save(
-            file, "JPEG", **options
-        )
-        exposure[:] = (
-            np.atleast_3d(np.asarray(Image.open(file))).transpose(2, 0, 1)[:, top:, left:] / 255
-        )
+        picture = Image.fromarray(pixels.astype("u1").transpose(1, 2, 0).squeeze())
+        picture.save(file := io.BytesIO(), codec, **options)
+        decoded = np.atleast_3d(np.asarray(Image.open(file).convert(picture.mode)))
+        exposure[:] = decoded.transpose(2, 0, 1)[:, top:, left:] / 255
     shot.level = None
 
 

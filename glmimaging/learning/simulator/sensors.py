@@ -72,13 +72,14 @@ def speckle(dice: Dice, scene: np.ndarray, sigma: float) -> Shot:
 
 
 def correlated(dice: Dice, scene: np.ndarray, sigma: float) -> Shot:
-    noise = dice.grain(_twice(scene), dice.scale(0.4, 1.6), np.exp(dice.normal(0, 0.2)))
+    width = dice.scale(0.4, 1.6) if dice.chance(0.7) else dice.scale(1.4, 3.5)
+    noise = dice.grain(_twice(scene), width, np.exp(dice.normal(0, 0.2)))
     if dice.chance(0.3):  # sharpening or a ramp filter takes out the lowest frequencies
         noise -= dice.uniform(0.3, 1) * blurred(noise, dice.uniform(1, 3))
     noise += dice.chance(0.4) * dice.scale(0.1, 1) * dice.white(noise.shape)
     noise *= 0.7 * sigma / noise.std()
     if dice.chance(0.3):
-        noise *= _unevenness(dice, scene) ** 0.5 * (scene + 0.1) ** dice.uniform(0, 0.5)
+        noise *= _unevenness(dice, scene) ** 0.5 * (scene.clip(0) + 0.1) ** dice.uniform(0, 0.5)
     return Shot(scene, scene + noise)
 
 
