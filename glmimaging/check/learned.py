@@ -71,16 +71,17 @@ def check_network(
     if not len(z):
         message = f"{DOES_NOT_FIT} The noise that was stated explains none of it."
         return Findings(ModelCheck(False, message), residual)
-    z, share = z.astype(np.float64), np.minimum(std / level, math.sqrt(2)) ** 2
-    misfit = math.sqrt(np.mean(z**2 + share))
+    share = np.minimum(std / level, math.sqrt(2)) ** 2
+    squares = np.square(z.astype(np.float64))
+    power, misfit = squares.mean(), math.sqrt(np.mean(squares + share))
 
-    ratios = _error_ratios(z, share, level, restored)
+    ratios = _error_ratios(squares, share, level, restored)
     faults = [*contradictions, *_faults_of_level(restored.level_ratio, misfit)]
     if restored.is_stated and not faults:
         faults += _faults_of_stated_noise(likelihood, restored.level)
     if _pattern(likelihood, np.where(counts, residual, 0)) > MOST_PATTERN * share.mean():
         faults.append(_unlike_training("holds a regular pattern"))
-    elif np.mean(z**2) > 0.3 and np.mean(z**4) < LEAST_KURTOSIS * np.mean(z**2) ** 2:
+    elif power > 0.3 and np.mean(squares**2) < LEAST_KURTOSIS * power**2:
         faults.append(_unlike_training("has two shades, as noise has not"))
     elif not faults and ratios[0] > MOST_ERROR_RATIO:
         faults.append(_unlike_training(f"shows errors {ratios[1]:.1f} times the error bars"))
@@ -109,17 +110,17 @@ def check_network(
 
 
 def _error_ratios(
-    z: np.ndarray, share: np.ndarray, level: np.ndarray, restored: Restored
+    squares: np.ndarray, share: np.ndarray, level: np.ndarray, restored: Restored
 ) -> tuple[float, float, float]:
     """Stein's estimate of the error over the std, between the ends of its 90% interval."""
     weights = np.square(level / level.max())
     weights /= weights.mean()
     variance, (passed, stated) = float(np.mean(weights * share)), restored.probes.sum(0)
     stated *= restored.widened**2  # the probes saw the variance before it was widened
-    error = float(np.mean(weights * (z**2 - 1))) + 2 * variance * passed / (stated or 1)
+    error = float(np.mean(weights * (squares - 1))) + 2 * variance * passed / (stated or 1)
     of_found = DOUBT_OF_MAP if np.ptp(level) else DOUBT_OF_FOUND
     of_level = DOUBT_OF_STATED if restored.is_stated else of_found
-    by_chance = np.std(weights * z**2) / math.sqrt(len(z))
+    by_chance = np.std(weights * squares) / math.sqrt(len(squares))
     doubt = Z_90 * math.hypot(by_chance, 2 * of_level, 0.1 * variance)
     least, best, most = (math.sqrt(max(error + k * doubt, 0) / variance) for k in (-1, 0, 1))
     return least, best, most

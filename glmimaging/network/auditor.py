@@ -107,10 +107,10 @@ class Auditor(Stored):
 
 
 def _regional(planes: Tensor) -> Tensor:
-    for rows, columns in ((_REGION, 1), (1, _REGION)):
-        padding = rows // 2, columns // 2
-        planes = functional.avg_pool2d(planes, (rows, columns), 1, padding, count_include_pad=False)
-    return planes
+    """Means over the blocks around, as products with banded matrices, which are quickest."""
+    places = (torch.arange(size, device=planes.device) for size in planes.shape[2:])
+    down, across = (((each - each[:, None]).abs() <= _REGION // 2).to(planes) for each in places)
+    return (down / down.sum(1, keepdim=True)) @ planes @ (across / across.sum(0))
 
 
 def green(planes: Tensor) -> Tensor:

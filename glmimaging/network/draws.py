@@ -31,9 +31,11 @@ class ErrorField:
         of_haar, of_details = (each.to(bands) for each in _responses())
         leakage = (of_haar if kept is None else of_haar * kept.flatten()) @ of_details.T
         self._shares = of_details.sum(1)
-        rows = bands[0].unflatten(0, (BANDS, -1))
-        parts = [_fitted(part.exp(), leakage) for part in rows.flatten(1).split(_IN_CACHE, 1)]
-        self._variances = torch.cat(parts, 1).view(rows.shape)
+        wanted = bands[0].unflatten(0, (BANDS, -1)).exp()
+        pooled = functional.avg_pool2d(wanted, 2)  # the fit costs much, and changes slowly
+        parts = [_fitted(part, leakage) / part for part in pooled.flatten(1).split(_IN_CACHE, 1)]
+        factors = torch.cat(parts, 1).view(pooled.shape)
+        self._variances = wanted.mul_(functional.interpolate(factors, wanted.shape[2:]))
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Of shape (channels, rows, columns). Each lays its grid anew, so that none shows."""

@@ -17,7 +17,7 @@ from glmimaging.network.restorer import Estimate
 from glmimaging.network.surveyor import Surveyor, level_by_law
 from glmimaging.network.weights import Networks
 
-_TILE = 512
+_TILE = 512  # rows, and half the columns
 # Axes to flip, and whether to transpose. The first two differ the most.
 VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), (2,), (3,)))
 
@@ -110,8 +110,8 @@ def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]
         rows, columns = (slice(span.start // step, span.stop // step) for span in spans)
         return planes[:, :, rows, columns]
 
-    for rows in _spans(shape[0]):
-        for columns in _spans(shape[1]):
+    for rows in _spans(shape[0], _TILE):
+        for columns in _spans(shape[1], 2 * _TILE):
             own = rows, columns
             wide = [
                 range(max(span.start - MARGIN, 0), min(span.stop + MARGIN, size))
@@ -131,8 +131,8 @@ def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]
     return outputs
 
 
-def _spans(size: int) -> list[range]:
+def _spans(size: int, longest: int) -> list[range]:
     """Of about equal lengths, and in whole blocks."""
-    count = -(-size // _TILE)
+    count = -(-size // longest)
     edges = [size // BLOCK * index // count * BLOCK for index in range(count + 1)]
     return [range(start, stop) for start, stop in pairwise(edges)]

@@ -25,8 +25,10 @@ from glmimaging.priors import NetworkPrior
 # Up to eight views of the image are averaged, which gains about 0.1 dB, while they have no more
 # pixels than this in all.
 PIXELS_IN_VIEWS = 800**2
-PROBED_WINDOWS, MOST_SURVEYED_AGAIN = 4, 2**22
+PROBED_WINDOWS = 4  # or half as many in colour
+SURVEYED_AGAIN, BAND = 2**17, 64  # pixels, and the rows of which each part is made
 MOST_NAMED = 12
+_ALL = slice(None)
 FEWEST_AUDITED = 32**2  # pixels; in fewer, one edge can pass for a trace of unknown noise
 # A level that was found takes some texture for noise, and more where there is more. So the variance
 # grows by this much times its share of the noise's. It was set on BSDS500's tuning images.
@@ -101,7 +103,8 @@ class _Run:
         along, seen = self._likelihood.along(level), np.flatnonzero(self.is_seen & self.is_wanted)
         for index in np.flatnonzero(~self.is_wanted).tolist():
             outputs[index][0][:], outputs[index][1][:] = self._data[index][0], levels[index]
-        probed = seen[np.linspace(0, len(seen) - 1, PROBED_WINDOWS).round().astype(int)].tolist()
+        windows = PROBED_WINDOWS // (1 + self.pictures.has_colours)
+        probed = seen[np.linspace(0, len(seen) - 1, windows).round().astype(int)].tolist()
         # The slices of a volume have no flashes, and neither have frames that were resampled.
         may_flash = not along and not self._is_volume
         for line in self.pictures.lines:
@@ -116,7 +119,7 @@ class _Run:
                 self.errors[index] = Errors(field, _kinship(share, along))
                 if is_last and index in probed:
                     self.probes.extend(picture.probe(*noise, probed.count(index), neighbours))
-                    self._survey_again(picture, levels[index], self._data[index][1])
+                    self._survey_again(index, levels[index])
             self._fill(self.is_seen[line], [outputs[index] for index in line])
 
     def _review(
@@ -149,8 +152,8 @@ class _Run:
             std += FIXED_PATTERN**2 * left * np.square(level)
             np.sqrt(std, out=std)
 
-    def _picture(self, index: int) -> Picture:
-        values, mask = self._data[index]
+    def _picture(self, index: int, rows: slice | np.ndarray = _ALL) -> Picture:
+        values, mask = (each[:, rows] for each in self._data[index])
         return Picture(self._networks, values, mask, self._likelihood.noise.is_magnitude)
 
     def _walk(
@@ -173,11 +176,19 @@ class _Run:
                 neighbours = gathered(members[place], others, along)
             yield int(line[place]), self._picture(line[place]), neighbours
 
-    def _survey_again(self, picture: Picture, level: np.ndarray, mask: np.ndarray) -> None:
-        """A level that was found may be that of an earlier plan, and of other data."""
-        if self.is_stated or level.size <= MOST_SURVEYED_AGAIN:
-            found = picture.survey()[0] / np.maximum(level, np.finfo(level.dtype).tiny)
-            self.ratios.append(np.median(found[mask]))
+    def _survey_again(self, index: int, level: np.ndarray) -> None:
+        """A level that was found may be that of an earlier plan, and of other data.
+
+        That would be plain to see, so a few bands of rows will do for it.
+        """
+        mask = self._data[index][1]
+        rows = np.flatnonzero(mask.all(0).any(1))
+        step = 1 if self.is_stated else -(-mask[0].size // SURVEYED_AGAIN)
+        bands = np.arange(len(rows)) // BAND
+        rows = rows[bands % step == min(step - 1, bands[-1]) // 2] if step > 1 else np.s_[:]
+        found = self._picture(index, rows).survey()[0]
+        ratios = found / np.maximum(level[:, rows], np.finfo(level.dtype).tiny)
+        self.ratios.append(np.median(ratios[mask[:, rows]]))
 
     def _fill(self, is_seen: np.ndarray, outputs: list[tuple[np.ndarray, ...]]) -> None:
         """The pictures of one line that hold no data."""

@@ -105,6 +105,6 @@ def _give_back_memory() -> None:
     gc.collect(1)  # which the command line does very seldom
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_THRESHOLD, 2**23)  # larger arrays get pages of their own
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**25)  # larger arrays get pages of their own
         libc.mallopt(_M_TRIM_THRESHOLD, 2**28)  # or else it would shrink after each small one
         libc.malloc_trim(0)
