@@ -94,14 +94,12 @@ class NoiseSurvey(NamedTuple):
 
 
 Surveyed = Callable[[], NoiseSurvey]
+"""It runs the network when it is first called, which most stated models never need."""
 
 
 def least_for_chains(typical: float) -> float:
     """Of a map of sigma. The quietest pixels, which are blank or clipped, would make them slow."""
     return typical / 10
-
-
-"""It runs the network when it is first called, which most stated models never need."""
 
 
 def survey_noise(

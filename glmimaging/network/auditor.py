@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from glmimaging._base.arrays import Array
 from glmimaging.network import filters
 from glmimaging.network.frames import HINTS, Frames
 from glmimaging.network.layers import Residual, channels_last, quiet
@@ -113,6 +114,6 @@ def _regional(planes: Tensor) -> Tensor:
     return (down / down.sum(1, keepdim=True)) @ planes @ (across / across.sum(0))
 
 
-def green(planes: Tensor) -> Tensor:
+def green(planes: Array) -> Array:
     """It stands for all three colours. Grey stays as it is."""
-    return planes.narrow(1, planes.shape[1] // 2, 1)
+    return planes[..., planes.shape[-3] // 2, None, :, :]

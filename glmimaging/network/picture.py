@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from glmimaging.network import filters, inference
-from glmimaging.network.auditor import Auditor
+from glmimaging.network.auditor import Auditor, green
 from glmimaging.network.draws import ErrorField
 from glmimaging.network.flashes import given_back
 from glmimaging.network.frames import Frames, Scaling, framed
@@ -109,9 +109,9 @@ class Picture:
         self, auditor: Auditor, level: np.ndarray, mean: np.ndarray, std: np.ndarray
     ) -> np.ndarray:
         """The factor that the std needs, as one plane."""
-        (dark, unit), green = self._scaling, len(mean) // 2
-        planes = level[green], mean[green] - dark, std[green]
-        levels, means, stds = (self._tensor(each / unit)[None, None] for each in planes)
+        dark, unit = self._scaling
+        planes = green(level), green(mean) - dark, green(std)
+        levels, means, stds = (self._tensor(each / unit)[None] for each in planes)
         seen = levels.clamp_(min=LEAST_LEVEL), means, stds.clamp_(min=LEAST_LEVEL**3)
         with full_precision(self._device):
             widening = inference.audit(auditor, self._frames, *seen).widening()
