@@ -14,7 +14,7 @@ MOST_PIXELS, MOST_COLOUR_PIXELS = 700**2, 512**2
 LONGEST_SIDE = 2000
 MOST_POINTS = 1500  # on one line
 MOST_STRETCH = 16
-LEAST_CONTRAST = 0.25  # of a volume's, for its middle slice to stand for it
+LEAST_CONTRAST = 0.25  # of a volume's, for a middle slice to stand for it
 GAP = -1
 
 
@@ -59,12 +59,13 @@ class ImageView:
             self.axes = self.axes or list(range(len(shape)))[-1:]
 
     def aim(self, image: np.ndarray) -> None:
-        """Cut a volume through its brightest voxel, if the middle slice holds little."""
+        """Cut a volume through its brightest voxel, if one of the middle slices holds little."""
         if len(self.axes) < 3:
             return
         index = [slice(None) if a in self.axes else at for a, at in enumerate(self.centre)]
         volume = magnitude(image[*index])
-        if np.ptp(volume[len(volume) // 2]) < LEAST_CONTRAST * np.ptp(volume):
+        middles = (volume.take(size // 2, axis) for axis, size in enumerate(volume.shape))
+        if min(map(np.ptp, middles)) < LEAST_CONTRAST * np.ptp(volume):
             brightest = np.unravel_index(volume.argmax(), volume.shape)
             for axis, at in zip(self.axes, brightest, strict=True):
                 self.centre[axis] = int(at)

@@ -12,6 +12,7 @@ from glmimaging.report.model import data_is_like_the_image
 from glmimaging.results.result import Samples, maps_of, record_of
 
 CLIPPED_PERCENT = 0.1  # at each end of a scale, so that a few extreme pixels do not flatten it
+FAINTEST = 0.2  # of the mean's scale; data that a wide blur leaves fainter gets its own
 RESIDUAL, RESIDUAL_LIMIT = "Residual (in σ)", 4.0
 _TRANSFORMS = {"dct": "Observed DCT", "k-space": "Observed k-space"}
 
@@ -151,7 +152,9 @@ def _observation_panel(result: Samples, layout: ImageView, grey: Scale) -> Panel
     note = f"The data that was measured.{note}"
     values, title = magnitude(own.picture(data)), "Observation"
     if domain == "image":
-        scale = grey if data_is_like_the_image(result) else fitted_scale("gray", values)
+        scale = fitted_scale("gray", values)
+        is_visible = scale.high - scale.low > FAINTEST * (grey.high - grey.low)
+        scale = grey if is_visible and data_is_like_the_image(result) else scale
         return Panel(own, "observation", title, values, scale, note)
     if domain in _TRANSFORMS:
         values, title = root_mean_square(np.abs(values)), f"{_TRANSFORMS[domain]} (log₁₀)"

@@ -9,6 +9,7 @@ from skimage import data
 import glmimaging as gi
 from glmimaging.network.reach import FRAMES
 from glmimaging.plan import Choice
+from glmimaging.results.result import record_of
 from tests.support.scenes import photograph
 
 SIGMA = 0.1
@@ -136,6 +137,14 @@ def test_a_dropped_frame_is_unobserved_and_named(blank):
         post = denoised(y)
     assert np.std((post.mean - X)[[0, 5]]) < SIGMA / 2
     assert np.mean((np.abs(post.mean - X) < 1.645 * post.std)[[0, 5]]) > 0.82
+
+
+def test_a_flat_slice_among_bright_ones_leaves_a_residual_that_can_be_shown():
+    z, rows, columns = np.ogrid[:10, :32, :40]
+    cell = 2500 * np.exp(-((z - 4) ** 2 / 3 + (rows - 20) ** 2 / 30 + (columns - 12) ** 2 / 30))
+    y = np.random.default_rng(0).normal(cell - 200, 3 * np.sqrt(cell)).clip(0).round()
+    assert not y[-1].any()
+    assert np.nanmax(np.abs(record_of(denoised(y, "ZYX")).residual)) < 1000
 
 
 def test_a_frame_depends_only_on_those_within_reach():

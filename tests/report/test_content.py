@@ -101,6 +101,13 @@ def test_a_volume_whose_middle_is_empty_is_cut_where_it_is_brightest():
     assert view.line(volume).max() == 50
 
 
+def test_so_is_one_whose_object_lies_to_one_side():
+    volume = np.zeros((9, 10, 12))
+    volume[4, 1, 2] = 1
+    (view := ImageView(volume.shape)).aim(volume)
+    assert view.centre == [4, 1, 2]
+
+
 def test_a_large_image_is_thinned():
     image = np.arange(1500 * 1001.0).reshape(1500, 1001)
     picture = ImageView(image.shape).picture(image)
@@ -199,6 +206,13 @@ def test_frames_and_channels_each_show_their_middle_one():
     content = content_of(result, truth)
     np.testing.assert_array_equal(panels_of(content)["mean"].values, result.mean[2, 1])
     assert "frame 2 (of 0 to 4)" in content.wording.view
+
+
+@pytest.mark.parametrize(("contrast", "is_shared"), [(1, True), (0.02, False)])
+def test_data_that_would_look_black_gets_a_scale_of_its_own(contrast, is_shared):
+    data = contrast * noisy_result((8, 8))[0].mean
+    panels = panels_of(content_of(noisy_result((8, 8), observation=data)[0]))
+    assert (panels["observation"].scale == panels["mean"].scale) == is_shared
 
 
 def test_counts_with_an_exposure_do_not_share_the_scale_of_the_image():
