@@ -22,6 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import skimage.data
+import skimage.transform
 from PIL import Image
 from scipy import ndimage, spatial
 
@@ -118,6 +119,15 @@ def _wavelet_coded(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(Image.open(file)) / 255
 
 
+def _swirled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Noise that was drawn out along circles, as in a scan that was converted from polar form."""
+    noise, centre = rng.normal(0, 0.1, x.shape), rng.uniform(0, 128, 2)
+    turns = (
+        skimage.transform.rotate(noise, a, center=centre, mode="reflect") for a in range(-2, 3)
+    )
+    return x + sum(turns) / 5
+
+
 def _garbled(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     flips = np.packbits(rng.random((*x.shape, 8)) < 0.02, -1)[..., 0]
     return (np.uint8(255 * rng.normal(x, 0.02).clip(0, 1)) ^ flips) / 255
@@ -148,7 +158,7 @@ UNKNOWN_NOISES = {
     "interference": _humming,
     "rings": _ringed,
     "jittering rows": _jittered,
-    "JPEG 2000": _wavelet_coded,
+    "swirled": _swirled,
     "flipped bits": _garbled,
 }
 # The surveyor and the restorer have not met these, but the auditor has met their like.
@@ -190,6 +200,8 @@ def everyday(options: argparse.Namespace) -> None:
         "white": lambda x: rng.normal(x, 0.1),
         "photons": lambda x: rng.poisson(30 * x) / 30,
         "grain": lambda x: x + ndimage.gaussian_filter(rng.normal(0, 0.2, x.shape), 0.8),
+        "wide grain": lambda x: x + ndimage.gaussian_filter(rng.normal(0, 0.35, x.shape), 2),
+        "JPEG 2000": lambda x: _wavelet_coded(x, rng),
         "uneven": lambda x: rng.normal(x, np.linspace(0.03, 0.15, 128)),
         "columns": lambda x: rng.normal(x + rng.normal(0, 0.04, 128), 0.05),
         "clipped": lambda x: rng.normal(x, 0.15).clip(0, 1),

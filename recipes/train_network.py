@@ -2,7 +2,7 @@
 
     python recipes/train_network.py --bsds500 DIR --bfloat16
 
-The same command resumes from its checkpoint. A round takes about half a second on one core that
+The same command resumes from its checkpoint. A round takes up to a second on one core that
 has bfloat16. `--start` goes on from a file of weights, such as the shipped one. The gate is trained
 last, through the finished restorer; if that is cut short, it begins again.
 """
@@ -49,9 +49,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--bsds500", required=True, help="the folder of BSDS500")
     parser.add_argument("--out", type=Path, default=Path("out/network"))
-    parser.add_argument("--rounds", type=int, default=10300)
+    parser.add_argument("--rounds", type=int, default=16000)
     parser.add_argument("--survey-rounds", type=int, default=1000, help="the surveyor's head start")
-    parser.add_argument("--gate-steps", type=int, default=3600)
+    parser.add_argument("--gate-steps", type=int, default=15000)
     parser.add_argument("--start", type=Path, help="weights to start from")
     parser.add_argument("--pace", type=float, default=1.0, help="of the full learning rate")
     parser.add_argument("--seed", type=int, default=0)

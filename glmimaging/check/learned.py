@@ -62,7 +62,7 @@ class Findings(NamedTuple):
 def check_network(
     likelihood: Likelihood, restored: Restored, data_range: float, contradictions: Sequence[str]
 ) -> Findings:
-    # A flat slice has no noise at all, and yet its neighbours move its mean a little.
+    # A nearly flat slice has no noise at all, and yet the network moves its mean a little.
     level = np.maximum(restored.std / MOST_STD, restored.level)
     np.maximum(level, np.finfo(restored.level.dtype).tiny, out=level)
     residual = np.subtract(likelihood.signal, restored.predicted) / level

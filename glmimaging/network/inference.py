@@ -47,7 +47,7 @@ def restore(
     """
 
     def averaged(values: Tensor, hints: Tensor, level: Tensor, *others: Tensor) -> list[Tensor]:
-        around = neighbours and Neighbours(others[0], others[1], neighbours.covariance)
+        around = neighbours and Neighbours(others[0], others[1], *neighbours[2:])
         seen = Frames(values, hints), NoiseField(level, noise.colour), around
         results = [_in_view(networks, *seen, *view) for view in VIEWS[:views]]
         (first, share), *rest = results
@@ -91,8 +91,8 @@ def _in_view(
         colour = torch.cat([knots, colour[..., -2:].flip(-1)], -1)
         hints = torch.cat([hints[:, :-2], hints[:, -2:].flip(1)], 1)
     if neighbours:
-        differences, variances, covariance = neighbours
-        neighbours = Neighbours(turned(differences), turned(variances), covariance)
+        differences, variances, *constants = neighbours
+        neighbours = Neighbours(turned(differences), turned(variances), *constants)
     seen = Frames(values, hints), NoiseField(level, colour), neighbours
     (correction, variance, bands), share = estimate(networks, *seen)
     if turn:

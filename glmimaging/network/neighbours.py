@@ -13,6 +13,7 @@ from glmimaging.network.reach import FRAMES
 
 _LATER = (1,), (2, 3), tuple(range(4, FRAMES + 1))
 _STANDS_OUT = 1.3  # times the noise; smoothing leaves a third of that in a difference
+_MOST_NOISIER = 100  # such a neighbour is no help, and the gate has met none
 GROUPS = (*_LATER, *(tuple(-step for step in group) for group in _LATER))
 
 
@@ -23,11 +24,13 @@ class Member(NamedTuple):
     variance: Tensor  # of its noise, in the mean over its colours
     observed: Tensor
     scaling: Scaling
+    noise: float  # its mean level, in the units of the data
 
     @classmethod
     def of(cls, frames: Frames, level: Tensor, scaling: Scaling) -> "Member":
         values = filters.without_spikes(frames.values, 3 * level)
-        return cls(values, level.square().mean(1, keepdim=True), 1 - frames.unobserved, scaling)
+        variance, noise = level.square().mean(1, keepdim=True), float(level.mean()) * scaling.unit
+        return cls(values, variance, 1 - frames.unobserved, scaling, noise)
 
 
 class Neighbours(NamedTuple):
@@ -39,21 +42,26 @@ class Neighbours(NamedTuple):
     """Of the noise in one member of each group, and zero where the group has nothing to offer."""
     covariance: Tensor
     """Between the picture and the groups' means, for noise of unit variance in each member."""
+    is_volume: Tensor
+    """One for slices, among which there are no flashes to keep. Its shape is (images, 1)."""
 
     def before_and_after(self, window: tuple[slice, ...], more: Tensor) -> "Neighbours":
         """A batch of two. In the second the picture has `more` noise, and the groups their part."""
         differences, variances = self.differences[window], self.variances[window]
         gains = (self.covariance[:, 0, 1:, None, None] - 1) * (variances > 0)
         after = differences + (gains[:, :, None] * more[:, None]).flatten(1, 2)
-        pairs = (differences, after), (variances,) * 2, (self.covariance,) * 2
+        pairs = (differences, after), (variances,) * 2, *((each,) * 2 for each in self[2:])
         return Neighbours(*map(torch.cat, pairs))
 
 
-def gathered(own: Member, others: Mapping[int, Member], along: Sequence[float]) -> Neighbours:
+def gathered(
+    own: Member, others: Mapping[int, Member], along: Sequence[float], is_volume: bool
+) -> Neighbours:
     """`others` lie so many steps away. `along` is the noise's correlation at 1, 2, ... steps.
 
     The last of these holds for all greater distances.
     """
+    others = {step: each for step, each in others.items() if each.noise < _MOST_NOISIER * own.noise}
     differences, variances = [], []
     shares = np.zeros((1 + len(GROUPS), 2 * FRAMES + 1))
     shares[0, FRAMES] = 1
@@ -77,7 +85,8 @@ def gathered(own: Member, others: Mapping[int, Member], along: Sequence[float]) 
     places = np.arange(2 * FRAMES + 1)
     correlation = np.r_[1, along or 0].take(abs(places - places[:, None]), mode="clip")
     covariance = torch.from_numpy(shares @ correlation @ shares.T).to(own.values)
-    return Neighbours(torch.cat(differences, 1), torch.cat(variances, 1), covariance[None])
+    flag = covariance.new_full((1, 1), is_volume)
+    return Neighbours(torch.cat(differences, 1), torch.cat(variances, 1), covariance[None], flag)
 
 
 def _transients(own: Member, planes: list[Tensor]) -> Tensor:

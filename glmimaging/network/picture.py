@@ -9,7 +9,6 @@ from torch import Tensor
 from glmimaging.network import filters, inference
 from glmimaging.network.auditor import Auditor, green
 from glmimaging.network.draws import ErrorField
-from glmimaging.network.flashes import given_back
 from glmimaging.network.frames import Frames, Scaling, framed
 from glmimaging.network.holes import least_std
 from glmimaging.network.neighbours import Member, Neighbours
@@ -79,7 +78,6 @@ class Picture:
         colour: np.ndarray,
         views: int,
         neighbours: Neighbours | None = None,
-        may_flash: bool = False,
     ) -> Restoration:
         noise, (dark, unit) = self._noise(level, colour), self._scaling
         with quick_precision(self._device, self._values[0].size):
@@ -87,11 +85,6 @@ class Picture:
                 self._networks, self._frames, noise, views, neighbours
             )
         with full_precision(self._device):
-            if neighbours and may_flash:
-                light, doubt = given_back(
-                    -correction * (1 - self._frames.unobserved), noise, neighbours
-                )
-                correction, variance = correction + light, variance + doubt
             errors = ErrorField(bands, self._values.shape[1:])
         # The data itself is added, since the frames' single precision would round it.
         mean = self._array(correction).astype(np.float64) * unit

@@ -46,7 +46,8 @@ class Surveyor(nn.Module):
         light = filters.compressed(functional.avg_pool2d(values, BLOCK)) / 3 - 1
         hints = functional.avg_pool2d(frames.hints.abs(), BLOCK)
         summary = channels_last(torch.cat([energies, light, hints], 1))
-        return ends.summary(summary) + self.texture(filters.compressed(responses))
+        fine = ends.summary(summary) + self.texture(filters.compressed(responses))
+        return fine + ends.coarse_summary(_coarse_energies(values, ends.coarse_differences))
 
     def confer(
         self, features: Tensor, channels: int, opinions: Tensor | None = None
@@ -64,6 +65,15 @@ class Surveyor(nn.Module):
         with torch.autocast(features.device.type, enabled=False):
             colour = ends.colour(opinion.float()).unflatten(1, (channels, COLOUR_SIZE))
             return ends.law(features.float()), colour, torch.stack(held)
+
+
+def _coarse_energies(values: Tensor, differences: Differences) -> Tensor:
+    """At a half and a quarter of the resolution, where wide grain looks like plain noise."""
+    energies = []
+    for side in (BLOCK // 4, BLOCK // 8):
+        values = functional.avg_pool2d(values, 2)
+        energies.append(functional.avg_pool2d(differences(values).square(), side))
+    return (filters.smoothed(torch.cat(energies, 1)) + 1e-3).log() / 4
 
 
 def level_by_law(values: Tensor, law: Tensor) -> Tensor:
@@ -88,6 +98,8 @@ class _Ends(nn.Module):
         super().__init__()
         self.differences = Differences(channels, _FILTERS)
         self.summary = nn.Conv2d(_FILTERS + channels + HINTS, _WIDTH, 1)
+        self.coarse_differences = Differences(channels, _FILTERS // 2)
+        self.coarse_summary = quiet(nn.Conv2d(_FILTERS, _WIDTH, 1, bias=False))
         self.law = quiet(nn.Conv2d(_WIDTH, _TERMS * channels, 1))
         self.colour = quiet(nn.Linear(2 * _WIDTH, COLOUR_SIZE * channels))
 

@@ -31,8 +31,9 @@ MOST_NAMED = 12
 _ALL = slice(None)
 FEWEST_AUDITED = 32**2  # pixels; in fewer, one edge can pass for a trace of unknown noise
 # A level that was found takes some texture for noise, and more where there is more. So the variance
-# grows by this much times its share of the noise's. It was set on BSDS500's tuning images.
-MISTAKEN_TEXTURE = 0.3
+# grows by this much times its share of the noise's. Under plain noise it starts a little lower, so
+# that it matches the squared error in BSDS500's tuning images.
+MISTAKEN_TEXTURE, PLAIN_START = 0.3, 0.9
 # Faint texture that moves looks like noise in a still scene, and is averaged away. So the variance
 # grows likewise, times the share that the neighbours took. It was set on those images in motion.
 MOVING_TEXTURE = 3.0
@@ -85,8 +86,10 @@ class _Run:
         self.pictures, self._colours = Pictures.of(observation), likelihood.colours()
         self._data = self.pictures.together(likelihood.signal, likelihood.counted)
         self.is_seen = np.array([mask.all(0).any() for _, mask in self._data])
-        self._is_volume = "Z" in plan.axes and plan.shape[plan.axes.index("Z")] > 1
         self.is_stated = not {"noise", "sigma"} & {*plan.found}
+        # An axis with no label may be that of time, whatever it looks like.
+        is_deep = "Z" in plan.axes and plan.shape[plan.axes.index("Z")] > 1
+        self._is_volume = is_deep and "axes" not in plan.found
         # A tile's outer frames are there only as neighbours.
         self.is_wanted = np.zeros_like(self.is_seen)
         self.is_wanted[self.pictures.lines[:, slice(*plan.value("wanted", [None]))]] = True
@@ -105,14 +108,10 @@ class _Run:
             outputs[index][0][:], outputs[index][1][:] = self._data[index][0], levels[index]
         windows = PROBED_WINDOWS // (1 + self.pictures.has_colours)
         probed = seen[np.linspace(0, len(seen) - 1, windows).round().astype(int)].tolist()
-        # The slices of a volume have no flashes, and neither have frames that were resampled.
-        may_flash = not along and not self._is_volume
         for line in self.pictures.lines:
             for index, picture, neighbours in self._walk(line, levels, along):
                 noise, (mean, std) = (levels[index], self._colours[index]), outputs[index]
-                mean[:], std[:], field, share = picture.restore(
-                    *noise, views, neighbours, may_flash
-                )
+                mean[:], std[:], field, share = picture.restore(*noise, views, neighbours)
                 if is_last and share is None:
                     self._review(index, picture, levels[index], mean, std)
                 self._widen(std, levels[index], share)
@@ -145,9 +144,10 @@ class _Run:
         factor = np.divide(std, level, out=np.ones(std.shape, np.float32), where=std < level)
         np.minimum(np.square(factor, out=factor), left, out=factor)
         factor *= growth
-        factor += 1
+        is_plain = not (self._likelihood.camera or self._likelihood.noise.needs_network)
+        factor += PLAIN_START if is_plain and not self.is_stated else 1
         std *= np.sqrt(factor, out=factor)
-        if not self.is_stated and (self._likelihood.camera or self._likelihood.noise.needs_network):
+        if not (is_plain or self.is_stated):
             np.square(std, out=std)
             std += FIXED_PATTERN**2 * left * np.square(level)
             np.sqrt(std, out=std)
@@ -173,7 +173,7 @@ class _Run:
                 own = self._data[line[place]][0]
                 new = [at for at in near if not np.array_equal(self._data[line[at]][0], own)]
                 others = {at - place: members[at] for at in new}
-                neighbours = gathered(members[place], others, along)
+                neighbours = gathered(members[place], others, along, self._is_volume)
             yield int(line[place]), self._picture(line[place]), neighbours
 
     def _survey_again(self, index: int, level: np.ndarray) -> None:
@@ -182,10 +182,7 @@ class _Run:
         That would be plain to see, so a few bands of rows will do for it.
         """
         mask = self._data[index][1]
-        rows = np.flatnonzero(mask.all(0).any(1))
-        step = 1 if self.is_stated else -(-mask[0].size // SURVEYED_AGAIN)
-        bands = np.arange(len(rows)) // BAND
-        rows = rows[bands % step == min(step - 1, bands[-1]) // 2] if step > 1 else np.s_[:]
+        rows = _ALL if self.is_stated else _some_rows(mask)
         found = self._picture(index, rows).survey()[0]
         ratios = found / np.maximum(level[:, rows], np.finfo(level.dtype).tiny)
         self.ratios.append(np.median(ratios[mask[:, rows]]))
@@ -203,6 +200,15 @@ class _Run:
             else:  # all that is known of it is that it is like the others
                 others = self._likelihood.signal[self._likelihood.counted]
                 mean[:], std[:] = others.mean(), others.std()
+
+
+def _some_rows(mask: np.ndarray) -> slice | np.ndarray:
+    """Evenly spread bands of those that hold data."""
+    if (step := mask[0].size // SURVEYED_AGAIN) < 2:
+        return _ALL
+    rows = np.flatnonzero(np.any(mask.all(axis=0), axis=-1))
+    bands = np.arange(len(rows)) // BAND
+    return rows[bands % step == min(step - 1, bands[-1]) // 2]
 
 
 def _kinship(share: np.ndarray | None, along: list[float]) -> np.ndarray | None:

@@ -90,7 +90,7 @@ def test_a_stack_has_the_correlation_that_it_states():
     misses = []
     for seed in range(60):
         dice = Dice(seed)
-        shot, along, _ = simulate_stack(dice, lambda: np.float32(0.3 + cells(48))[None], 32, 1)
+        shot, along, *_ = simulate_stack(dice, lambda: np.float32(0.3 + cells(48))[None], 32, 1)
         noise = shot.exposures[1] - shot.truth
         assert np.isfinite(shot.exposures).all()
         if along[0]:
@@ -108,3 +108,17 @@ def test_the_gate_learns_and_leaves_the_restorer_as_it_is():
     losses = [training.step(Dice(0), 1, 0.5)[0] for _ in range(12)]
     assert min(losses[-3:]) < losses[0]
     assert all(each.equal(before[name]) for name, each in networks.restorer.state_dict().items())
+
+
+def test_the_gauges_of_a_stack_measure_its_flashes():
+    def still():
+        return np.full((1, 48, 48), 0.5, np.float32)
+
+    shares = []
+    for seed in range(120):
+        shot, _, _, gauges, _ = simulate_stack(Dice(seed), still, 32, 1)
+        flashes = shot.truth - np.median(shot.truth, 0)
+        shares += [*np.sum(gauges * flashes, (1, 2))[gauges.any((1, 2))]]
+    assert len(shares) > 20
+    # Flashes overlap, and a scene may flicker beneath them.
+    assert np.median(shares) == pytest.approx(1, abs=0.1)

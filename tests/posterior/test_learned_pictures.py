@@ -70,6 +70,14 @@ def test_faint_flashes_keep_most_of_their_brightness():
     assert (denoised(y, sigma=SIGMA).mean[4][discs].mean() - 0.5) / (0.65 * SIGMA) > 0.7
 
 
+def test_a_pattern_that_all_frames_share_is_kept():
+    rng = np.random.default_rng(0)
+    pattern = rng.normal(0, SIGMA / 2, X.shape[1:])
+    y = rng.normal([X[0] + pattern] * 12, SIGMA)
+    kept = np.mean((denoised(y).mean[6] - X[0]) * pattern) / pattern.var()
+    assert kept > 0.5  # the best linear estimate from twelve frames keeps three quarters
+
+
 def test_copies_of_one_frame_are_no_surer_than_it_is():
     post = denoised(np.stack([Y[0]] * 8))
     assert post.plan.noise.along[-1] > 0.95

@@ -101,9 +101,18 @@ def test_offsets_of_columns(rng):
     assert_right(photons(rng, x) + rng.normal(0, 6, 64), x, least_gain=3)
 
 
-def test_grain(rng):
-    grain = ndimage.gaussian_filter(rng.normal(size=CAMERA.shape), 0.8)
-    assert_right(as_bytes(CAMERA + 10 * grain / grain.std()), CAMERA, least_gain=2)
+@pytest.mark.parametrize(("width", "least_gain"), [(0.8, 2), (2, 0)])
+def test_grain(rng, width, least_gain):
+    grain = ndimage.gaussian_filter(rng.normal(size=CAMERA.shape), width)
+    assert_right(as_bytes(CAMERA + 10 * grain / grain.std()), CAMERA, least_gain=least_gain)
+
+
+def test_a_fifth_of_a_photon_keeps_its_light(rng):
+    x = 0.2 * data.camera()[::4, ::4] / data.camera().mean()
+    y = rng.poisson(x)
+    assert_right(y, x, least_gain=10)
+    # The total count is itself uncertain by 2%.
+    assert gi.restore(y).mean.sum() == pytest.approx(y.sum(), rel=0.06)
 
 
 def test_a_zero_filled_magnitude_image(rng):
@@ -119,6 +128,12 @@ def test_heavy_jpeg():
     file = io.BytesIO()
     Image.fromarray(as_bytes(CAMERA)).save(file, "JPEG", quality=10)
     assert_right(np.asarray(Image.open(file)), CAMERA)
+
+
+def test_noise_that_went_through_jpeg_2000(rng):
+    picture, file = Image.fromarray(as_bytes(rng.normal(CAMERA, 15))), io.BytesIO()
+    picture.save(file, "JPEG2000", quality_layers=[6], irreversible=True)
+    assert_right(np.asarray(Image.open(file)), CAMERA, least_gain=1)
 
 
 def test_noise_that_is_cut_off_at_zero_does_not_lift_the_ground(rng):

@@ -22,6 +22,8 @@ STACK_SIZE = 64
 _BATCH, _STOCK = 10, 500  # pictures; a stack costs more to make than to learn from
 _TOLD = 0.75  # how often a known level is used; small pictures show theirs poorly
 _FINER = 0.42  # of the level, as the unit of the losses, since neighbours leave small errors
+# The least error would dim a flash, and that is often what a movie was made to show.
+_FLASHES = 8.0
 
 
 class GateTraining:
@@ -39,25 +41,27 @@ class GateTraining:
         }
 
     def step(self, dice: Dice, channels: int, pace: float) -> list[float]:
-        """Gives the three losses. `pace` is the share of the full learning rate."""
+        """Gives the four losses. `pace` is the share of the full learning rate."""
         stock = self._stock[channels]
         stock += self.examples(self.source(dice, channels), channels, dice)
         chosen = [stock[int(index)] for index in dice.integers(len(stock), size=_BATCH)]
         flips = [axis for axis in (2, 3) if dice.chance(0.5)]
         batch = (torch.cat(each) for each in zip(*chosen, strict=True))
-        values, hints, level, colour, wanted, *others = (
+        values, hints, level, colour, wanted, gauges, *others = (
             each.flip(flips) if each.ndim == 4 else each for each in batch
         )
         seen = Frames(values, hints), NoiseField(level, colour), Neighbours(*others)
         with self._precision():
             estimate, _ = restored_with(self.networks.gate, self.networks.restorer, *seen)
         losses = restoration_losses(estimate, wanted, _FINER * level)
-        self.optimiser.descend(losses[0] + 0.2 * losses[1] + 0.05 * losses[2], pace)
-        return [each.item() for each in losses]
+        lost = (gauges * (wanted - estimate.correction)).sum((1, 2, 3)).clamp(-1, 1.5)
+        of_flashes = _FLASHES * lost.square().mean()
+        self.optimiser.descend(losses[0] + 0.2 * losses[1] + 0.05 * losses[2] + of_flashes, pace)
+        return [each.item() for each in (*losses, of_flashes)]
 
     @torch.no_grad()
     def examples(self, stack: Stack, channels: int, dice: Dice) -> list[tuple[Tensor, ...]]:
-        """For each of its middles: the frames, the noise, the wanted correction and neighbours."""
+        """For each of its middles: the frames, the noise, the correction, gauges and neighbours."""
         shot = stack.shot
 
         def pictures(planes: np.ndarray) -> Tensor:
@@ -65,6 +69,7 @@ class GateTraining:
             return torch.from_numpy(whole).unflatten(0, (-1, channels)).to(self.device)
 
         observed, truths = torch.from_numpy(shot.observed.copy()), pictures(shot.truth)
+        gauges = pictures(stack.gauges)
         framings = [
             framed(each, observed.to(self.device), shot.is_magnitude)
             for each in pictures(shot.exposures[0])
@@ -88,7 +93,8 @@ class GateTraining:
             own, (dark, unit) = framings[middle]
             wanted = (truths[middle] - dark) / unit - own.values
             noise = levels[middle, None], colours[middle, None]
-            examples.append((*own, *noise, wanted, *gathered(members[middle], others, along)))
+            around = gathered(members[middle], others, along, stack.is_volume)
+            examples.append((*own, *noise, wanted, unit * gauges[middle, None], *around))
         return examples
 
     def _precision(self) -> torch.autocast:

@@ -33,8 +33,8 @@ _ANY_SENSOR: dict[Sensor, float] = {
     sensors.other_tails: 0.7,
     sensors.any_spectrum: 0.8,
     sensors.speckle: 0.7,
-    sensors.correlated: 3,
-    sensors.resampled: 1.5,
+    sensors.correlated: 4,
+    sensors.resampled: 2.2,
     sensors.noiseless: 1.5,
 }
 _LIGHT_SENSOR = _ANY_SENSOR | {sensors.photons: 22, sensors.noiseless: 0.7}

@@ -90,7 +90,8 @@ def resampled(dice: Dice, scene: np.ndarray, sigma: float) -> Shot:
     if dice.chance(0.4):
         planes = _zero_filled(planes, dice.uniform(1.1, 2.2)).real
     else:
-        angle, step = dice.chance(0.5) * dice.normal(0, 0.1), 1 / dice.scale(1, 2.5)
+        angle = dice.chance(0.5) * dice.normal(0, 0.1)
+        step = 1 / dice.scale(1, 2.5 if dice.chance(0.6) else 4.5)
         turn = step * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         shift, order = dice.random(2) + 3, dice.pick({0: 1, 1: 3, 3: 1})
         for plane in planes.reshape(-1, *scene.shape[1:]):

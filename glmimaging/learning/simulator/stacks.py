@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from glmimaging.learning.simulator import defects, sensors
+from glmimaging.learning.simulator import defects, sensors, solids
 from glmimaging.learning.simulator.dice import Dice, blurred
 from glmimaging.learning.simulator.shot import Shot
 from glmimaging.network.reach import FRAMES
@@ -15,26 +15,34 @@ Still = Callable[[], np.ndarray]
 """Gives a scene with its channels first, and with longer sides than the stack's."""
 
 _SENSORS = {sensors.white: 10, sensors.photons: 8, sensors.uneven: 1, sensors.speckle: 0.5}
+_FAINTEST_FLASH = 6.0  # in standard deviations of the noise in its sum
 
 
 class Stack(NamedTuple):
     shot: Shot  # whose channels count through the colours of each frame in turn
     along: list[float]  # the noise's correlation between frames that lie 1, 2, ... apart
     middles: list[int]  # the frames that teach the most
+    gauges: np.ndarray  # weights that sum a frame's error to the share that its flashes gained
+    is_volume: bool  # as its axes are labelled, which may be wrong
 
 
 def simulate_stack(dice: Dice, still: Still, size: int, channels: int) -> Stack:
     count = dice.pick({2: 0.4, 3: 0.5, 6: 1, 11: 3, 2 * FRAMES + 3: 4})
-    kind = dice.pick({movie: 12, unrelated: 3, volume: 10 * (channels == 1)})
+    kind = dice.pick({movie: 12, unrelated: 3, volume: 16 * (channels == 1)})
     scene = kind(dice, still, count, size).astype(np.float32)
     middles = dice.permutation(count)[:4].tolist()
+    is_volume = dice.chance({volume: 0.8, unrelated: 0.4, movie: 0.15}[kind])
     sigma = dice.scale(0.015, 0.2 if dice.chance(0.6) else 0.6)
-    if dice.chance(0.6 if kind is movie else 0.15):
-        scene = scene + sigma * _flashes(dice, scene.shape, middles)
-    planes = scene.reshape(-1, size, size).clip(0)
     is_resampled = dice.chance(0.35 if kind is volume else 0.06)
     odds = {sensors.magnitude: 2 * (channels == 1), sensors.correlated: 10 if is_resampled else 2}
-    shot = dice.pick(_SENSORS | odds)(dice, planes, sigma)
+    sensor, gauges = dice.pick(_SENSORS | odds), np.zeros_like(scene)
+    if dice.chance(0.08 if is_volume else 0.5):
+        flashes, own = _flashes(dice, scene.shape, middles)
+        # The gauges hold only for a flash that stays as plain as it was made.
+        is_plain = sensor in (sensors.white, sensors.photons) and not is_resampled
+        level = sigma * (np.sqrt(2 * scene.clip(0) + 0.2) if sensor is sensors.photons else 1)
+        scene, gauges = scene + level * flashes, (is_plain and not is_volume) * own / level
+    shot = sensor(dice, scene.reshape(-1, size, size).clip(0), sigma)
     mixing = _resampled(dice, shot, count) if is_resampled else np.eye(count)
     correlation = mixing @ mixing.T
     along = np.array([np.trace(correlation, step) for step in range(FRAMES + 1)])
@@ -44,7 +52,7 @@ def simulate_stack(dice: Dice, still: Still, size: int, channels: int) -> Stack:
     for defect in (defects.hot_pixels, defects.gaps, defects.blank_border):
         if dice.chance(0.04):
             defect(dice, shot)
-    return Stack(shot, along[1:].tolist(), middles)
+    return Stack(shot, along[1:].tolist(), middles, gauges.reshape(shot.truth.shape), is_volume)
 
 
 def movie(dice: Dice, still: Still, count: int, size: int) -> np.ndarray:
@@ -56,7 +64,7 @@ def movie(dice: Dice, still: Still, count: int, size: int) -> np.ndarray:
         both = _moving(dice, np.concatenate([front, shape[None]]), count, size, dice.scale(0.2, 8))
         scene += both[:, -1:] * (both[:, :-1] - scene)
     if dice.chance(0.25):  # parts brighten and fade
-        activity = _grain(dice, (count, size, size), dice.scale(0.3, 4), dice.scale(1.5, 8))
+        activity = solids.grain(dice, (count, size, size), dice.scale(0.3, 4), dice.scale(1.5, 8))
         scene *= np.exp(dice.scale(0.03, 0.5) * (activity - dice.uniform(0, 1.5)).clip(0))[:, None]
     if dice.chance(0.3):  # the lamp flickers, or the dye bleaches
         change = dice.white((count,)) if dice.chance(0.5) else np.arange(count) - count / 2
@@ -78,44 +86,7 @@ def unrelated(dice: Dice, still: Still, count: int, size: int) -> np.ndarray:
 
 
 def volume(dice: Dice, still: Still, count: int, size: int) -> np.ndarray:
-    """Slices through a solid, which may lie closer or farther apart than its pixels."""
-    shape = count, size, size
-    step = 1 if dice.chance(0.4) else dice.scale(0.4, 5)
-
-    def grain(width: float) -> np.ndarray:
-        return _grain(dice, shape, width / step, width)
-
-    width, kind = dice.scale(1, 7), dice.pick({"bodies": 5, "sheets": 2, "fibres": 2, "spots": 2})
-    if kind == "bodies":
-        field = grain(width) + dice.uniform(0, 0.4) * grain(width / 2.5)
-        edges, sharpness = dice.normal(0.2, 0.7, dice.integers(1, 4)), width * dice.scale(0.5, 4)
-        solid = np.sum([dice.normal() * (sharpness * (field - e)).clip(0, 1) for e in edges], 0)
-    elif kind == "spots":
-        solid = (dice.random(shape) < dice.scale(2e-4, 1e-2)) * np.exp(0.6 * dice.white(shape))
-    else:
-        depth = grain(width + 1) ** 2
-        depth += (grain(width + 1) - dice.uniform(0, 1.5)) ** 2 if kind == "fibres" else 0
-        solid = np.exp(-depth * (width * dice.scale(0.5, 2)) ** 2)
-    if kind == "spots" or dice.chance(0.6):  # the blur of a microscope is longer than it is wide
-        blur = dice.scale(0.5, 2)
-        solid = ndimage.gaussian_filter(solid, (blur * dice.scale(1, 3) / step, blur, blur))
-        solid += dice.chance(0.4) * dice.scale(0.3, 3) * ndimage.gaussian_filter(solid, 4)
-    solid = (solid - solid.min()) / max(np.ptp(solid), 1e-6) + dice.chance(0.7) * dice.scale(
-        0.01, 0.5
-    )
-    mottle = grain(dice.scale(0.4, 1.2)) + dice.scale(0.3, 3) * grain(dice.scale(1.5, 5))
-    return np.asarray(solid * np.exp(dice.scale(0.01, 0.25) * mottle / mottle.std()))[:, None]
-
-
-def _grain(dice: Dice, shape: tuple[int, ...], depth: float, width: float) -> np.ndarray:
-    """Of unit variance, and blurred by `depth` along the first axis and `width` along the rest."""
-    bumps = []
-    for size, blur in zip(shape, (depth, width, width), strict=True):
-        knots = np.arange(size) if blur < 1 else np.arange(-2 * blur, size + 2 * blur, blur)
-        weights = np.exp(-(((np.arange(size)[:, None] - knots) / blur) ** 2) / 2)
-        bumps.append((weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype("f4"))
-    white = dice.white(tuple(each.shape[1] for each in bumps))
-    return np.tensordot(bumps[0], bumps[1] @ white @ bumps[2].T, 1)
+    return solids.volume(dice, count, size)[:, None]
 
 
 def _moving(dice: Dice, scene: np.ndarray, count: int, size: int, speed: float) -> np.ndarray:
@@ -139,19 +110,30 @@ def _moving(dice: Dice, scene: np.ndarray, count: int, size: int, speed: float) 
     return np.stack(planes, 1)
 
 
-def _flashes(dice: Dice, shape: tuple[int, ...], frames: list[int]) -> np.ndarray:
-    """In units of the noise. They begin in or near these frames, and some fade slowly."""
-    flashes, (rows, columns) = np.zeros(shape, np.float32), np.indices(shape[2:])
-    for _ in range(dice.integers(2, 9)):
-        radius, (top, left) = dice.scale(1, 14), dice.uniform(0, shape[2], 2)
+def _flashes(
+    dice: Dice, shape: tuple[int, ...], frames: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """In units of the noise, and their gauges. They begin in or near `frames`, and some fade."""
+    (flashes, gauges), (rows, columns) = np.zeros((2, *shape), np.float32), np.indices(shape[2:])
+    counts = np.zeros((shape[0], 1, 1, 1))
+    for _ in range(dice.integers(1, 7)):
+        radius, (top, left) = dice.scale(1.2, 14), dice.uniform(0, shape[2] - 1, 2)
         reach = np.hypot((rows - top) * dice.uniform(0.6, 1.5), columns - left)
         spot = reach <= radius if dice.chance(0.5) else np.exp(-((reach / radius) ** 2))
+        spot = dice.uniform(0.5, 1, (shape[1], 1, 1)) * spot
+        # Fainter ones would teach the gate to take the noise's own luck for a flash.
+        spot *= (
+            _FAINTEST_FLASH
+            * 9 ** dice.random() ** 2
+            / np.linalg.norm(spot)
+            * dice.pick({1: 8, -1: 1})
+        )
         age = np.arange(shape[0]) - dice.choice(frames) - dice.chance(0.25) * dice.integers(-3, 4)
         course = (age >= 0) * (dice.chance(0.3) * dice.random()) ** age.clip(0)
-        height = dice.scale(2.5, 25) / radius**0.8 * dice.pick({1: 6, -1: 1})
-        tint = dice.uniform(0.5, 1, (shape[1], 1, 1))
-        flashes += height * course[:, None, None, None] * (tint * spot)
-    return flashes
+        flashes += course[:, None, None, None] * spot
+        gauges[age == 0] += spot / np.square(spot).sum()
+        counts[age == 0] += 1
+    return flashes, gauges / counts.clip(1)
 
 
 def _resampled(dice: Dice, shot: Shot, count: int) -> np.ndarray:
@@ -182,8 +164,13 @@ def _with_defects(dice: Dice, shot: Shot, count: int, along: np.ndarray) -> np.n
         noise = np.sqrt(1 - share) * noise + np.sqrt(share) * noise[::-1, :1]
         shot.exposures = shot.truth + noise.reshape(shot.exposures.shape)
         along = share + (1 - share) * along
-    if dice.chance(0.5):  # a little of it is, and that counts as part of the scene
-        pattern = size * dice.scale(0.03, 0.3) * blurred(dice.white(shot.observed.shape), 0.3)
+    elif dice.chance(0.2):  # some pixels are always noisier than others
+        gains = np.exp(dice.uniform(0.1, 0.4) * dice.white(shot.observed.shape))
+        shot.exposures = shot.truth + (shot.exposures - shot.truth) * gains / np.hypot(
+            1, gains.std()
+        )
+    if dice.chance(0.4):  # a little of it is a pattern, and that counts as part of the scene
+        pattern = size * dice.scale(0.05, 0.45) * blurred(dice.white(shot.observed.shape), 0.3)
         shot.truth, shot.exposures = shot.truth + pattern, shot.exposures + pattern
     if dice.chance(0.08):
         defects.stripes(dice, shot, is_fixed=dice.chance(0.6))
