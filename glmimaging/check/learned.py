@@ -24,7 +24,6 @@ from glmimaging.observation.colour import to_opponent
 from glmimaging.observation.pictures import Pictures
 
 OUTLIER = 6.0  # a larger residual, in units of the noise, is a hot pixel that was taken out
-MOST_STD = 10.0  # times the noise; beyond that, a residual is measured by the std
 SIDE, MOST_SQUARES = 32, 1024  # in which the residual's spectrum is seen
 SHADING = 4  # the lowest frequencies, where clipping leaves a residual by rights
 PEAK = 16.0  # times the expected power, which noise gives one coefficient in 16,000
@@ -62,9 +61,7 @@ class Findings(NamedTuple):
 def check_network(
     likelihood: Likelihood, restored: Restored, data_range: float, contradictions: Sequence[str]
 ) -> Findings:
-    # A nearly flat slice has no noise at all, and yet the network moves its mean a little.
-    level = np.maximum(restored.std / MOST_STD, restored.level)
-    np.maximum(level, np.finfo(restored.level.dtype).tiny, out=level)
+    level = np.maximum(restored.level, np.finfo(restored.level.dtype).tiny)
     residual = np.subtract(likelihood.signal, restored.predicted) / level
     residual = residual.astype(np.float32)
     counts = likelihood.counted & (np.abs(residual) < OUTLIER)

@@ -26,6 +26,7 @@ ALIKE = 1.15  # a ratio of the levels of two planes that one number will do for
 AGREEING = 0.95  # the share of blocks whose level a law must match but for a slight ratio
 WITH_BRIGHTNESS = 0.8  # the correlation of the variance with it, in photon noise
 EXTREME = 0.01
+SURE_SIDE = 72  # in a smaller picture, chance and texture colour white noise more
 BY_THE_NETWORK = "the network finds it"
 
 
@@ -128,6 +129,7 @@ def survey_noise(
     relative = np.concatenate([levels / np.median(levels) for _, levels in blocks])
     least, most = np.quantile(relative, [EXTREME, 1 - EXTREME])
     unevenness, colouring = float(most / least), _spread(np.mean(colours, 0))
+    colouring *= min(1, level.size**0.5 / SURE_SIDE)
     if sorted(whole_shape)[-2:] != sorted(observation.shape)[-2:]:
         unevenness = max(unevenness, SLIGHTLY_UNEVEN)  # flat levels would leave steps between tiles
     follows = unevenness > UNEVEN and _correlation(blocks) > WITH_BRIGHTNESS

@@ -1,10 +1,11 @@
-"""How little is known deep inside a hole or in a blank frame, where the networks see no data."""
+"""How little is known deep inside a hole, at the rim of a masked ground, or in a blank frame."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 _SEEN = 3  # pixels from the nearest datum, as far as the network's own variance is trusted
+_STEP = 4  # times the noise; a picture that fades into its ground was not masked
 _SAMPLE = 512  # rows and columns that are enough to show how the scene varies
 
 
@@ -24,6 +25,17 @@ def least_std(mean: np.ndarray, unobserved: np.ndarray, trusted: int = _SEEN) ->
         change = np.sqrt(np.mean(steps**2)) if len(steps) else np.sqrt(2) * np.nanstd(seen)
         changes.append(max(float(change), changes[-1]))
     return np.asarray(np.interp(distance, lags, changes))
+
+
+def at_masked_rim(values: np.ndarray, mean: np.ndarray, level: np.ndarray) -> np.ndarray | None:
+    """Pixels beside a flat ground. Each may hold any share of the edge, so it keeps its noise."""
+    from scipy.ndimage import binary_dilation
+
+    corner = values[:, :1, :1]
+    if (values[:, :2, :2] != corner).any():
+        return None
+    ground = (values == corner).all(0)
+    return np.asarray((binary_dilation(ground) & ~ground) & (abs(mean - corner) > _STEP * level))
 
 
 def between_frames(

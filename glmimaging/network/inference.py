@@ -18,6 +18,7 @@ from glmimaging.network.surveyor import Surveyor, level_by_law
 from glmimaging.network.weights import Networks
 
 _TILE = 512  # rows, and half the columns
+_MARGIN = MARGIN + BLOCK  # since these tiles do not fade into each other
 # Axes to flip, and whether to transpose. The first two differ the most.
 VIEWS = tuple((flips, turn) for turn in (False, True) for flips in ((), (2, 3), (2,), (3,)))
 
@@ -114,7 +115,7 @@ def in_tiles(function: Callable[..., Sequence[Tensor]], inputs: Sequence[Tensor]
         for columns in _spans(shape[1], 2 * _TILE):
             own = rows, columns
             wide = [
-                range(max(span.start - MARGIN, 0), min(span.stop + MARGIN, size))
+                range(max(span.start - _MARGIN, 0), min(span.stop + _MARGIN, size))
                 for span, size in zip(own, shape, strict=True)
             ]
             inner = [

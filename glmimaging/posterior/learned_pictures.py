@@ -11,7 +11,7 @@ from glmimaging._base import errors
 from glmimaging._base.arrays import Shape
 from glmimaging.check.learned import Restored
 from glmimaging.network.draws import ErrorField
-from glmimaging.network.holes import between_frames
+from glmimaging.network.holes import at_masked_rim, between_frames
 from glmimaging.network.neighbours import Member, Neighbours, gathered
 from glmimaging.network.picture import Picture
 from glmimaging.network.reach import FRAMES
@@ -130,8 +130,10 @@ class _Run:
             widening = picture.audit(auditor, level, mean, std)
             self.widenings.append(np.median(widening[:, ::8, ::8]))
             std *= widening
+        values, observed = self._data[index]
+        if (rim := at_masked_rim(values, mean, level)) is not None:
+            np.maximum(std, level, out=std, where=rim & observed)
         if len(mean) == 1 and not self._likelihood.noise.is_magnitude:
-            values, observed = self._data[index]
             whole = np.where(observed, values, mean)
             mean += towards_wiener(whole[0], mean[0], std[0], level[0], self._colours[index])
 

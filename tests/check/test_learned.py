@@ -54,7 +54,7 @@ def test_a_pattern_that_is_taken_for_noise_fails():
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda rng: rng.normal(X + np.kron(rng.normal(0, 0.04, (16, 16)), np.ones((8, 8))), 0.04),
+        lambda rng: rng.normal(X + np.kron(rng.normal(0, 0.025, (16, 16)), np.ones((8, 8))), 0.04),
         lambda rng: rng.normal(X + rng.normal(0, 0.06, 256)[ROWS + COLUMNS], 0.04),
         lambda rng: ndimage.median_filter(rng.normal(X, 0.15), 3),
     ],
@@ -79,5 +79,7 @@ def test_an_edge_in_a_tiny_picture_is_not_taken_for_unknown_noise():
 
 
 def test_a_picture_whose_noise_was_hardly_found_fails():
+    rng = np.random.default_rng(0)
+    offsets = np.kron(rng.normal(0, 0.1, (16, 16)), np.ones((8, 8)))
     with pytest.warns(gi.ModelWarning, match="only a small part"):
-        denoised(ndimage.median_filter(np.random.default_rng(0).normal(X, 0.3), 5))
+        denoised(rng.normal(X + offsets, 0.02))

@@ -107,6 +107,12 @@ def test_grain(rng, width, least_gain):
     assert_right(as_bytes(CAMERA + 10 * grain / grain.std()), CAMERA, least_gain=least_gain)
 
 
+def test_white_noise_in_small_pictures_is_seldom_taken_for_grain(rng):
+    crops = [data.camera()[at : at + 24, at : at + 24] for at in range(100, 400, 15)]
+    plans = [gi.DenoisingProblem().plan(rng.normal(x, 15)) for x in crops]
+    assert sum(plan.noise.name == "correlated" for plan in plans) <= 1
+
+
 def test_a_fifth_of_a_photon_keeps_its_light(rng):
     x = 0.2 * data.camera()[::4, ::4] / data.camera().mean()
     y = rng.poisson(x)
