@@ -2,7 +2,7 @@
 
     python recipes/train_auditor.py --bsds500 DIR --bfloat16
 
-It takes seven minutes of one core that has bfloat16, and two gigabytes.
+It takes five minutes of one core that has bfloat16, and two gigabytes.
 """
 
 import argparse
