@@ -24,8 +24,8 @@ from glmimaging.priors.adapted import STDS
 from glmimaging.priors.base import sky_of
 from glmimaging.system.restriction import Counts
 
-# Photons in a pixel of the typical patch, and its side. Below the first the network has met few
-# such pictures. Above the second the bound at zero lifts no other prior.
+# Photons in a pixel of the typical patch, and its side. Below the first, levels are tried before
+# the network. Above the second the bound at zero lifts no other prior.
 VERY_FAINT, DIM, PATCH = 0.08, 1.5, 12
 MOST_LOST = 0.15  # of the noise's variance: the detail that levels may leave out
 SHARPEST = 4.0  # times its surroundings; levels cannot hold a pixel that stands out further
