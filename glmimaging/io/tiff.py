@@ -82,10 +82,9 @@ def _box_of(series: tifffile.TiffPageSeries, box: tuple[slice, ...]) -> np.ndarr
     if series.dataoffset is not None:
         dtype = np.dtype(series.dtype).newbyteorder(file.byteorder)
         return np.memmap(file.filehandle.path, dtype, "r", series.dataoffset, series.shape)[box]
-    import zarr
+    from glmimaging.io.tiff_chunks import box_in_chunks
 
-    with series.aszarr(level=0) as store:
-        return np.asarray(zarr.open_array(store, mode="r")[box])
+    return box_in_chunks(series, box)
 
 
 def _image(
