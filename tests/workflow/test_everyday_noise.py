@@ -151,6 +151,16 @@ def test_noise_that_is_cut_off_at_zero_does_not_lift_the_ground(rng):
         assert post.mean[is_dark].mean() == pytest.approx(3, abs=2)
 
 
+def test_nor_does_it_pass_for_a_law_of_photons(rng):
+    discs = np.zeros((64, 64))
+    for row, column in rng.uniform(0, 64, (8, 2)):
+        discs += rng.uniform(0.3, 1) * (np.hypot(ROWS - row, COLUMNS - column) < 7)
+    discs = ndimage.gaussian_filter(discs, 1)
+    post = gi.restore(as_bytes(rng.normal(3 + 100 * discs / discs.max(), 15)))
+    assert not isinstance(post.plan.noise, gi.PhotonNoise)
+    assert post.mean[discs < 0.002].mean() == pytest.approx(3, abs=2)
+
+
 @pytest.mark.parametrize("how", ["stated", "with sigma", "by the file"])
 def test_rician_noise_loses_its_floor(rng, how):
     x = 1000 * PHANTOM
