@@ -71,7 +71,9 @@ class NoiseSurvey(NamedTuple):
             return GaussianNoise(), self.sigma(observation)
         name = "rician" if is_magnitude else self.name
         camera = camera_if_clear(observation) if name == "photon" else None
-        if camera and is_independent and not is_cut_off and self._agrees_with(*camera):
+        # Clipping at a floor imitates a law of photons, but not that of plain counts.
+        is_credible = camera == PLAIN_COUNTS or not is_cut_off
+        if camera and is_independent and is_credible and self._agrees_with(*camera):
             # A law is surer than a map where the map has little to go by, as in small bright spots.
             return PhotonNoise(*camera, gaussian_limit=camera != PLAIN_COUNTS), None
         colours = 0 * self.colours if is_white else self.colours
