@@ -108,10 +108,13 @@ class Auditor(Stored):
 
 
 def _regional(planes: Tensor) -> Tensor:
-    """Means over the blocks around, as products with banded matrices, which are quickest."""
-    places = (torch.arange(size, device=planes.device) for size in planes.shape[2:])
-    down, across = (((each - each[:, None]).abs() <= _REGION // 2).to(planes) for each in places)
-    return (down / down.sum(1, keepdim=True)) @ planes @ (across / across.sum(0))
+    """Means over the blocks around, by convolutions, which are much quicker than pooling."""
+    channels, ones = planes.shape[1], torch.ones_like(planes[:1, :1])
+    for sides in ((_REGION, 1), (1, _REGION)):
+        box = planes.new_ones(channels, 1, *sides)
+        counts = functional.conv2d(ones, box[:1], padding="same")
+        planes = functional.conv2d(planes, box, padding="same", groups=channels) / counts
+    return planes
 
 
 def green(planes: Array) -> Array:
