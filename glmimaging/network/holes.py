@@ -29,11 +29,11 @@ def least_std(mean: np.ndarray, unobserved: np.ndarray, trusted: int = _SEEN) ->
 
 def at_masked_rim(values: np.ndarray, mean: np.ndarray, level: np.ndarray) -> np.ndarray | None:
     """Pixels beside a flat ground. Each may hold any share of the edge, so it keeps its noise."""
-    from scipy.ndimage import binary_dilation
-
     corner = values[:, :1, :1]
     if (values[:, :2, :2] != corner).any():
         return None
+    from scipy.ndimage import binary_dilation
+
     ground = (values == corner).all(0)
     return np.asarray((binary_dilation(ground) & ~ground) & (abs(mean - corner) > _STEP * level))
 

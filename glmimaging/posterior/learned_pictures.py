@@ -118,7 +118,7 @@ class _Run:
                 self.errors[index] = Errors(field, _kinship(share, along))
                 if is_last and index in probed:
                     self.probes.extend(picture.probe(*noise, probed.count(index), neighbours))
-                    self._survey_again(index, levels[index])
+                    self._survey_again(index, picture, levels[index])
             self._fill(self.is_seen[line], [outputs[index] for index in line])
 
     def _review(
@@ -178,14 +178,14 @@ class _Run:
                 neighbours = gathered(members[place], others, along, self._is_volume)
             yield int(line[place]), self._picture(line[place]), neighbours
 
-    def _survey_again(self, index: int, level: np.ndarray) -> None:
+    def _survey_again(self, index: int, picture: Picture, level: np.ndarray) -> None:
         """A level that was found may be that of an earlier plan, and of other data.
 
         That would be plain to see, so a few bands of rows will do for it.
         """
         mask = self._data[index][1]
         rows = _ALL if self.is_stated else _some_rows(mask)
-        found = self._picture(index, rows).survey()[0]
+        found = (picture if rows is _ALL else self._picture(index, rows)).survey()[0]
         ratios = found / np.maximum(level[:, rows], np.finfo(level.dtype).tiny)
         self.ratios.append(np.median(ratios[mask[:, rows]]))
 
